@@ -1,0 +1,125 @@
+"""Checks that turn a caller's arguments into arrays. Every error names the argument."""
+
+import numbers
+from typing import Any, TypeAlias
+
+import numpy as np
+from qutip import Qobj
+
+from ._arrays import Array, dagger
+
+Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
+
+# Relative size up to which an anti-Hermitian or imaginary part counts as rounding.
+ROUNDING = 1e-8
+
+
+def finite_matrix(op: object, name: str) -> Array:
+    """The dense matrix of a ``Qobj``."""
+    if not isinstance(op, Qobj):
+        raise TypeError(
+            f"{name} must be a Qobj, but is a {type(op).__name__}. "
+            "Wrap an array as qutip.Qobj(array, dims=...)."
+        )
+    matrix = op.full()
+    if not np.isfinite(matrix).all():
+        raise ValueError(f"{name} has NaN or infinite entries. Check how it was built.")
+    return matrix
+
+
+def hermitian_matrix(
+    op: Any,
+    name: str,
+    remedy: str = "Use its Hermitian part, (op + op.dag()) / 2.",
+    rounding: float = ROUNDING,
+) -> Array:
+    """The matrix of a Hermitian operator, with its rounding errors removed."""
+    matrix = finite_matrix(op, name)
+    if not op.isoper or op._dims[0] != op._dims[1]:
+        raise ValueError(
+            f"{name} must be a square operator, but is of type {op.type!r} with dims {op.dims}."
+            + (" For the population of a state, use state.proj()." if op.isket else "")
+        )
+    if np.abs(matrix - dagger(matrix)).max() > rounding * np.abs(matrix).max():
+        raise ValueError(f"{name} is not Hermitian. {remedy}")
+    return (matrix + dagger(matrix)) / 2
+
+
+def require_space(op: Qobj, name: str, dims: Any, owner: str) -> None:
+    """Refuse a state or operator that does not live in the space of the operator ``dims``."""
+    if op._dims[0] != dims[0]:
+        raise ValueError(
+            f"{name} has dims {op.dims}, but {owner} acts on {dims.as_list()[0]}. Build both in "
+            "the same space, with qutip.tensor or qutip.Qobj(..., dims=...)."
+        )
+
+
+def real_array(values: object, name: str, remedy: str = "Pass real numbers.") -> Array:
+    """A new array of finite floats."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind not in "biufcO" or values is None:
+            raise TypeError
+        array = array.astype(complex)
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"{name} must be a number or a regular array of numbers, but is {values!r:.60}."
+        ) from None
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} has NaN or infinite entries. Pass finite numbers.")
+    if np.abs(array.imag).max(initial=0) > ROUNDING * np.abs(array).max(initial=0):
+        raise ValueError(f"{name} is complex. {remedy}")
+    return array.real.copy()
+
+
+def real_number(value: object, name: str) -> float:
+    """One finite float."""
+    array = real_array(value, name)
+    if array.ndim:
+        raise TypeError(f"{name} must be one number, but has shape {array.shape}.")
+    return float(array)
+
+
+def positive_number(value: object, name: str) -> float:
+    """One finite float above zero."""
+    number = real_number(value, name)
+    if number <= 0:
+        raise ValueError(f"{name} must be above zero, but is {number:g}.")
+    return number
+
+
+def whole_number(value: object, name: str, least: int) -> int:
+    """An integer that is at least ``least``."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, but is {value!r:.60}.")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, but is {value}.")
+    return int(value)
+
+
+def slot_edges(tlist: object) -> Array:
+    """The K + 1 edges of the time slots."""
+    edges = real_array(tlist, "tlist")
+    if edges.ndim != 1 or edges.size < 2:
+        raise ValueError(
+            f"tlist must list at least two slot edges, but has shape {edges.shape}. "
+            "For K slots, use np.linspace(0, T, K + 1)."
+        )
+    falling = np.flatnonzero(np.diff(edges) <= 0)
+    if falling.size:
+        k = falling[0]
+        raise ValueError(
+            f"tlist must rise strictly, but tlist[{k}] = {edges[k]:g} is followed by "
+            f"{edges[k + 1]:g}. Sort it and remove repeats."
+        )
+    return edges
+
+
+def random_generator(seed: Seed) -> np.random.Generator:
+    """The generator for ``seed``. ``None`` counts as 0, so that a call can be repeated."""
+    try:
+        return np.random.default_rng(0 if seed is None else seed)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"seed must be a non-negative integer or a NumPy Generator, but is {seed!r:.60}."
+        ) from None

@@ -1,0 +1,51 @@
+"""Summaries of results, as aligned text and as HTML."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A title, some named facts and a table."""
+
+    title: str
+    facts: Sequence[tuple[str, str]]
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+    def text(self) -> str:
+        name_width = max((len(name) for name, _ in self.facts), default=0)
+        lines = [self.title, *(f"  {name:<{name_width}} : {fact}" for name, fact in self.facts), ""]
+        table = [self.header, *self.rows]
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        for row in table:
+            cells = (cell.rjust(width) for cell, width in zip(row, widths, strict=True))
+            lines.append(("  " + "  ".join(cells)).rstrip())
+        return "\n".join(lines)
+
+    def html(self) -> str:
+        def row(cells: Sequence[str], tag: str) -> str:
+            return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+        facts = "".join(f"<br>{escape(name)}: {escape(fact)}" for name, fact in self.facts)
+        body = "".join(row(cells, "td") for cells in self.rows)
+        # The classes keep MathJax from reading a label with dollar signs as a formula.
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<p><b>{escape(self.title)}</b>{facts}</p>"
+            f"<table><thead>{row(self.header, 'th')}</thead><tbody>{body}</tbody></table></div>"
+        )
+
+
+class Summarized:
+    """A result that prints its summary, in a terminal and in a notebook."""
+
+    def _summary(self) -> Summary:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()

@@ -1,0 +1,94 @@
+"""A checked quantum state, in the spectral form that unitary dynamics works with."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qutip import Qobj
+from qutip.core.dimensions import Dimensions
+
+from ._arrays import Array, dagger, expectations, traces
+from ._checks import finite_matrix, hermitian_matrix
+
+# States often come out of an ODE solver, whose default accuracy this is.
+_STATE_ROUNDING = 1e-6
+_EIGENVALUE_ROUNDING = 1e-14
+
+
+@dataclass(frozen=True)
+class State:
+    """ρ = floor · 1 + polarization · basis · diag(excess) · basis†.
+
+    No unitary moves the multiple of the identity. Splitting it off keeps full precision
+    for nearly mixed states, and makes a pseudo-pure state as cheap as a ket.
+    """
+
+    floor: float
+    polarization: float
+    excess: Array  # ascending, starts at zero, sums to one
+    basis: Array
+    ket: Qobj | None
+    dims: Any  # those of operators on this space
+
+    @property
+    def populations(self) -> Array:
+        """The eigenvalues of ρ, ascending."""
+        return self.floor + self.polarization * self.excess
+
+    @property
+    def rank(self) -> int:
+        """How many of the last columns of ``basis`` carry an excess."""
+        return int(np.count_nonzero(self.excess))
+
+    def expect(self, operators: Array, frame: Array) -> Array:
+        """Expectation values after a propagator has taken ``basis`` to ``frame``."""
+        moving = expectations(operators, frame, self.excess)
+        return self.floor * traces(operators) + self.polarization * moving
+
+    def propagator(self, frame: Array) -> Qobj:
+        """The unitary that takes ``basis`` to ``frame``."""
+        return Qobj(frame @ dagger(self.basis), dims=self.dims)
+
+    def evolved(self, frame: Array) -> Qobj:
+        """The state in ``frame``: a ket if a ket was given."""
+        if self.ket is not None:
+            return Qobj(frame[:, -1:], dims=self.ket._dims)
+        return Qobj((frame * self.populations) @ dagger(frame), dims=self.dims, isherm=True)
+
+
+def read_state(state: Any, name: str) -> State:
+    """Check a ket or a density matrix."""
+    matrix = finite_matrix(state, name)
+    if not (state.isket or state.isoper) or len(matrix) < 2:
+        raise ValueError(
+            f"{name} must be a ket or a density matrix of two or more levels, but is of type "
+            f"{state.type!r} with dims {state.dims}."
+        )
+    dims = Dimensions([state._dims[0], state._dims[0]])
+    if state.isket:
+        return _from_ket(state, matrix[:, 0], name, dims)
+
+    remedy = "Pass a ket, or a density matrix such as qutip.ket2dm(ket)."
+    populations, basis = np.linalg.eigh(hermitian_matrix(state, name, remedy, _STATE_ROUNDING))
+    _require_one(populations.sum(), "trace", name)
+    if populations[0] < -_STATE_ROUNDING:
+        raise ValueError(f"{name} has the negative eigenvalue {populations[0]:.3g}. {remedy}")
+    populations = populations.clip(0) / populations.clip(0).sum()
+    excess = populations - populations[0]
+    excess[excess < _EIGENVALUE_ROUNDING] = 0
+    polarization = excess.sum()
+    excess = excess / polarization if polarization else np.eye(len(excess))[-1]
+    return State(populations[0], polarization, excess, basis, None, dims)
+
+
+def _from_ket(ket: Qobj, vector: Array, name: str, dims: Any) -> State:
+    norm = np.linalg.norm(vector)
+    _require_one(norm, "norm", name)
+    basis = np.linalg.qr(vector[:, None], mode="complete").Q[:, ::-1].copy()
+    basis[:, -1] = vector / norm
+    return State(0.0, 1.0, np.eye(len(vector))[-1], basis, ket.copy(), dims)
+
+
+def _require_one(size: Any, what: str, name: str) -> None:
+    if abs(size - 1) > _STATE_ROUNDING:
+        raise ValueError(f"{name} has {what} {size:.9g}, not 1. Normalise it with .unit().")

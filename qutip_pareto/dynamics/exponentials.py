@@ -1,0 +1,135 @@
+"""The propagators of single slots, exp(−i Σ_a x_a G_a), and their exact derivatives."""
+
+import math
+from functools import reduce
+
+import numpy as np
+
+from .._arrays import Array, dagger, real_rows
+
+_TABLE_ERROR = 1e-16
+# Beyond this many coefficients, reading a table costs more than diagonalising each slot.
+_LARGEST_TABLE = 800
+# A table must also pay for its construction within a few propagations.
+_NODES_PER_SLOT = 4
+_TABLES_KEPT = 8
+_SMALLEST_RADIUS = 2.0**-8
+
+
+class Diagonalised:
+    """Exponentials by diagonalising every slot: the general way, and the tables' source."""
+
+    def __init__(self, generators: Array, coordinates: Array) -> None:
+        self._generators = generators
+        self._levels, self._vectors = np.linalg.eigh(np.tensordot(coordinates.T, generators, 1))
+
+    def propagators(self, out: Array) -> Array:
+        phases = np.exp(-1j * self._levels)
+        return np.matmul(self._vectors * phases[:, None, :], dagger(self._vectors), out=out)
+
+    def derivatives(self, axis: int, out: Array) -> Array:
+        # The divided differences of exp(−ix), in a form that is exact for equal levels too.
+        half = np.exp(-0.5j * self._levels)
+        spacing = self._levels[:, :, None] - self._levels[:, None, :]
+        kernel = -1j * half[:, :, None] * half[:, None, :] * np.sinc(spacing / (2 * np.pi))
+        inverse = dagger(self._vectors)
+        rotated = inverse @ (self._generators[axis] @ self._vectors)
+        return np.matmul(self._vectors @ (kernel * rotated), inverse, out=out)
+
+
+class Table:
+    """Chebyshev coefficients of the exponential and its derivatives, over a box."""
+
+    def __init__(self, generators: Array, centres: Array, radii: Array, controls: int) -> None:
+        self._centres = centres
+        self._radii = np.where(radii > 0, radii, 1.0)
+        self._orders = [_order(radius) for radius in radii]
+        angles = [np.pi * (np.arange(order) + 0.5) / order for order in self._orders]
+        grid = np.array(np.meshgrid(*map(np.cos, angles), indexing="ij")).reshape(len(radii), -1)
+        exact = Diagonalised(generators, centres[:, None] + radii[:, None] * grid)
+        transform = reduce(np.kron, map(_cosine_transform, angles))
+        samples = np.empty((grid.shape[1], *generators.shape[1:]), complex)
+        self.propagators = transform @ real_rows(exact.propagators(samples))
+        self.derivatives = [
+            transform @ real_rows(exact.derivatives(axis, samples)) for axis in range(controls)
+        ]
+
+    def polynomials(self, coordinates: Array) -> Array:
+        """The product polynomials in each slot, shape (K, coefficients)."""
+        slots = coordinates.shape[1]
+        scaled = (coordinates - self._centres[:, None]) / self._radii[:, None]
+        product = np.ones((1, slots))
+        for x, order in zip(scaled, self._orders, strict=True):
+            if order > 1:
+                factor = np.polynomial.chebyshev.chebvander(x, order - 1).T
+                product = (product[:, None] * factor).reshape(-1, slots)
+        return product.T
+
+
+class Tabulated:
+    """Exponentials read from a table: one real matrix product for all slots."""
+
+    def __init__(self, table: Table, coordinates: Array) -> None:
+        self._table = table
+        self._polynomials = table.polynomials(coordinates)
+
+    def propagators(self, out: Array) -> Array:
+        np.matmul(self._polynomials, self._table.propagators, out=real_rows(out))
+        return out
+
+    def derivatives(self, axis: int, out: Array) -> Array:
+        np.matmul(self._polynomials, self._table.derivatives[axis], out=real_rows(out))
+        return out
+
+
+class SlotExponentials:
+    """Chooses between tables and diagonalisation, for generators of norm at most one.
+
+    The first ``controls`` axes change from call to call. ``given`` holds the other
+    coordinates (drift and fixed terms) of each slot.
+    """
+
+    def __init__(self, generators: Array, given: Array) -> None:
+        self._generators = generators
+        self._given = given
+        self._controls = len(generators) - len(given)
+        low, high = given.min(axis=1), given.max(axis=1)
+        self._centres = np.concatenate([np.zeros(self._controls), (low + high) / 2])
+        self._given_radii = (high - low) / 2
+        self._tables: dict[bytes, Table] = {}
+
+    def at(self, angles: Array) -> Diagonalised | Tabulated:
+        coordinates = np.concatenate([angles, self._given])
+        # The box depends on these angles alone, so no result depends on earlier calls.
+        reach = np.abs(angles).max(axis=1).clip(_SMALLEST_RADIUS)
+        radii = np.concatenate([2.0 ** np.ceil(np.log2(reach)), self._given_radii])
+        key = radii.tobytes()
+        table = self._tables.get(key)
+        if table is None:
+            affordable = min(_LARGEST_TABLE, _NODES_PER_SLOT * angles.shape[1])
+            if math.prod(map(_order, radii)) > affordable:
+                return Diagonalised(self._generators, coordinates)
+            table = Table(self._generators, self._centres, radii, self._controls)
+            self._tables = dict([*self._tables.items(), (key, table)][-_TABLES_KEPT:])
+        return Tabulated(table, coordinates)
+
+
+def _order(radius: float) -> int:
+    """How many Chebyshev polynomials an axis of this half-width needs.
+
+    On the Bernstein ellipse ρ the exponential is at most exp(radius (ρ − 1/ρ) / 2), so
+    coefficient n is at most 2 (e · radius / 2n)ⁿ, by the choice ρ = 2n / radius.
+    """
+    if radius == 0:
+        return 1
+    for order in range(1, _LARGEST_TABLE + 1):
+        if order * math.log(math.e * radius / (2 * order)) < math.log(_TABLE_ERROR / 2):
+            return order
+    return _LARGEST_TABLE + 1
+
+
+def _cosine_transform(angles: Array) -> Array:
+    """From values at the nodes cos(angles) to Chebyshev coefficients."""
+    transform = 2 / len(angles) * np.cos(np.outer(np.arange(len(angles)), angles))
+    transform[0] /= 2
+    return transform

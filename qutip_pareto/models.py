@@ -1,0 +1,145 @@
+"""Ready-made systems, states and fields. ħ = 1, so frequencies are angular."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import qutip
+from numpy.typing import ArrayLike
+from qutip import Qobj
+
+from ._arrays import Array, dagger
+from ._checks import (
+    Seed,
+    hermitian_matrix,
+    random_generator,
+    real_array,
+    real_number,
+    slot_edges,
+    whole_number,
+)
+
+__all__ = ["Model", "ladder", "random_field", "spin_pair", "thermal_state", "transmon"]
+
+
+@dataclass(frozen=True)
+class Model:
+    """A drift, its control operators, and observables of interest.
+
+    Attributes
+    ----------
+    drift : Qobj
+    controls : tuple of Qobj
+        H(t) = drift + Σ_j u_j(t) controls[j].
+    observables : dict of str to Qobj
+    """
+
+    drift: Qobj
+    controls: tuple[Qobj, ...]
+    observables: dict[str, Qobj]
+
+    def hamiltonian(self, *guesses: Any) -> list[Any]:
+        """The list ``H`` for the solvers, with one guess for each control, or with none.
+
+        Examples
+        --------
+        >>> len(transmon().hamiltonian(0.1, None))
+        3
+        """
+        if len(guesses) not in (0, len(self.controls)):
+            raise ValueError(
+                f"guesses must be one for each of the {len(self.controls)} controls, or none, "
+                f"but {len(guesses)} came."
+            )
+        chosen: Sequence[Any] = guesses or [None] * len(self.controls)
+        return [self.drift, *map(list, zip(self.controls, chosen, strict=True))]
+
+
+def ladder(levels: int = 11) -> Model:
+    """The ladder of Chakrabarti, Wu and Rabitz (arXiv:0805.4026), H = H0 − μ ε(t).
+
+    H0 = diag(0.1, 0.2, ...). The dipole μ has 1 on its diagonal, and 0.15 and 0.08 on the
+    first two off-diagonals. The control operator is −μ.
+
+    The observables are ``"x"`` = (a + a†)/5 and ``"n"`` = a†a/10.
+    """
+    levels = whole_number(levels, "levels", 2)
+    upper = 0.15 * np.eye(levels, k=1) + 0.08 * np.eye(levels, k=2)
+    dipole = Qobj(np.eye(levels) + upper + upper.T).to("csr")
+    a = qutip.destroy(levels)
+    drift = qutip.qdiags(0.1 * np.arange(1, levels + 1), 0)
+    return Model(drift, (-dipole,), {"x": (a + a.dag()) / 5, "n": qutip.num(levels) / 10})
+
+
+def spin_pair(coupling: float = 1.0, offsets: ArrayLike = (0.0, 0.0)) -> Model:
+    """Two spins ½ of different species, I and S, each in its own rotating frame.
+
+    The drift is offsets[0] Iz + offsets[1] Sz + 2π J Iz Sz, where J = ``coupling`` is in
+    cycles per unit of time, as it is quoted in NMR. The controls are Ix, Iy, Sx and Sy.
+
+    The observables are ``"Ix"``, ``"Iy"``, ``"Iz"``, ``"Sx"``, ``"Sy"`` and ``"Sz"``.
+    """
+    coupling = real_number(coupling, "coupling")
+    shifts = real_array(offsets, "offsets")
+    if shifts.shape != (2,):
+        raise ValueError(f"offsets must be one number for each spin, but has shape {shifts.shape}.")
+    one = qutip.qeye(2)
+    spin = {f"I{axis}": qutip.tensor(qutip.jmat(0.5, axis), one) for axis in "xyz"}
+    spin |= {f"S{axis}": qutip.tensor(one, qutip.jmat(0.5, axis)) for axis in "xyz"}
+    drift = shifts[0] * spin["Iz"] + shifts[1] * spin["Sz"]
+    drift += 2 * np.pi * coupling * spin["Iz"] @ spin["Sz"]
+    return Model(drift, tuple(spin[name] for name in ("Ix", "Iy", "Sx", "Sy")), spin)
+
+
+def transmon(
+    levels: int = 3, anharmonicity: float = -2 * np.pi * 0.3, detuning: float = 0.0
+) -> Model:
+    """A transmon as a Duffing oscillator, in the frame that rotates with its drive.
+
+    The drift is detuning · n + anharmonicity · n (n − 1) / 2. The default anharmonicity is
+    −300 MHz if time is in nanoseconds. The controls are the drive's quadratures,
+    (a + a†)/2 and i (a† − a)/2.
+
+    The observables are ``"n"``, the populations ``"P0"``, ``"P1"``, ..., and ``"leakage"``,
+    the population above level 1.
+    """
+    levels = whole_number(levels, "levels", 2)
+    n = np.arange(levels)
+    energies = real_number(detuning, "detuning") * n
+    energies += real_number(anharmonicity, "anharmonicity") * n * (n - 1) / 2
+    a = qutip.destroy(levels)
+    observables = {"n": qutip.num(levels)} | {f"P{k}": qutip.fock_dm(levels, k) for k in n}
+    observables["leakage"] = qutip.qdiags((n > 1).astype(float), 0)
+    return Model(qutip.qdiags(energies, 0), ((a + a.dag()) / 2, 0.5j * (a.dag() - a)), observables)
+
+
+def thermal_state(H0: Qobj, kT: float) -> Qobj:
+    """The Gibbs state exp(−H0 / kT) / Z. At kT = 0, the even mixture of the ground states.
+
+    Examples
+    --------
+    >>> thermal_state(qutip.num(2), 1 / np.log(3)).diag().round(12)
+    array([0.75, 0.25])
+    """
+    levels, vectors = np.linalg.eigh(hermitian_matrix(H0, "H0"))
+    kT = real_number(kT, "kT")
+    if kT < 0:
+        raise ValueError(f"kT must not be negative, but is {kT:g}. To invert a state, pass -H0.")
+    above = levels - levels[0]
+    weights = np.exp(-above / kT) if kT else above <= 1e-12 * np.abs(levels).max()
+    return Qobj((vectors * weights / weights.sum()) @ dagger(vectors), dims=H0._dims, isherm=True)
+
+
+def random_field(H0: Qobj, tlist: ArrayLike, seed: Seed = None) -> Array:
+    """The paper's random field, ε(t) = Σ_{i<j} A_ij sin(|E_i − E_j| t + φ_ij).
+
+    A_ij is uniform on (0, 1] and φ_ij on (0, 2π]. The K values are taken in the middles of
+    the slots. The default seed is 0.
+    """
+    levels = np.linalg.eigvalsh(hermitian_matrix(H0, "H0"))
+    edges, rng = slot_edges(tlist), random_generator(seed)
+    lower, upper = np.triu_indices(len(levels), 1)
+    amplitudes, turns = 1 - rng.random((2, len(lower)))
+    phases = np.outer(levels[upper] - levels[lower], (edges[:-1] + edges[1:]) / 2)
+    return amplitudes @ np.sin(phases + 2 * np.pi * turns[:, None])

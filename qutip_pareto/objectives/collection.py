@@ -1,0 +1,200 @@
+"""The validated, labelled collection of objectives."""
+
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from typing import Any, TypeAlias, Union
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qutip import Qobj
+
+from .._arrays import Array, frozen, traceless, traces
+from .._checks import hermitian_matrix, real_array, require_space
+from .._display import Summarized, Summary
+from .._state import State, read_state
+from .single import Maximize, Objective
+
+Objectives: TypeAlias = Union[Qobj, Sequence[Qobj], Mapping[Any, Qobj], "ParetoObjective"]
+
+
+class ParetoObjective(Summarized):
+    """Several objectives on one Hilbert space, with their labels.
+
+    It is indexed by position or by label, and iterates over the objectives.
+
+    Parameters
+    ----------
+    objectives : Qobj, list, dict or ParetoObjective
+        One objective, a list, or a dict from labels to objectives. A plain ``Qobj``
+        means :class:`Maximize`.
+
+    Examples
+    --------
+    >>> import qutip
+    >>> from qutip_pareto import Minimize
+    >>> both = ParetoObjective({"x": qutip.sigmax(), "z": Minimize(qutip.sigmaz())})
+    >>> both.ranges(qutip.basis(2, 0))
+    array([[-1.,  1.],
+           [-1.,  1.]])
+    >>> both.dominates([0.5, -0.5], [0.5, 0.0])
+    True
+    """
+
+    def __init__(self, objectives: Objectives) -> None:
+        entries = _entries(objectives, "objectives")
+        self._keys, self._labels, self._names, ops = zip(*entries, strict=True)
+        matrices = [hermitian_matrix(op, name) for op, name in zip(ops, self._names, strict=True)]
+        self._items = tuple(op.copy() if isinstance(op, Objective) else Maximize(op) for op in ops)
+        self._require_space(ops[0]._dims, self._names[0])
+        self._operators = frozen(matrices)
+        self._senses = frozen([item._sense for item in self._items])
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The dict's keys as text, or ``"objective 0"``, ``"objective 1"``, ..."""
+        return self._labels
+
+    @property
+    def e_ops(self) -> dict[Hashable, Qobj]:
+        """The operators, for the ``e_ops`` of QuTiP's solvers, by key or by position."""
+        return {key: Qobj(item) for key, item in zip(self._keys, self._items, strict=True)}
+
+    def values(self, state: Qobj) -> Array:
+        """The expectation values in a ket or density matrix, shape ``(m,)``."""
+        checked = self._read_state(state, "state")
+        return checked.expect(self._operators, checked.basis)
+
+    def ranges(self, rho0: Qobj) -> Array:
+        """Each objective's least and greatest value over all unitaries, shape ``(m, 2)``."""
+        state = self._read_state(rho0, "rho0")
+        centres = traces(self._operators) / len(state.excess)
+        return centres[:, None] + state.polarization * self._excess_ranges(state)
+
+    def dominates(self, first: ArrayLike, second: ArrayLike) -> bool:
+        """Whether values ``first`` are nowhere worse than ``second``, and somewhere better.
+
+        For a :class:`Target`, better means nearer to its value.
+        """
+        ahead = self._merits(self._vector(first, "first"))
+        behind = self._merits(self._vector(second, "second"))
+        return bool((ahead >= behind).all() and (ahead > behind).any())
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __iter__(self) -> Iterator[Objective]:
+        return iter(self._items)
+
+    def __getitem__(self, key: Any) -> Objective:
+        if key in self._keys:
+            return self._items[self._keys.index(key)]
+        if isinstance(key, int | np.integer):
+            return self._items[key]
+        raise KeyError(f"No objective is labelled {key!r}. The labels are {list(self._keys)}.")
+
+    @property
+    def _weights(self) -> Array:
+        return np.array([item.weight if item._sense else 0.0 for item in self._items])
+
+    @property
+    def _targets(self) -> Array:
+        return np.array([0.0 if item._sense else item.value for item in self._items])
+
+    def _require_space(self, dims: Any, owner: str) -> None:
+        for item, name in zip(self._items, self._names, strict=True):
+            require_space(item, name, dims, owner)
+
+    def _read_state(self, state: Qobj, name: str) -> State:
+        checked = read_state(state, name)
+        self._require_space(checked.dims, name)
+        return checked
+
+    def _excess_ranges(self, state: State) -> Array:
+        """The ranges of the traceless parts in the state's excess."""
+        levels = np.linalg.eigvalsh(traceless(self._operators))
+        return np.column_stack([levels @ state.excess[::-1], levels @ state.excess])
+
+    def _merits(self, values: Array) -> Array:
+        """Values turned so that more is better."""
+        return np.where(self._senses, self._senses * values, -np.abs(values - self._targets))
+
+    def _vector(self, values: ArrayLike, name: str) -> Array:
+        vector = real_array(values, name)
+        if vector.shape != (len(self),):
+            raise ValueError(
+                f"{name} must hold one value for each of the {len(self)} objectives, "
+                f"but has shape {vector.shape}."
+            )
+        return vector
+
+    def _on_optimised(self, numbers: Any, name: str) -> Array:
+        """One number for each objective that is not a target, from a list or a dict."""
+        optimised = self._senses != 0
+        if isinstance(numbers, Mapping):
+            keys = [key for key, sense in zip(self._keys, self._senses, strict=True) if sense]
+            if set(numbers) != set(keys):
+                raise ValueError(f"{name} must have the keys {keys}, but has {list(numbers)}.")
+            numbers = [numbers[key] for key in keys]
+        vector = real_array(numbers, name)
+        if vector.shape == (len(self),):
+            return vector[optimised]
+        if vector.shape != (optimised.sum(),):
+            raise ValueError(
+                f"{name} must hold one number for each of the {optimised.sum()} objectives that "
+                f"are not targets, but has shape {vector.shape}."
+            )
+        return vector
+
+    def _read_weights(self, weights: Any, name: str) -> Array:
+        """Weights of shape ``(m,)``, with zeros for the targets."""
+        given = self._on_optimised(weights, name)
+        if (given < 0).any() or not given.any():
+            raise ValueError(
+                f"{name} must be non-negative and not all zero, but is {given.tolist()}. "
+                "Maximize and Minimize set the direction."
+            )
+        full = np.zeros(len(self))
+        full[self._senses != 0] = given
+        return full
+
+    def _summary(self) -> Summary:
+        rows = [
+            (label, item._goal(), f"{item.weight:g}" if item._sense else "")
+            for label, item in zip(self._labels, self._items, strict=True)
+        ]
+        return Summary("ParetoObjective", [], ("objective", "goal", "weight"), rows)
+
+
+def read_objectives(objectives: Objectives, dims: Any, owner: str) -> ParetoObjective:
+    """The objectives, checked against the space that ``owner`` acts on."""
+    read_operators(objectives, "objectives", dims, owner)
+    return ParetoObjective(objectives)
+
+
+def read_operators(operators: Objectives, argument: str, dims: Any, owner: str) -> Array:
+    """The stacked matrices of Hermitian operators, given in any form that objectives take."""
+    matrices = []
+    for _, _, name, op in _entries(operators, argument):
+        matrices.append(hermitian_matrix(op, name))
+        require_space(op, name, dims, owner)
+    return np.array(matrices)
+
+
+def _entries(given: Any, argument: str) -> list[tuple[Hashable, str, str, Any]]:
+    """Each operator's key, label, name in error messages, and itself."""
+    entries: list[tuple[Hashable, str, str, Any]]
+    if isinstance(given, ParetoObjective):
+        return list(zip(given._keys, given._labels, given._names, given, strict=True))
+    if isinstance(given, Qobj):
+        entries = [(0, "objective 0", argument, given)]
+    elif isinstance(given, Mapping):
+        entries = [(key, str(key), f"{argument}[{key!r}]", op) for key, op in given.items()]
+    elif isinstance(given, list | tuple):
+        entries = [(k, f"objective {k}", f"{argument}[{k}]", op) for k, op in enumerate(given)]
+    else:
+        raise TypeError(
+            f"{argument} must be a Qobj, a list of them or a dict of labels, "
+            f"but is a {type(given).__name__}."
+        )
+    if not entries:
+        raise ValueError(f"{argument} is empty. Give at least one Hermitian operator.")
+    return entries

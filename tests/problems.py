@@ -1,0 +1,118 @@
+"""Reference problems, and independent ways to check their answers."""
+
+import numpy as np
+import qutip
+from scipy.linalg import expm
+from scipy.stats import unitary_group
+
+import qutip_pareto as qp
+
+TIGHT = {"atol": 1e-12, "rtol": 1e-11, "nsteps": 100_000}
+
+
+def ladder(T=800, slots=1024, seed=1):
+    """The thermal 11-level ladder with the paper's guess: H, rho0, tlist, and x and n."""
+    model = qp.models.ladder()
+    tlist = np.linspace(0, T, slots + 1)
+    H = model.hamiltonian(qp.models.random_field(model.drift, tlist, seed))
+    return H, qp.models.thermal_state(model.drift, 0.3), tlist, model.observables
+
+
+def forty_projectors():
+    """The first ten projectors of each of the first four unbiased bases of 11 levels."""
+    row, column = np.ogrid[:11, :11]
+    bases = [np.eye(11)]
+    bases += [np.exp(2j * np.pi * (r * row**2 + row * column) / 11) / 11**0.5 for r in (1, 2, 3)]
+    return [qutip.Qobj(basis[:, k]).proj() for basis in bases for k in range(10)]
+
+
+def forty_targets(rho0, seed=1):
+    U = qutip.Qobj(unitary_group.rvs(11, random_state=seed))
+    state = U @ as_density(rho0) @ U.dag()
+    return [qp.Target(op, qutip.expect(op, state)) for op in forty_projectors()]
+
+
+def three_commuting():
+    """The paper's observables: the top three levels, and the second and the third level."""
+    return [sum(qutip.fock_dm(11, k) for k in levels) for levels in ([8, 9, 10], [1], [2])]
+
+
+def random_hermitian(size, rng):
+    matrix = rng.normal(size=(size, size)) + 1j * rng.normal(size=(size, size))
+    matrix = matrix + matrix.conj().T
+    return qutip.Qobj(matrix / np.linalg.norm(matrix, 2))
+
+
+def random_state(size, kind, rng):
+    basis = unitary_group.rvs(size, random_state=rng)
+    if kind == "pure":
+        return qutip.Qobj(basis[:, 0])
+    populations = rng.random(size)
+    if kind == "degenerate":
+        populations = np.where(np.arange(size) < size // 2, 1.0, rng.choice([0.0, 0.3]))
+    return qutip.Qobj((basis * populations / populations.sum()) @ basis.conj().T)
+
+
+def random_problem(size, controls, kind, seed, observables=2):
+    """A generic, hence controllable, system with ample time and no guess."""
+    rng = np.random.default_rng(seed)
+    H = [random_hermitian(size, rng)]
+    H += [[random_hermitian(size, rng), None] for _ in range(controls)]
+    tlist = np.linspace(0, 4 * size**2 + 10, 8 * size**2 + 41)
+    ops = [random_hermitian(size, rng) for _ in range(observables)]
+    return H, random_state(size, kind, rng), tlist, ops
+
+
+def as_density(state):
+    return state.proj() if state.isket else state
+
+
+def expm_propagator(drift, operators, pulse, tlist):
+    U = np.eye(drift.shape[0])
+    for width, values in zip(np.diff(tlist), np.transpose(pulse), strict=True):
+        H = drift.full() + sum(u * op.full() for u, op in zip(values, operators, strict=True))
+        U = expm(-1j * width * H) @ U
+    return U
+
+
+def values_after(U, rho0, ops):
+    state = U @ as_density(rho0).full() @ U.conj().T
+    return np.array([np.trace(op.full() @ state).real for op in ops])
+
+
+def replayed_values(H, rho0, tlist, ops, pulse):
+    """The values of a pulse, from a product of expm."""
+    U = expm_propagator(H[0], [op for op, _ in H[1:]], pulse, tlist)
+    return values_after(U, rho0, ops)
+
+
+def exact_limit(rho0, ops, weights):
+    """The most that Σ weights · ⟨ops⟩ can be under any unitary."""
+    total = sum(weight * op.full() for weight, op in zip(weights, ops, strict=True))
+    return np.linalg.eigvalsh(total) @ np.linalg.eigvalsh(as_density(rho0).full())
+
+
+def spans(rho0, ops):
+    return np.array([exact_limit(rho0, [op], [1]) + exact_limit(rho0, [op], [-1]) for op in ops])
+
+
+def true_gaps(front, rho0, ops):
+    """Each point's shortfall from its supporting plane, as a share of the ranges."""
+    return np.array(
+        [
+            (exact_limit(rho0, ops, weights) - weights @ values) / (weights @ spans(rho0, ops))
+            for weights, values in zip(front.weights, front.values, strict=True)
+        ]
+    )
+
+
+def unevenness(values, scales):
+    """The longest distance between neighbours on a curve, over the shortest."""
+    scaled = values[np.argsort(values[:, 0])] / scales
+    distances = np.linalg.norm(np.diff(scaled, axis=0), axis=1)
+    return distances.max() / distances.min()
+
+
+def any_dominated(values):
+    ahead = values[:, None] - values[None]
+    return bool(((ahead >= 0).all(axis=2) & (ahead > 0).any(axis=2)).any())
