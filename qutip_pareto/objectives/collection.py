@@ -11,7 +11,7 @@ from .._arrays import Array, frozen, traceless, traces
 from .._checks import hermitian_matrix, real_array, require_space
 from .._display import Summarized, Summary
 from .._state import State, read_state
-from .single import Maximize, Objective
+from .single import Maximize, Objective, TargetState
 
 Objectives: TypeAlias = Union[Qobj, Sequence[Qobj], Mapping[Any, Qobj], "ParetoObjective"]
 
@@ -98,6 +98,12 @@ class ParetoObjective(Summarized):
     @property
     def _targets(self) -> Array:
         return np.array([0.0 if item._sense else item.value for item in self._items])
+
+    @property
+    def _sole_state(self) -> TargetState | None:
+        """The target state, if nothing else is wanted."""
+        first = self._items[0]
+        return first if len(self) == 1 and isinstance(first, TargetState) else None
 
     def _require_space(self, dims: Any, owner: str) -> None:
         for item, name in zip(self._items, self._names, strict=True):

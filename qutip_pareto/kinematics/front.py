@@ -1,0 +1,102 @@
+"""The exact Pareto front over all unitaries."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qutip import Qobj
+
+from .._arrays import Array, frozen
+from .._state import read_state
+from .._threads import small_matrix_threads
+from ..objectives.collection import Objectives, read_objectives
+from .plan import ExactFront, read_choice
+from .points import FrontPoints
+from .scaling import ScaledProblem
+from .verdicts import NO_COMPETITION, NOT_CONVEX, shortfall, target_obstacle
+
+_TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class KinematicFront(FrontPoints):
+    """Points of the exact front, each with a unitary that reaches it.
+
+    Attributes
+    ----------
+    success : bool
+        Whether every propagator meets the targets and the limit, to 1e-8 of the ranges.
+    message : str
+    values : ndarray, shape (points, m)
+    propagators : tuple of Qobj
+    weights : ndarray, shape (points, m)
+        Weights for which each point is optimal.
+    gaps : ndarray, shape (points,)
+        How far each weighted sum is below its exact maximum.
+    objectives : ParetoObjective
+    initial_state : Qobj
+    """
+
+    propagators: tuple[Qobj, ...]
+    _shortfalls: Array
+
+    def _reached(self) -> Array:
+        return self._shortfalls <= _TOLERANCE
+
+
+def kinematic_front(
+    rho0: Qobj, objectives: Objectives, points: int = 20, *, weights: Any = None
+) -> KinematicFront:
+    """What can be had at once: the Pareto front of Tr(U ρ U† Θ_k) over all unitaries U.
+
+    No pulse can do better, and a controllable system reaches it in enough time.
+
+    Parameters
+    ----------
+    rho0 : Qobj
+        The initial ket or density matrix.
+    objectives : Qobj, list, dict or ParetoObjective
+        Any :class:`Target` among them holds on every point.
+    points : int, default: 20
+        How many points to spread evenly over the front, its ends included.
+    weights : array_like, shape (points, m), optional
+        Instead, one point for each row: the best for that weighted sum.
+
+    Examples
+    --------
+    >>> import qutip
+    >>> front = kinematic_front(qutip.basis(2, 0), [qutip.sigmax(), qutip.sigmaz()], points=3)
+    >>> abs(front.values.round(3))
+    array([[1.   , 0.   ],
+           [0.707, 0.707],
+           [0.   , 1.   ]])
+    """
+    state = read_state(rho0, "rho0")
+    problem = ScaledProblem(read_objectives(objectives, state.dims, "rho0"), state)
+    choice = read_choice(problem, points, weights)
+    with small_matrix_threads(len(state.basis)):
+        exact = ExactFront(problem)
+        plan = exact.plan(*choice)
+
+    values = np.array([problem.scaled_values(point.frame) for point in plan.points])
+    pairs = [(point.aim, row) for point, row in zip(plan.points, values, strict=True)]
+    shortfalls = np.array([shortfall(problem, aim, row) for aim, row in pairs])
+    gaps = [aim.gap(row) for aim, row in pairs] * np.array([*map(problem.sum_scale, plan.weights)])
+    success = bool(shortfalls.max() <= _TOLERANCE)
+    if success:
+        message = "Every point is on the exact front." if exact.compete else NO_COMPETITION
+    else:
+        message = target_obstacle(problem, exact.region, _TOLERANCE) or NOT_CONVEX
+        warnings.warn(message, stacklevel=2)
+    return KinematicFront(
+        success,
+        message,
+        frozen(problem.user_values(values)),
+        frozen(gaps),
+        frozen(plan.weights),
+        problem.objectives,
+        rho0.copy(),
+        tuple(state.propagator(point.frame) for point in plan.points),
+        shortfalls,
+    )

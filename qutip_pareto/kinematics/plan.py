@@ -1,0 +1,108 @@
+"""Which points of the exact front to return, each with a unitary that reaches it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from .._checks import whole_number
+from .candidates import first_occurrences
+from .curve import even_curve, outline
+from .realise import Realised, realise
+from .region import Region
+from .scaling import ScaledProblem
+from .surface import even_surface
+
+# Objectives compete unless one point is this near to all their maxima, in scaled values.
+_NO_CONFLICT = 1e-9
+_DRAWN_ERROR = 2e-4
+_DRAWN_POINTS = 150
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Points of the exact front. ``weights`` are in the user's units."""
+
+    points: list[Realised]
+    weights: Array
+
+
+class ExactFront:
+    """The Pareto front over all unitaries.
+
+    ``axes`` are the objectives that span it: those that are optimised, can vary, and do not
+    repeat an earlier one.
+    """
+
+    def __init__(self, problem: ScaledProblem) -> None:
+        if problem.is_target.all():
+            raise ValueError(
+                "objectives holds only targets, so there is nothing to trade. Add a Maximize or "
+                "a Minimize, or call motcsolve to meet the targets."
+            )
+        self.problem = problem
+        self.region = Region.of(problem)
+        self.axes = _independent_axes(problem)
+        corners = np.eye(len(problem.varies))[self.axes]
+        ends = [self.region.undominated_optimum(corner, self.axes) for corner in corners]
+        self._balanced = self.region.optimum(corners.sum(axis=0) / max(len(corners), 1))
+        self._ends = [self._balanced]
+        places = np.array([end.values[self.axes] for end in ends]).reshape(len(ends), len(ends))
+        if (places.diagonal() - self._balanced.values[self.axes] > _NO_CONFLICT).any():
+            self._ends = [ends[k] for k in first_occurrences(places)]
+        self.compete = len(self._ends) > 1
+
+    def plan(self, points: int, weights: Array | None) -> Plan:
+        """Evenly spread points, or one for each row of ``weights``."""
+        problem, region = self.problem, self.region
+        if weights is None:
+            even = self._even(points)
+            return Plan(even, problem.user_weights(np.array([p.aim.weights for p in even])))
+        aims = [region.undominated_optimum(problem.scaled_weights(w), self.axes) for w in weights]
+        return Plan([realise(aim, region) for aim in aims], weights)
+
+    def drawing(self) -> Array:
+        """Enough of the front's values to draw it: in order, if it is a curve."""
+        if self.compete and len(self.axes) == 2:
+            values = [
+                aim.values for aim in outline(self.region, self.axes, self._ends, _DRAWN_ERROR)
+            ]
+        else:
+            values = [point.values for point in self._even(_DRAWN_POINTS)]
+        return self.problem.user_values(np.array(values))
+
+    def _even(self, points: int) -> list[Realised]:
+        region, axes, ends = self.region, self.axes, self._ends
+        if not self.compete or points == 1:
+            found = [realise(self._balanced, region)]
+        elif points <= len(ends):
+            found = [realise(end, region) for end in ends[:points]]
+        elif len(axes) == 2:
+            found = [realise(aim, region) for aim in even_curve(region, axes, ends, points)]
+        else:
+            found = even_surface(region, axes, ends, points)
+        return sorted(found, key=lambda point: tuple(-point.values[axes].round(9)))
+
+
+def read_choice(problem: ScaledProblem, points: Any, weights: Any) -> tuple[int, Array | None]:
+    """Check the arguments that choose a front's points."""
+    points = whole_number(points, "points", 1)
+    if weights is None:
+        return points, None
+    if not isinstance(weights, list | tuple | np.ndarray) or not np.size(weights):
+        raise ValueError(
+            "weights must be a list of rows, one for each point, such as [[0.7, 0.3]]."
+        )
+    rows = [weights] if np.isscalar(weights[0]) else weights
+    read = problem.objectives._read_weights
+    return points, np.array([read(row, f"weights[{k}]") for k, row in enumerate(rows)])
+
+
+def _independent_axes(problem: ScaledProblem) -> Array:
+    axes: list[int] = []
+    for index in np.flatnonzero(problem.varies & ~problem.is_target):
+        differences = np.abs(problem.operators[axes] - problem.operators[index]).max(axis=(1, 2))
+        if (differences > 1e-12).all():
+            axes.append(int(index))
+    return np.array(axes, dtype=int)

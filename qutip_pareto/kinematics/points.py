@@ -1,0 +1,100 @@
+"""What every front offers, whether its points are propagators or pulses."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from qutip import Qobj
+
+from .._arrays import Array
+from .._display import Summarized, Summary
+from .._threads import small_matrix_threads
+from ..objectives import ParetoObjective
+from .plan import ExactFront
+from .scaling import ScaledProblem
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FrontPoints(Summarized):
+    """Points in objective space, with the weights and gaps that certify them."""
+
+    success: bool
+    message: str
+    values: Array
+    gaps: Array
+    weights: Array
+    objectives: ParetoObjective
+    initial_state: Qobj
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def hypervolume(self, ref: Any) -> float:
+        """The volume that the points dominate, and that dominates ``ref``.
+
+        Parameters
+        ----------
+        ref : array_like or dict
+            A poor value of each objective that is not a target, in its own units and sign.
+        """
+        import moocore
+
+        senses = self.objectives._senses
+        corner = self.objectives._on_optimised(ref, "ref")
+        gains = (self.values[:, senses != 0] - corner) * senses[senses != 0]
+        gains = gains[(gains > 0).all(axis=1)]
+        if not len(gains):
+            return 0.0
+        return float(moocore.hypervolume(-gains, ref=np.zeros(len(corner))))
+
+    def plot(self, ax: "Axes | None" = None) -> "tuple[Figure, Axes]":
+        """Draw the points over the exact front, leaving out the targets.
+
+        Two objectives give a plane, three a 3-D view, and more give parallel coordinates.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. For three objectives, make it with ``projection="3d"``.
+
+        Returns
+        -------
+        fig, ax
+        """
+        from ..plotting.fronts import plot_front
+
+        state = self.objectives._read_state(self.initial_state, "initial_state")
+        with small_matrix_threads(len(state.basis)):
+            exact = ExactFront(ScaledProblem(self.objectives, state))
+            drawing = exact.drawing()
+        shown = np.flatnonzero(self.objectives._senses)
+        labels = [self.objectives.labels[k] for k in shown]
+        return plot_front(
+            self.values[:, shown],
+            self._reached(),
+            drawing[:, shown],
+            labels,
+            self.objectives._senses[shown],
+            is_curve=len(exact.axes) <= 2,
+            ax=ax,
+        )
+
+    def _reached(self) -> Array:
+        """Which points have reached the limit."""
+        raise NotImplementedError
+
+    def _facts(self) -> list[tuple[str, str]]:
+        return [("success", str(self.success)), ("message", self.message)]
+
+    def _summary(self) -> Summary:
+        points = zip(self.values, self.gaps, self._reached(), strict=True)
+        rows = [
+            [str(k), *(f"{value:.6g}" for value in values), f"{gap:.1e}", "yes" if ok else "NO"]
+            for k, (values, gap, ok) in enumerate(points)
+        ]
+        title = f"{type(self).__name__}: {len(self)} point{'s' * (len(self) != 1)}"
+        return Summary(title, self._facts(), ["", *self.objectives.labels, "gap", "reached"], rows)

@@ -1,0 +1,80 @@
+"""From optimal values to a unitary that has them: the tracker, with a face as its plant."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._arrays import Array, dagger, expectations, real_rows
+from ..tracking import Tracker
+from .face import Face
+from .region import Aim, Region
+
+_COST_REACHED = 1e-26
+_COST_ACCEPTED = 1e-20
+_STARTS = 4
+_STEPS = 200
+
+
+@dataclass(frozen=True)
+class Realised:
+    """An aim, and the frame that comes nearest to it, with its scaled values."""
+
+    aim: Aim
+    frame: Array
+    values: Array
+    on_face: bool
+
+
+class FacePlant:
+    """Some values on a face, as a function of its block-diagonal unitary V."""
+
+    def __init__(self, face: Face, rows: Array, wanted: Array) -> None:
+        self._face, self._operators, self._wanted = face, face.operators[rows], wanted
+
+    def move(self, point: Array, change: Array) -> Array:
+        generator = change.view(complex).reshape(point.shape)
+        levels, vectors = self._face.diagonalise((generator + dagger(generator)) / 2)
+        return (vectors * np.exp(1j * levels)) @ dagger(vectors) @ point
+
+    def residual(self, point: Array) -> Array:
+        return expectations(self._operators, point, self._face.populations) - self._wanted
+
+    def jacobian(self, point: Array) -> Array:
+        product = 1j * (point * self._face.populations) @ dagger(point) @ self._operators
+        return real_rows(product + dagger(product))
+
+
+def realise(aim: Aim, region: Region) -> Realised:
+    """A frame on the aim's face with the aim's values.
+
+    A face need not be convex, and then only mixtures have some of its values. The frame is
+    the nearest one found, and leaves the face if the targets hold nowhere on it.
+    """
+    rows = region.rows | aim.weights.any()
+    rotation, cost = _search(aim.face, rows, aim.values[rows])
+    if cost > _COST_ACCEPTED and region.rows.any():
+        rotation, cost = _search(aim.face, region.rows, region.targets, rotation)
+    on_face = cost <= _COST_ACCEPTED or not region.rows.any()
+    outer = region.face
+    rotation = dagger(outer.basis) @ aim.face.basis @ rotation
+    if not on_face:
+        rotation, _ = _search(outer, region.rows, region.targets, rotation)
+    values = expectations(outer.operators, rotation, outer.populations)
+    return Realised(aim, outer.basis @ rotation, values, on_face)
+
+
+def _search(
+    face: Face, rows: Array, wanted: Array, start: Array | None = None
+) -> tuple[Array, float]:
+    plant = FacePlant(face, rows, wanted)
+    start = np.eye(len(face.basis), dtype=complex) if start is None else start
+    # Any generic starts will do. A constant seed gives the same ones in every call.
+    rng = np.random.default_rng(0)
+    best = tracker = Tracker(plant, start)
+    for _ in range(_STARTS + 1):
+        tracker.run(_COST_REACHED, _STEPS)
+        best = min(best, tracker, key=lambda tried: tried.cost)
+        if best.cost <= _COST_ACCEPTED or not face.blocks:
+            break
+        tracker = Tracker(plant, plant.move(start, rng.normal(size=2 * start.size)))
+    return best.point, best.cost

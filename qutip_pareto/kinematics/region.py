@@ -1,0 +1,163 @@
+"""The part of an orbit on which the targets hold, and optimal points within it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._arrays import Array, real_rows
+from .dual import Dual, Saddle
+from .face import Face
+from .scaling import ScaledProblem
+
+# In scaled values: a combination of targets that varies less than this is constant,
+_DEPENDENT = 1e-9
+# and targets this near the boundary lie on it.
+_ON_BOUNDARY = 1e-11
+
+
+@dataclass(frozen=True)
+class Aim:
+    """An optimal point in scaled values, and the proof that it is one.
+
+    No state of the region has ``normal · values`` above ``limit``. The normal is the
+    ``weights`` of the optimised objectives plus Lagrange multipliers for the targets. All
+    states of ``face`` reach the limit, and a mixture of them has these ``values``.
+    """
+
+    weights: Array
+    normal: Array
+    limit: float
+    face: Face
+    values: Array
+
+    def gap(self, values: Array) -> float:
+        return abs(float(self.limit - self.normal @ values))
+
+
+class Region:
+    """The states of a face whose values in ``rows`` come nearest to ``wanted``.
+
+    Multipliers can be infinite for targets on the boundary of a face, and are not unique for
+    dependent ones. So the face is first narrowed until the targets lie inside it, and they
+    are replaced by independent combinations.
+
+    Attributes
+    ----------
+    targets
+        The wanted values, or the nearest ones that a mixture of states has.
+    conflict
+        The part of the wanted values that breaks a linear relation between the operators.
+    """
+
+    def __init__(self, face: Face, rows: Array, wanted: Array) -> None:
+        self.face, self.rows, self.targets = face, rows, wanted
+        self.conflict = self._choose_combinations()
+        for _ in range(len(face.populations)):
+            if not self._narrow():
+                break
+            self._choose_combinations()
+
+    @classmethod
+    def of(cls, problem: ScaledProblem) -> "Region":
+        orbit = Face.orbit(problem.state.excess, problem.operators)
+        return cls(orbit, problem.is_target, problem.targets)
+
+    @property
+    def independent_targets(self) -> int:
+        return len(self._mixing)
+
+    def optimum(self, weights: Array) -> Aim:
+        """Where Σ weights · values is greatest. The weights sum to one, or are all zero."""
+        if not weights.any():
+            values = self.face.corner
+            values[self.rows] = self.targets
+            return Aim(weights, weights, 0.0, self.face, values)
+        if not self.independent_targets:
+            face = self.face.maximisers(weights)
+            return self._aim(Saddle(weights, face.corner, face))
+        size = 1 + self.independent_targets
+        dual = Dual(
+            self.face,
+            np.vstack([weights, self._mixing]),
+            np.append(0.0, self._goals),
+            np.zeros((size, size)),
+            np.append(np.nan, np.full(size - 1, -np.inf)),
+        )
+        return self._aim(dual.solve(np.eye(size)[0]))
+
+    def undominated_optimum(self, weights: Array, axes: Array) -> Aim:
+        """The optimum, with ties decided in favour of the ``axes`` that have no weight."""
+        aim = best = self.optimum(weights)
+        idle = np.eye(len(weights))[axes[weights[axes] == 0]]
+        if not len(idle):
+            return aim
+        for direction in [idle.mean(axis=0), *idle[:-1]]:
+            if best.face.blocks:
+                best = Region(best.face, self.rows, self.targets).optimum(direction)
+        return replace(aim, face=best.face, values=best.values)
+
+    def beyond(self, origin: Array, axes: Array, start: Array, least_weight: float) -> Aim:
+        """Where raising all ``axes`` alike from the values ``origin`` meets the front."""
+        count, targets = len(axes), self.independent_targets
+        dual = Dual.ray(
+            self.face,
+            np.vstack([np.eye(len(origin))[axes], self._mixing]),
+            np.append(origin[axes], self._goals),
+            np.repeat([1.0, 0.0], [count, targets]),
+            np.repeat([least_weight, -np.inf], [count, targets]),
+        )
+        multipliers = np.linalg.lstsq(self._mixing.T, start * self.rows)[0]
+        return self._aim(dual.solve(np.append(start[axes].clip(least_weight), multipliers)))
+
+    def _aim(self, saddle: Saddle) -> Aim:
+        normal = saddle.weights / saddle.weights[~self.rows].sum()
+        limit = float(normal @ saddle.face.corner)
+        values = saddle.values.copy()
+        values[self.rows] = self.targets
+        # New steps are for a normal of unit sum. Rescale them, so that they give the gap.
+        new = self.face.steps == 0
+        face = replace(saddle.face, steps=saddle.face.steps * np.abs(normal).sum() ** new)
+        return Aim(normal * ~self.rows, normal, limit, face, values)
+
+    def _choose_combinations(self) -> Array:
+        """Orthonormalise the targets on the face. Return and remove what contradicts."""
+        self._centre, varying = self.face.variations(self.rows)
+        directions, sizes, _ = np.linalg.svd(real_rows(varying), full_matrices=False)
+        directions, sizes = directions[:, sizes > _DEPENDENT], sizes[sizes > _DEPENDENT]
+        offset = self.targets - self._centre
+        conflict = offset - directions @ (directions.T @ offset)
+        self.targets = self.targets - conflict
+        self._mixing = np.zeros((len(sizes), len(self.rows)))
+        self._mixing[:, self.rows] = (directions / sizes).T
+        return conflict
+
+    @property
+    def _goals(self) -> Array:
+        return self._mixing[:, self.rows] @ self.targets
+
+    def _narrow(self) -> bool:
+        """Move to the smaller face that holds the targets or their nearest point, if any."""
+        offset = self.targets - self._centre
+        if np.abs(offset).max(initial=0) <= _ON_BOUNDARY:
+            return False
+        mixing = self._mixing[:, self.rows]
+        way = mixing @ offset / np.linalg.norm(mixing @ offset)
+        free = np.full(len(way), -np.inf)
+        edge = Dual.ray(self.face, self._mixing, mixing @ self._centre, way, free).solve(way)
+        clearance = (edge.values[self.rows] - self.targets) @ offset / np.linalg.norm(offset)
+        if clearance > _ON_BOUNDARY:
+            return False
+        if clearance < -_DEPENDENT:
+            edge = self._nearest(edge)
+        narrower = np.count_nonzero(edge.face.steps) > np.count_nonzero(self.face.steps)
+        self.face, self.targets = edge.face, edge.values[self.rows]
+        return narrower
+
+    def _nearest(self, edge: Saddle) -> Saddle:
+        """The nearest values to targets outside the face, given where their ray leaves it."""
+        # A stiffness of the size of the distance makes the weights of order one.
+        wanted, count = self.targets, len(self.targets)
+        distance = np.linalg.norm(wanted - edge.values[self.rows])
+        mixing = np.eye(len(self.rows))[self.rows]
+        dual = Dual(self.face, mixing, wanted, distance * np.eye(count), np.full(count, -np.inf))
+        return dual.solve(edge.weights[self.rows] / np.linalg.norm(edge.weights))

@@ -1,0 +1,76 @@
+"""Evenly spread points on a front of three or more objectives."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from .._arrays import Array
+from .candidates import LEAST_WEIGHT, candidates, first_occurrences
+from .realise import Realised, realise
+from .region import Aim, Region
+
+_ROUNDS = 12
+_SWEEPS = 10
+# A candidate is beaten by a point whose worst loss is at most this share of its best gain.
+_BEATEN = 1e-3
+
+
+def even_surface(region: Region, axes: Array, ends: list[Aim], points: int) -> list[Realised]:
+    """The ends, and further points that keep as far from each other as they can.
+
+    The points are chosen from many cheap candidates near the front. Those chosen are moved
+    onto it exactly, and the choice is then reviewed. Points that only mixtures reach are
+    left out, as long as there are enough others.
+    """
+    optima, values, normals = candidates(region, axes, ends, points)
+    places = values[:, axes]
+    settled: dict[int, Realised] = {}
+    usable = np.ones(len(places), dtype=bool)
+    chosen = list(range(len(ends)))
+    for _ in range(_ROUNDS):
+        chosen = _spread(places, usable, chosen, len(ends), points)
+        rough = [index for index in chosen if index not in settled]
+        for index in rough:
+            if index < len(optima):
+                aim = optima[index]
+            else:
+                aim = region.beyond(values[index], axes, normals[index], LEAST_WEIGHT)
+            settled[index] = realise(aim, region)
+            places[index] = settled[index].values[axes]
+            usable[index] = settled[index].on_face
+            # Candidates that it beats by far lie under a face that is not part of the front.
+            margin = places[index] - places
+            usable &= (margin.min(axis=1) < -_BEATEN * margin.max(axis=1)) | ~margin.any(axis=1)
+        if not rough:
+            break
+
+    known = np.isin(np.arange(len(places)), list(settled))
+    usable[list(settled)] = [point.on_face for point in settled.values()]
+    usable &= known
+    chosen = _spread(places, usable if usable.sum() >= points else known, chosen, len(ends), points)
+    return [settled[chosen[k]] for k in first_occurrences(places[chosen])]
+
+
+def _spread(places: Array, usable: Array, chosen: list[int], kept: int, points: int) -> list[int]:
+    """Add the farthest candidates up to ``points``, then move each to where it has most room.
+
+    The first ``kept`` of those chosen stay as they are.
+    """
+    chosen = chosen[:kept] + [index for index in chosen[kept:] if usable[index]]
+    room = cdist(places[chosen], places).min(axis=0) * usable
+    for _ in range(points - len(chosen)):
+        chosen.append(int(room.argmax()))
+        room = np.minimum(room, np.linalg.norm(places - places[chosen[-1]], axis=1))
+
+    distances = cdist(places[chosen], places) * usable
+    for _ in range(_SWEEPS):
+        before = list(chosen)
+        first, second = np.partition(distances, 1, axis=0)[:2]
+        for slot in range(kept, points):
+            room = np.where(distances[slot] == first, second, first)
+            if room.max() > 1.1 * room[chosen[slot]]:
+                chosen[slot] = int(room.argmax())
+                distances[slot] = np.linalg.norm(places - places[chosen[slot]], axis=1) * usable
+                first, second = np.partition(distances, 1, axis=0)[:2]
+        if chosen == before:
+            break
+    return chosen

@@ -1,0 +1,49 @@
+"""What U(N) alone says against a problem, in words for the user."""
+
+import numpy as np
+
+from .._arrays import Array
+from .region import Aim, Region
+from .scaling import ScaledProblem
+
+NO_COMPETITION = "The objectives do not compete: one point is best for all of them."
+NOT_CONVEX = (
+    "No unitary was found that has these values, although a mixture of states has them. With so "
+    "many objectives for this rho0 the attainable set need not be convex, so the targets or the "
+    "limit are probably out of reach. Drop or change a target."
+)
+_NAMED = 6
+
+
+def target_obstacle(problem: ScaledProblem, region: Region, tol: float) -> str | None:
+    """Why no unitary meets the targets, if that is proven."""
+    if np.abs(region.targets - problem.targets).max(initial=0) <= tol / 2:
+        return None
+    rows = np.flatnonzero(problem.is_target)
+    names = np.array(problem.objectives._names)
+    conflicting = rows[np.abs(region.conflict) > tol / 2]
+    nearest = np.zeros(len(names))
+    nearest[rows] = region.targets
+    nearest = problem.user_values(nearest)
+    if problem.varies[conflicting].any():
+        return (
+            f"The targets {_listed(names[conflicting].tolist())} contradict each other: their "
+            "operators are linearly dependent, and their values break that relation. "
+            "Remove one, or make them agree."
+        )
+    moved = rows[np.abs(region.targets - problem.targets) > tol / 2]
+    instead = [f"{names[row]} = {nearest[row]:.9g}" for row in moved]
+    return (
+        "The targets lie outside the attainable set: no unitary gives them from this rho0. "
+        f"The nearest values are {_listed(instead)}. Ask for those, or use Maximize or Minimize."
+    )
+
+
+def shortfall(problem: ScaledProblem, aim: Aim, values: Array) -> float:
+    """The larger of the gap and the worst target's miss, as shares of the ranges."""
+    return max(aim.gap(values), problem.largest_miss(values))
+
+
+def _listed(items: list[str]) -> str:
+    more = f" and {len(items) - _NAMED} more" if len(items) > _NAMED else ""
+    return ", ".join(items[:_NAMED]) + more

@@ -1,0 +1,61 @@
+"""The solvers' options, checked. :attr:`MOTCSolver.options` documents them."""
+
+import difflib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from qutip.ui.progressbar import BaseProgressBar, progress_bars
+
+from .._checks import positive_number, whole_number
+
+
+@dataclass(frozen=True)
+class Options:
+    tol: float = 1e-8
+    max_evaluations: int | None = None
+    timeout: float | None = None
+    progress_bar: str | bool = ""
+    progress_kwargs: dict[str, Any] = field(default_factory=lambda: {"chunk_size": 10})
+
+    def start_progress_bar(self, ticks: int) -> BaseProgressBar:
+        return progress_bars[self.progress_bar](ticks, **self.progress_kwargs)
+
+
+def read_options(options: Mapping[str, Any] | None) -> Options:
+    """Check a dict of options. As in QuTiP, ``None`` stands for the default."""
+    if options is None:
+        return Options()
+    if not isinstance(options, Mapping):
+        raise TypeError(f"options must be a dict, but is a {type(options).__name__}.")
+    known = [option.name for option in fields(Options)]
+    checked: dict[str, Any] = {}
+    for key, value in options.items():
+        if key not in known:
+            (nearest,) = difflib.get_close_matches(str(key), known, n=1, cutoff=0)
+            raise KeyError(
+                f"Unknown option {key!r}. The nearest is {nearest!r}; "
+                f"the options are {', '.join(known)}."
+            )
+        if value is not None:
+            checked[key] = _checked(key, value)
+    return Options(**checked)
+
+
+def _checked(key: str, value: Any) -> Any:
+    name = f"options[{key!r}]"
+    match key:
+        case "max_evaluations":
+            return whole_number(value, name, 0)
+        case "progress_bar":
+            if not isinstance(value, str | bool) or value not in progress_bars:
+                raise ValueError(
+                    f"{name} must be 'text', 'enhanced', 'tqdm', 'html' or False, not {value!r}."
+                )
+            return value
+        case "progress_kwargs":
+            if not isinstance(value, Mapping):
+                raise TypeError(f"{name} must be a dict, but is a {type(value).__name__}.")
+            return dict(value)
+        case _:
+            return positive_number(value, name)

@@ -1,0 +1,55 @@
+"""Pulses along a whole Pareto front."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from numpy.typing import ArrayLike
+from qutip import Qobj
+
+from .._checks import Seed
+from ..objectives.collection import Objectives
+from .front import ParetoFront
+from .solver import MOTCSolver
+
+
+def paretosolve(
+    H: Any,
+    rho0: Qobj,
+    tlist: ArrayLike,
+    objectives: Objectives,
+    *,
+    points: int = 20,
+    weights: Any = None,
+    seed: Seed = None,
+    options: Mapping[str, Any] | None = None,
+) -> ParetoFront:
+    """Find pulses along the Pareto front, each with its gap to the exact limit.
+
+    Parameters
+    ----------
+    H, rho0, tlist, seed, options
+        As for :func:`motcsolve`.
+    objectives : Qobj, list, dict or ParetoObjective
+        Any :class:`Target` among them holds on every point. Their own weights play no part.
+    points : int, default: 20
+        How many points to spread evenly over the front, in objectives scaled to their
+        ranges. The ends are included. Objectives that do not compete give one point.
+    weights : array_like, shape (points, m), optional
+        Instead, one point for each row: the best for that weighted sum.
+
+    Returns
+    -------
+    ParetoFront
+        If points fall short, the best pulses found, with ``success=False`` and a warning.
+
+    Examples
+    --------
+    >>> import numpy as np, qutip
+    >>> H = [qutip.sigmaz(), [qutip.sigmax(), None]]
+    >>> both = {"x": qutip.sigmax(), "y": qutip.sigmay()}
+    >>> front = paretosolve(H, qutip.basis(2, 0), np.linspace(0, 10, 51), both, points=5)
+    >>> front.best([1, 1]).values.round(3)
+    array([0.707, 0.707])
+    """
+    solver = MOTCSolver(H, options=options)
+    return solver.run_front(rho0, tlist, objectives, points=points, weights=weights, seed=seed)

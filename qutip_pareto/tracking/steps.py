@@ -1,0 +1,62 @@
+"""Levenberg–Marquardt steps within a trust region."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from .._arrays import Array
+
+# Relative to the Gramian's trace: the least damping that keeps it positive in floating point.
+_LEAST_DAMPING = 1e-14
+_RADIUS_SLACK = 1.15
+_MOST_FACTORISATIONS = 20
+
+
+@dataclass(frozen=True)
+class Step:
+    change: Array
+    length: float
+    damping: float
+    predicted_cost: float
+
+
+class LinearModel:
+    """The residual to first order, r + J δ."""
+
+    def __init__(self, residual: Array, jacobian: Array) -> None:
+        self._residual = residual
+        self._jacobian = jacobian
+        # Either Gramian gives the same step, so take the smaller one.
+        self._wide = len(residual) <= jacobian.shape[1]
+        self._gramian = jacobian @ jacobian.T if self._wide else jacobian.T @ jacobian
+        self._gradient = jacobian.T @ residual
+        self.slope = float(np.linalg.norm(self._gradient))
+
+    def step(self, radius: float, damping: float, least: float) -> Step:
+        """The best step no longer than about ``radius``, searched from a guessed damping."""
+        least = max(least, _LEAST_DAMPING * np.trace(self._gramian))
+        damping = max(min(damping, self.slope / radius), least)
+        for _ in range(_MOST_FACTORISATIONS):
+            change, shrinking = self._solve(damping)
+            length = float(np.linalg.norm(change))
+            if length <= radius * _RADIUS_SLACK and (
+                damping <= least or length >= radius / _RADIUS_SLACK
+            ):
+                break
+            # 1/length is nearly linear in the damping, so Newton's method is quick on it.
+            damping = max(damping + (length / radius - 1) * length**2 / shrinking, least)
+        remainder = self._residual + self._jacobian @ change
+        return Step(change, length, damping, float(remainder @ remainder))
+
+    def _solve(self, damping: float) -> tuple[Array, float]:
+        """The damped step δ, and −½ d|δ|²/d(damping)."""
+        damped = self._gramian.copy()
+        damped.flat[:: len(damped) + 1] += damping
+        factor = cho_factor(damped.T, lower=True, overwrite_a=True, check_finite=False)
+        source = self._residual if self._wide else self._gradient
+        once = cho_solve(factor, source, check_finite=False)
+        twice = cho_solve(factor, once, check_finite=False)
+        if self._wide:
+            once, twice = once @ self._jacobian, twice @ self._jacobian
+        return -once, max(float(once @ twice), np.finfo(float).tiny)

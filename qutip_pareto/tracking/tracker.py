@@ -1,0 +1,91 @@
+"""Drives a plant's residual to zero, one evaluation at a time."""
+
+from typing import Generic, Protocol, TypeVar
+
+from .._arrays import Array
+from .steps import LinearModel
+
+Point = TypeVar("Point")
+
+# The tracker has stalled when this many evaluations leave this share of the cost.
+_PATIENCE = 20
+_STALLED_SHARE = 0.75
+# The share of the cost that a step must promise to remove, to be worth an evaluation.
+_LEAST_PROMISE = 1e-9
+_DAMPING_PER_COST = 1e-3
+
+
+class Plant(Protocol[Point]):
+    """Anything with parameters, a residual and its Jacobian. Both are without units."""
+
+    def move(self, point: Point, change: Array) -> Point:
+        """Evaluate the plant at the point displaced by ``change``."""
+
+    def residual(self, point: Point) -> Array:
+        """Shape (n,)."""
+
+    def jacobian(self, point: Point) -> Array:
+        """Shape (n, parameters)."""
+
+
+class Tracker(Generic[Point]):
+    """The MOTC step δ = −Jᵀ (Γ + damping)⁻¹ r, with Γ = J Jᵀ, in a trust region.
+
+    ``cost`` is |r|² at ``point``, and never rises.
+    """
+
+    def __init__(self, plant: Plant[Point], point: Point, radius: float = 1.0) -> None:
+        self.plant = plant
+        self.point = point
+        self.radius = radius
+        self._residual = plant.residual(point)
+        self._costs = [float(self._residual @ self._residual)]
+        self._damping = 0.0
+        self._model: LinearModel | None = None
+        self._at_critical_point = False
+
+    @property
+    def cost(self) -> float:
+        return self._costs[-1]
+
+    @property
+    def stalled(self) -> bool:
+        """Whether further steps are futile. Every run ends so, at the latest in rounding."""
+        return self._at_critical_point or (
+            len(self._costs) > _PATIENCE
+            and self.cost >= _STALLED_SHARE * self._costs[-1 - _PATIENCE]
+        )
+
+    def step(self) -> None:
+        """Try one step and keep it if it helps. At a critical point, evaluate nothing."""
+        cost = self.cost
+        if self._model is None:
+            self._model = LinearModel(self._residual, self.plant.jacobian(self.point))
+        if 2 * self._model.slope * self.radius <= _LEAST_PROMISE * cost:
+            self._at_critical_point = True
+            return
+        step = self._model.step(self.radius, self._damping, _DAMPING_PER_COST * cost)
+        promise = cost - step.predicted_cost
+        if promise <= _LEAST_PROMISE * cost:
+            self._at_critical_point = True
+            return
+
+        trial = self.plant.move(self.point, step.change)
+        residual = self.plant.residual(trial)
+        trial_cost = float(residual @ residual)
+        agreement = (cost - trial_cost) / promise
+        self._damping = step.damping
+        if agreement > 0.75:
+            self.radius = max(self.radius, 1.6 * step.length)
+        elif not agreement >= 0.25:
+            self.radius = 0.5 * step.length
+        if trial_cost < cost:
+            self.point, self._residual, self._model = trial, residual, None
+        self._costs.append(min(cost, trial_cost))
+
+    def run(self, goal: float, steps: int) -> None:
+        """Step until the cost is down to ``goal``, the tracker stalls, or ``steps`` are used."""
+        for _ in range(steps):
+            if self.cost <= goal or self.stalled:
+                return
+            self.step()
