@@ -32,6 +32,8 @@ class SlotModel:
         self._given_values = np.concatenate([np.ones((1, len(self.widths))), fixed_values])
         self._mean_levels = traces(operators) / len(drift)
         given = self._given_values * (acts * norms)[count:, None] * self.widths
+        # How far the drift and the fixed terms turn the state over the whole time, at most.
+        self.given_angle = float(np.abs(given).sum())
         self._exponentials = SlotExponentials(self.generators, given)
         self._workspace = Workspace()
 

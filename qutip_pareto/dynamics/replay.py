@@ -27,7 +27,8 @@ class Steps:
         self.edges = edges.tolist()
         self.values = [0.0, *values.tolist(), 0.0]
 
-    def __call__(self, t: float) -> float:
+    # A method, since QuTiP reads a coefficient's type hints, and fails on a callable object.
+    def at(self, t: float) -> float:
         return self.values[bisect_right(self.edges, t)]
 
 
@@ -39,7 +40,7 @@ def replay_hamiltonian(terms: Terms, edges: Array, controls: Array, given: Array
         parts.append(op if scale == 1 else [op, const(scale)])
     for term, values in zip(terms.controls + terms.fixed, [*controls, *given], strict=True):
         op, scale = _well_scaled(term)
-        parts.append([op, qutip.coefficient(Steps(edges, scale * values))])
+        parts.append([op, qutip.coefficient(Steps(edges, scale * values).at)])
     return QobjEvo(parts, compress=False)
 
 

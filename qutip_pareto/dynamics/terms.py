@@ -68,7 +68,7 @@ class Term:
         if isinstance(source, str):
             source = qutip.coefficient(source)
         if callable(source):
-            extra = ({},) if _wants_args(source) else ()
+            extra: tuple[Any, ...] = ({},) if _wants_args(source) else ()
             source = [source(t, *extra) for t in (edges[:-1] + edges[1:]) / 2]
         values = real_array(source, name, _QUADRATURES)
         if values.ndim == 0:

@@ -1,6 +1,5 @@
 """The exact Pareto front over all unitaries."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +9,7 @@ from qutip import Qobj
 from .._arrays import Array, frozen
 from .._state import read_state
 from .._threads import small_matrix_threads
+from .._warnings import warn_caller
 from ..objectives.collection import Objectives, read_objectives
 from .plan import ExactFront, read_choice
 from .points import FrontPoints
@@ -88,7 +88,7 @@ def kinematic_front(
         message = "Every point is on the exact front." if exact.compete else NO_COMPETITION
     else:
         message = target_obstacle(problem, exact.region, _TOLERANCE) or NOT_CONVEX
-        warnings.warn(message, stacklevel=2)
+        warn_caller(message)
     return KinematicFront(
         success,
         message,

@@ -7,17 +7,17 @@ import numpy as np
 
 from .._arrays import Array
 from .._checks import whole_number
-from .candidates import first_occurrences
 from .curve import even_curve, outline
 from .realise import Realised, realise
 from .region import Region
+from .sample import Sample, first_occurrences
 from .scaling import ScaledProblem
 from .surface import even_surface
 
 # Objectives compete unless one point is this near to all their maxima, in scaled values.
 _NO_CONFLICT = 1e-9
 _DRAWN_ERROR = 2e-4
-_DRAWN_POINTS = 150
+_DRAWN_POINTS = 500
 
 
 @dataclass(frozen=True)
@@ -62,15 +62,16 @@ class ExactFront:
         aims = [region.undominated_optimum(problem.scaled_weights(w), self.axes) for w in weights]
         return Plan([realise(aim, region) for aim in aims], weights)
 
-    def drawing(self) -> Array:
-        """Enough of the front's values to draw it: in order, if it is a curve."""
-        if self.compete and len(self.axes) == 2:
-            values = [
-                aim.values for aim in outline(self.region, self.axes, self._ends, _DRAWN_ERROR)
-            ]
-        else:
-            values = [point.values for point in self._even(_DRAWN_POINTS)]
-        return self.problem.user_values(np.array(values))
+    def drawing(self) -> tuple[Array, Array, Array]:
+        """Values on the front, with the pairs that lines join and the simplices between them."""
+        region, axes, ends = self.region, self.axes, self._ends
+        if self.compete and len(axes) > 2:
+            sample = Sample(region, axes, ends, _DRAWN_POINTS)
+            return self.problem.user_values(sample.values), sample.bridges(), sample.facets()
+        aims = outline(region, axes, ends, _DRAWN_ERROR) if self.compete else ends
+        pairs = np.arange(len(aims) - 1)[:, None] + [0, 1]
+        values = self.problem.user_values(np.array([aim.values for aim in aims]))
+        return values, pairs, np.empty((0, 3), dtype=int)
 
     def _even(self, points: int) -> list[Realised]:
         region, axes, ends = self.region, self.axes, self._ends
@@ -90,10 +91,9 @@ def read_choice(problem: ScaledProblem, points: Any, weights: Any) -> tuple[int,
     points = whole_number(points, "points", 1)
     if weights is None:
         return points, None
-    if not isinstance(weights, list | tuple | np.ndarray) or not np.size(weights):
-        raise ValueError(
-            "weights must be a list of rows, one for each point, such as [[0.7, 0.3]]."
-        )
+    weights = weights.tolist() if isinstance(weights, np.ndarray) else weights
+    if not isinstance(weights, list | tuple) or not weights:
+        raise ValueError("weights must list one row for each point, such as [[0.7, 0.3]].")
     rows = [weights] if np.isscalar(weights[0]) else weights
     read = problem.objectives._read_weights
     return points, np.array([read(row, f"weights[{k}]") for k, row in enumerate(rows)])

@@ -65,23 +65,16 @@ class FrontPoints(Summarized):
         -------
         fig, ax
         """
-        from ..plotting.fronts import plot_front
+        from ..plotting.fronts import Mesh, plot_front
 
         state = self.objectives._read_state(self.initial_state, "initial_state")
         with small_matrix_threads(len(state.basis)):
-            exact = ExactFront(ScaledProblem(self.objectives, state))
-            drawing = exact.drawing()
-        shown = np.flatnonzero(self.objectives._senses)
+            exact, lines, facets = ExactFront(ScaledProblem(self.objectives, state)).drawing()
+        senses = self.objectives._senses
+        shown = np.flatnonzero(senses)
         labels = [self.objectives.labels[k] for k in shown]
-        return plot_front(
-            self.values[:, shown],
-            self._reached(),
-            drawing[:, shown],
-            labels,
-            self.objectives._senses[shown],
-            is_curve=len(exact.axes) <= 2,
-            ax=ax,
-        )
+        mesh = Mesh(exact[:, shown], lines, facets)
+        return plot_front(self.values[:, shown], self._reached(), mesh, labels, senses[shown], ax)
 
     def _reached(self) -> Array:
         """Which points have reached the limit."""

@@ -151,7 +151,7 @@ class Region:
             edge = self._nearest(edge)
         narrower = np.count_nonzero(edge.face.steps) > np.count_nonzero(self.face.steps)
         self.face, self.targets = edge.face, edge.values[self.rows]
-        return narrower
+        return bool(narrower)
 
     def _nearest(self, edge: Saddle) -> Saddle:
         """The nearest values to targets outside the face, given where their ray leaves it."""

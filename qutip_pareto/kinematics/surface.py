@@ -4,9 +4,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from .._arrays import Array
-from .candidates import LEAST_WEIGHT, candidates, first_occurrences
 from .realise import Realised, realise
 from .region import Aim, Region
+from .sample import LEAST_WEIGHT, Sample, first_occurrences
 
 _ROUNDS = 12
 _SWEEPS = 10
@@ -21,7 +21,8 @@ def even_surface(region: Region, axes: Array, ends: list[Aim], points: int) -> l
     onto it exactly, and the choice is then reviewed. Points that only mixtures reach are
     left out, as long as there are enough others.
     """
-    optima, values, normals = candidates(region, axes, ends, points)
+    sample = Sample(region, axes, ends, max(200, 4 * points))
+    values, normals = sample.candidates(20 * max(points, 30))
     places = values[:, axes]
     settled: dict[int, Realised] = {}
     usable = np.ones(len(places), dtype=bool)
@@ -30,8 +31,8 @@ def even_surface(region: Region, axes: Array, ends: list[Aim], points: int) -> l
         chosen = _spread(places, usable, chosen, len(ends), points)
         rough = [index for index in chosen if index not in settled]
         for index in rough:
-            if index < len(optima):
-                aim = optima[index]
+            if index < len(sample.optima):
+                aim = sample.optima[index]
             else:
                 aim = region.beyond(values[index], axes, normals[index], LEAST_WEIGHT)
             settled[index] = realise(aim, region)
@@ -56,7 +57,7 @@ def _spread(places: Array, usable: Array, chosen: list[int], kept: int, points: 
     The first ``kept`` of those chosen stay as they are.
     """
     chosen = chosen[:kept] + [index for index in chosen[kept:] if usable[index]]
-    room = cdist(places[chosen], places).min(axis=0) * usable
+    room: Array = cdist(places[chosen], places).min(axis=0) * usable
     for _ in range(points - len(chosen)):
         chosen.append(int(room.argmax()))
         room = np.minimum(room, np.linalg.norm(places - places[chosen[-1]], axis=1))

@@ -1,29 +1,42 @@
 """Points of a front, drawn over the exact front."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.spatial import Delaunay, QhullError
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from .._arrays import Array
 from .style import EXACT, MISSED, REACHED, safe_text
+
+_LEGEND_ABOVE: dict[str, Any] = {
+    "loc": "lower center",
+    "bbox_to_anchor": (0.5, 1),
+    "ncols": 3,
+    "frameon": False,
+}
+
+
+class Mesh(NamedTuple):
+    """Points, and the rows of indices that make lines and facets of them."""
+
+    points: Array
+    lines: Array
+    facets: Array
 
 
 def plot_front(
     values: Array,
     reached: Array,
-    exact: Array,
+    exact: Mesh,
     labels: Sequence[str],
     senses: Array,
-    *,
-    is_curve: bool,
     ax: Axes | None,
 ) -> tuple[Figure, Axes]:
-    """Draw ``values`` over ``exact``, which is in order if it ``is_curve``."""
+    """Draw ``values`` over ``exact``. A sense is +1 where more is better, and −1 otherwise."""
     in_space = len(labels) == 3
     if ax is None:
         projection = "3d" if in_space else None
@@ -36,9 +49,9 @@ def plot_front(
         for label, sense in zip(labels, senses, strict=True)
     ]
     if len(labels) in (2, 3):
-        _cartesian(ax, values, reached, exact, titles, senses, is_curve)
+        _cartesian(ax, values, reached, exact, titles, senses)
     else:
-        _parallel(ax, values, reached, exact, titles)
+        _parallel(ax, values, reached, exact.points, titles)
     figure: Any = ax.figure
     return figure.figure, ax
 
@@ -50,23 +63,23 @@ def _groups(values: Array, reached: Array) -> Iterator[tuple[Array, dict[str, An
 
 
 def _cartesian(
-    ax: Any,
-    values: Array,
-    reached: Array,
-    exact: Array,
-    titles: list[str],
-    senses: Array,
-    is_curve: bool,
+    ax: Any, values: Array, reached: Array, exact: Mesh, titles: list[str], senses: Array
 ) -> None:
-    if len(exact) == 1:
-        ax.plot(*exact.T, "o", markersize=14, fillstyle="none", **EXACT)
-    elif is_curve:
-        ax.plot(*exact.T, linewidth=2, **EXACT)
+    if len(exact.points) == 1:
+        ax.plot(*exact.points.T, "o", markersize=14, fillstyle="none", **EXACT)
     else:
-        ax.plot(*exact.T, ".", markersize=3, **EXACT)
-        triangles = _triangles(exact * senses)
-        if len(triangles):
-            ax.plot_trisurf(*exact.T, triangles=triangles, color="0.8", alpha=0.35, linewidth=0)
+        bare = exact.lines[~np.isin(exact.lines, exact.facets).all(axis=1)]
+        # An empty line would stretch a 3-D view to the unit cube.
+        shown = bare if len(bare) else exact.lines[:1, :1]
+        ax.plot(*_broken(exact.points[shown]).T, linewidth=2, **EXACT)
+    if len(exact.facets):
+        triangles = exact.points[exact.facets]
+        ax.add_collection3d(
+            Poly3DCollection(
+                triangles, facecolors="0.85", edgecolors="0.6", linewidths=0.2, alpha=0.6
+            )
+        )
+        ax.auto_scale_xyz(*exact.points.T, had_data=True)
     for rows, style in _groups(values, reached):
         ax.plot(*rows.T, linestyle="none", zorder=5, **style)
     ax.set(**dict(zip(("xlabel", "ylabel", "zlabel"), titles, strict=False)))
@@ -76,20 +89,16 @@ def _cartesian(
         ax.view_init(elev=25 * senses[2], azim=azimuth)
         ax.set_box_aspect(None, zoom=0.88)
         ax.locator_params(nbins=5)
-    ax.legend()
+        ax.legend(**_LEGEND_ABOVE)
+    else:
+        ax.legend()
 
 
-def _triangles(gains: Array) -> Array:
-    """A mesh over the points, without the long triangles that would span the front's bays."""
-    scaled = gains / np.ptp(gains, axis=0).clip(np.finfo(float).tiny)
-    # No two points of a front lie on one line along (1, 1, 1), so this view is one to one.
-    try:
-        triangles = Delaunay(scaled @ np.array([[1, -1, 0], [0.58, 0.58, -1.16]]).T).simplices
-    except QhullError:
-        return np.empty((0, 3), dtype=int)
-    corners = scaled[triangles]
-    longest = np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
-    return triangles[longest <= 2 * np.median(longest)]
+def _broken(lines: Array) -> Array:
+    """Lines of shape (lines, points, coordinates) as one, so that the legend has one entry."""
+    return np.pad(lines, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan).reshape(
+        -1, lines.shape[2]
+    )
 
 
 def _parallel(ax: Axes, values: Array, reached: Array, exact: Array, titles: list[str]) -> None:
@@ -100,18 +109,17 @@ def _parallel(ax: Axes, values: Array, reached: Array, exact: Array, titles: lis
 
     def draw(rows: Array, **style: Any) -> None:
         heights = np.where(varies, (rows - low) / np.where(varies, high - low, 1), 0.5)
-        # One broken line for all rows gives one entry in the legend.
-        broken = np.column_stack([heights, np.full(len(rows), np.nan)])
-        ax.plot(np.tile([*places, np.nan], len(rows)), broken.ravel(), **style)
+        ax.plot(*_broken(np.stack(np.broadcast_arrays(places, heights), axis=2)).T, **style)
 
-    draw(exact, linewidth=0.6, alpha=0.4, **EXACT)
+    draw(exact, linewidth=0.6, alpha=0.3, **EXACT)
     for rows, style in _groups(values, reached):
         draw(rows, linewidth=1.1, markersize=4, **style)
     ax.vlines(places, 0, 1, color="black", linewidth=0.8)
-    for place in places:
+    for place in range(len(titles)):
         ax.text(place, -0.03, f"{low[place]:.3g}", ha="center", va="top", fontsize="small")
         ax.text(place, 1.03, f"{high[place]:.3g}", ha="center", va="bottom", fontsize="small")
-    ax.set_xticks(places, titles, rotation=45 if len(titles) > 5 else 0)
+    stacked = ["\n".join(title.rsplit(" ", 1)) for title in titles]
+    ax.set_xticks(places, stacked, rotation=90 if len(titles) > 6 else 0)
     ax.set(yticks=[], ylim=(-0.1, 1.1), xlim=(-0.3, len(titles) - 0.7))
     ax.spines[["left", "right", "top"]].set_visible(False)
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    ax.legend(**_LEGEND_ABOVE)

@@ -30,9 +30,7 @@ class Judge:
         problem, tol = self._job.problem, self._job.options.tol
         errors = []
         if aim.weights.any():
-            errors.append(
-                f"the gap to the exact limit is {aim.gap(record.values):.1e} of the range"
-            )
+            errors.append(f"the gap to the limit is {aim.gap(record.values):.1e} of the range")
         if problem.is_target.any():
             miss = problem.largest_miss(record.values)
             errors.append(f"the worst target is off by {miss:.1e} of its range")
@@ -80,10 +78,15 @@ class Judge:
                 f"objectives set {conditions} conditions. Use more slots."
             )
         duration = job.model.edges[-1] - job.model.edges[0]
+        too_short = f"The likely cause is that the duration T = {duration:g} is too short"
+        if job.amplitude.is_excessive(record.angles):
+            return (
+                f"The amplitude ran away without converging. {too_short} (the quantum speed "
+                "limit). Use a longer tlist, or a stronger guess to allow stronger pulses."
+            )
         return (
-            f"The search stalled. The likely cause is that the duration T = {duration:g} is too "
-            "short (the quantum speed limit), or that the slots are too wide for the drift's "
-            "frequencies. Use a longer tlist with more slots, or another guess or seed."
+            f"The search stalled. {too_short} (the quantum speed limit), or that the slots are too "
+            "wide for the drift's frequencies. Use a longer tlist with more slots, or another seed."
         )
 
     @cached_property

@@ -8,6 +8,7 @@ from .._arrays import Array
 from ..dynamics import ControlSystem
 from ..dynamics.propagation import Propagation
 from ..kinematics.scaling import ScaledProblem
+from .amplitude import Amplitude
 from .options import Options
 
 
@@ -24,6 +25,7 @@ class Job:
         self.system, self.problem, self.options, self.rng = system, problem, options, rng
         self.model = system._model
         self.guess = system.guess * self.model.angle_per_value
+        self.amplitude = Amplitude(self.model, self.guess)
         # The gap of a pure state needs its ket alone.
         self.columns = 1 if problem.state.rank == 1 else len(problem.state.basis)
         self.evaluations = 0

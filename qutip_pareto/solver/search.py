@@ -1,13 +1,12 @@
 """The search for one pulse: tracking, and fresh starts where tracking stalls."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from .._arrays import Array
 from ..dynamics.propagation import Propagation
 from ..kinematics.region import Aim
-from ..kinematics.verdicts import shortfall
 from ..tracking import Tracker
 from .job import Job
 from .plant import Goal, PulsePlant
@@ -15,6 +14,13 @@ from .plant import Goal, PulsePlant
 # The sizes of the random pulses that are added to the guess, one for each fresh start.
 RESTARTS = (1.0, 4.0, 16.0)
 _MOST_STEPS_PER_START = 400
+# After this many steps, an excessive amplitude ends a start unless its cost is within reach.
+_STEPS_ON_TRUST = 25
+_WITHIN_REACH = 1e-4
+# No fresh start improves on this cost.
+_ROUNDING_COST = 1e-22
+# A later start must beat the best pulse by this factor, since it is usually stronger.
+_CLEARLY_BETTER = 0.99
 # Where the position on the front matters, nearly equal levels must be told apart all the same.
 _LEAST_STEP = 0.02
 
@@ -68,7 +74,7 @@ class Search:
         self._restarts, self._restarted = restarts, 0
         self._before = job.evaluations, job.seconds
         self.point = start if isinstance(start, Propagation) else job.propagate(start)
-        self._tracker = Tracker(self._plant, self.point, radius)
+        self._leader = self._tracker = Tracker(self._plant, self.point, radius)
         self._cost, self._steps = self._tracker.cost, 0
         self._holding = self._given_up = False
         self._history: list[tuple[int, Array]] = []
@@ -98,12 +104,14 @@ class Search:
 
     def step(self) -> None:
         """Spend at most one evaluation."""
-        if self._tracker.stalled or self._steps >= _MOST_STEPS_PER_START:
+        if self._tracker.stalled or self._runs_away() or self._steps >= _MOST_STEPS_PER_START:
             self._change_course()
         else:
             self._tracker.step()
             self._steps += 1
-        if self._holding or self._tracker.cost < self._cost:
+        if self._holding or self._tracker.cost < _CLEARLY_BETTER * self._cost:
+            self._leader = self._tracker
+        if self._leader is self._tracker:
             self.point, self._cost = self._tracker.point, self._tracker.cost
         self._note()
         self._given_up |= self._holding and self._holds_targets()
@@ -126,25 +134,26 @@ class Search:
             list(self._history),
         )
 
+    def _runs_away(self) -> bool:
+        return (
+            self._steps >= _STEPS_ON_TRUST
+            and self._tracker.cost > _WITHIN_REACH
+            and self._job.amplitude.is_excessive(self._tracker.point.angles)
+        )
+
     def _change_course(self) -> None:
-        job, aim = self._job, self.request.aim
-        rows = job.problem.is_target
+        job, aim, rows = self._job, self.request.aim, self._job.problem.is_target
         self._steps = 0
-        good_enough = shortfall(job.problem, aim, self._values) <= job.options.tol
-        if (
-            self._restarted < len(self._restarts)
-            and not self._holding
-            and not (good_enough and self._restarted)
-        ):
-            kick = self._restarts[self._restarted] * job.model.random_angles(job.rng)
+        if self._holding:
+            self._given_up = True
+        elif self._restarted < len(self._restarts) and self._cost > _ROUNDING_COST:
+            angles = job.amplitude.fresh_start(self._restarts[self._restarted], job.rng)
             self._restarted += 1
-            self._tracker = Tracker(self._plant, job.propagate(job.guess + kick))
-        elif aim.weights.any() and not self._holding and not self._holds_targets():
+            self._tracker = Tracker(self._plant, job.propagate(angles))
+        elif aim.weights.any() and not self._holds_targets():
             # The limit is out of reach, but the targets are constraints: put them first.
             self._holding = True
-            goal = replace(
-                self._goal, steps=0 * self._goal.steps, rows=rows, values=aim.values[rows]
-            )
+            goal = Goal(aim.face.basis, 0 * aim.face.steps, rows, aim.values[rows])
             self._tracker = Tracker(PulsePlant(job, goal), self.point)
         else:
             self._given_up = True

@@ -80,10 +80,13 @@ class Sweep:
 
     def _search(self, index: int, source: int | None, restarts: tuple[float, ...]) -> None:
         start: Array | Propagation = self._job.guess
-        if source is not None:
+        if source is not None and self._errors[source] <= 1:
             start = self.records[source].angles
-            if self._errors[source] <= 1:
-                self._sources.add((index, source))
+            self._sources.add((index, source))
+        elif source is not None and not self._job.amplitude.is_excessive(
+            self.records[source].angles
+        ):
+            start = self.records[source].angles
         if self._latest is not None and self._latest.angles is start:
             start = self._latest
         search = Search(self._job, self._requests[index], start, restarts, self._radius)
