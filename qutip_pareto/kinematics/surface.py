@@ -12,6 +12,7 @@ _ROUNDS = 12
 _SWEEPS = 10
 # A candidate is beaten by a point whose worst loss is at most this share of its best gain.
 _BEATEN = 1e-3
+_EXACT_GAP = 1e-10
 
 
 def even_surface(region: Region, axes: Array, ends: list[Aim], points: int) -> list[Realised]:
@@ -37,7 +38,7 @@ def even_surface(region: Region, axes: Array, ends: list[Aim], points: int) -> l
                 aim = region.beyond(values[index], axes, normals[index], LEAST_WEIGHT)
             settled[index] = realise(aim, region)
             places[index] = settled[index].values[axes]
-            usable[index] = settled[index].on_face
+            usable[index] = _is_exact(settled[index])
             # Candidates that it beats by far lie under a face that is not part of the front.
             margin = places[index] - places
             usable &= (margin.min(axis=1) < -_BEATEN * margin.max(axis=1)) | ~margin.any(axis=1)
@@ -45,10 +46,15 @@ def even_surface(region: Region, axes: Array, ends: list[Aim], points: int) -> l
             break
 
     known = np.isin(np.arange(len(places)), list(settled))
-    usable[list(settled)] = [point.on_face for point in settled.values()]
+    usable[list(settled)] = [_is_exact(point) for point in settled.values()]
     usable &= known
     chosen = _spread(places, usable if usable.sum() >= points else known, chosen, len(ends), points)
     return [settled[chosen[k]] for k in first_occurrences(places[chosen])]
+
+
+def _is_exact(point: Realised) -> bool:
+    # Where levels nearly cross, the dual can end with a face that is slightly too large.
+    return point.on_face and point.aim.gap(point.values) <= _EXACT_GAP
 
 
 def _spread(places: Array, usable: Array, chosen: list[int], kept: int, points: int) -> list[int]:
@@ -67,9 +73,9 @@ def _spread(places: Array, usable: Array, chosen: list[int], kept: int, points: 
         before = list(chosen)
         first, second = np.partition(distances, 1, axis=0)[:2]
         for slot in range(kept, points):
-            room = np.where(distances[slot] == first, second, first)
-            if room.max() > 1.1 * room[chosen[slot]]:
-                chosen[slot] = int(room.argmax())
+            free: Array = np.where(distances[slot] == first, second, first)
+            if free.max() > 1.1 * free[chosen[slot]]:
+                chosen[slot] = int(free.argmax())
                 distances[slot] = np.linalg.norm(places - places[chosen[slot]], axis=1) * usable
                 first, second = np.partition(distances, 1, axis=0)[:2]
         if chosen == before:

@@ -1,0 +1,45 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import qutip
+
+from qutip_pareto.__main__ import main
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_qutip_lists_the_plugin(capsys):
+    qutip.about()
+    assert "qutip-pareto" in capsys.readouterr().out
+
+
+def test_importing_adds_no_heavy_module():
+    code = (
+        "import sys, qutip; before = set(sys.modules); import qutip_pareto;"
+        "print(*{name.split('.')[0] for name in set(sys.modules) - before})"
+    )
+    added = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert "qutip_pareto" in added.stdout.split()
+    assert not {"qiskit", "matplotlib", "moocore"} & set(added.stdout.split())
+
+
+def test_the_example_solves_replays_and_plots(tmp_path, capsys):
+    assert main(["--plot", str(tmp_path / "front.png")]) == 0
+    assert "ParetoFront: 20 points" in capsys.readouterr().out
+    assert (tmp_path / "front.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+)
+def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text(encoding="utf-8"), {}
+    for block in re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        exec(block, names)
+    assert all(value.success for value in names.values() if hasattr(value, "message"))
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / link).exists()
