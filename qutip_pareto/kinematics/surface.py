@@ -73,7 +73,7 @@ def _spread(places: Array, usable: Array, chosen: list[int], kept: int, points: 
         before = list(chosen)
         first, second = np.partition(distances, 1, axis=0)[:2]
         for slot in range(kept, points):
-            free: Array = np.where(distances[slot] == first, second, first)
+            free = first + (distances[slot] == first) * (second - first)
             if free.max() > 1.1 * free[chosen[slot]]:
                 chosen[slot] = int(free.argmax())
                 distances[slot] = np.linalg.norm(places - places[chosen[slot]], axis=1) * usable
