@@ -12,6 +12,7 @@ Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 
 # Relative size up to which an anti-Hermitian or imaginary part counts as rounding.
 ROUNDING = 1e-8
+_NEARLY_UNITARY = 2e-3
 
 
 def finite_matrix(op: object, name: str) -> Array:
@@ -123,3 +124,32 @@ def random_generator(seed: Seed) -> np.random.Generator:
         raise type(error)(
             f"seed must be a non-negative integer or a NumPy Generator, but is {seed!r:.60}."
         ) from None
+
+
+def read_space(N: Any, name: str = "N") -> tuple[int, list[list[int]]]:
+    """The size and the operator dims of a space, given by its size or by its subsystems'."""
+    parts = N if isinstance(N, list | tuple) and N else [N]
+    sizes = [whole_number(part, name, 1) for part in parts]
+    return whole_number(int(np.prod(sizes)), name, 2), [sizes, sizes]
+
+
+def unitary_matrix(U: Any, name: str) -> Array:
+    """The unitary nearest to a ``Qobj`` or an array that is one up to an ODE solver's error."""
+    try:
+        op = U if isinstance(U, Qobj) else Qobj(np.array(U, dtype=complex))
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be a Qobj or a matrix, but is {U!r:.60}.") from None
+    matrix = finite_matrix(op, name)
+    if not op.isoper or matrix.shape[0] != matrix.shape[1] or len(matrix) < 2:
+        raise ValueError(
+            f"{name} must be a square operator on two or more levels, but is of type "
+            f"{op.type!r} with shape {matrix.shape}."
+        )
+    left, sizes, right = np.linalg.svd(matrix)
+    distance = np.abs(sizes - 1).max()
+    if distance > _NEARLY_UNITARY:
+        raise ValueError(
+            f"{name} is not unitary: a singular value is {distance:.2g} away from 1. If it comes "
+            "from qutip.propagator, tighten the options atol and rtol."
+        )
+    return matrix if distance < 1e-14 else left @ right

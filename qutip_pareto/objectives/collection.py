@@ -40,7 +40,17 @@ class ParetoObjective(Summarized):
     """
 
     def __init__(self, objectives: Objectives) -> None:
-        entries = _entries(objectives, "objectives")
+        self._read(objectives, "objectives")
+
+    @classmethod
+    def _of(cls, operators: Objectives, argument: str) -> "ParetoObjective":
+        """The collection, for an argument that error messages call by another name."""
+        collection = cls.__new__(cls)
+        collection._read(operators, argument)
+        return collection
+
+    def _read(self, objectives: Objectives, argument: str) -> None:
+        entries = _entries(objectives, argument)
         self._keys, self._labels, self._names, ops = zip(*entries, strict=True)
         matrices = [hermitian_matrix(op, name) for op, name in zip(ops, self._names, strict=True)]
         self._items = tuple(op.copy() if isinstance(op, Objective) else Maximize(op) for op in ops)
@@ -90,6 +100,10 @@ class ParetoObjective(Summarized):
         if isinstance(key, int | np.integer):
             return self._items[key]
         raise KeyError(f"No objective is labelled {key!r}. The labels are {list(self._keys)}.")
+
+    @property
+    def _dims(self) -> Any:
+        return self._items[0]._dims
 
     @property
     def _weights(self) -> Array:

@@ -1,0 +1,123 @@
+"""What to measure for some observables, and their estimates from the counts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qutip import Qobj
+
+from .._arrays import Array, frozen
+from .._checks import Seed
+from .._display import Summarized, Summary
+from .._threads import small_matrix_threads
+from ..objectives.collection import Objectives, ParetoObjective
+from .expansion import expand, fewest_bases
+from .shots import read_bases, read_counts, simulate_counts
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Estimate(Summarized):
+    """Expectation values from counts.
+
+    Attributes
+    ----------
+    labels : tuple of str
+    values : ndarray, shape (m,)
+    covariance : ndarray, shape (m, m)
+    """
+
+    labels: tuple[str, ...]
+    values: Array
+    covariance: Array
+
+    @property
+    def errors(self) -> Array:
+        """One standard error of each value."""
+        return np.sqrt(self.covariance.diagonal())
+
+    def _summary(self) -> Summary:
+        columns = zip(self.labels, self.values, self.errors, strict=True)
+        rows = [(label, f"{value:.6g}", f"{error:.2g}") for label, value, error in columns]
+        return Summary("Estimate", [], ("observable", "value", "error"), rows)
+
+
+class MeasurementPlan:
+    """The fewest bases found that determine some observables.
+
+    They are MUBs, shared eigenbases of commuting groups, or some of each, and never more
+    than N + 1.
+
+    Parameters
+    ----------
+    observables : Qobj, list, dict or ParetoObjective
+    bases : list of Qobj, optional
+        Use these unitaries' columns instead. They must determine the observables.
+
+    Attributes
+    ----------
+    observables : ParetoObjective
+    bases : tuple of Qobj
+    coefficients : ndarray, shape (m, bases, N)
+        Θ_k = Σ coefficients[k, r, i] |v⟩⟨v|, where v is column i of basis r.
+
+    Examples
+    --------
+    >>> import qutip
+    >>> X, Z = qutip.sigmax(), qutip.sigmaz()
+    >>> plan = MeasurementPlan([X, Z, X + Z])
+    >>> len(plan.bases)
+    2
+    >>> plan.estimate(plan.simulate(qutip.basis(2, 0), shots=10_000)).errors.round(2)
+    array([0.01, 0.  , 0.01])
+    """
+
+    def __init__(self, observables: Objectives, bases: Any = None) -> None:
+        self.observables = listed = ParetoObjective._of(observables, "observables")
+        operators = listed._operators
+        with small_matrix_threads(operators.shape[-1]):
+            matrices = fewest_bases(operators) if bases is None else read_bases(bases)[0]
+            if matrices.shape[1:] != operators.shape[1:]:
+                raise ValueError(
+                    f"bases have {matrices.shape[-1]} levels, but observables have "
+                    f"{operators.shape[-1]}."
+                )
+            coefficients, spanned = expand(operators, matrices)
+        if not spanned.all():
+            raise ValueError(
+                f"bases do not determine {listed._names[spanned.argmin()]}. Add its eigenbasis, "
+                "or leave bases out to have them chosen."
+            )
+        self.bases = tuple(Qobj(matrix, dims=listed._dims) for matrix in matrices)
+        self.coefficients = frozen(coefficients)
+
+    def simulate(self, state: Qobj, shots: int, seed: Seed = None) -> Array:
+        """Counts of shape ``(bases, N)``, as :func:`simulate_counts` gives them."""
+        return simulate_counts(state, self.bases, shots, seed)
+
+    def estimate(self, counts: Any) -> Estimate:
+        """Unbiased estimates and their covariance, from counts as for :func:`estimate_state`."""
+        tallies = read_counts(counts, *self.coefficients.shape[1:])
+        values, covariance = linear_estimate(self.coefficients, tallies)
+        return Estimate(self.observables.labels, frozen(values), frozen(covariance))
+
+    def __repr__(self) -> str:
+        count, bases, levels = self.coefficients.shape
+        return f"<MeasurementPlan: observables={count}, bases={bases}, levels={levels}>"
+
+
+def linear_estimate(coefficients: Array, counts: Array) -> tuple[Array, Array]:
+    """Σ coefficients · frequencies, and its covariance under multinomial sampling.
+
+    An outcome that never came may still have a chance near 1/shots. So that no error is
+    zero by luck, each variance includes the effect of one such shot.
+    """
+    shots = counts.sum(axis=1)
+    if not shots.all():
+        raise ValueError(f"counts[{shots.argmin()}] is empty. Every measurement needs a shot.")
+    frequencies = counts / shots[:, None]
+    means = (coefficients * frequencies).sum(axis=2)
+    deviations = coefficients - means[:, :, None]
+    weights = frequencies / np.maximum(shots - 1, 1)[:, None]
+    rows = (deviations * np.sqrt(weights)).reshape(len(coefficients), -1)
+    unseen = (np.abs(deviations) * (counts == 0) / shots[:, None]).max(axis=(1, 2))
+    return means.sum(axis=1), rows @ rows.T + np.diag(unseen**2)
