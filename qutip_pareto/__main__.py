@@ -15,7 +15,7 @@ _REPLAY_AGREES = 1e-6
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Solve, print, replay and plot. The exit status is 0 if every check holds."""
+    """Solve, replay, verify and plot. The exit status is 0 if every check holds."""
     parser = argparse.ArgumentParser(prog="python -m qutip_pareto", description=__doc__)
     parser.add_argument(
         "--plot", type=Path, default="pareto_front.png", help="the figure (default: %(default)s)"
@@ -44,13 +44,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
     difference = np.abs(replayed - point.values).max()
     print(f"  The largest difference is {difference:.1e}.")
 
+    from .qiskit import verify
+
+    print("\nThe same point as circuits on four qubits, on Qiskit's ideal sampler:")
+    report = verify(point, shots=2000, seed=chosen.seed)
+    print(report)
+
     import matplotlib
 
     matplotlib.use("agg")
     figure, _ = front.plot()
     figure.savefig(chosen.plot, dpi=150)
     print(f"\nThe plot is in {chosen.plot}.")
-    return 0 if front.success and difference <= _REPLAY_AGREES else 1
+    return 0 if front.success and report.success and difference <= _REPLAY_AGREES else 1
 
 
 if __name__ == "__main__":

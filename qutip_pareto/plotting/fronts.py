@@ -3,14 +3,13 @@
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from .._arrays import Array
-from .style import EXACT, MISSED, REACHED, safe_text
+from .style import EXACT, MISSED, REACHED, canvas, safe_text
 
 _LEGEND_ABOVE: dict[str, Any] = {
     "loc": "lower center",
@@ -37,13 +36,7 @@ def plot_front(
     ax: Axes | None,
 ) -> tuple[Figure, Axes]:
     """Draw ``values`` over ``exact``. A sense is +1 where more is better, and −1 otherwise."""
-    in_space = len(labels) == 3
-    if ax is None:
-        projection = "3d" if in_space else None
-        _, ax = plt.subplots(layout="constrained", subplot_kw={"projection": projection})
-    elif not isinstance(ax, Axes) or (ax.name == "3d") != in_space:
-        wanted = 'fig.add_subplot(projection="3d")' if in_space else "fig.add_subplot()"
-        raise ValueError(f"ax does not suit {len(labels)} objectives. Make it with {wanted}.")
+    figure, ax = canvas(ax, in_space=len(labels) == 3)
     titles = [
         f"{safe_text(label)} ({'max' if sense > 0 else 'min'})"
         for label, sense in zip(labels, senses, strict=True)
@@ -52,8 +45,7 @@ def plot_front(
         _cartesian(ax, values, reached, exact, titles, senses)
     else:
         _parallel(ax, values, reached, exact.points, titles)
-    figure: Any = ax.figure
-    return figure.figure, ax
+    return figure, ax
 
 
 def _groups(values: Array, reached: Array) -> Iterator[tuple[Array, dict[str, Any]]]:

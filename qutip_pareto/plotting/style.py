@@ -2,12 +2,28 @@
 
 from typing import Any
 
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
 from matplotlib.cbook import is_math_text
+from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 
+BLUE, ORANGE = "#0072B2", "#D55E00"
 EXACT: dict[str, Any] = {"color": "0.55", "label": "exact front"}
-REACHED: dict[str, Any] = {"color": "#0072B2", "marker": "o", "label": "reached"}
-MISSED: dict[str, Any] = {"color": "#D55E00", "marker": "X", "label": "fell short"}
+REACHED: dict[str, Any] = {"color": BLUE, "marker": "o", "label": "reached"}
+MISSED: dict[str, Any] = {"color": ORANGE, "marker": "X", "label": "fell short"}
+
+
+def canvas(ax: Any, in_space: bool = False) -> tuple[Figure, Axes]:
+    """The axes given, or new ones, with their figure."""
+    if ax is None:
+        projection = "3d" if in_space else None
+        return plt.subplots(layout="constrained", subplot_kw={"projection": projection})
+    if not isinstance(ax, Axes) or (ax.name == "3d") != in_space:
+        wanted = 'fig.add_subplot(projection="3d")' if in_space else "fig.add_subplot()"
+        raise ValueError(f"ax does not suit this plot. Make it with {wanted}.")
+    figure: Any = ax.figure
+    return figure.figure, ax
 
 
 def safe_text(label: str) -> str:

@@ -1,0 +1,88 @@
+"""What a verification checks, read from a result, a front, or a state and a propagator."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from qutip import Qobj
+
+from .._arrays import Array, dagger
+from .._checks import unitary_matrix
+from ..kinematics import KinematicFront
+from ..objectives import ParetoObjective
+from ..objectives.collection import Objectives
+from ..solver import MOTCResult, ParetoFront
+from .embedding import qubit_count
+
+
+@dataclass(frozen=True)
+class Claim:
+    """The circuits prepare ``start`` and apply ``propagator``. These values should come out."""
+
+    start: Qobj
+    propagator: Array | None
+    final: Array
+    objectives: ParetoObjective
+    values: Array
+
+
+def is_front(subject: Any) -> bool:
+    return isinstance(subject, ParetoFront | KinematicFront)
+
+
+def read_claims(
+    subject: Any, propagator: Any, observables: Objectives | None, direct: bool
+) -> list[Claim]:
+    if isinstance(subject, tuple) and len(subject) == 3 and isinstance(subject[0], Qobj):
+        subject, propagator, observables = subject
+    if is_front(subject) and propagator is not None:
+        raise ValueError("propagator cannot replace those of a whole front. Pass one point.")
+    points: list[tuple[Qobj, Any, Array | None]]
+    if isinstance(subject, Qobj):
+        if propagator is None or observables is None:
+            raise TypeError("result is a state, so propagator= and observables= are needed too.")
+        points = [(subject, propagator, None)]
+    elif isinstance(subject, KinematicFront):
+        pairs = zip(subject.propagators, subject.values, strict=True)
+        points = [(subject.initial_state, U, values) for U, values in pairs]
+    elif isinstance(subject, MOTCResult | ParetoFront):
+        results = subject if isinstance(subject, ParetoFront) else [subject]
+        points = [(point.initial_state, point.propagator, point.values) for point in results]
+    else:
+        raise TypeError(
+            "result must be a MOTCResult, a front, or a state with propagator= and observables=, "
+            f"but is a {type(subject).__name__}."
+        )
+    own = observables is None
+    objectives = subject.objectives if own else ParetoObjective._of(observables, "observables")
+    return [
+        _claim(start, promised, propagator, objectives, values if own else None, direct)
+        for start, promised, values in points
+    ]
+
+
+def _claim(
+    start: Qobj,
+    promised: Any,
+    applied: Any,
+    objectives: ParetoObjective,
+    values: Array | None,
+    direct: bool,
+) -> Claim:
+    state = objectives._read_state(start, "the state")
+    qubit_count(len(state.basis), "result")
+    promised = _propagator(promised, len(state.basis))
+    applied = promised if applied is None else _propagator(applied, len(state.basis))
+    frame = promised @ state.basis
+    if values is None:
+        values = state.expect(objectives._operators, frame)
+    final = (frame * state.populations) @ dagger(frame)
+    if direct:
+        return Claim(state.evolved(applied @ state.basis), None, final, objectives, values)
+    return Claim(start, applied, final, objectives, values)
+
+
+def _propagator(given: Any, levels: int) -> Array:
+    matrix = unitary_matrix(given, "propagator")
+    if len(matrix) != levels:
+        raise ValueError(f"propagator has {len(matrix)} levels, but the state has {levels}.")
+    return matrix

@@ -1,0 +1,80 @@
+"""A propagator as a circuit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qiskit import QuantumCircuit
+from qiskit.exceptions import QiskitError
+from qiskit.synthesis import qs_decomposition
+from qutip import Qobj
+
+from .._arrays import Array
+from .._checks import Seed, random_generator, real_number, unitary_matrix
+from .._threads import small_matrix_threads
+from .embedding import padded, qubit_count
+from .fitting import Fitter
+from .gates import Gates, cx_count, first_exact
+from .shannon import Shannon
+
+
+def propagator_circuit(
+    U: Qobj | ArrayLike, tolerance: float | None = None, *, seed: Seed = None
+) -> QuantumCircuit:
+    """A circuit of ``u3`` and ``cx`` gates for a propagator on up to 64 levels.
+
+    Parameters
+    ----------
+    U : Qobj or array_like
+        A matrix that is nearly unitary is replaced by the nearest unitary.
+    tolerance : float, optional
+        The infidelity 1 − |Tr(U†V)|²/N² that the circuit V may have on the N levels. The
+        result is then the shortest circuit found, and acts freely on the unused levels.
+        Without it, the circuit is exact to 1e-10 with its global phase, and leaves them alone.
+    seed : int or numpy.random.Generator, optional
+        For the search within a tolerance. The default is 0.
+
+    Returns
+    -------
+    QuantumCircuit
+        Its ``metadata`` holds the counts ``"cx"``, ``"u3"`` and ``"depth"``, the
+        ``"infidelity"``, and the ``"error"`` in the operator norm.
+
+    Examples
+    --------
+    >>> import qutip
+    >>> propagator_circuit(qutip.rand_unitary(7, seed=1)).metadata["cx"]
+    19
+    """
+    matrix, rng = unitary_matrix(U, "U"), random_generator(seed)
+    qubit_count(len(matrix), "U")
+    allowed = 0.0 if tolerance is None else real_number(tolerance, "tolerance")
+    if not 0 <= allowed < 1:
+        raise ValueError(f"tolerance must be an infidelity from 0 to below 1, but is {allowed:g}.")
+    with small_matrix_threads(len(matrix)):
+        whole = padded(matrix, 1.0)
+        circuit = first_exact(lambda undo: _decompositions(undo @ whole), whole)
+        if allowed and cx_count(circuit):
+            fitted = Fitter(whole[:, : len(matrix)], allowed, rng).shortest(cx_count(circuit))
+            if fitted is not None and fitted.metadata["infidelity"] <= allowed:
+                circuit = fitted
+    circuit.name = "propagator"
+    return circuit
+
+
+def _decompositions(unitary: Array) -> Iterator[Gates]:
+    """Qiskit's first, since it is shorter for gates with a structure."""
+    qubits = qubit_count(len(unitary))
+    gates = Gates(qubits)
+    if qubits == 1:
+        gates.single(0, unitary)
+        yield gates
+        return
+    try:
+        circuit = qs_decomposition(np.ascontiguousarray(unitary))
+    except QiskitError:
+        circuit = None
+    if circuit is not None and cx_count(circuit) <= (22 * 4**qubits - 72 * 2**qubits + 80) // 48:
+        gates.extend(circuit)
+        yield gates
+    yield Shannon(unitary)
