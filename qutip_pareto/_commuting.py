@@ -27,8 +27,15 @@ def unit_traceless(operators: Array) -> Array:
 def clashes(operators: Array) -> Array:
     """Which pairs do not commute, shape (m, m)."""
     units = unit_traceless(operators)
-    products = (unit @ units for unit in units)
-    table = np.array([np.linalg.norm(p - dagger(p), axis=(1, 2)) > _ROUNDING for p in products])
+    # A commutator that is not zero moves a generic vector, which saves a factor N.
+    probe = np.random.default_rng(0).normal(size=2 * units.shape[-1]).view(complex)
+    moved = units @ probe
+    table = np.array(
+        [
+            np.linalg.norm(moved @ unit.T - units @ own, axis=1) > _ROUNDING
+            for unit, own in zip(units, moved, strict=True)
+        ]
+    )
     return table | table.T
 
 

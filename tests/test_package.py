@@ -28,7 +28,9 @@ def test_importing_adds_no_heavy_module():
 
 def test_the_example_solves_replays_and_plots(tmp_path, capsys):
     assert main(["--plot", str(tmp_path / "front.png")]) == 0
-    assert "ParetoFront: 20 points" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert "ParetoFront: 20 points" in printed
+    assert "VerificationReport" in printed
     assert (tmp_path / "front.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -40,6 +42,8 @@ def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
     text, names = page.read_text(encoding="utf-8"), {}
     for block in re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         exec(block, names)
+    # Noise may fail a verification. Everything else that a page shows has to succeed.
+    names.pop("noisy", None)
     assert all(value.success for value in names.values() if hasattr(value, "message"))
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists()

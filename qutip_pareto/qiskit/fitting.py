@@ -134,8 +134,10 @@ class Fitter:
     def _pruned(self, best: Layers) -> Layers:
         """Drop whole pairs, then single CX, from a short circuit: its target has a structure."""
         if len(best.plant.pattern) <= _LONGEST_PRUNED and self._count > 2:
-            for pair in sorted(set(best.plant.pattern)):
-                best = self._fit([kept for kept in best.plant.pattern if kept != pair]) or best
+            # One pair may only go after another has, so try each twice.
+            for pair in 2 * sorted(set(best.plant.pattern)):
+                if pair in best.plant.pattern:
+                    best = self._fit([kept for kept in best.plant.pattern if kept != pair]) or best
             for index in reversed(range(len(best.plant.pattern))):
                 pattern = best.plant.pattern
                 best = self._fit(pattern[:index] + pattern[index + 1 :]) or best

@@ -33,7 +33,7 @@ def test_error_bars_are_honest(kind):
 
 @pytest.mark.parametrize("direct", [False, True])
 def test_the_right_propagator_passes_and_a_wrong_one_fails(direct):
-    result = solved("full")
+    result = solved("degenerate")
     report = verify(result, direct=direct)
     assert report.success
     assert report.leakage == 0
