@@ -1,10 +1,11 @@
 """Checks that turn a caller's arguments into arrays. Every error names the argument."""
 
+import inspect
 import numbers
 from typing import Any, TypeAlias
 
 import numpy as np
-from qutip import Qobj
+from qutip import Qobj, coefficient
 
 from ._arrays import Array, dagger
 
@@ -114,6 +115,39 @@ def slot_edges(tlist: object) -> Array:
             f"{edges[k + 1]:g}. Sort it and remove repeats."
         )
     return edges
+
+
+def slot_values(source: Any, edges: Array, name: str, remedy: str = "Pass real numbers.") -> Array:
+    """A number, an array or a function of time, as one value for each slot."""
+    slots = len(edges) - 1
+    if isinstance(source, str):
+        source = coefficient(source)
+    if callable(source):
+        extra: tuple[Any, ...] = ({},) if _wants_args(source) else ()
+        source = [source(t, *extra) for t in (edges[:-1] + edges[1:]) / 2]
+    values = real_array(source, name, remedy)
+    if values.ndim == 0:
+        return np.full(slots, values)
+    if values.shape not in ((slots,), (slots + 1,)):
+        raise ValueError(
+            f"{name} has shape {values.shape}, but tlist has {slots} slots. "
+            f"Give {slots} or {slots + 1} values."
+        )
+    return values[:slots]
+
+
+def _wants_args(function: Any) -> bool:
+    """Whether a function has QuTiP's older signature, ``f(t, args)``."""
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        return False
+    return (
+        len(parameters) == 2
+        and parameters[1].name == "args"
+        and parameters[1].kind is inspect.Parameter.POSITIONAL_OR_KEYWORD
+        and parameters[1].default is inspect.Parameter.empty
+    )
 
 
 def random_generator(seed: Seed) -> np.random.Generator:

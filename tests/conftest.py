@@ -1,10 +1,13 @@
+import os
+
 import matplotlib
 import pytest
 from hypothesis import settings
 
 matplotlib.use("agg")
 settings.register_profile("quick", max_examples=20, deadline=None, derandomize=True, database=None)
-settings.load_profile("quick")
+settings.register_profile("thorough", max_examples=300, deadline=None, database=None)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 
 @pytest.fixture(autouse=True)

@@ -1,15 +1,13 @@
 """Reading QuTiP's list format into a drift, controls and fixed terms on a time grid."""
 
-import inspect
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import qutip
 from qutip import Qobj, QobjEvo
 
 from .._arrays import Array
-from .._checks import hermitian_matrix, real_array, require_space
+from .._checks import hermitian_matrix, require_space, slot_values
 
 _LIST_FORM = "[H0, [H1, guess1], [H2, guess2], ...]"
 _QUADRATURES = (
@@ -62,23 +60,7 @@ class Term:
 
     def sample(self, edges: Array) -> Array:
         """The coefficient's value in each slot."""
-        name = f"the coefficient of {self.name}"
-        slots = len(edges) - 1
-        source = self.coefficient
-        if isinstance(source, str):
-            source = qutip.coefficient(source)
-        if callable(source):
-            extra: tuple[Any, ...] = ({},) if _wants_args(source) else ()
-            source = [source(t, *extra) for t in (edges[:-1] + edges[1:]) / 2]
-        values = real_array(source, name, _QUADRATURES)
-        if values.ndim == 0:
-            return np.full(slots, values)
-        if values.shape not in ((slots,), (slots + 1,)):
-            raise ValueError(
-                f"{name} has shape {values.shape}, but tlist has {slots} slots. "
-                f"Give {slots} or {slots + 1} values."
-            )
-        return values[:slots]
+        return slot_values(self.coefficient, edges, f"the coefficient of {self.name}", _QUADRATURES)
 
 
 @dataclass(frozen=True)
@@ -140,17 +122,3 @@ def _driven(name: str, op: Any, coefficient: Any) -> Term:
     if isinstance(coefficient, list | np.ndarray):
         coefficient = coefficient.copy()
     return Term(name, op.copy(), matrix, coefficient)
-
-
-def _wants_args(function: Any) -> bool:
-    """Whether a function has QuTiP's older signature, ``f(t, args)``."""
-    try:
-        parameters = list(inspect.signature(function).parameters.values())
-    except (TypeError, ValueError):
-        return False
-    return (
-        len(parameters) == 2
-        and parameters[1].name == "args"
-        and parameters[1].kind is inspect.Parameter.POSITIONAL_OR_KEYWORD
-        and parameters[1].default is inspect.Parameter.empty
-    )

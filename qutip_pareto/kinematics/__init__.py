@@ -1,5 +1,37 @@
 """What unitaries can do, whatever the Hamiltonian."""
 
+from .attainable import Attainability, attainable
+from .classify import Classification, classify
+from .design import WeightDesign, design_weights
+from .flow import KinematicFlow, kinematic_flow
 from .front import KinematicFront, kinematic_front
+from .geodesic import Geodesic
+from .landscape import CriticalManifold, Landscape, steerable_count
+from .nearest import nearest_propagator
+from .outlook import FlowOutlook, commuting_groups, flow_outlook
+from .polytope import FrontPolytope, front_polytope
+from .shadow import plot_region
 
-__all__ = ["KinematicFront", "kinematic_front"]
+__all__ = [
+    "Attainability",
+    "Classification",
+    "CriticalManifold",
+    "FlowOutlook",
+    "FrontPolytope",
+    "Geodesic",
+    "KinematicFlow",
+    "KinematicFront",
+    "Landscape",
+    "WeightDesign",
+    "attainable",
+    "classify",
+    "commuting_groups",
+    "design_weights",
+    "flow_outlook",
+    "front_polytope",
+    "kinematic_flow",
+    "kinematic_front",
+    "nearest_propagator",
+    "plot_region",
+    "steerable_count",
+]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from .._arrays import Array, dagger, traceless
 
@@ -22,15 +23,21 @@ class Face:
     the rise of the level from column k to k + 1, in the observable that split them.
     """
 
-    populations: Array  # ascending
+    populations: Array  # ascending within each orbit
     basis: Array
     operators: Array
     steps: Array
 
     @classmethod
-    def orbit(cls, populations: Array, operators: Array) -> "Face":
-        size = len(populations)
-        return cls(populations, np.eye(size, dtype=complex), operators, np.zeros(size - 1))
+    def product(cls, blocks: list[tuple[Array, Array]]) -> "Face":
+        """Independent orbits, each given by its populations and its operators."""
+        populations = np.concatenate([part for part, _ in blocks])
+        operators = blocks[0][1]
+        if len(blocks) > 1:
+            rows = zip(*(part for _, part in blocks), strict=True)
+            operators = np.array([block_diag(*row) for row in rows])
+        steps = np.concatenate([np.eye(1, len(part))[0] for part, _ in blocks])[1:]
+        return cls(populations, np.eye(len(populations), dtype=complex), operators, steps)
 
     @property
     def blocks(self) -> list[slice]:

@@ -7,10 +7,9 @@ import numpy as np
 from qutip import Qobj
 
 from .._arrays import Array, frozen
-from .._state import read_state
 from .._threads import small_matrix_threads
 from .._warnings import warn_caller
-from ..objectives.collection import Objectives, read_objectives
+from ..objectives.collection import Objectives
 from .plan import ExactFront, read_choice
 from .points import FrontPoints
 from .scaling import ScaledProblem
@@ -57,7 +56,7 @@ def kinematic_front(
     rho0 : Qobj
         The initial ket or density matrix.
     objectives : Qobj, list, dict or ParetoObjective
-        Any :class:`Target` among them holds on every point.
+        Any constraint among them holds on every point.
     points : int, default: 20
         How many points to spread evenly over the front, its ends included.
     weights : array_like, shape (points, m), optional
@@ -72,17 +71,17 @@ def kinematic_front(
            [0.707, 0.707],
            [0.   , 1.   ]])
     """
-    state = read_state(rho0, "rho0")
-    problem = ScaledProblem(read_objectives(objectives, state.dims, "rho0"), state)
+    problem = ScaledProblem.read(rho0, objectives)
     choice = read_choice(problem, points, weights)
-    with small_matrix_threads(len(state.basis)):
+    with small_matrix_threads(len(problem.state.basis)):
         exact = ExactFront(problem)
         plan = exact.plan(*choice)
 
     values = np.array([problem.scaled_values(point.frame) for point in plan.points])
     pairs = [(point.aim, row) for point, row in zip(plan.points, values, strict=True)]
     shortfalls = np.array([shortfall(problem, aim, row) for aim, row in pairs])
-    gaps = [aim.gap(row) for aim, row in pairs] * np.array([*map(problem.sum_scale, plan.weights)])
+    gaps = np.array([aim.gap(problem.without_slack(row)) for aim, row in pairs])
+    gaps *= [*map(problem.sum_scale, plan.weights)]
     success = bool(shortfalls.max() <= _TOLERANCE)
     if success:
         message = "Every point is on the exact front." if exact.compete else NO_COMPETITION
@@ -97,6 +96,6 @@ def kinematic_front(
         frozen(plan.weights),
         problem.objectives,
         rho0.copy(),
-        tuple(state.propagator(point.frame) for point in plan.points),
+        tuple(problem.propagator(point.frame) for point in plan.points),
         shortfalls,
     )

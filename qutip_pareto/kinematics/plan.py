@@ -102,7 +102,8 @@ def read_choice(problem: ScaledProblem, points: Any, weights: Any) -> tuple[int,
 def _independent_axes(problem: ScaledProblem) -> Array:
     axes: list[int] = []
     for index in np.flatnonzero(problem.varies & ~problem.is_target):
-        differences = np.abs(problem.operators[axes] - problem.operators[index]).max(axis=(1, 2))
+        operators = problem.orbit.operators
+        differences = np.abs(operators[axes] - operators[index]).max(axis=(1, 2))
         if (differences > 1e-12).all():
             axes.append(int(index))
     return np.array(axes, dtype=int)

@@ -69,7 +69,7 @@ class FrontPoints(Summarized):
 
         state = self.objectives._read_state(self.initial_state, "initial_state")
         with small_matrix_threads(len(state.basis)):
-            exact, lines, facets = ExactFront(ScaledProblem(self.objectives, state)).drawing()
+            exact, lines, facets = ExactFront(ScaledProblem(self.objectives, [state])).drawing()
         senses = self.objectives._senses
         shown = np.flatnonzero(senses)
         labels = [self.objectives.labels[k] for k in shown]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._arrays import Array, dagger, expectations, real_rows
-from ..tracking import Tracker
+from ..tracking import Plant, Tracker
 from .face import Face
 from .region import Aim, Region
 
@@ -25,7 +25,7 @@ class Realised:
     on_face: bool
 
 
-class FacePlant:
+class FacePlant(Plant[Array]):
     """Some values on a face, as a function of its block-diagonal unitary V."""
 
     def __init__(self, face: Face, rows: Array, wanted: Array) -> None:

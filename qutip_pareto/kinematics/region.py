@@ -47,11 +47,14 @@ class Region:
         The wanted values, or the nearest ones that a mixture of states has.
     conflict
         The part of the wanted values that breaks a linear relation between the operators.
+    separators
+        Normals of planes that may separate the wanted values from the face.
     """
 
     def __init__(self, face: Face, rows: Array, wanted: Array) -> None:
         self.face, self.rows, self.targets = face, rows, wanted
         self.conflict = self._choose_combinations()
+        self.separators = [self.conflict]
         for _ in range(len(face.populations)):
             if not self._narrow():
                 break
@@ -59,8 +62,7 @@ class Region:
 
     @classmethod
     def of(cls, problem: ScaledProblem) -> "Region":
-        orbit = Face.orbit(problem.state.excess, problem.operators)
-        return cls(orbit, problem.is_target, problem.targets)
+        return cls(problem.orbit, problem.is_target, problem.targets)
 
     @property
     def independent_targets(self) -> int:
@@ -147,6 +149,7 @@ class Region:
         clearance = (edge.values[self.rows] - self.targets) @ offset / np.linalg.norm(offset)
         if clearance > _ON_BOUNDARY:
             return False
+        self.separators.append(edge.weights[self.rows])
         if clearance < -_DEPENDENT:
             edge = self._nearest(edge)
         narrower = np.count_nonzero(edge.face.steps) > np.count_nonzero(self.face.steps)

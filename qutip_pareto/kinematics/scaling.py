@@ -1,43 +1,119 @@
 """Objectives in units of their ranges, so that no tolerance depends on the user's units."""
 
+from collections.abc import Sequence
+from functools import cached_property
+
 import numpy as np
+from qutip import Qobj
 
 from .._arrays import Array, expectations, traceless, traces
-from .._state import State
+from .._state import State, read_state
 from ..objectives import ParetoObjective
+from ..objectives.collection import Objectives, read_objectives
+from .face import Face
 
 # Relative to an operator's entries, a range this small is rounding: the value is constant.
 _CONSTANT = 1e-13
+# A scaled value lies within ±1, so it exceeds no floor by this much.
+_SLACK = 2.5
 
 
 class ScaledProblem:
-    """A state and objectives, with each value as y = sign · (value − centre) / scale.
+    """States and objectives, with each value as y = sign · (value − centre) / scale.
 
-    The scale is the objective's range, and the sign makes more better. In terms of the
-    state's excess ρ′, y = Tr(A ρ′) for the traceless ``operators`` A. An objective that no
-    unitary changes has A = 0, and the size of its entries as its scale.
+    The scale is the objective's range, and the sign makes more better. For member i of an
+    ensemble, y = factors[k, i] · Tr(A_k ρ′_i), with the traceless ``parts`` A and the state's
+    excess ρ′. An objective mixes its members' values by a row of ``mixing``.
+
+    An objective that no unitary changes has the factor 0, and the size of its entries as its
+    scale. A gate or a cost is at its best at y = ½.
     """
 
-    def __init__(self, objectives: ParetoObjective, state: State) -> None:
-        self.objectives = objectives
-        self.state = state
-        matrices = objectives._operators
-        widths = np.diff(objectives._excess_ranges(state))[:, 0]
+    def __init__(
+        self,
+        objectives: ParetoObjective,
+        states: Sequence[State],
+        shares: Array | None = None,
+        cost_scales: Array | None = None,
+    ) -> None:
+        self.objectives, self.states, self.state = objectives, states, states[0]
+        matrices, free = objectives._operators, ~objectives._is_operator
+        self.parts = traceless(matrices)
+        self.mixing = objectives._mixing(np.ones(1) if shares is None else shares)
+        widths = np.array([np.diff(objectives._excess_ranges(state))[:, 0] for state in states]).T
+        polarizations = np.array([state.polarization for state in states])
         sizes = np.abs(matrices).max(axis=(1, 2))
-        self.varies = (widths > _CONSTANT * sizes) & (state.polarization > 0)
-        self.is_target = objectives._senses == 0
-        self.scales = np.where(self.varies, state.polarization * widths, sizes + (sizes == 0))
-        self._signs = np.where(objectives._senses < 0, -1.0, 1.0)
-        self._centres = traces(matrices) / len(state.excess)
-        factors = self.varies * self._signs * state.polarization / self.scales
-        self.operators = traceless(matrices) * factors[:, None, None]
-        self.targets = ((objectives._targets - self._centres) / self.scales)[self.is_target]
+        ranges = (self.mixing * widths * (widths > _CONSTANT * sizes[:, None])) @ polarizations
+        ranges[free] = 1 if cost_scales is None else cost_scales[free]
+        self.varies = ranges > 0
+        self.scales = np.where(self.varies, ranges, sizes + (sizes == 0))
+        self.is_target, self.is_floor = objectives._senses == 0, objectives._sides != 0
+        self.signs = np.where(objectives._senses + objectives._sides < 0, -1.0, 1.0)
+        self._centres = np.where(free, self.scales / 2, traces(matrices) / matrices.shape[-1])
+        self.factors = np.outer(self.varies * self.signs / self.scales, polarizations)
+        wanted = self.scaled(objectives._targets)
+        self._floors = np.where(self.is_floor, wanted.clip(-1), np.inf)
+        self.targets = np.where(self.is_floor, self._floors, wanted)[self.is_target]
+
+    @classmethod
+    def read(cls, rho0: Qobj, objectives: Objectives) -> "ScaledProblem":
+        """For the functions that need no Hamiltonian."""
+        state = read_state(rho0, "rho0")
+        return cls(read_objectives(objectives, state.dims, "rho0")._observables(), [state])
+
+    @cached_property
+    def operators(self) -> Array:
+        """The A with y = Tr(A ρ′), for a single state."""
+        return self.parts * self.factors[:, :1, None]
+
+    @cached_property
+    def orbit(self) -> Face:
+        """All that unitaries can do, with one block for each member.
+
+        Further blocks of two levels stand for intervals: the slack of an inequality, which
+        makes it an equation, and the value of a gate or a cost.
+        """
+        weights = self.mixing * self.factors
+        blocks = [
+            (state.excess, self.parts * weights[:, i, None, None])
+            for i, state in enumerate(self.states)
+        ]
+        top = self.state.excess[-1]
+        for row in np.flatnonzero(self.is_floor | ~self.objectives._is_operator):
+            operators = np.zeros((len(weights), 2, 2))
+            operators[row] = np.diag([-_SLACK, 0] if self.is_floor[row] else [-0.5, 0.5]) / top
+            blocks.append((np.array([0, top]), operators))
+        return Face.product(blocks)
+
+    def weights_without_constraints(self, caller: str) -> Array:
+        """The objectives' own weights, for a function that has no use for constraints."""
+        if self.is_target.any():
+            raise ValueError(
+                f"{self.objectives._names[self.is_target.argmax()]} is a constraint, but {caller} "
+                "takes only Maximize and Minimize. See nearest_propagator and kinematic_front."
+            )
+        return self.objectives._weights
+
+    def member_frame(self, frame: Array, member: int = 0) -> Array:
+        """One member's block of a frame of the orbit."""
+        size = len(self.state.excess)
+        return frame[member * size : (member + 1) * size, member * size : (member + 1) * size]
 
     def scaled_values(self, frame: Array) -> Array:
-        return expectations(self.operators, frame, self.state.excess)
+        return expectations(self.operators, self.member_frame(frame), self.state.excess)
+
+    def propagator(self, frame: Array) -> Qobj:
+        return self.state.propagator(self.member_frame(frame))
+
+    def scaled(self, values: Array) -> Array:
+        return self.signs * (values - self._centres) / self.scales
 
     def user_values(self, scaled: Array) -> Array:
-        return self._centres + self._signs * self.scales * scaled
+        return self._centres + self.signs * self.scales * scaled
+
+    def without_slack(self, scaled: Array) -> Array:
+        """The values with each inequality that holds set to its bound."""
+        return np.minimum(scaled, self._floors)
 
     def scaled_weights(self, weights: Array) -> Array:
         """Weights of the scaled values that sum to one, or to zero if none of them varies."""
@@ -51,5 +127,6 @@ class ScaledProblem:
         return float(weights @ (self.scales * self.varies))
 
     def largest_miss(self, scaled: Array) -> float:
-        """How far the worst target is off, as a share of its range."""
-        return float(np.abs(scaled[self.is_target] - self.targets).max(initial=0))
+        """How far the worst constraint is off, as a share of its range."""
+        misses = self.without_slack(scaled)[self.is_target] - self.targets
+        return float(np.abs(misses).max(initial=0))

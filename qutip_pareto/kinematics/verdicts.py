@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._arrays import Array
+from .._state import read_state
 from .region import Aim, Region
 from .scaling import ScaledProblem
 
@@ -35,13 +36,20 @@ def target_obstacle(problem: ScaledProblem, region: Region, tol: float) -> str |
     instead = [f"{names[row]} = {nearest[row]:.9g}" for row in moved]
     return (
         "The targets lie outside the attainable set: no unitary gives them from this rho0. "
-        f"The nearest values are {_listed(instead)}. Ask for those, or use Maximize or Minimize."
+        f"The nearest values are {_listed(instead)}. Ask for those, or use Maximize or Minimize. "
+        "attainable(rho0, objectives) gives the proof."
     )
+
+
+def spectrum_difference(problem: ScaledProblem) -> Array:
+    """If a whole state is all that is wanted, its eigenvalues less those of the initial one."""
+    wanted, populations = problem.objectives._sole_state, problem.state.populations
+    return (populations if wanted is None else read_state(wanted, "rho").populations) - populations
 
 
 def shortfall(problem: ScaledProblem, aim: Aim, values: Array) -> float:
     """The larger of the gap and the worst target's miss, as shares of the ranges."""
-    return max(aim.gap(values), problem.largest_miss(values))
+    return max(aim.gap(problem.without_slack(values)), problem.largest_miss(values))
 
 
 def _listed(items: list[str]) -> str:

@@ -1,6 +1,21 @@
 """What is wanted of a pulse."""
 
 from .collection import ParetoObjective
-from .single import Maximize, Minimize, Target, TargetState
+from .costs import Cost, Fluence, OutOfBand, Roughness
+from .gate import TargetGate
+from .single import AtLeast, AtMost, Maximize, Minimize, Target, TargetState
 
-__all__ = ["Maximize", "Minimize", "ParetoObjective", "Target", "TargetState"]
+__all__ = [
+    "AtLeast",
+    "AtMost",
+    "Cost",
+    "Fluence",
+    "Maximize",
+    "Minimize",
+    "OutOfBand",
+    "ParetoObjective",
+    "Roughness",
+    "Target",
+    "TargetGate",
+    "TargetState",
+]

@@ -1,6 +1,8 @@
 """The validated, labelled collection of objectives."""
 
+import copy
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any, TypeAlias, Union
 
 import numpy as np
@@ -11,9 +13,9 @@ from .._arrays import Array, frozen, traceless, traces
 from .._checks import hermitian_matrix, real_array, require_space
 from .._display import Summarized, Summary
 from .._state import State, read_state
-from .single import Maximize, Objective, TargetState
+from .single import Maximize, Objective, TargetState, Wish
 
-Objectives: TypeAlias = Union[Qobj, Sequence[Qobj], Mapping[Any, Qobj], "ParetoObjective"]
+Objectives: TypeAlias = Union[Qobj, Wish, Sequence[Any], Mapping[Any, Any], "ParetoObjective"]
 
 
 class ParetoObjective(Summarized):
@@ -47,16 +49,44 @@ class ParetoObjective(Summarized):
         """The collection, for an argument that error messages call by another name."""
         collection = cls.__new__(cls)
         collection._read(operators, argument)
-        return collection
+        return collection._observables()
 
     def _read(self, objectives: Objectives, argument: str) -> None:
         entries = _entries(objectives, argument)
         self._keys, self._labels, self._names, ops = zip(*entries, strict=True)
-        matrices = [hermitian_matrix(op, name) for op, name in zip(ops, self._names, strict=True)]
-        self._items = tuple(op.copy() if isinstance(op, Objective) else Maximize(op) for op in ops)
-        self._require_space(ops[0]._dims, self._names[0])
-        self._operators = frozen(matrices)
+        self._items = tuple(map(_own_copy, ops, self._names))
+        self._is_operator = frozen([isinstance(item, Qobj) for item in self._items])
         self._senses = frozen([item._sense for item in self._items])
+        self._sides = frozen([item._side for item in self._items])
+        self._dims: Any = None
+        for item, name in zip(self._items, self._names, strict=True):
+            if isinstance(item, Qobj):
+                self._require_space(item._dims, name)
+                self._dims = item._dims
+                break
+
+    def _observables(self) -> "ParetoObjective":
+        """Itself, if each objective is an operator of a single system."""
+        for item, name in zip(self._items, self._names, strict=True):
+            if not isinstance(item, Qobj) or item.member:
+                raise ValueError(
+                    f"{name} is a gate, a cost or meant for one member of an ensemble, and only "
+                    "observables of one system serve here. Leave it out."
+                )
+        return self
+
+    @cached_property
+    def _operators(self) -> Array:
+        """The stacked matrices, with zeros for gates and costs."""
+        stack = np.zeros((len(self), *self._dims.shape), complex)
+        for row in np.flatnonzero(self._is_operator):
+            stack[row] = hermitian_matrix(self._items[row], self._names[row])
+        stack.flags.writeable = False
+        return stack
+
+    @cached_property
+    def _levels(self) -> Array:
+        return np.linalg.eigvalsh(traceless(self._operators))
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -66,23 +96,24 @@ class ParetoObjective(Summarized):
     @property
     def e_ops(self) -> dict[Hashable, Qobj]:
         """The operators, for the ``e_ops`` of QuTiP's solvers, by key or by position."""
-        return {key: Qobj(item) for key, item in zip(self._keys, self._items, strict=True)}
+        pairs = zip(self._keys, self._items, strict=True)
+        return {key: Qobj(item) for key, item in pairs if isinstance(item, Qobj)}
 
     def values(self, state: Qobj) -> Array:
         """The expectation values in a ket or density matrix, shape ``(m,)``."""
-        checked = self._read_state(state, "state")
+        checked = self._observables()._read_state(state, "state")
         return checked.expect(self._operators, checked.basis)
 
     def ranges(self, rho0: Qobj) -> Array:
         """Each objective's least and greatest value over all unitaries, shape ``(m, 2)``."""
-        state = self._read_state(rho0, "rho0")
+        state = self._observables()._read_state(rho0, "rho0")
         centres = traces(self._operators) / len(state.excess)
         return centres[:, None] + state.polarization * self._excess_ranges(state)
 
     def dominates(self, first: ArrayLike, second: ArrayLike) -> bool:
         """Whether values ``first`` are nowhere worse than ``second``, and somewhere better.
 
-        For a :class:`Target`, better means nearer to its value.
+        For a constraint, better means nearer to being met.
         """
         ahead = self._merits(self._vector(first, "first"))
         behind = self._merits(self._vector(second, "second"))
@@ -91,19 +122,15 @@ class ParetoObjective(Summarized):
     def __len__(self) -> int:
         return len(self._items)
 
-    def __iter__(self) -> Iterator[Objective]:
+    def __iter__(self) -> Iterator[Any]:
         return iter(self._items)
 
-    def __getitem__(self, key: Any) -> Objective:
+    def __getitem__(self, key: Any) -> Any:
         if key in self._keys:
             return self._items[self._keys.index(key)]
         if isinstance(key, int | np.integer):
             return self._items[key]
         raise KeyError(f"No objective is labelled {key!r}. The labels are {list(self._keys)}.")
-
-    @property
-    def _dims(self) -> Any:
-        return self._items[0]._dims
 
     @property
     def _weights(self) -> Array:
@@ -121,7 +148,18 @@ class ParetoObjective(Summarized):
 
     def _require_space(self, dims: Any, owner: str) -> None:
         for item, name in zip(self._items, self._names, strict=True):
-            require_space(item, name, dims, owner)
+            item._require_space(dims, name, owner)
+
+    def _mixing(self, shares: Array) -> Array:
+        """The share of each member of an ensemble in each objective, shape (m, members)."""
+        for item, name in zip(self._items, self._names, strict=True):
+            if (item.member or 0) >= len(shares):
+                raise ValueError(
+                    f"{name} is for member {item.member}, but H has only {len(shares)}, numbered "
+                    "from 0. Pass an Ensemble as H."
+                )
+        each = np.eye(len(shares))
+        return np.array([shares if item.member is None else each[item.member] for item in self])
 
     def _read_state(self, state: Qobj, name: str) -> State:
         checked = read_state(state, name)
@@ -130,12 +168,13 @@ class ParetoObjective(Summarized):
 
     def _excess_ranges(self, state: State) -> Array:
         """The ranges of the traceless parts in the state's excess."""
-        levels = np.linalg.eigvalsh(traceless(self._operators))
-        return np.column_stack([levels @ state.excess[::-1], levels @ state.excess])
+        return np.column_stack([self._levels @ state.excess[::-1], self._levels @ state.excess])
 
     def _merits(self, values: Array) -> Array:
         """Values turned so that more is better."""
-        return np.where(self._senses, self._senses * values, -np.abs(values - self._targets))
+        excess = values - self._targets
+        met = np.where(self._sides, np.minimum(self._sides * excess, 0), -np.abs(excess))
+        return np.where(self._senses, self._senses * values, met)
 
     def _vector(self, values: ArrayLike, name: str) -> Array:
         vector = real_array(values, name)
@@ -186,8 +225,13 @@ class ParetoObjective(Summarized):
 
 def read_objectives(objectives: Objectives, dims: Any, owner: str) -> ParetoObjective:
     """The objectives, checked against the space that ``owner`` acts on."""
-    read_operators(objectives, "objectives", dims, owner)
-    return ParetoObjective(objectives)
+    for _, _, name, op in _entries(objectives, "objectives"):
+        if isinstance(op, Qobj) and op.isoper:
+            require_space(op, name, dims, owner)
+    collection = ParetoObjective(objectives)
+    collection._require_space(dims, owner)
+    collection._dims = dims
+    return collection
 
 
 def read_operators(operators: Objectives, argument: str, dims: Any, owner: str) -> Array:
@@ -199,12 +243,19 @@ def read_operators(operators: Objectives, argument: str, dims: Any, owner: str) 
     return np.array(matrices)
 
 
+def _own_copy(op: Any, name: str) -> Any:
+    if isinstance(op, Wish):
+        return op.copy() if isinstance(op, Objective) else copy.copy(op)
+    hermitian_matrix(op, name)
+    return Maximize(op)
+
+
 def _entries(given: Any, argument: str) -> list[tuple[Hashable, str, str, Any]]:
     """Each operator's key, label, name in error messages, and itself."""
     entries: list[tuple[Hashable, str, str, Any]]
     if isinstance(given, ParetoObjective):
         return list(zip(given._keys, given._labels, given._names, given, strict=True))
-    if isinstance(given, Qobj):
+    if isinstance(given, Qobj | Wish):
         entries = [(0, "objective 0", argument, given)]
     elif isinstance(given, Mapping):
         entries = [(key, str(key), f"{argument}[{key!r}]", op) for key, op in given.items()]

@@ -5,19 +5,52 @@ from typing import Any, ClassVar, Self
 
 from qutip import Qobj
 
-from .._checks import hermitian_matrix, real_number
+from .._checks import hermitian_matrix, real_number, require_space, whole_number
 from .._state import read_state
 
 
-class Objective(Qobj):
+class Wish:
+    """Anything that can be wanted of a pulse."""
+
+    # +1 to raise the value, −1 to lower it, 0 for a constraint.
+    _sense: ClassVar[int]
+    # For a constraint: +1 if more is allowed, −1 if less is.
+    _side: ClassVar[int] = 0
+    member: int | None = None
+    weight: float
+    value: float
+
+    def _weigh(self, weight: float) -> None:
+        self.weight = real_number(weight, "weight")
+        if self.weight < 0:
+            raise ValueError(
+                f"weight must not be negative, but is {self.weight:g}. "
+                "To reverse the direction, exchange Maximize and Minimize."
+            )
+
+    def _assign(self, member: int | None) -> None:
+        self.member = None if member is None else whole_number(member, "member", 0)
+
+    def _require_space(self, dims: Any, name: str, owner: str) -> None:
+        """Refuse a space that this does not fit. A cost fits any."""
+
+    def _goal(self) -> str:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self._goal()}>"
+
+
+class Objective(Qobj, Wish):
     """A Hermitian operator, together with what is wanted of its expectation value."""
 
-    # +1 to raise the value, −1 to lower it, 0 to hold it at a target.
-    _sense: ClassVar[int]
-
-    def __init__(self, op: Qobj) -> None:
+    def __init__(self, op: Qobj, member: int | None) -> None:
         hermitian_matrix(op, f"op of {type(self).__name__}")
         super().__init__(op, isherm=True)
+        self._assign(member)
+
+    def _require_space(self, dims: Any, name: str, owner: str) -> None:
+        require_space(self, name, dims, owner)
 
     # Qobj's own versions return a plain Qobj, which would silently mean Maximize.
     def copy(self) -> Self:
@@ -33,9 +66,6 @@ class Objective(Qobj):
         twin._data = data
         return twin
 
-    def _goal(self) -> str:
-        raise NotImplementedError
-
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._goal()}, dims={self.dims}>"
 
@@ -48,14 +78,9 @@ class Objective(Qobj):
 class Weighted(Objective):
     """An objective that is optimised, and traded against others."""
 
-    def __init__(self, op: Qobj, weight: float = 1) -> None:
-        super().__init__(op)
-        self.weight = real_number(weight, "weight")
-        if self.weight < 0:
-            raise ValueError(
-                f"weight must not be negative, but is {self.weight:g}. "
-                "To reverse the direction, exchange Maximize and Minimize."
-            )
+    def __init__(self, op: Qobj, weight: float = 1, *, member: int | None = None) -> None:
+        super().__init__(op, member)
+        self._weigh(weight)
 
     def _goal(self) -> str:
         return "maximize" if self._sense > 0 else "minimize"
@@ -70,6 +95,8 @@ class Maximize(Weighted):
         A Hermitian operator.
     weight : float, default: 1
         Its factor in the sum that :func:`motcsolve` optimises.
+    member : int, optional
+        In an :class:`Ensemble`, the one member that it concerns. The default is all.
 
     Examples
     --------
@@ -90,12 +117,27 @@ class Minimize(Weighted):
         A Hermitian operator.
     weight : float, default: 1
         The factor of −⟨op⟩ in the sum that :func:`motcsolve` optimises.
+    member : int, optional
+        As for :class:`Maximize`.
     """
 
     _sense = -1
 
 
-class Target(Objective):
+class Constraint(Objective):
+    """An objective that holds on every point of a front."""
+
+    _sense = 0
+
+    def __init__(self, op: Qobj, value: float, *, member: int | None = None) -> None:
+        super().__init__(op, member)
+        self.value = real_number(value, "value")
+
+    def _goal(self) -> str:
+        return f"{'=≥≤'[self._side]} {self.value:.6g}"
+
+
+class Target(Constraint):
     """Require ⟨op⟩ = value at the final time. It holds on every point of a front.
 
     Parameters
@@ -104,16 +146,21 @@ class Target(Objective):
         A Hermitian operator.
     value : float
         The expectation value to reach.
+    member : int, optional
+        As for :class:`Maximize`.
     """
 
-    _sense = 0
 
-    def __init__(self, op: Qobj, value: float) -> None:
-        super().__init__(op)
-        self.value = real_number(value, "value")
+class AtLeast(Constraint):
+    """Require ⟨op⟩ ≥ value at the final time. The parameters are those of :class:`Target`."""
 
-    def _goal(self) -> str:
-        return f"= {self.value:.6g}"
+    _side = 1
+
+
+class AtMost(Constraint):
+    """Require ⟨op⟩ ≤ value at the final time. The parameters are those of :class:`Target`."""
+
+    _side = -1
 
 
 class TargetState(Weighted):
@@ -129,14 +176,16 @@ class TargetState(Weighted):
         A ket or a density matrix.
     weight : float, default: 1
         Its factor in the sum that :func:`motcsolve` optimises.
+    member : int, optional
+        As for :class:`Maximize`.
     """
 
     _sense = 1
 
-    def __init__(self, rho: Qobj, weight: float = 1) -> None:
+    def __init__(self, rho: Qobj, weight: float = 1, *, member: int | None = None) -> None:
         state = read_state(rho, "rho of TargetState")
         density = rho.proj() if rho.isket else state.evolved(state.basis)
-        super().__init__(density, weight)
+        super().__init__(density, weight, member=member)
 
     def _goal(self) -> str:
         return "reach state"

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from .._arrays import Array
-from .style import EXACT, MISSED, REACHED, canvas, safe_text
+from .style import EXACT, MISSED, REACHED, axis_titles, canvas
 
 _LEGEND_ABOVE: dict[str, Any] = {
     "loc": "lower center",
@@ -35,12 +35,9 @@ def plot_front(
     senses: Array,
     ax: Axes | None,
 ) -> tuple[Figure, Axes]:
-    """Draw ``values`` over ``exact``. A sense is +1 where more is better, and −1 otherwise."""
+    """Draw ``values`` over ``exact``."""
     figure, ax = canvas(ax, in_space=len(labels) == 3)
-    titles = [
-        f"{safe_text(label)} ({'max' if sense > 0 else 'min'})"
-        for label, sense in zip(labels, senses, strict=True)
-    ]
+    titles = axis_titles(labels, senses)
     if len(labels) in (2, 3):
         _cartesian(ax, values, reached, exact, titles, senses)
     else:

@@ -1,5 +1,6 @@
 """Marks and text shared by all figures. Marks differ in shape as well as in colour."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -7,6 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.cbook import is_math_text
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
+
+from .._arrays import Array
 
 BLUE, ORANGE = "#0072B2", "#D55E00"
 EXACT: dict[str, Any] = {"color": "0.55", "label": "exact front"}
@@ -24,6 +27,12 @@ def canvas(ax: Any, in_space: bool = False) -> tuple[Figure, Axes]:
         raise ValueError(f"ax does not suit this plot. Make it with {wanted}.")
     figure: Any = ax.figure
     return figure.figure, ax
+
+
+def axis_titles(labels: Sequence[str], senses: Array) -> list[str]:
+    """A sense is +1 where more is better, and −1 otherwise."""
+    pairs = zip(labels, senses, strict=True)
+    return [f"{safe_text(label)} ({'max' if sense > 0 else 'min'})" for label, sense in pairs]
 
 
 def safe_text(label: str) -> str:

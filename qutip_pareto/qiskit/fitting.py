@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 from scipy.stats import unitary_group
 
 from .._arrays import Array, dagger, real_rows
-from ..tracking import Tracker
+from ..tracking import Plant, Tracker
 from .gates import ONE, Gates, X, Y, Z, certified
 
 Pattern = list[tuple[int, int]]
@@ -53,7 +53,7 @@ class Layers:
         return certified(gates.circuit(), self.plant.columns)
 
 
-class PatternPlant:
+class PatternPlant(Plant[Layers]):
     """The distance of a circuit's first columns from the wanted ones, up to a global phase.
 
     What the circuit does with the unused levels is free.

@@ -4,12 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .._state import read_state
 from ..dynamics.controllability import lie_algebra
-from ..kinematics.face import Face
 from ..kinematics.realise import realise
 from ..kinematics.region import Aim, Region
-from ..kinematics.verdicts import NOT_CONVEX, shortfall, target_obstacle
+from ..kinematics.verdicts import NOT_CONVEX, shortfall, spectrum_difference, target_obstacle
 from .job import Job
 from .search import Record
 
@@ -106,18 +104,14 @@ class Judge:
 
     def _conditions(self, aim: Aim) -> int:
         """The codimension of the aim's states within the orbit."""
-        problem = self._job.problem
-        orbit = Face.orbit(problem.state.excess, problem.operators)
+        orbit = self._job.problem.orbit
         free = aim.face.dimension
         return orbit.dimension - free + min(free, self._region.independent_targets)
 
     def _spectrum_mismatch(self) -> str | None:
         """Why the state that is the only objective stays at a distance, if it does."""
         problem = self._job.problem
-        wanted = problem.objectives._sole_state
-        if wanted is None:
-            return None
-        difference = read_state(wanted, "rho").populations - problem.state.populations
+        difference = spectrum_difference(problem)
         if difference @ difference / 2 <= self._job.options.tol * problem.scales[0]:
             return None
         return (

@@ -7,6 +7,7 @@ import numpy as np
 from .._arrays import Array, dagger, real_rows
 from ..dynamics.propagation import Propagation
 from ..kinematics.face import gap_coefficients
+from ..tracking import Plant
 from .job import Job
 
 
@@ -23,7 +24,7 @@ class Goal:
     values: Array
 
 
-class PulsePlant:
+class PulsePlant(Plant[Propagation]):
     """The residual (√c ∘ basis† frame, values − wanted), as a function of the slots' angles.
 
     The squares of its first part sum to the gap. The gradient of a value vanishes at its

@@ -122,7 +122,7 @@ class MOTCSolver:
         options, rng = read_options(self._options), random_generator(seed)
         system = ControlSystem(self._terms, tlist, seed=rng)
         state = system._read_state(rho0)
-        problem = ScaledProblem(read_objectives(objectives, self._terms.dims, "H"), state)
+        problem = ScaledProblem(read_objectives(objectives, self._terms.dims, "H"), [state])
         return Job(system, problem, options, rng)
 
     def _threads(self) -> Any:

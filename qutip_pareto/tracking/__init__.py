@@ -1,5 +1,7 @@
 """The one tracker. It sees plants and arrays, and knows no physics."""
 
-from .tracker import Plant, Tracker
+from .descent import Descent
+from .plant import CostPlant, Plant
+from .tracker import Tracker
 
-__all__ = ["Plant", "Tracker"]
+__all__ = ["CostPlant", "Descent", "Plant", "Tracker"]

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from .._arrays import Array
+from .room import Room, compromise
 
 # Relative to the Gramian's trace: the least damping that keeps it positive in floating point.
 _LEAST_DAMPING = 1e-14
@@ -24,8 +25,12 @@ class Step:
 class LinearModel:
     """The residual to first order, r + J δ."""
 
-    def __init__(self, residual: Array, jacobian: Array) -> None:
-        self._residual = residual
+    def __init__(self, residual: Array, jacobian: Array, room: Room) -> None:
+        self._residual, self._whole, self._room = residual, jacobian, room
+        if room.bounded:
+            # Leave out the parameters that the gradient presses against their bounds.
+            downhill = -residual @ jacobian
+            jacobian = room.project(1e-9 * downhill / (np.linalg.norm(downhill) or 1))[1](jacobian)
         self._jacobian = jacobian
         # Either Gramian gives the same step, so take the smaller one.
         self._wide = len(residual) <= jacobian.shape[1]
@@ -46,7 +51,11 @@ class LinearModel:
                 break
             # 1/length is nearly linear in the damping, so Newton's method is quick on it.
             damping = max(damping + (length / radius - 1) * length**2 / shrinking, least)
-        remainder = self._residual + self._jacobian @ change
+        if self._room.bounded:
+            change = compromise(self._room, 0 * change, self._residual, self._whole, damping).change
+            change *= min(1, 2 * radius / (np.linalg.norm(change) or 1))
+            length = float(np.linalg.norm(change))
+        remainder = self._residual + self._whole @ change
         return Step(change, length, damping, float(remainder @ remainder))
 
     def _solve(self, damping: float) -> tuple[Array, float]:

@@ -1,11 +1,11 @@
 """Drives a plant's residual to zero, one evaluation at a time."""
 
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic
 
-from .._arrays import Array
+import numpy as np
+
+from .plant import Plant, Point
 from .steps import LinearModel
-
-Point = TypeVar("Point")
 
 # The tracker has stalled when this many evaluations leave this share of the cost.
 _PATIENCE = 20
@@ -13,19 +13,6 @@ _STALLED_SHARE = 0.75
 # The share of the cost that a step must promise to remove, to be worth an evaluation.
 _LEAST_PROMISE = 1e-9
 _DAMPING_PER_COST = 1e-3
-
-
-class Plant(Protocol[Point]):
-    """Anything with parameters, a residual and its Jacobian. Both are without units."""
-
-    def move(self, point: Point, change: Array) -> Point:
-        """Evaluate the plant at the point displaced by ``change``."""
-
-    def residual(self, point: Point) -> Array:
-        """Shape (n,)."""
-
-    def jacobian(self, point: Point) -> Array:
-        """Shape (n, parameters)."""
 
 
 class Tracker(Generic[Point]):
@@ -60,7 +47,8 @@ class Tracker(Generic[Point]):
         """Try one step and keep it if it helps. At a critical point, evaluate nothing."""
         cost = self.cost
         if self._model is None:
-            self._model = LinearModel(self._residual, self.plant.jacobian(self.point))
+            jacobian, room = self.plant.jacobian(self.point), self.plant.room(self.point)
+            self._model = LinearModel(self._residual, jacobian, room)
         if 2 * self._model.slope * self.radius <= _LEAST_PROMISE * cost:
             self._at_critical_point = True
             return
@@ -82,6 +70,16 @@ class Tracker(Generic[Point]):
         if trial_cost < cost:
             self.point, self._residual, self._model = trial, residual, None
         self._costs.append(min(cost, trial_cost))
+
+    def snapshot(self) -> dict[str, Any]:
+        """All that is needed, beside the point, to go on."""
+        numbers = [self.radius, self._damping, self._at_critical_point]
+        return {"costs": np.array(self._costs), "numbers": np.array(numbers)}
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        self._costs = snapshot["costs"].tolist()
+        self.radius, self._damping, critical = snapshot["numbers"].tolist()
+        self._at_critical_point = bool(critical)
 
     def run(self, goal: float, steps: int) -> None:
         """Step until the cost is down to ``goal``, the tracker stalls, or ``steps`` are used."""

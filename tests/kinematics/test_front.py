@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.stats import unitary_group
 
 import qutip_pareto as qp
-from qutip_pareto.kinematics.face import Face, gap_coefficients
+from qutip_pareto.kinematics.face import gap_coefficients
 from tests.problems import (
     any_dominated,
     ladder,
@@ -88,8 +88,3 @@ def test_the_gap_is_a_sum_of_squares_of_s_dagger_u_r(size, seed):
     U = unitary_group.rvs(size, random_state=rng)
     squares = gap_coefficients(populations, np.diff(levels)) * np.abs(S.conj().T @ U @ R) ** 2
     assert squares.sum() == pytest.approx(populations @ levels - values_after(U, rho0, [op])[0])
-
-
-def test_the_orbit_dimension_counts_the_multiplicity_of_zero():
-    assert Face.orbit(np.eye(11)[-1], np.zeros((1, 11, 11))).dimension == 20
-    assert Face.orbit(np.arange(11.0), np.zeros((1, 11, 11))).dimension == 110

@@ -1,12 +1,17 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import lsq_linear, minimize
 
-from qutip_pareto.tracking import Tracker
+from qutip_pareto.tracking import Descent, Tracker
+from qutip_pareto.tracking.room import Box, Polytope, Room
 
 
 class Functions:
-    def __init__(self, residual, jacobian):
-        self.residual, self.jacobian = residual, jacobian
+    def __init__(self, residual, jacobian, room=lambda p: Room(), cost=None, gradient=None):
+        self.residual, self.jacobian, self.room = residual, jacobian, room
+        self.cost, self.gradient = cost, gradient
 
     def move(self, point, change):
         return point + change
@@ -33,3 +38,53 @@ def test_a_linear_plant_ends_at_the_least_squares_solution_of_least_norm(shape):
     tracker.run(1e-28, 100)
     assert tracker.point == pytest.approx(np.linalg.lstsq(A, b)[0], abs=1e-4)
     assert tracker.stalled or tracker.cost <= 1e-28
+
+
+def unit_box(point):
+    return Box(-1 - point, 1 - point)
+
+
+def unit_box_as_polytope(point):
+    walls = np.vstack([np.eye(len(point)), -np.eye(len(point))])
+    return Polytope(walls, 1 - walls @ point)
+
+
+@pytest.mark.parametrize("room", [unit_box, unit_box_as_polytope])
+@given(st.integers(1, 8), st.integers(1, 8), st.integers(0))
+def test_bounded_least_squares_agree_with_scipy(room, rows, size, seed):
+    rng = np.random.default_rng(seed)
+    A, b = rng.normal(size=(rows, size)), 3 * rng.normal(size=rows)
+    tracker = Tracker(Functions(lambda p: A @ p - b, lambda p: A, room), np.zeros(size))
+    tracker.run(1e-20, 200)
+    assert np.abs(tracker.point).max() <= 1 + 1e-12
+    assert tracker.cost == pytest.approx(2 * lsq_linear(A, b, (-1, 1), "bvls").cost, abs=1e-6)
+
+
+@given(st.integers(2, 30), st.integers(0))
+def test_descent_on_a_sphere_finds_the_lowest_eigenvalue(size, seed):
+    rng = np.random.default_rng(seed)
+    A, start = rng.normal(size=(size, size)), rng.normal(size=size)
+    A += A.T
+    plant = Functions(
+        lambda p: np.array([p @ p - 1]),
+        lambda p: 2 * p[None],
+        cost=lambda p: p @ A @ p,
+        gradient=lambda p: 2 * A @ p,
+    )
+    descent = Descent(plant, start / np.linalg.norm(start))
+    descent.run(1e-6, 150)
+    point = descent.point / np.linalg.norm(descent.point)
+    assert point @ A @ point == pytest.approx(np.linalg.eigvalsh(A)[0], abs=1e-9)
+
+
+@pytest.mark.parametrize("room", [unit_box, unit_box_as_polytope])
+@given(st.integers(4, 20), st.integers(0))
+def test_descent_within_bounds_agrees_with_slsqp(room, size, seed):
+    rng = np.random.default_rng(seed)
+    A, b, C = rng.normal(size=(size, size)), 9 * rng.normal(size=size), rng.normal(size=(2, size))
+    cost, gradient = (lambda p: np.sum((A @ p - b) ** 2) / 99), (lambda p: 2 * (A @ p - b) @ A / 99)
+    descent = Descent(Functions(lambda p: C @ p, lambda p: C, room, cost, gradient), np.zeros(size))
+    descent.run(1e-8, 150)
+    held = {"type": "eq", "fun": lambda p: C @ p}
+    peer = minimize(cost, 0 * b, jac=gradient, bounds=[(-1, 1)] * size, constraints=held, tol=1e-13)
+    assert cost(descent.point) == pytest.approx(peer.fun, abs=1e-8)

@@ -1,0 +1,139 @@
+"""Costs of a pulse. Each serves as ``cost=``, and as an objective that is minimised."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Array
+from .._checks import real_array, real_number, slot_edges, slot_values
+from .single import Wish
+
+
+class Cost(Wish):
+    """Your own cost of a pulse.
+
+    Calling a cost with ``(controls, tlist)`` gives its value.
+
+    Parameters
+    ----------
+    function : callable
+        ``function(controls)`` gets an array of shape ``(controls, K)``. It returns the cost,
+        which is never negative, and its gradient in the same shape.
+    weight : float, default: 1
+        Its factor in a weighted sum, if it is one of the objectives.
+
+    Examples
+    --------
+    >>> Cost(lambda u: ((u**4).sum(), 4 * u**3))([[1, 2]], [0, 1, 2])
+    17.0
+    """
+
+    _sense = -1
+
+    def __init__(self, function: Callable[[Array], tuple[float, Array]], weight: float = 1) -> None:
+        if not callable(function):
+            raise TypeError(
+                "cost must be a Fluence, Roughness or OutOfBand, or a function that returns a "
+                f"value and its gradient, but is a {type(function).__name__}."
+            )
+        self.function = function
+        self._weigh(weight)
+
+    def __call__(self, controls: ArrayLike, tlist: ArrayLike) -> float:
+        pulse, edges = np.atleast_2d(real_array(controls, "controls")), slot_edges(tlist)
+        if pulse.shape[1:] != (len(edges) - 1,):
+            raise ValueError(
+                f"controls has shape {pulse.shape}, but tlist has {len(edges) - 1} slots."
+            )
+        return self._evaluate(pulse, edges)[0]
+
+    def _evaluate(self, controls: Array, edges: Array) -> tuple[float, Array]:
+        answer = self.function(controls.copy())
+        if not isinstance(answer, tuple | list) or len(answer) != 2:
+            raise TypeError("The function of a cost must return a pair: (value, gradient).")
+        gradient = real_array(answer[1], "The gradient of the cost")
+        if gradient.size != controls.size:
+            raise ValueError(
+                f"The gradient of the cost has shape {gradient.shape}, not {controls.shape}."
+            )
+        return real_number(answer[0], "The value of the cost"), gradient.reshape(controls.shape)
+
+    def _goal(self) -> str:
+        return "minimize"
+
+
+class Fluence(Cost):
+    """∫ Σ_j u_j(t)² / S(t) dt.
+
+    Parameters
+    ----------
+    envelope : array or function of t, optional
+        S(t) > 0, given as a guess is. The pulse is kept small where it is small. The default
+        is 1.
+    weight : float, default: 1
+
+    Examples
+    --------
+    >>> Fluence()([[1, 2]], [0, 1, 1.5])
+    3.0
+    """
+
+    def __init__(self, envelope: Any = None, weight: float = 1) -> None:
+        self.envelope = envelope if envelope is None or callable(envelope) else np.array(envelope)
+        self._weigh(weight)
+        self._sampled: tuple[Array, Array] | None = None
+
+    def _evaluate(self, controls: Array, edges: Array) -> tuple[float, Array]:
+        if self._sampled is None or not np.array_equal(self._sampled[0], edges):
+            shape = slot_values(1 if self.envelope is None else self.envelope, edges, "envelope")
+            if shape.min() <= 0:
+                raise ValueError("envelope must be above zero in every slot. Add a small floor.")
+            self._sampled = edges, np.diff(edges) / shape
+        weighted = controls * self._sampled[1]
+        return float(np.vdot(controls, weighted)), 2 * weighted
+
+
+class Roughness(Cost):
+    """∫ Σ_j (du_j/dt)² dt, from the differences between the middles of neighbouring slots.
+
+    Parameters
+    ----------
+    weight : float, default: 1
+    """
+
+    def __init__(self, weight: float = 1) -> None:
+        self._weigh(weight)
+
+    def _evaluate(self, controls: Array, edges: Array) -> tuple[float, Array]:
+        rises = np.diff(controls)
+        slopes = 2 * rises / (edges[2:] - edges[:-2])
+        return float(np.vdot(rises, slopes)), -2 * np.diff(slopes, prepend=0, append=0)
+
+
+class OutOfBand(Cost):
+    """The part of the fluence at angular frequencies outside low ≤ |ω| ≤ high.
+
+    The spectrum is the discrete Fourier transform of the slots, which must be evenly spaced.
+
+    Parameters
+    ----------
+    low, high : float
+    weight : float, default: 1
+    """
+
+    def __init__(self, low: float, high: float, weight: float = 1) -> None:
+        self.low, self.high = real_number(low, "low"), real_number(high, "high")
+        if not 0 <= self.low < self.high:
+            raise ValueError(f"The band needs 0 ≤ low < high, but is ({low:g}, {high:g}).")
+        self._weigh(weight)
+
+    def _evaluate(self, controls: Array, edges: Array) -> tuple[float, Array]:
+        widths = np.diff(edges)
+        if np.ptp(widths) > 1e-6 * widths.mean():
+            raise ValueError("OutOfBand needs an even tlist. Use np.linspace, or a basis=.")
+        frequencies = 2 * np.pi * np.fft.rfftfreq(len(widths), widths.mean())
+        outside = (frequencies < self.low * (1 - 1e-12)) | (frequencies > self.high * (1 + 1e-12))
+        part = np.fft.irfft(np.fft.rfft(controls) * outside, len(widths))
+        return float(np.vdot(part, part) * widths.mean()), 2 * widths.mean() * part

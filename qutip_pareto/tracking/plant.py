@@ -1,0 +1,39 @@
+"""What the tracker needs to know of a problem."""
+
+from abc import ABC, abstractmethod
+from typing import Generic, TypeVar
+
+from .._arrays import Array
+from .room import Room
+
+Point = TypeVar("Point")
+
+
+class Plant(ABC, Generic[Point]):
+    """Anything with parameters, a residual and its Jacobian. All are without units."""
+
+    @abstractmethod
+    def move(self, point: Point, change: Array) -> Point:
+        """Evaluate the plant at the point displaced by ``change``."""
+
+    @abstractmethod
+    def residual(self, point: Point) -> Array:
+        """Shape (n,)."""
+
+    @abstractmethod
+    def jacobian(self, point: Point) -> Array:
+        """Shape (n, parameters)."""
+
+    def room(self, point: Point) -> Room:
+        """The changes that the bounds allow."""
+        return Room()
+
+
+class CostPlant(Plant[Point]):
+    """A plant with a cost to lower while its residual is held at zero."""
+
+    @abstractmethod
+    def cost(self, point: Point) -> float: ...
+
+    @abstractmethod
+    def gradient(self, point: Point) -> Array: ...
