@@ -6,7 +6,7 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-_LARGEST_SINGLE_THREADED = 64
+_LARGEST_SINGLE_THREADED = 256
 
 
 def small_matrix_threads(levels: int) -> AbstractContextManager[Any]:

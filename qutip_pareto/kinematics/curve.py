@@ -8,10 +8,10 @@ from .._arrays import Array
 from .region import Aim, Region
 
 # How far the outline may lie inside the front, as a share of the points' spacing.
-_OUTLINE_ERROR = 3e-3
+_OUTLINE_ERROR = 1e-2
 _MOST_CORNERS = 2000
 # How far from its place a point may lie, as a share of the spacing, if weights alone give it.
-_SLIP = 0.01
+_SLIP = 0.04
 _SECANT_STEPS = 3
 
 

@@ -1,6 +1,7 @@
 """The states that unitaries reach from ρ, and the subsets where weighted sums are greatest."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -39,14 +40,14 @@ class Face:
         steps = np.concatenate([np.eye(1, len(part))[0] for part, _ in blocks])[1:]
         return cls(populations, np.eye(len(populations), dtype=complex), operators, steps)
 
-    @property
+    @cached_property
     def blocks(self) -> list[slice]:
         """The blocks within which the state can change."""
-        cuts = [0, *(np.flatnonzero(self.steps) + 1), len(self.populations)]
+        cuts = [0, *(np.flatnonzero(self.steps) + 1).tolist(), len(self.populations)]
         return [
             slice(start, stop)
             for start, stop in pairwise(cuts)
-            if self.populations[stop - 1] - self.populations[start] > 1e-14
+            if stop - start > 1 and self.populations[stop - 1] - self.populations[start] > 1e-14
         ]
 
     @property
@@ -60,12 +61,32 @@ class Face:
         """The values at V = 1."""
         return np.einsum("kii,i->k", self.operators, self.populations).real
 
+    @cached_property
+    def _sizes(self) -> Array:
+        return np.linalg.norm(self.operators, axis=(1, 2))
+
+    def moving_part(self) -> tuple["Face", Array]:
+        """The face of the blocks alone, and their columns."""
+        columns = np.array(
+            [k for block in self.blocks for k in range(block.start, block.stop)], int
+        )
+        parts = [(self.populations[b], self.operators[:, b, b]) for b in self.blocks]
+        return Face.product(parts), columns
+
     def diagonalise(self, matrix: Array) -> tuple[Array, Array]:
         """Levels, ascending within each block, and the block-diagonal eigenvectors."""
         levels = matrix.diagonal().real.copy()
         vectors = np.eye(len(levels), dtype=complex)
         for block in self.blocks:
-            levels[block], vectors[block, block] = np.linalg.eigh(matrix[block, block])
+            part = matrix[block, block]
+            if np.count_nonzero(part) > np.count_nonzero(part.diagonal()):
+                levels[block], vectors[block, block] = np.linalg.eigh(part)
+            else:
+                order = np.argsort(levels[block], kind="stable")
+                levels[block], vectors[block, block] = (
+                    levels[block][order],
+                    np.eye(len(order))[:, order],
+                )
         return levels, vectors
 
     def variations(self, rows: Array) -> tuple[Array, Array]:
@@ -82,7 +103,7 @@ class Face:
         Levels that differ by less than ``uncertainty`` are taken as equal.
         """
         levels, vectors = self.diagonalise(np.tensordot(weights, self.operators, 1))
-        size = np.abs(weights) @ np.linalg.norm(self.operators, axis=(1, 2))
+        size = np.abs(weights) @ self._sizes
         tie = max(_TIE * max(size, np.abs(weights).sum()), uncertainty)
         steps = self.steps.copy()
         for block in self.blocks:

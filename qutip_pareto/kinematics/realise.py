@@ -56,25 +56,32 @@ def realise(aim: Aim, region: Region) -> Realised:
         rotation, cost = _search(aim.face, region.rows, region.targets, rotation)
     on_face = cost <= _COST_ACCEPTED or not region.rows.any()
     outer = region.face
+    if on_face:
+        values = expectations(aim.face.operators, rotation, outer.populations)
+        return Realised(aim, aim.face.basis @ rotation, values, True)
     rotation = dagger(outer.basis) @ aim.face.basis @ rotation
-    if not on_face:
-        rotation, _ = _search(outer, region.rows, region.targets, rotation)
+    rotation, _ = _search(outer, region.rows, region.targets, rotation)
     values = expectations(outer.operators, rotation, outer.populations)
-    return Realised(aim, outer.basis @ rotation, values, on_face)
+    return Realised(aim, outer.basis @ rotation, values, False)
 
 
 def _search(
     face: Face, rows: Array, wanted: Array, start: Array | None = None
 ) -> tuple[Array, float]:
-    plant = FacePlant(face, rows, wanted)
-    start = np.eye(len(face.basis), dtype=complex) if start is None else start
+    rotation = np.eye(len(face.basis), dtype=complex) if start is None else start.copy()
+    if not face.blocks:
+        return rotation, float(np.linalg.norm(face.corner[rows] - wanted)) ** 2
+    moving, columns = face.moving_part()
+    plant = FacePlant(moving, rows, wanted - (face.corner - moving.corner)[rows])
+    start = rotation[np.ix_(columns, columns)]
     # Any generic starts will do. A constant seed gives the same ones in every call.
     rng = np.random.default_rng(0)
     best = tracker = Tracker(plant, start)
     for _ in range(_STARTS + 1):
         tracker.run(_COST_REACHED, _STEPS)
         best = min(best, tracker, key=lambda tried: tried.cost)
-        if best.cost <= _COST_ACCEPTED or not face.blocks:
+        if best.cost <= _COST_ACCEPTED:
             break
         tracker = Tracker(plant, plant.move(start, rng.normal(size=2 * start.size)))
-    return best.point, best.cost
+    rotation[np.ix_(columns, columns)] = best.point
+    return rotation, best.cost

@@ -1,12 +1,15 @@
 """Objectives in units of their ranges, so that no tolerance depends on the user's units."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from qutip import Qobj
+from scipy.linalg import block_diag
 
-from .._arrays import Array, expectations, traceless, traces
+from .._arrays import Array, dagger, expectations, traceless, traces
+from .._commuting import clashes, shared_eigenvectors
 from .._state import State, read_state
 from ..objectives import ParetoObjective
 from ..objectives.collection import Objectives, read_objectives
@@ -73,17 +76,27 @@ class ScaledProblem:
         Further blocks of two levels stand for intervals: the slack of an inequality, which
         makes it an equation, and the value of a gate or a cost.
         """
-        weights = self.mixing * self.factors
+        weights, parts = self.mixing * self.factors, self.parts
+        basis = np.eye(parts.shape[-1])
+        if len(parts) > 1 and not clashes(parts).any():
+            # In their shared basis, no commuting operators need diagonalising again.
+            shared = shared_eigenvectors(parts)
+            rotated = dagger(shared) @ parts @ shared
+            rest = np.linalg.norm(rotated * (1 - basis), axis=(1, 2))
+            if (rest <= _CONSTANT * np.linalg.norm(parts, axis=(1, 2))).all():
+                parts, basis = rotated.real * basis + 0j, shared
         blocks = [
-            (state.excess, self.parts * weights[:, i, None, None])
-            for i, state in enumerate(self.states)
+            (state.excess, parts * weights[:, i, None, None]) for i, state in enumerate(self.states)
         ]
         top = self.state.excess[-1]
         for row in np.flatnonzero(self.is_floor | ~self.objectives._is_operator):
             operators = np.zeros((len(weights), 2, 2))
             operators[row] = np.diag([-_SLACK, 0] if self.is_floor[row] else [-0.5, 0.5]) / top
             blocks.append((np.array([0, top]), operators))
-        return Face.product(blocks)
+        intervals = np.eye(2 * (len(blocks) - len(self.states)), dtype=complex)
+        return replace(
+            Face.product(blocks), basis=block_diag(*[basis] * len(self.states), intervals)
+        )
 
     def weights_without_constraints(self, caller: str) -> Array:
         """The objectives' own weights, for a function that has no use for constraints."""

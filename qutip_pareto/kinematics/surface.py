@@ -1,5 +1,7 @@
 """Evenly spread points on a front of three or more objectives."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial.distance import cdist
 
@@ -13,6 +15,7 @@ _SWEEPS = 10
 # A candidate is beaten by a point whose worst loss is at most this share of its best gain.
 _BEATEN = 1e-3
 _EXACT_GAP = 1e-10
+_SLIP = 0.15
 
 
 def even_surface(region: Region, axes: Array, ends: list[Aim], points: int) -> list[Realised]:
@@ -22,7 +25,7 @@ def even_surface(region: Region, axes: Array, ends: list[Aim], points: int) -> l
     onto it exactly, and the choice is then reviewed. Points that only mixtures reach are
     left out, as long as there are enough others.
     """
-    sample = Sample(region, axes, ends, max(200, 4 * points))
+    sample = Sample(region, axes, ends, max(200, 2 * points))
     values, normals = sample.candidates(20 * max(points, 30))
     places = values[:, axes]
     settled: dict[int, Realised] = {}
@@ -35,7 +38,9 @@ def even_surface(region: Region, axes: Array, ends: list[Aim], points: int) -> l
             if index < len(sample.optima):
                 aim = sample.optima[index]
             else:
-                aim = region.beyond(values[index], axes, normals[index], LEAST_WEIGHT)
+                room = np.partition(cdist(places[[index]], places[chosen])[0], 1)[1]
+                known_aims = [point.aim for point in settled.values()]
+                aim = _onto_front(region, axes, values[index], normals[index], room, known_aims)
             settled[index] = realise(aim, region)
             places[index] = settled[index].values[axes]
             usable[index] = _is_exact(settled[index])
@@ -50,6 +55,20 @@ def even_surface(region: Region, axes: Array, ends: list[Aim], points: int) -> l
     usable &= known
     chosen = _spread(places, usable if usable.sum() >= points else known, chosen, len(ends), points)
     return [settled[chosen[k]] for k in first_occurrences(places[chosen])]
+
+
+def _onto_front(
+    region: Region, axes: Array, values: Array, normal: Array, room: float, known: list[Aim]
+) -> Aim:
+    """The point of the front at a candidate, without solving the dual where that is possible."""
+    for aim in known:
+        if aim.face.blocks and aim.weights[axes].all() and aim.gap(values) <= 1e-13:
+            return replace(aim, values=values)
+    # Where the front is curved, the weights alone lead close enough.
+    aim = region.optimum(normal * ~region.rows)
+    if aim.weights[axes].all() and np.linalg.norm((aim.values - values)[axes]) <= _SLIP * room:
+        return aim
+    return region.beyond(values, axes, normal, LEAST_WEIGHT)
 
 
 def _is_exact(point: Realised) -> bool:
