@@ -5,7 +5,7 @@ The public names are those in ``__all__``. Everything else may change.
 
 from . import models
 from ._version import __version__
-from .dynamics import ControlSystem, fixed, lie_rank
+from .dynamics import BSplines, ControlSystem, Ensemble, Fourier, Gramian, fixed, lie_rank
 from .kinematics import (
     Attainability,
     Classification,
@@ -54,21 +54,25 @@ from .objectives import (
     TargetGate,
     TargetState,
 )
-from .solver import MOTCResult, MOTCSolver, ParetoFront, motcsolve, paretosolve
+from .solver import MOTCResult, MOTCSolver, ParetoFront, Track, load, motcsolve, paretosolve
 
 __all__ = [
     "AtLeast",
     "AtMost",
     "Attainability",
+    "BSplines",
     "Classification",
     "ControlSystem",
     "Cost",
     "CriticalManifold",
+    "Ensemble",
     "Estimate",
     "FlowOutlook",
     "Fluence",
+    "Fourier",
     "FrontPolytope",
     "Geodesic",
+    "Gramian",
     "KinematicFlow",
     "KinematicFront",
     "Landscape",
@@ -85,6 +89,7 @@ __all__ = [
     "Target",
     "TargetGate",
     "TargetState",
+    "Track",
     "WeightDesign",
     "__version__",
     "attainable",
@@ -98,6 +103,7 @@ __all__ = [
     "kinematic_flow",
     "kinematic_front",
     "lie_rank",
+    "load",
     "max_entropy_state",
     "models",
     "motcsolve",

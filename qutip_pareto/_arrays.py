@@ -1,9 +1,11 @@
 """Array types and the few operations that every layer needs."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 
 Array: TypeAlias = NDArray[Any]
 
@@ -24,10 +26,22 @@ def traceless(matrices: Array) -> Array:
     return matrices - (traces(matrices) / size)[..., None, None] * np.eye(size)
 
 
+def traceless_operator(operator: Any) -> Any:
+    """The same for one matrix, dense or sparse."""
+    if not sparse.issparse(operator):
+        return traceless(operator)
+    size = operator.shape[0]
+    return sparse.csr_array(operator - operator.trace().real / size * sparse.eye_array(size))
+
+
+def dense(operator: Any) -> Array:
+    return operator.toarray() if sparse.issparse(operator) else operator
+
+
 def real_rows(matrices: Array) -> Array:
     """Each complex matrix of a stack as one real row, so that Re Tr(A†B) is a dot product."""
     rows = np.ascontiguousarray(matrices, dtype=complex)
-    return rows.reshape(len(rows), int(np.prod(rows.shape[1:]))).view(float)
+    return rows.reshape(len(rows), math.prod(rows.shape[1:])).view(float)
 
 
 def expectations(operators: Array, frame: Array, populations: Array) -> Array:

@@ -6,25 +6,40 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from qutip import Qobj, coefficient
+from qutip.core import data
+from scipy import sparse
 
-from ._arrays import Array, dagger
+from ._arrays import Array
+from ._memory import require_memory
 
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 
 # Relative size up to which an anti-Hermitian or imaginary part counts as rounding.
 ROUNDING = 1e-8
 _NEARLY_UNITARY = 2e-3
+_ALWAYS_DENSE = 64
+# The exact limit needs about this many dense matrices, also for a ket.
+_DENSE_COPIES = 24
 
 
-def finite_matrix(op: object, name: str) -> Array:
-    """The dense matrix of a ``Qobj``."""
+def finite_matrix(op: object, name: str, keep_sparse: bool = False) -> Any:
+    """The matrix of a ``Qobj``: dense, or on request sparse if it is large and stored so."""
     if not isinstance(op, Qobj):
         raise TypeError(
             f"{name} must be a Qobj, but is a {type(op).__name__}. "
             "Wrap an array as qutip.Qobj(array, dims=...)."
         )
-    matrix = op.full()
-    if not np.isfinite(matrix).all():
+    if keep_sparse and op.shape[0] > _ALWAYS_DENSE and op.dtype in (data.CSR, data.Dia):
+        matrix = sparse.csr_array(op.to("csr").data_as("csr_matrix"))
+        entries = matrix.data
+    else:
+        require_memory(
+            16.0 * _DENSE_COPIES * op.shape[0] ** 2,
+            f"{name}, with its {op.shape[0]} levels,",
+            "Truncate the space, or restrict it to a sector of a symmetry.",
+        )
+        matrix = entries = op.full()
+    if not np.isfinite(entries).all():
         raise ValueError(f"{name} has NaN or infinite entries. Check how it was built.")
     return matrix
 
@@ -34,17 +49,19 @@ def hermitian_matrix(
     name: str,
     remedy: str = "Use its Hermitian part, (op + op.dag()) / 2.",
     rounding: float = ROUNDING,
-) -> Array:
+    keep_sparse: bool = False,
+) -> Any:
     """The matrix of a Hermitian operator, with its rounding errors removed."""
-    matrix = finite_matrix(op, name)
+    matrix = finite_matrix(op, name, keep_sparse)
     if not op.isoper or op._dims[0] != op._dims[1]:
         raise ValueError(
             f"{name} must be a square operator, but is of type {op.type!r} with dims {op.dims}."
             + (" For the population of a state, use state.proj()." if op.isket else "")
         )
-    if np.abs(matrix - dagger(matrix)).max() > rounding * np.abs(matrix).max():
+    skew = (matrix - matrix.conj().T) / 2
+    if 2 * abs(skew).max() > rounding * abs(matrix).max():
         raise ValueError(f"{name} is not Hermitian. {remedy}")
-    return (matrix + dagger(matrix)) / 2
+    return matrix - skew
 
 
 def require_space(op: Qobj, name: str, dims: Any, owner: str) -> None:

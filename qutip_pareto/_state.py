@@ -50,10 +50,12 @@ class State:
         return Qobj(frame @ dagger(self.basis), dims=self.dims)
 
     def evolved(self, frame: Array) -> Qobj:
-        """The state in ``frame``: a ket if a ket was given."""
+        """The state in ``frame``, or in its last columns: a ket if a ket was given."""
         if self.ket is not None:
             return Qobj(frame[:, -1:], dims=self.ket._dims)
-        return Qobj((frame * self.populations) @ dagger(frame), dims=self.dims, isherm=True)
+        moving = (frame * self.excess[-frame.shape[1] :]) @ dagger(frame)
+        density = self.floor * np.eye(len(frame)) + self.polarization * moving
+        return Qobj(density, dims=self.dims, isherm=True)
 
 
 def read_state(state: Any, name: str) -> State:
@@ -79,6 +81,12 @@ def read_state(state: Any, name: str) -> State:
     polarization = excess.sum()
     excess = excess / polarization if polarization else np.eye(len(excess))[-1]
     return State(populations[0], polarization, excess, basis, None, dims)
+
+
+def pure_state(dims: Any) -> State:
+    """Any one ket of a space. All have the same orbit."""
+    basis = np.eye(dims.shape[0], dtype=complex)[:, ::-1]
+    return State(0.0, 1.0, basis[0].real, basis, None, dims)
 
 
 def _from_ket(ket: Qobj, vector: Array, name: str, dims: Any) -> State:

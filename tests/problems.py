@@ -116,3 +116,20 @@ def unevenness(values, scales):
 def any_dominated(values):
     ahead = values[:, None] - values[None]
     return bool(((ahead >= 0).all(axis=2) & (ahead > 0).any(axis=2)).any())
+
+
+def spin_chain(spins, slots, T=10):
+    """A sparse Heisenberg chain in a gradient, under one global field, with three observables."""
+
+    def on(op, site):
+        return qutip.expand_operator(op, [2] * spins, site).to("csr")
+
+    x, y, z = (
+        [on(op / 2, k) for k in range(spins)]
+        for op in (qutip.sigmax(), qutip.sigmay(), qutip.sigmaz())
+    )
+    drift = sum(s[k] @ s[k + 1] for s in (x, y, z) for k in range(spins - 1))
+    drift += sum((1 + 0.3 * k) * z[k] for k in range(spins))
+    tlist = np.linspace(0, T, slots + 1)
+    H = [drift, [sum(x), 0.3 + np.sin(2 * tlist)]]
+    return H, qutip.basis([2] * spins, [0] * spins), tlist, [z[0], x[spins // 2], z[-1]]

@@ -1,7 +1,10 @@
 """From controls to the final state and its Jacobian."""
 
+from .bases import BSplines, Fourier
 from .controllability import lie_rank
+from .ensemble import Ensemble
+from .gramian import Gramian
 from .system import ControlSystem
 from .terms import fixed
 
-__all__ = ["ControlSystem", "fixed", "lie_rank"]
+__all__ = ["BSplines", "ControlSystem", "Ensemble", "Fourier", "Gramian", "fixed", "lie_rank"]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from .._arrays import Array, real_rows, traceless, traces
+from .._arrays import Array, dense, real_rows, traceless, traces
 from .._commuting import unit_traceless
 from .._threads import small_matrix_threads
 from .terms import read_terms
@@ -34,8 +34,10 @@ def lie_rank(H: Any) -> int:
     if isinstance(H, list | tuple) and all(isinstance(op, Qobj) for op in H):
         H = [[op, 0] for op in H]
     terms = read_terms(H)
-    generators = np.array([terms.drift, *(term.matrix for term in terms.controls + terms.fixed)])
-    with small_matrix_threads(len(terms.drift)):
+    generators = np.array(
+        [dense(terms.drift), *(dense(t.matrix) for t in terms.controls + terms.fixed)]
+    )
+    with small_matrix_threads(generators.shape[-1]):
         basis = lie_algebra(generators)
         # The identity comes in if the generators' traces tell apart what commutators do not.
         seeds = unit_traceless(generators)

@@ -1,7 +1,9 @@
 """The propagators of single slots, exp(−i Σ_a x_a G_a), and their exact derivatives."""
 
 import math
-from functools import reduce
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +14,10 @@ _TABLE_ERROR = 1e-16
 _LARGEST_TABLE = 800
 # A table must also pay for its construction within a few propagations.
 _NODES_PER_SLOT = 4
-_TABLES_KEPT = 8
+_TABLE_ENTRIES = 2**21
+_TABLES_KEPT = 4
+# Enough for 1e-16 at a norm of one half.
+_SERIES_ORDER = 14
 _SMALLEST_RADIUS = 2.0**-8
 
 
@@ -37,18 +42,50 @@ class Diagonalised:
         return np.matmul(self._vectors @ (kernel * rotated), inverse, out=out)
 
 
+class Series:
+    """The same for generators that are not Hermitian, by a scaled and squared Taylor series."""
+
+    def __init__(self, generators: Array, coordinates: Array) -> None:
+        reach = np.abs(coordinates).sum(axis=0).max()
+        self._squarings = max(math.ceil(math.log2(2 * reach + 1e-300)), 0)
+        self._generators = -1j * generators / 2**self._squarings
+        self._exponent = np.tensordot(coordinates.T, self._generators, 1)
+        # Horner's partial sums, then the squares. The derivatives need them all again.
+        one = np.eye(generators.shape[-1])
+        self._stages = [one + 0 * self._exponent]
+        for order in range(_SERIES_ORDER, 0, -1):
+            self._stages.append(one + self._exponent @ self._stages[-1] / order)
+        for _ in range(self._squarings):
+            self._stages.append(self._stages[-1] @ self._stages[-1])
+
+    def propagators(self, out: Array) -> Array:
+        out[:] = self._stages[-1]
+        return out
+
+    def derivatives(self, axis: int, out: Array) -> Array:
+        slope = np.zeros_like(out)
+        for order, stage in zip(range(_SERIES_ORDER, 0, -1), self._stages, strict=False):
+            slope = (self._generators[axis] @ stage + self._exponent @ slope) / order
+        for stage in self._stages[_SERIES_ORDER:-1]:
+            slope = stage @ slope + slope @ stage
+        out[:] = slope
+        return out
+
+
 class Table:
     """Chebyshev coefficients of the exponential and its derivatives, over a box."""
 
-    def __init__(self, generators: Array, centres: Array, radii: Array, controls: int) -> None:
+    def __init__(
+        self, method: Callable[[Array], Any], centres: Array, radii: Array, controls: int, size: int
+    ) -> None:
         self._centres = centres
         self._radii = np.where(radii > 0, radii, 1.0)
         self._orders = [_order(radius) for radius in radii]
         angles = [np.pi * (np.arange(order) + 0.5) / order for order in self._orders]
         grid = np.array(np.meshgrid(*map(np.cos, angles), indexing="ij")).reshape(len(radii), -1)
-        exact = Diagonalised(generators, centres[:, None] + radii[:, None] * grid)
+        exact = method(centres[:, None] + radii[:, None] * grid)
         transform = reduce(np.kron, map(_cosine_transform, angles))
-        samples = np.empty((grid.shape[1], *generators.shape[1:]), complex)
+        samples = np.empty((grid.shape[1], size, size), complex)
         self.propagators = transform @ real_rows(exact.propagators(samples))
         self.derivatives = [
             transform @ real_rows(exact.derivatives(axis, samples)) for axis in range(controls)
@@ -82,15 +119,15 @@ class Tabulated:
         return out
 
 
-class SlotExponentials:
-    """Chooses between tables and diagonalisation, for generators of norm at most one.
+class Exponentials:
+    """Chooses between tables and a direct ``method``, for generators of norm at most one.
 
     The first ``controls`` axes change from call to call. ``given`` holds the other
     coordinates (drift and fixed terms) of each slot.
     """
 
-    def __init__(self, generators: Array, given: Array) -> None:
-        self._generators = generators
+    def __init__(self, generators: Array, given: Array, method: type) -> None:
+        self._method, self._size = partial(method, generators), generators.shape[-1]
         self._given = given
         self._controls = len(generators) - len(given)
         low, high = given.min(axis=1), given.max(axis=1)
@@ -98,7 +135,8 @@ class SlotExponentials:
         self._given_radii = (high - low) / 2
         self._tables: dict[bytes, Table] = {}
 
-    def at(self, angles: Array) -> Diagonalised | Tabulated:
+    def at(self, angles: Array) -> Callable[[slice], Any]:
+        """Gives the exponentials of any block of slots."""
         coordinates = np.concatenate([angles, self._given])
         # The box depends on these angles alone, so no result depends on earlier calls.
         reach = np.abs(angles).max(axis=1).clip(_SMALLEST_RADIUS)
@@ -106,12 +144,14 @@ class SlotExponentials:
         key = radii.tobytes()
         table = self._tables.get(key)
         if table is None:
-            affordable = min(_LARGEST_TABLE, _NODES_PER_SLOT * angles.shape[1])
+            affordable = min(
+                _LARGEST_TABLE, _NODES_PER_SLOT * angles.shape[1], _TABLE_ENTRIES / self._size**2
+            )
             if math.prod(map(_order, radii)) > affordable:
-                return Diagonalised(self._generators, coordinates)
-            table = Table(self._generators, self._centres, radii, self._controls)
+                return lambda part: self._method(coordinates[:, part])
+            table = Table(self._method, self._centres, radii, self._controls, self._size)
             self._tables = dict([*self._tables.items(), (key, table)][-_TABLES_KEPT:])
-        return Tabulated(table, coordinates)
+        return lambda part: Tabulated(table, coordinates[:, part])
 
 
 def _order(radius: float) -> int:

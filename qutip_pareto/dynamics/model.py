@@ -1,9 +1,14 @@
-"""A closed system on a time grid, in arrays and without units."""
+"""A Hamiltonian on a time grid, in arrays and without units."""
+
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from .._arrays import Array, traceless, traces
-from .exponentials import SlotExponentials
+from .._arrays import Array, dense, traceless_operator
+from .action import norm_bound
+from .exponentials import Diagonalised, Exponentials
 from .guesses import resonant_angles
 from .propagation import Propagation, Workspace
 
@@ -12,33 +17,42 @@ class SlotModel:
     """Piecewise constant dynamics, driven by angles.
 
     A control's angle in a slot is its value times the slot's width times the norm of its
-    traceless operator. Angles are the same in every system of units.
+    traceless operator. Angles are the same in every system of units. The operators are the
+    controls', the drift and the fixed terms', each dense or sparse.
     """
 
-    def __init__(
-        self, edges: Array, drift: Array, controls: Array, fixed: Array, fixed_values: Array
-    ) -> None:
-        self.edges = edges
-        self.widths = _widths(edges)
-        self._drift = drift
-        operators = np.concatenate([controls, drift[None], fixed])
-        norms = np.abs(np.linalg.eigvalsh(traceless(operators))).max(axis=1)
+    def __init__(self, edges: Array, operators: list[Any], fixed_values: Array) -> None:
+        self.edges, self.widths = edges, _widths(edges)
+        count = len(operators) - 1 - len(fixed_values)
+        self._drift, self.size = operators[count], operators[0].shape[0]
+        parts = [traceless_operator(op) for op in operators]
+        norms = np.array([_norm(part) for part in parts])
         # What is left of a multiple of the identity is rounding.
-        acts = norms > 1e-14 * np.abs(operators).max(axis=(1, 2))
+        acts = norms > [1e-14 * abs(op).max() for op in operators]
         norms = np.where(acts, norms, 1 / (edges[-1] - edges[0]))
-        self.generators = traceless(operators) * (acts / norms)[:, None, None]
-        count = len(controls)
+        self._generators = [part * factor for part, factor in zip(parts, acts / norms, strict=True)]
         self.angle_per_value = norms[:count, None] * self.widths
         self._given_values = np.concatenate([np.ones((1, len(self.widths))), fixed_values])
-        self._mean_levels = traces(operators) / len(drift)
-        given = self._given_values * (acts * norms)[count:, None] * self.widths
+        self._mean_levels = np.array([op.trace().real / self.size for op in operators])
+        self.given = self._given_values * (acts * norms)[count:, None] * self.widths
         # How far the drift and the fixed terms turn the state over the whole time, at most.
-        self.given_angle = float(np.abs(given).sum())
-        self._exponentials = SlotExponentials(self.generators, given)
+        self.given_angle = float(np.abs(self.given).sum())
         self._workspace = Workspace()
 
-    def propagate(self, angles: Array, start: Array, columns: int) -> Propagation:
-        return Propagation(self._exponentials.at(angles), angles, start, columns, self._workspace)
+    @cached_property
+    def generators(self) -> Array:
+        return np.array([*map(dense, self._generators)])
+
+    @property
+    def sparse_generators(self) -> list[Any]:
+        return [sparse.csr_array(generator) for generator in self._generators]
+
+    @cached_property
+    def _exponentials(self) -> Exponentials:
+        return Exponentials(self.generators, self.given, Diagonalised)
+
+    def propagate(self, angles: Array, start: Array) -> Propagation:
+        return Propagation(self._exponentials, angles, start, self._workspace)
 
     def global_phase(self, controls: Array) -> complex:
         """The factor that the traces of the operators give the propagator."""
@@ -47,8 +61,14 @@ class SlotModel:
 
     def random_angles(self, rng: np.random.Generator) -> Array:
         """A random pulse on every control, resonant with the drift's transitions."""
-        generators = self.generators[: len(self.angle_per_value)]
+        generators = self._generators[: len(self.angle_per_value)]
         return np.array([resonant_angles(self._drift, g, self.edges, rng) for g in generators])
+
+
+def _norm(operator: Any) -> float:
+    if sparse.issparse(operator):
+        return norm_bound(operator)
+    return float(np.abs(np.linalg.eigvalsh(operator)).max())
 
 
 def _widths(edges: Array) -> Array:

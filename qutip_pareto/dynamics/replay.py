@@ -3,7 +3,6 @@
 from bisect import bisect_right
 from typing import Any
 
-import numpy as np
 import qutip
 from qutip import Qobj, QobjEvo
 from qutip.core.coefficient import const
@@ -41,11 +40,14 @@ def replay_hamiltonian(terms: Terms, edges: Array, controls: Array, given: Array
     for term, values in zip(terms.controls + terms.fixed, [*controls, *given], strict=True):
         op, scale = _well_scaled(term)
         parts.append([op, qutip.coefficient(Steps(edges, scale * values).at)])
+    if terms.liouvillians:
+        listed = (part if isinstance(part, list) else [part, const(1)] for part in parts)
+        parts = [*terms.liouvillians, *([qutip.liouvillian(op), factor] for op, factor in listed)]
     return QobjEvo(parts, compress=False)
 
 
 def _well_scaled(term: Term) -> tuple[Qobj, float]:
-    size = float(np.abs(term.matrix).max())
+    size = float(abs(term.matrix).max())
     if 0 < size < _SMALL:
         return Qobj(term.matrix / size, dims=term.op._dims, isherm=True), size
     return term.op, 1.0

@@ -1,19 +1,28 @@
 """The public face of the dynamics."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from qutip import Qobj, QobjEvo
+from qutip.core.dimensions import Dimensions
 
-from .._arrays import Array, frozen, traceless
-from .._checks import Seed, random_generator, real_array, require_space, slot_edges
-from .._state import State, read_state
+from .._arrays import Array, frozen, traceless_operator
+from .._checks import Seed, random_generator, real_array, require_space, slot_edges, whole_number
+from .._memory import require_memory
+from .._state import State, pure_state, read_state
 from .._threads import small_matrix_threads
+from ..objectives import ParetoObjective
 from ..objectives.collection import Objectives, read_operators
+from .gramian import Gramian
+from .kernels import choose_kernel
+from .lindblad import lindblad_stepper
 from .model import SlotModel
+from .probe import Probe
 from .replay import replay_hamiltonian
-from .terms import Terms, read_terms
+from .terms import Term, read_terms
 
 
 class ControlSystem:
@@ -25,8 +34,11 @@ class ControlSystem:
         ``[H0, [H1, guess1], ...]``. Every pair is a control. A guess is an array of K or
         K + 1 values, a number, a function of ``t``, a QuTiP coefficient, or ``None`` for a
         random pulse resonant with the drift. :func:`fixed` marks a term that is given.
+        H0 may be a Liouvillian.
     tlist : array_like
         The K + 1 slot edges, evenly spaced or not.
+    c_ops : list of Qobj, optional
+        Constant collapse operators, as for ``mesolve``.
     seed : int or numpy.random.Generator, optional
         For the guesses that are ``None``. The default is 0.
 
@@ -39,19 +51,16 @@ class ControlSystem:
     array([[[-0.5, -0.5]]])
     """
 
-    def __init__(self, H: Any, tlist: ArrayLike, *, seed: Seed = None) -> None:
-        self._terms = terms = H if isinstance(H, Terms) else read_terms(H)
-        edges = frozen(slot_edges(tlist))
-        rng = random_generator(seed)
-        drift, slots = terms.drift, len(edges) - 1
+    def __init__(self, H: Any, tlist: ArrayLike, c_ops: Any = None, *, seed: Seed = None) -> None:
+        terms, edges = read_terms(H).with_collapse(c_ops), frozen(slot_edges(tlist))
+        rng, slots = random_generator(seed), len(edges) - 1
         self._fixed_values = np.array([t.sample(edges) for t in terms.fixed]).reshape(-1, slots)
-        self._model = model = SlotModel(
-            edges,
-            drift,
-            np.array([term.matrix for term in terms.controls]),
-            np.array([term.matrix for term in terms.fixed]).reshape(-1, *drift.shape),
-            self._fixed_values,
-        )
+        operators = [
+            *(t.matrix for t in terms.controls),
+            terms.drift,
+            *(t.matrix for t in terms.fixed),
+        ]
+        self._model = model = SlotModel(edges, operators, self._fixed_values)
         guess = np.zeros(model.angle_per_value.shape)
         if any(term.coefficient is None for term in terms.controls):
             guess = model.random_angles(rng) / model.angle_per_value
@@ -59,6 +68,12 @@ class ControlSystem:
             if term.coefficient is not None:
                 row[:] = term.sample(edges)
         self._guess = frozen(guess)
+        # With the user's functions replaced by their samples, the system can be pickled.
+        self._terms = replace(
+            terms,
+            controls=_sampled(terms.controls, self._guess),
+            fixed=_sampled(terms.fixed, self._fixed_values),
+        )
 
     @property
     def times(self) -> Array:
@@ -73,17 +88,32 @@ class ControlSystem:
     def hamiltonian(self, u: ArrayLike) -> QobjEvo:
         """H(t) for QuTiP's solvers, with the pulse ``u`` of shape ``(controls, K)``.
 
-        Controls and fixed terms are zero outside the grid.
+        Controls and fixed terms are zero outside the grid. It is a Liouvillian if H0 is one,
+        and does not include ``c_ops``.
         """
         return replay_hamiltonian(self._terms, self.times, self._pulse(u), self._fixed_values)
 
     def propagator(self, u: ArrayLike) -> Qobj:
-        """U(T) for the pulse ``u`` of shape ``(controls, K)``, global phase included."""
-        controls, model = self._pulse(u), self._model
-        identity = np.eye(model.generators.shape[-1])
-        with small_matrix_threads(len(identity)):
-            frame = model.propagate(controls * model.angle_per_value, identity, 1).frame
-        return Qobj(model.global_phase(controls) * frame, dims=self._terms.dims)
+        """U(T) for the pulse ``u`` of shape ``(controls, K)``, global phase included.
+
+        For an open system, it is the superoperator.
+        """
+        controls, model, dims = self._pulse(u), self._model, self._terms.dims
+        angles, size = controls * model.angle_per_value, model.size
+        with small_matrix_threads(size):
+            if self._terms.losses:
+                require_memory(
+                    16.0 * 100 * size**4, "The superoperator", "Replay states with mesolve."
+                )
+                order = np.arange(size**2).reshape(size, size).T.ravel()
+                sweep = lindblad_stepper(model, self._terms, size**2)(angles, np.eye(size**2) + 0j)
+                return Qobj(sweep.final[np.ix_(order, order)], dims=Dimensions([dims, dims]))
+            identity = np.eye(size)
+            kernel = choose_kernel(
+                model, self._terms, Probe(pure_state(dims), [], [(identity, identity)])
+            )
+            matrix = kernel.propagator(angles)
+        return Qobj(model.global_phase(controls) * matrix, dims=dims)
 
     def jacobian(self, rho0: Qobj, observables: Objectives, u: ArrayLike) -> tuple[Array, Array]:
         """Expectation values at the final time, and their exact derivatives.
@@ -103,14 +133,45 @@ class ControlSystem:
         derivatives : ndarray, shape (m, controls, K)
             With respect to each control's value in each slot.
         """
-        state, model = self._read_state(rho0), self._model
-        operators = read_operators(observables, "observables", self._terms.dims, "H")
+        state, model, terms = self._read_state(rho0), self._model, self._terms
+        operators = read_operators(observables, "observables", terms.dims, "H", keep_sparse=True)
+        centres = np.array([op.trace().real for op in operators]) / model.size
         angles = self._pulse(u) * model.angle_per_value
-        with small_matrix_threads(len(state.basis)):
-            run = model.propagate(angles, state.basis, state.rank)
-            slopes = run.expectation_jacobian(traceless(operators), state.excess)
-        scale = state.polarization * model.angle_per_value
-        return state.expect(operators, run.frame), slopes.reshape(-1, *angles.shape) * scale
+        with small_matrix_threads(model.size):
+            probe = Probe(state, [traceless_operator(op) for op in operators])
+            run = choose_kernel(model, terms, probe)(angles)
+            slopes = run.jacobian().reshape(-1, *angles.shape)
+        factor = 1.0 if terms.losses else state.polarization
+        return centres + factor * run.values, slopes * (factor * model.angle_per_value)
+
+    def gramian(self, rho0: Qobj, observables: Objectives, u: ArrayLike | None = None) -> Gramian:
+        """The MOTC Gramian at the pulse ``u``, or at the guess. See :meth:`jacobian`."""
+        slopes = self.jacobian(rho0, observables, self._guess if u is None else u)[1]
+        roots, operators = (
+            np.sqrt(self._model.widths),
+            ParetoObjective._of(observables, "observables"),
+        )
+        reach = np.linalg.norm(self._model.angle_per_value / roots)
+        sizes = reach * np.abs(operators._operators).max(axis=(1, 2))
+        return Gramian((slopes / roots).reshape(len(slopes), -1), sizes)
+
+    def gramians(
+        self,
+        rho0: Qobj,
+        observables: Objectives,
+        samples: int = 100,
+        *,
+        field: Callable[[np.random.Generator], ArrayLike] | None = None,
+        seed: Seed = None,
+    ) -> list[Gramian]:
+        """The Gramians of random pulses, for the distribution of their condition numbers.
+
+        ``field(rng)`` draws one pulse. The default draws them as for a guess of ``None``.
+        """
+        rng, model = random_generator(seed), self._model
+        draw = field or (lambda rng: model.random_angles(rng) / model.angle_per_value)
+        count = whole_number(samples, "samples", 1)
+        return [self.gramian(rho0, observables, draw(rng)) for _ in range(count)]
 
     def __repr__(self) -> str:
         controls, slots = self._guess.shape
@@ -133,3 +194,7 @@ class ControlSystem:
                 f"{np.shape(u)}. Start from system.guess."
             )
         return pulse[:, :slots]
+
+
+def _sampled(terms: tuple[Term, ...], values: Array) -> tuple[Term, ...]:
+    return tuple(replace(term, coefficient=row) for term, row in zip(terms, values, strict=True))

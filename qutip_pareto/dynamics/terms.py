@@ -1,13 +1,14 @@
 """Reading QuTiP's list format into a drift, controls and fixed terms on a time grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from qutip import Qobj, QobjEvo
+from qutip import Qobj, QobjEvo, liouvillian
+from qutip.core.dimensions import Dimensions
 
 from .._arrays import Array
-from .._checks import hermitian_matrix, require_space, slot_values
+from .._checks import finite_matrix, hermitian_matrix, require_space, slot_values
 
 _LIST_FORM = "[H0, [H1, guess1], [H2, guess2], ...]"
 _QUADRATURES = (
@@ -41,7 +42,7 @@ def fixed(op: Qobj, coefficient: Any) -> FixedTerm:
     >>> import numpy as np, qutip
     >>> H = [qutip.sigmaz(), [qutip.sigmax(), None], fixed(qutip.sigmay(), np.cos)]
     """
-    hermitian_matrix(op, "op of fixed", _QUADRATURES)
+    hermitian_matrix(op, "op of fixed", _QUADRATURES, keep_sparse=True)
     if coefficient is None:
         raise TypeError(
             "coefficient of fixed is None. Give its values, or write [op, None] for a control."
@@ -55,8 +56,16 @@ class Term:
 
     name: str
     op: Qobj
-    matrix: Array
+    matrix: Any
     coefficient: Any = None
+
+    @classmethod
+    def checked(cls, name: str, op: Any, coefficient: Any = None) -> "Term":
+        matrix = hermitian_matrix(op, name, keep_sparse=True)
+        return cls(name, op.copy(), matrix, coefficient)
+
+    def times(self, factor: float) -> "Term":
+        return replace(self, op=self.op * factor, matrix=self.matrix * factor)
 
     def sample(self, edges: Array) -> Array:
         """The coefficient's value in each slot."""
@@ -65,39 +74,77 @@ class Term:
 
 @dataclass(frozen=True)
 class Terms:
-    """H(t) = Σ constant + Σ u_j(t) controls_j + Σ f_j(t) fixed_j."""
+    """H(t) = Σ constant + Σ u_j(t) controls_j + Σ f_j(t) fixed_j, and collapse operators or Liouvillians."""
 
     constant: tuple[Term, ...]
     controls: tuple[Term, ...]
     fixed: tuple[Term, ...]
+    c_ops: tuple[Qobj, ...] = ()
+    liouvillians: tuple[Qobj, ...] = ()
+
+    @property
+    def losses(self) -> tuple[Qobj, ...]:
+        return self.c_ops + self.liouvillians
 
     @property
     def dims(self) -> Any:
         return self.controls[0].op._dims
 
     @property
-    def drift(self) -> Array:
-        return sum((term.matrix for term in self.constant), np.zeros_like(self.controls[0].matrix))
+    def drift(self) -> Any:
+        matrices = [term.matrix for term in self.constant] or [0 * self.controls[0].matrix]
+        return sum(matrices[1:], matrices[0])
+
+    def unguessed(self) -> "Terms":
+        return replace(self, controls=tuple(replace(t, coefficient=0) for t in self.controls))
+
+    def with_collapse(self, c_ops: Any) -> "Terms":
+        if c_ops is None:
+            return self
+        listed = list(c_ops) if isinstance(c_ops, list | tuple) else [c_ops]
+        for index, op in enumerate(listed):
+            _check_loss(op, f"c_ops[{index}]", self.dims)
+        return replace(self, c_ops=tuple(op.copy() for op in listed))
 
 
-def read_terms(H: Any) -> Terms:
+def _check_loss(op: Any, name: str, dims: Any) -> None:
+    if not isinstance(op, Qobj):
+        raise TypeError(
+            f"{name} must be a constant Qobj, but is a {type(op).__name__}. "
+            "Fold its rate in, as in np.sqrt(rate) * op."
+        )
+    matrix = finite_matrix(op, name, keep_sparse=True)
+    if op._dims != (Dimensions([dims, dims]) if op.issuper else dims):
+        raise ValueError(f"{name} has dims {op.dims}, but H acts on {dims.as_list()[0]}.")
+    if op.issuper and abs(np.eye(dims.shape[0]).ravel() @ matrix).max() > 1e-6 * abs(matrix).max():
+        raise ValueError(f"{name} does not keep the trace. Build it with qutip.liouvillian.")
+
+
+def read_terms(H: Any, argument: str = "H") -> Terms:
     """Check a Hamiltonian in list format."""
+    if isinstance(H, Terms):
+        return H
     if isinstance(H, QobjEvo):
         raise TypeError(
-            "H is a QobjEvo, which merges terms that share an operator, so its controls cannot "
-            f"be recovered. Pass the list itself: {_LIST_FORM}."
+            f"{argument} is a QobjEvo, which merges terms that share an operator, so its "
+            f"controls cannot be recovered. Pass the list itself: {_LIST_FORM}."
         )
     if not isinstance(H, list | tuple):
         raise TypeError(
-            f"H must be a list with at least one control, {_LIST_FORM}, "
+            f"{argument} must be a list with at least one control, {_LIST_FORM}, "
             f"but is a {type(H).__name__}."
         )
     constant, controls, given = [], [], []
-    dims = None
+    dims, liouvillians = None, {}
     for index, entry in enumerate(H):
-        name = f"H[{index}]"
+        name = f"{argument}[{index}]"
+        if isinstance(entry, Qobj) and entry.issuper:
+            # Its Hamiltonian part is a drift like any other, for which guesses are resonant.
+            finite_matrix(entry, name, keep_sparse=True)
+            whole, entry = entry, _hamiltonian_of(entry)
+            liouvillians[name] = whole - liouvillian(entry)
         if isinstance(entry, Qobj):
-            term = Term(name, entry.copy(), hermitian_matrix(entry, name))
+            term = Term.checked(name, entry)
             constant.append(term)
         elif isinstance(entry, FixedTerm):
             term = _driven(name, entry.op, entry.coefficient)
@@ -111,14 +158,33 @@ def read_terms(H: Any) -> Terms:
                 f"but is a {type(entry).__name__}. H has the form {_LIST_FORM}."
             )
         dims = term.op._dims if dims is None else dims
-        require_space(term.op, name, dims, "H[0]")
+        require_space(term.op, name, dims, "the first term")
     if not controls:
-        raise ValueError(f"H has no control. Add a pair [operator, guess], as in {_LIST_FORM}.")
-    return Terms(tuple(constant), tuple(controls), tuple(given))
+        raise ValueError(
+            f"{argument} has no control. Add a pair [operator, guess], as in {_LIST_FORM}."
+        )
+    for name, op in liouvillians.items():
+        _check_loss(op, name, dims)
+    return Terms(tuple(constant), tuple(controls), tuple(given), (), tuple(liouvillians.values()))
+
+
+def _hamiltonian_of(generator: Qobj) -> Qobj:
+    """The traceless H for which −i [H, ·] is nearest to a superoperator."""
+    size = generator._dims[0].oper.shape[0]
+    matrix = generator.to("csr").data_as("csr_matrix")
+    part = 1j * sum(matrix[k : k + size, k : k + size] for k in range(0, size**2, size)) / size
+    return Qobj((part + part.conj().T) / 2, dims=generator._dims[0].oper)
 
 
 def _driven(name: str, op: Any, coefficient: Any) -> Term:
-    matrix = hermitian_matrix(op, f"the operator of {name}", _QUADRATURES)
+    if isinstance(op, Qobj) and op.issuper:
+        whole, op = op, _hamiltonian_of(op)
+        if (liouvillian(op) - whole).norm("max") > 1e-8 * whole.norm("max"):
+            raise ValueError(
+                f"the operator of {name} is a superoperator that dissipates. Only Hamiltonians "
+                "can depend on time: pass constant losses as c_ops."
+            )
+    matrix = hermitian_matrix(op, f"the operator of {name}", _QUADRATURES, keep_sparse=True)
     if isinstance(coefficient, list | np.ndarray):
         coefficient = coefficient.copy()
     return Term(name, op.copy(), matrix, coefficient)

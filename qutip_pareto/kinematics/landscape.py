@@ -13,7 +13,7 @@ from scipy.stats import unitary_group
 from .._arrays import Array, dagger, frozen, real_rows
 from .._checks import hermitian_matrix, real_array, require_space
 from .._commuting import clashes, unit_traceless
-from .._state import read_state
+from .._state import State, read_state
 from ..objectives.collection import Objectives, read_operators
 from .spectra import classes
 
@@ -178,12 +178,16 @@ def steerable_count(rho0: Qobj, observables: Objectives | None = None) -> int:
     state = read_state(rho0, "rho0")
     labels = classes(state.populations)
     if observables is None:
-        return len(labels) ** 2 - int((np.bincount(labels) ** 2).sum())
+        return orbit_dimension(state)
     operators = unit_traceless(read_operators(observables, "observables", state.dims, "rho0"))
     # Any generic unitary has the greatest rank. A constant seed gives the same in every call.
     frame = unitary_group.rvs(len(labels), random_state=0)
     gradients = dagger(frame) @ operators @ frame * (labels[:, None] != labels)
     return int(np.linalg.matrix_rank(real_rows(gradients), 1e-9))
+
+
+def orbit_dimension(state: State) -> int:
+    return len(state.excess) ** 2 - int((np.bincount(classes(state.populations)) ** 2).sum())
 
 
 def _last_lowerable(table: Array, columns: Array) -> int | None:

@@ -36,14 +36,10 @@ class ExactFront:
     """
 
     def __init__(self, problem: ScaledProblem) -> None:
-        if problem.is_target.all():
-            raise ValueError(
-                "objectives holds only targets, so there is nothing to trade. Add a Maximize or "
-                "a Minimize, or call motcsolve to meet the targets."
-            )
+        require_trade(problem)
         self.problem = problem
         self.region = Region.of(problem)
-        self.axes = _independent_axes(problem)
+        self.axes = independent_axes(problem)
         corners = np.eye(len(problem.varies))[self.axes]
         ends = [self.region.undominated_optimum(corner, self.axes) for corner in corners]
         self._balanced = self.region.optimum(corners.sum(axis=0) / max(len(corners), 1))
@@ -99,7 +95,15 @@ def read_choice(problem: ScaledProblem, points: Any, weights: Any) -> tuple[int,
     return points, np.array([read(row, f"weights[{k}]") for k, row in enumerate(rows)])
 
 
-def _independent_axes(problem: ScaledProblem) -> Array:
+def require_trade(problem: ScaledProblem) -> None:
+    if problem.is_target.all():
+        raise ValueError(
+            "objectives holds only constraints, so there is nothing to trade. Add a Maximize or "
+            "a Minimize, or call motcsolve to meet them."
+        )
+
+
+def independent_axes(problem: ScaledProblem) -> Array:
     axes: list[int] = []
     for index in np.flatnonzero(problem.varies & ~problem.is_target):
         operators = problem.orbit.operators

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from qutip import Qobj
 
 from .._arrays import Array
 from .._display import Summarized, Summary
@@ -28,7 +27,7 @@ class FrontPoints(Summarized):
     gaps: Array
     weights: Array
     objectives: ParetoObjective
-    initial_state: Qobj
+    initial_state: Any
 
     def __len__(self) -> int:
         return len(self.values)
@@ -52,7 +51,7 @@ class FrontPoints(Summarized):
         return float(moocore.hypervolume(-gains, ref=np.zeros(len(corner))))
 
     def plot(self, ax: "Axes | None" = None) -> "tuple[Figure, Axes]":
-        """Draw the points over the exact front, leaving out the targets.
+        """Draw the points over the exact front, leaving out the constraints.
 
         Two objectives give a plane, three a 3-D view, and more give parallel coordinates.
 
@@ -67,14 +66,20 @@ class FrontPoints(Summarized):
         """
         from ..plotting.fronts import Mesh, plot_front
 
-        state = self.objectives._read_state(self.initial_state, "initial_state")
-        with small_matrix_threads(len(state.basis)):
-            exact, lines, facets = ExactFront(ScaledProblem(self.objectives, [state])).drawing()
+        problem = self._limit()
+        exact, lines, facets = self.values[:0], np.empty((0, 2), int), np.empty((0, 3), int)
+        if problem is not None:
+            with small_matrix_threads(len(problem.state.basis)):
+                exact, lines, facets = ExactFront(problem).drawing()
         senses = self.objectives._senses
         shown = np.flatnonzero(senses)
         labels = [self.objectives.labels[k] for k in shown]
         mesh = Mesh(exact[:, shown], lines, facets)
         return plot_front(self.values[:, shown], self._reached(), mesh, labels, senses[shown], ax)
+
+    def _limit(self) -> ScaledProblem | None:
+        """The problem whose exact front the gaps refer to, if that can be drawn."""
+        return ScaledProblem.read(self.initial_state, self.objectives)
 
     def _reached(self) -> Array:
         """Which points have reached the limit."""

@@ -22,7 +22,13 @@ class Realised:
     aim: Aim
     frame: Array
     values: Array
+    rows: Array
     on_face: bool
+
+    def reaches(self, tol: float) -> bool:
+        """Whether it has the aim's weighted sum and its targets."""
+        misses = np.abs(self.values - self.aim.values)[self.rows]
+        return max(self.aim.gap(self.values), misses.max(initial=0)) <= max(tol, 1e-9)
 
 
 class FacePlant(Plant[Array]):
@@ -58,11 +64,11 @@ def realise(aim: Aim, region: Region) -> Realised:
     outer = region.face
     if on_face:
         values = expectations(aim.face.operators, rotation, outer.populations)
-        return Realised(aim, aim.face.basis @ rotation, values, True)
+        return Realised(aim, aim.face.basis @ rotation, values, region.rows, True)
     rotation = dagger(outer.basis) @ aim.face.basis @ rotation
     rotation, _ = _search(outer, region.rows, region.targets, rotation)
     values = expectations(outer.operators, rotation, outer.populations)
-    return Realised(aim, outer.basis @ rotation, values, False)
+    return Realised(aim, outer.basis @ rotation, values, region.rows, False)
 
 
 def _search(

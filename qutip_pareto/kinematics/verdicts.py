@@ -16,7 +16,9 @@ NOT_CONVEX = (
 _NAMED = 6
 
 
-def target_obstacle(problem: ScaledProblem, region: Region, tol: float) -> str | None:
+def target_obstacle(
+    problem: ScaledProblem, region: Region, tol: float, is_open: bool = False
+) -> str | None:
     """Why no unitary meets the targets, if that is proven."""
     if np.abs(region.targets - problem.targets).max(initial=0) <= tol / 2:
         return None
@@ -34,6 +36,8 @@ def target_obstacle(problem: ScaledProblem, region: Region, tol: float) -> str |
         )
     moved = rows[np.abs(region.targets - problem.targets) > tol / 2]
     instead = [f"{names[row]} = {nearest[row]:.9g}" for row in moved]
+    if is_open:
+        return f"No state has these targets. The nearest values are {_listed(instead)}."
     return (
         "The targets lie outside the attainable set: no unitary gives them from this rho0. "
         f"The nearest values are {_listed(instead)}. Ask for those, or use Maximize or Minimize. "

@@ -234,19 +234,21 @@ def read_objectives(objectives: Objectives, dims: Any, owner: str) -> ParetoObje
     return collection
 
 
-def read_operators(operators: Objectives, argument: str, dims: Any, owner: str) -> Array:
+def read_operators(
+    operators: Objectives, argument: str, dims: Any, owner: str, keep_sparse: bool = False
+) -> Any:
     """The stacked matrices of Hermitian operators, given in any form that objectives take."""
     matrices = []
     for _, _, name, op in _entries(operators, argument):
-        matrices.append(hermitian_matrix(op, name))
+        matrices.append(hermitian_matrix(op, name, keep_sparse=keep_sparse))
         require_space(op, name, dims, owner)
-    return np.array(matrices)
+    return matrices if keep_sparse else np.array(matrices)
 
 
 def _own_copy(op: Any, name: str) -> Any:
     if isinstance(op, Wish):
         return op.copy() if isinstance(op, Objective) else copy.copy(op)
-    hermitian_matrix(op, name)
+    hermitian_matrix(op, name, keep_sparse=True)
     return Maximize(op)
 
 

@@ -45,7 +45,7 @@ class Objective(Qobj, Wish):
     """A Hermitian operator, together with what is wanted of its expectation value."""
 
     def __init__(self, op: Qobj, member: int | None) -> None:
-        hermitian_matrix(op, f"op of {type(self).__name__}")
+        hermitian_matrix(op, f"op of {type(self).__name__}", keep_sparse=True)
         super().__init__(op, isherm=True)
         self._assign(member)
 

@@ -56,7 +56,7 @@ def _cartesian(
 ) -> None:
     if len(exact.points) == 1:
         ax.plot(*exact.points.T, "o", markersize=14, fillstyle="none", **EXACT)
-    else:
+    elif len(exact.points):
         bare = exact.lines[~np.isin(exact.lines, exact.facets).all(axis=1)]
         # An empty line would stretch a 3-D view to the unit cube.
         shown = bare if len(bare) else exact.lines[:1, :1]
@@ -100,7 +100,8 @@ def _parallel(ax: Axes, values: Array, reached: Array, exact: Array, titles: lis
         heights = np.where(varies, (rows - low) / np.where(varies, high - low, 1), 0.5)
         ax.plot(*_broken(np.stack(np.broadcast_arrays(places, heights), axis=2)).T, **style)
 
-    draw(exact, linewidth=0.6, alpha=0.3, **EXACT)
+    if len(exact):
+        draw(exact, linewidth=0.6, alpha=0.3, **EXACT)
     for rows, style in _groups(values, reached):
         draw(rows, linewidth=1.1, markersize=4, **style)
     ax.vlines(places, 0, 1, color="black", linewidth=0.8)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from qutip import Qobj
 
 from .._arrays import Array, dagger
@@ -46,7 +47,7 @@ def read_claims(
         points = [(subject.initial_state, U, values) for U, values in pairs]
     elif isinstance(subject, MOTCResult | ParetoFront):
         results = subject if isinstance(subject, ParetoFront) else [subject]
-        points = [(point.initial_state, point.propagator, point.values) for point in results]
+        points = [_point(result, direct, observables is None) for result in results]
     else:
         raise TypeError(
             "result must be a MOTCResult, a front, or a state with propagator= and observables=, "
@@ -58,6 +59,26 @@ def read_claims(
         _claim(start, promised, propagator, objectives, values if own else None, direct)
         for start, promised, values in points
     ]
+
+
+def _point(result: MOTCResult, direct: bool, own: bool) -> tuple[Qobj, Any, Array]:
+    if (
+        isinstance(result.final_state, tuple)
+        or result.final_state is None
+        or (own and not result.objectives._is_operator.all())
+    ):
+        raise ValueError(
+            "result is of an ensemble, a gate or a cost, and circuits measure observables of one "
+            "system. Pass a state, with propagator= and observables=."
+        )
+    if result.bound == "unitary":
+        return result.initial_state, result.propagator, result.values
+    if not direct:
+        raise ValueError(
+            "result is of an open system, which has no unitary propagator to make a circuit of. "
+            "Pass direct=True to prepare its final state instead."
+        )
+    return result.final_state, np.eye(result.final_state.shape[0]), result.values
 
 
 def _claim(

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._arrays import Array
 from ..dynamics.model import SlotModel
+from ..dynamics.pulses import PulseSpace
 
 _FLUENCE_OVER_GUESS = 3.0
 _DRIVE_OVER_DRIFT = 6.0
@@ -18,24 +19,28 @@ _KICK_SHARE = 0.4
 class Amplitude:
     """Measures a pulse by T times the r.m.s. norm of its strongest control term, in radians."""
 
-    def __init__(self, model: SlotModel, guess: Array) -> None:
-        self._model, self._guess = model, guess
-        levels = model.generators.shape[-1]
-        self.ceiling = max(
-            np.sqrt(_FLUENCE_OVER_GUESS) * self.of(guess),
+    def __init__(self, model: SlotModel, space: PulseSpace) -> None:
+        self._model, self._space = model, space
+        self._ceiling = max(
+            np.sqrt(_FLUENCE_OVER_GUESS) * self._of(space.guess),
             _DRIVE_OVER_DRIFT * model.given_angle,
             # Without a drift: ten turns, and two radians for each direction of U(N).
-            20 * np.pi + 2 * levels**2,
+            20 * np.pi + 2 * model.size**2,
         )
 
-    def of(self, angles: Array) -> float:
-        widths = self._model.widths
-        return float(np.sqrt(widths.sum() * (angles**2 / widths).sum(axis=1).max()))
-
-    def is_excessive(self, angles: Array) -> bool:
-        return self.of(angles) > self.ceiling
+    def is_excessive(self, parameters: Array) -> bool:
+        unbounded = not np.isfinite([self._space.low, self._space.high]).all()
+        return unbounded and self._of(parameters) > self._ceiling
 
     def fresh_start(self, size: float, rng: np.random.Generator) -> Array:
         """The guess plus ``size`` times a random resonant pulse, kept below the ceiling."""
-        kick = self._model.random_angles(rng)
-        return self._guess + kick * min(size, _KICK_SHARE * self.ceiling / self.of(kick))
+        space, model = self._space, self._model
+        whole = (model.random_angles(rng) / model.angle_per_value / space.unit).reshape(1, -1)
+        kick = space.gradients(whole)[0]
+        kick *= np.linalg.norm(whole) / np.linalg.norm(kick)
+        kick *= min(size, _KICK_SHARE * self._ceiling / self._of(kick))
+        return space.guess + space.room(space.guess).project(kick)[0]
+
+    def _of(self, parameters: Array) -> float:
+        controls, slots = self._space.shape
+        return float(np.sqrt(slots * (parameters.reshape(controls, -1) ** 2).sum(axis=1).max()))

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from os import PathLike
 from typing import Any, overload
 
 import numpy as np
 
 from .._arrays import Array
+from .._state import pure_state, read_state
 from ..kinematics.points import FrontPoints
+from ..kinematics.scaling import ScaledProblem
 from .result import MOTCResult, cost_fact
 
 
@@ -18,7 +21,8 @@ class ParetoFront(FrontPoints, Sequence[MOTCResult]):
     Attributes
     ----------
     success : bool
-        Whether every point that was asked for reached the exact front.
+        Whether every point that was asked for reached the exact front or, where that is out
+        of reach, a local optimum.
     message : str
     values : ndarray, shape (points, m)
     weights : ndarray, shape (points, m)
@@ -58,6 +62,23 @@ class ParetoFront(FrontPoints, Sequence[MOTCResult]):
         if not senses.all() and self._reached().any():
             sums[~self._reached()] = -np.inf
         return self._points[int(sums.argmax())]
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the front to one file, which :func:`load` opens."""
+        from .saving import save
+
+        save(self, path)
+
+    def _limit(self) -> ScaledProblem | None:
+        first = self._points[0]
+        if not self.objectives._is_operator.all():
+            return None
+        given = self.initial_state
+        listed = given if isinstance(given, tuple) else [given] * len(first._shares)
+        states = [read_state(state, "initial_state") for state in listed]
+        if first.bound != "unitary":
+            states = [pure_state(state.dims) for state in states]
+        return ScaledProblem(self.objectives, states, first._shares)
 
     def _reached(self) -> Array:
         return np.array([point.success for point in self._points])

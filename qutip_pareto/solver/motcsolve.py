@@ -1,6 +1,6 @@
 """One pulse for several objectives."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -14,25 +14,46 @@ from .solver import MOTCSolver
 
 def motcsolve(
     H: Any,
-    rho0: Qobj,
+    rho0: Qobj | Sequence[Qobj] | None,
     tlist: ArrayLike,
     objectives: Objectives,
+    c_ops: Any = None,
     *,
+    bounds: Any = None,
+    basis: Any = None,
+    track: Any = None,
+    cost: Any = None,
+    priority: Any = None,
     seed: Seed = None,
     options: Mapping[str, Any] | None = None,
 ) -> MOTCResult:
-    """Find a pulse that meets the targets and maximises Σ ±weight_k ⟨Θ_k⟩ over the rest.
+    """Find a pulse that meets the constraints and maximises Σ ±weight_k ⟨Θ_k⟩ over the rest.
 
     Parameters
     ----------
-    H : list
+    H : list or Ensemble
         ``[H0, [H1, guess1], ...]``, as for :class:`ControlSystem`.
     rho0 : Qobj
-        The initial ket or density matrix.
+        The initial ket or density matrix. It may be ``None`` for a gate.
     tlist : array_like
         The K + 1 slot edges. The objectives are taken at the last one.
     objectives : Qobj, list, dict or ParetoObjective
         A plain ``Qobj`` means :class:`Maximize`.
+    c_ops : list of Qobj, optional
+        Constant collapse operators, as for ``mesolve``.
+    bounds : (low, high) or list of them, optional
+        For all controls, or for each. ``None`` leaves a side open. No pulse on the way exceeds
+        them, and a guess outside is moved in.
+    basis : Fourier, BSplines or array_like of shape (K, functions), optional
+        Every control is a combination of these functions.
+    track : {"geodesic", "linear"}, callable or Track, optional
+        A path for the values to follow. The default, going directly, is faster.
+    cost : Cost or callable, optional
+        Lowered at the end, with the objectives held: :class:`Fluence`, :class:`Roughness`,
+        :class:`OutOfBand`, or a function as for :class:`Cost`.
+    priority : list, optional
+        The labels or positions of the optimised objectives. Instead of their weighted sum, each
+        is optimised in turn with the earlier ones held. The gap is that of the first.
     seed : int or numpy.random.Generator, optional
         For guesses that are ``None``, and for fresh starts. The default is 0.
     options : dict, optional
@@ -52,4 +73,5 @@ def motcsolve(
     >>> motcsolve(H, qutip.basis(2, 0), np.linspace(0, 10, 51), wanted).values.round(6)
     array([0.8, 0.6])
     """
-    return MOTCSolver(H, options=options).run(rho0, tlist, objectives, seed=seed)
+    solver = MOTCSolver(H, c_ops, bounds=bounds, basis=basis, options=options)
+    return solver.run(rho0, tlist, objectives, track=track, cost=cost, priority=priority, seed=seed)

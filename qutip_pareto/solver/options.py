@@ -2,12 +2,15 @@
 
 import difflib
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from dataclasses import dataclass, field, fields
+from pathlib import Path
 from typing import Any
 
 from qutip.ui.progressbar import BaseProgressBar, progress_bars
 
 from .._checks import positive_number, whole_number
+from ..storage import as_path
 
 
 @dataclass(frozen=True)
@@ -15,6 +18,11 @@ class Options:
     tol: float = 1e-8
     max_evaluations: int | None = None
     timeout: float | None = None
+    method: str = "motc"
+    store_controls: bool = False
+    checkpoint: Path | None = None
+    map: Any = "serial"
+    num_cpus: int | None = None
     progress_bar: str | bool = ""
     progress_kwargs: dict[str, Any] = field(default_factory=lambda: {"chunk_size": 10})
 
@@ -47,6 +55,28 @@ def _checked(key: str, value: Any) -> Any:
     match key:
         case "max_evaluations":
             return whole_number(value, name, 0)
+        case "num_cpus":
+            return whole_number(value, name, 1)
+        case "checkpoint":
+            return as_path(value, name)
+        case "store_controls":
+            return bool(value)
+        case "method":
+            if value not in ("motc", "steepest"):
+                raise ValueError(f"{name} must be 'motc' or 'steepest', not {value!r}.")
+            return value
+        case "map":
+            if not isinstance(value, Executor) and value not in (
+                "serial",
+                "parallel",
+                "loky",
+                "mpi",
+            ):
+                raise ValueError(
+                    f"{name} must be 'serial', 'parallel', 'loky', 'mpi' or an Executor, not "
+                    f"{value!r}. For Dask, pass client.get_executor()."
+                )
+            return value
         case "progress_bar":
             if not isinstance(value, str | bool) or value not in progress_bars:
                 raise ValueError(

@@ -1,6 +1,6 @@
 """Pulses along a whole Pareto front."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -14,23 +14,31 @@ from .solver import MOTCSolver
 
 def paretosolve(
     H: Any,
-    rho0: Qobj,
+    rho0: Qobj | Sequence[Qobj] | None,
     tlist: ArrayLike,
     objectives: Objectives,
+    c_ops: Any = None,
     *,
     points: int = 20,
     weights: Any = None,
+    bounds: Any = None,
+    basis: Any = None,
+    cost: Any = None,
     seed: Seed = None,
     options: Mapping[str, Any] | None = None,
 ) -> ParetoFront:
     """Find pulses along the Pareto front, each with its gap to the exact limit.
 
+    Where pulses cannot reach the exact front, the points are local optima, spread evenly
+    between the ends that were found.
+
     Parameters
     ----------
-    H, rho0, tlist, seed, options
+    H, rho0, tlist, c_ops, bounds, basis, cost, seed, options
         As for :func:`motcsolve`.
     objectives : Qobj, list, dict or ParetoObjective
-        Any :class:`Target` among them holds on every point. Their own weights play no part.
+        Any constraint among them holds on every point. A cost among them is one axis of the
+        front. Their own weights play no part.
     points : int, default: 20
         How many points to spread evenly over the front, in objectives scaled to their
         ranges. The ends are included. Objectives that do not compete give one point.
@@ -51,5 +59,7 @@ def paretosolve(
     >>> front.best([1, 1]).values.round(3)
     array([0.707, 0.707])
     """
-    solver = MOTCSolver(H, options=options)
-    return solver.run_front(rho0, tlist, objectives, points=points, weights=weights, seed=seed)
+    solver = MOTCSolver(H, c_ops, bounds=bounds, basis=basis, options=options)
+    return solver.run_front(
+        rho0, tlist, objectives, points=points, weights=weights, cost=cost, seed=seed
+    )

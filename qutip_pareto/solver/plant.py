@@ -1,73 +1,114 @@
-"""A closed system under a pulse, as a plant for the tracker."""
+"""Systems under a pulse, as a plant for the tracker."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays import Array, dagger, real_rows
-from ..dynamics.propagation import Propagation
+from .._arrays import Array
+from ..dynamics.unitary import Squares
 from ..kinematics.face import gap_coefficients
+from ..kinematics.region import Aim
 from ..tracking import Plant
+from ..tracking.room import Room
+from .evaluator import Evaluator, Point
 from .job import Job
+
+# Where the position on the front matters, nearly equal levels must be told apart all the same.
+_LEAST_STEP = 0.02
 
 
 @dataclass(frozen=True)
 class Goal:
-    """Bring the state onto a face, and the scaled values in ``rows`` to ``values``.
+    """Make each member's ``squares`` vanish, and bring the scaled values in ``rows`` to ``values``.
 
-    The face is the set of maximisers of basis · diag(cumulative ``steps``) · basis†.
+    Those in ``floors`` may also be higher.
     """
 
-    basis: Array
-    steps: Array
+    squares: tuple[Squares, ...]
     rows: Array
     values: Array
+    floors: Array
+
+    @classmethod
+    def constraints(cls, evaluator: Evaluator) -> "Goal":
+        problem = evaluator.problem
+        values = np.zeros(len(problem.scales))
+        values[problem.is_target] = problem.targets
+        return cls((), problem.is_target, values, problem.is_floor)
+
+    @classmethod
+    def of(cls, evaluator: Evaluator, aim: Aim, positioned: bool = False) -> "Goal":
+        """The aim's face and constraints, and if it is ``positioned`` all of its values."""
+        problem, size = evaluator.problem, evaluator.model.size
+        squares = []
+        for member, state in enumerate(evaluator.states if evaluator.has_squares else []):
+            steps = aim.face.steps[member * size : (member + 1) * size - 1]
+            if positioned:
+                steps = np.where(steps > 0, steps.clip(_LEAST_STEP / len(steps)), 0.0)
+            coefficients = np.zeros((size, size))
+            if state.rank == 1:
+                # The gap of a pure state needs its ket alone.
+                coefficients[-1] = np.cumsum([0, *steps[::-1]])[::-1]
+            else:
+                coefficients = gap_coefficients(state.excess, steps).T
+            entries, gates = np.flatnonzero(coefficients), evaluator.gates
+            weights = aim.weights[gates].clip(_LEAST_STEP) * (aim.values[gates] > 0.5 - 1e-9)
+            basis = problem.member_frame(aim.face.basis, member)
+            roots = np.sqrt(coefficients.ravel()[entries])
+            squares.append(Squares(basis, entries, roots, weights * problem.mixing[gates, member]))
+        used = any(len(part.entries) or part.gate_weights.any() for part in squares)
+        rows = problem.is_target | (positioned & problem.objectives._is_operator)
+        # An inequality with a price is met as an equation at the limit.
+        return cls(tuple(squares) * used, rows, aim.values, problem.is_floor & (aim.normal <= 1e-9))
+
+    def holding(self, rows: Array, values: Array, at_least: bool) -> "Goal":
+        """With further values to keep."""
+        new = rows & ~self.rows
+        floors = self.floors | (new & at_least)
+        return replace(
+            self, rows=self.rows | new, values=np.where(new, values, self.values), floors=floors
+        )
 
 
-class PulsePlant(Plant[Propagation]):
-    """The residual (√c ∘ basis† frame, values − wanted), as a function of the slots' angles.
+class PulsePlant(Plant[Point]):
+    """The residual (√c ∘ basis† frame, values − wanted), as a function of the pulse.
 
     The squares of its first part sum to the gap. The gradient of a value vanishes at its
     maximum, but the Jacobian of this residual does not, so the tracker stays fast there.
     """
 
     def __init__(self, job: Job, goal: Goal) -> None:
-        self._job, self._goal = job, goal
-        self._operators = job.problem.operators[goal.rows]
-        # Steps are measured by their fluence, so narrow slots get no spikes.
-        widths = job.model.widths
-        self._metric = np.tile(np.sqrt(widths / widths.mean()), len(job.guess))
-        if job.columns == 1:
-            coefficients = np.cumsum([0, *goal.steps[::-1]])[None, ::-1]
-        else:
-            coefficients = gap_coefficients(job.problem.state.excess, goal.steps).T
-        self._entries = np.flatnonzero(coefficients)
-        self._roots = np.sqrt(coefficients.ravel()[self._entries])
-
-    def move(self, point: Propagation, change: Array) -> Propagation:
-        return self._job.propagate(
-            point.angles + (self._metric * change).reshape(point.angles.shape)
+        self.job, self.goal, owners = job, goal, job.evaluator.owners
+        self._rows = np.flatnonzero(goal.rows[owners])
+        self._wanted, self._floors = (
+            goal.values[owners][self._rows],
+            goal.floors[owners][self._rows],
         )
 
-    def residual(self, point: Propagation) -> Array:
-        return np.concatenate([self.face_residual(point), self.misses(point)])
+    def move(self, point: Point, change: Array) -> Point:
+        return self.job.evaluate(point.parameters + change)
 
-    def face_residual(self, point: Propagation) -> Array:
-        overlaps = dagger(self._goal.basis) @ point.frame[:, -self._job.columns :]
-        return (overlaps.T.ravel()[self._entries] * self._roots).view(float)
+    def room(self, point: Point) -> Room:
+        return self.job.space.room(point.parameters)
 
-    def misses(self, point: Propagation) -> Array:
-        return self._job.problem.scaled_values(point.frame)[self._goal.rows] - self._goal.values
+    def residual(self, point: Point) -> Array:
+        return np.concatenate([*point.residuals(self.goal.squares), self.misses(point)])
 
-    def jacobian(self, point: Propagation) -> Array:
-        split = 2 * len(self._entries)
-        transposed = np.empty((len(self._metric), split + len(self._operators)))
-        if split:
-            overlaps = point.overlap_jacobian(self._goal.basis).reshape(len(self._metric), -1)
-            chosen = real_rows(overlaps.take(self._entries, axis=1))
-            np.multiply(chosen, self._roots.repeat(2), out=transposed[:, :split])
-        if len(self._operators):
-            excess = self._job.problem.state.excess
-            transposed[:, split:] = point.expectation_jacobian(self._operators, excess).T
-        transposed *= self._metric[:, None]
-        return transposed.T
+    def misses(self, point: Point) -> Array:
+        misses = point.rows[self._rows] - self._wanted
+        return np.where(self._floors, np.minimum(misses, 0), misses)
+
+    def jacobian(self, point: Point) -> Array:
+        parts = point.jacobians(self.goal.squares, len(self._rows) > 0)
+        if len(self._rows):
+            binding = ~self._floors | (point.rows[self._rows] < self._wanted)
+            parts[-1] = parts[-1][self._rows] * binding[:, None]
+        if len(parts) == 1:
+            return parts[0]
+        return np.vstack([np.empty((0, len(point.parameters))), *parts])
+
+    def vector(self, point: Point) -> Array:
+        return point.parameters
+
+    def recall(self, vector: Array) -> Point:
+        return self.job.recall(vector)

@@ -1,27 +1,54 @@
 """The result of a search for one pulse."""
 
 from dataclasses import dataclass
+from functools import cached_property, partial
+from os import PathLike
 from typing import Any
 
 import numpy as np
-from qutip import Qobj, QobjEvo
+from qutip import Qobj
 
-from .._arrays import Array, frozen
+from .._arrays import Array, dagger, frozen
 from .._display import Summarized, Summary
+from .._state import State
+from ..dynamics import ControlSystem
 from ..kinematics.region import Aim
 from ..objectives import ParetoObjective
 from .job import Job
-from .search import Record
+from .record import Record
+
+
+class _OnDemand:
+    """A field that may be given as a ``partial``, which is called when it is first read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, result: Any, owner: type) -> Any:
+        if result is None:
+            # To a dataclass, this means that the field has no default.
+            raise AttributeError(self._name)
+        fields = vars(result)
+        if isinstance(fields[self._name], partial):
+            fields[self._name] = fields[self._name]()
+        return fields[self._name]
+
+    def __set__(self, result: Any, value: Any) -> None:
+        vars(result)[self._name] = value
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class MOTCResult(Summarized):
     """One pulse, what it achieves, and how far that is from the exact limit.
 
+    For an :class:`Ensemble`, ``H``, ``final_state`` and ``propagator`` are tuples, with one entry
+    for each member.
+
     Attributes
     ----------
     success : bool
-        Whether the gap and every target are within ``tol`` of their ranges.
+        Whether every constraint holds to ``tol``, and the gap is within ``tol`` too. Under bounds,
+        a basis, loss or an ensemble, a local optimum counts instead of the gap.
     message : str
         Why the search ended. After a failure, the likely cause and the remedy.
     times : ndarray, shape (K + 1,)
@@ -32,16 +59,27 @@ class MOTCResult(Summarized):
     weights : ndarray, shape (m,)
         The weights of the sum that was optimised. They are zero for targets.
     gap : float
-        How far that sum is below its maximum over all unitaries that meet the targets.
-        If there are only targets, the worst miss as a share of its range.
+        How far that sum is below its bound, among states that meet the constraints. If there
+        are only constraints, the worst miss as a share of its range.
+    bound : {"unitary", "eigenvalue"}
+        The maximum over all unitaries or, under loss, over all states.
     H : QobjEvo
         The Hamiltonian with this pulse, for QuTiP's solvers.
+    c_ops : list of Qobj
+        To replay with.
     initial_state, final_state : Qobj
-        Kets if ``rho0`` is one.
-    propagator : Qobj
+        Kets if ``rho0`` is one and nothing is lost.
+    propagator : Qobj or None
+        An open system has none. That of a large system is computed when it is first read.
+    member_values : ndarray, shape (members, m)
+    leakage : float or None
+        For a :class:`TargetGate`, the mean population that leaves its subspace.
     objectives : ParetoObjective
     history : dict of ndarray
-        ``"values"`` and ``"gap"`` of the best pulse so far, after so many ``"evaluations"``.
+        ``"values"``, ``"gap"`` and ``"fluence"`` of the best pulse so far, after so many
+        ``"evaluations"``, and with the option ``store_controls`` its ``"controls"``. On a track
+        also ``"s"``, the ``"track"``, the worst ``"error"`` from it as a share of the range, and
+        Γ's ``"condition"``.
     stats : dict
         ``"evaluations"`` (propagations, rejected steps too), ``"restarts"``, and
         ``"run time"`` in seconds.
@@ -54,13 +92,32 @@ class MOTCResult(Summarized):
     values: Array
     weights: Array
     gap: float
-    H: QobjEvo
-    initial_state: Qobj
-    final_state: Qobj
-    propagator: Qobj
+    bound: str
+    initial_state: Any
+    final_state: Any
+    member_values: Array
+    leakage: float | None
     objectives: ParetoObjective
     history: dict[str, Array]
     stats: dict[str, Any]
+    _systems: tuple[ControlSystem, ...]
+    _shares: Array
+    propagator: Any = _OnDemand()
+
+    @cached_property
+    def H(self) -> Any:
+        replays = tuple(system.hamiltonian(self.controls) for system in self._systems)
+        return replays if isinstance(self.final_state, tuple) else replays[0]
+
+    @property
+    def c_ops(self) -> list[Qobj]:
+        return list(self._systems[0]._terms.c_ops)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the result to one file, which :func:`load` opens."""
+        from .saving import save
+
+        save(self, path)
 
     def _summary(self) -> Summary:
         controls, slots = self.controls.shape
@@ -69,6 +126,7 @@ class MOTCResult(Summarized):
             ("success", str(self.success)),
             ("message", self.message),
             ("gap", f"{self.gap:.1e}"),
+            *([] if self.leakage is None else [("leakage", f"{self.leakage:.1e}")]),
             ("pulse", f"{pulse}, peak {np.abs(self.controls).max():.3g}"),
             cost_fact(self.stats),
         ]
@@ -87,39 +145,67 @@ def cost_fact(stats: dict[str, Any]) -> tuple[str, str]:
 
 
 def make_result(
-    job: Job, rho0: Qobj, aim: Aim, weights: Array, record: Record, verdict: tuple[bool, str]
+    job: Job, rho0: Any, aim: Aim, weights: Array, record: Record, verdict: tuple[bool, str]
 ) -> MOTCResult:
     """Wrap a record in the caller's units and dims."""
-    problem, state = job.problem, job.problem.state
-    controls = job.controls(record.angles)
-    frame = job.model.global_phase(controls) * record.frame
+    problem, evaluator = job.problem, job.evaluator
+    controls = frozen(job.space.controls(record.parameters))
+    members = zip(evaluator.systems, evaluator.states, record.finals, strict=True)
+    states, propagators = zip(*(_wrapped(*member, controls) for member in members), strict=True)
+    states = states if rho0 is not None else (None,) * len(states)
 
     def gap(values: Array) -> float:
         if problem.is_target.all():
             return problem.largest_miss(values)
-        return aim.gap(values) * problem.sum_scale(weights)
+        return aim.gap(problem.without_slack(values)) * problem.sum_scale(weights)
 
-    evaluations, path = zip(*record.history, strict=True)
+    history = {key: np.array([entry[key] for entry in record.history]) for key in record.history[0]}
+    history["gap"] = np.array([gap(values) for values in history["values"]])
+    for key in {"values", "track"} & history.keys():
+        history[key] = problem.user_values(history[key])
+    leakage = None
+    if len(evaluator.gates):
+        rows = evaluator.mixing[evaluator.owners == evaluator.gates[0]]
+        leakage = float((rows @ record.leakages[:, 0]).max())
     return MOTCResult(
         *verdict,
-        times=job.system.times,
-        controls=frozen(controls),
+        times=job.model.edges,
+        controls=controls,
         values=frozen(problem.user_values(record.values)),
         weights=frozen(weights),
         gap=gap(record.values),
-        H=job.system.hamiltonian(controls),
+        bound="eigenvalue" if evaluator.is_open else "unitary",
         initial_state=rho0,
-        final_state=state.evolved(frame),
-        propagator=state.propagator(frame),
+        final_state=states[0] if evaluator.ensemble is None else states,
+        propagator=propagators[0]
+        if evaluator.ensemble is None
+        else partial(_resolved, propagators),
+        member_values=frozen(problem.user_values(record.members)),
+        leakage=leakage,
         objectives=problem.objectives,
-        history={
-            "evaluations": frozen(evaluations),
-            "values": frozen(problem.user_values(np.array(path))),
-            "gap": frozen([gap(values) for values in path]),
-        },
+        history={key: frozen(array) for key, array in history.items()},
         stats={
             "evaluations": record.evaluations,
             "restarts": record.restarts,
             "run time": record.seconds,
         },
+        _systems=tuple(evaluator.systems),
+        _shares=frozen([1.0]) if evaluator.ensemble is None else evaluator.ensemble.weights,
     )
+
+
+def _wrapped(
+    system: ControlSystem, state: State, final: Array, controls: Array
+) -> tuple[Qobj, Any]:
+    """One member's final state and propagator."""
+    if system._terms.losses:
+        return Qobj((final + dagger(final)) / 2, dims=state.dims, isherm=True), None
+    frame = system._model.global_phase(controls) * final
+    whole = frame.shape[1] == len(frame)
+    return state.evolved(frame), state.propagator(frame) if whole else partial(
+        system.propagator, controls
+    )
+
+
+def _resolved(propagators: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(item() if isinstance(item, partial) else item for item in propagators)

@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import Array
 from .curvature import Curvature
 from .plant import CostPlant, Point
-from .room import Compromise, compromise
+from .room import Compromise
 from .tracker import Tracker
 
 _MEMORY = 30
@@ -78,12 +78,12 @@ class Descent(Generic[Point]):
                 return
             self.step()
 
-    def snapshot(self) -> dict[str, Any]:
-        """All that is needed, beside the point, to go on."""
-        curvature = self._curvature
+    def snapshot(self, final: bool) -> dict[str, Any]:
+        """All that is needed, beside the point, to go on. A final one needs no curvature."""
+        curvature, kept = self._curvature, slice(0 if final else None)
         return {
-            "steps": curvature.steps,
-            "changes": curvature.changes,
+            "steps": curvature.steps[kept],
+            "changes": curvature.changes[kept],
             "multipliers": self.multipliers,
             "numbers": np.array([curvature.scale, self._reach, self._failures]),
         }
@@ -96,7 +96,7 @@ class Descent(Generic[Point]):
 
     def _arrive(self, point: Point) -> None:
         plant = self.plant
-        self._gradient, self._jacobian = plant.gradient(point), plant.jacobian(point)
+        self._jacobian, self._gradient = plant.jacobian(point), plant.gradient(point)
         self.point, self._residual = point, plant.residual(point)
         # Off the level set, dependent residuals look independent by about their size.
         size = (self._jacobian**2).sum(axis=1).max(initial=0) or 1.0
@@ -107,7 +107,7 @@ class Descent(Generic[Point]):
         self._proposal = self._propose()
 
     def _nearest(self, point: Point, wish: Array, residual: Array) -> Compromise:
-        return compromise(self.plant.room(point), wish, residual, self._jacobian, self._softness)
+        return self.plant.room(point).compromise(wish, residual, self._jacobian, self._softness)
 
     def _propose(self) -> _Proposal:
         """Steepest descent finds the bounds that are met, and Newton's step goes on within them."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.linalg import orth
+from scipy.linalg import block_diag, orth
 from scipy.optimize import brentq, nnls
 
 from .._arrays import Array
@@ -13,7 +13,13 @@ from .._arrays import Array
 # Projects rows onto the directions in which no bound is met.
 Tangent: TypeAlias = Callable[[Array], Array]
 
-_MOST_NEWTON_STEPS = 40
+_MOST_NEWTON_STEPS = 30
+
+
+class Compromise(NamedTuple):
+    change: Array
+    multipliers: Array
+    tangent: Tangent
 
 
 class Room:
@@ -24,6 +30,17 @@ class Room:
     def project(self, change: Array) -> tuple[Array, Tangent]:
         return change, np.asarray
 
+    def extended(self, size: int, low: Array) -> "Room":
+        """This room of ``size`` parameters, and further ones with lower bounds."""
+        return Box(np.full(size, -np.inf), np.full(size, np.inf)).extended(size, low)
+
+    def compromise(
+        self, wish: Array, residual: Array, jacobian: Array, softness: float
+    ) -> Compromise:
+        """The change δ in the room that minimises softness · |δ − wish|² + |r + J δ|²."""
+        multipliers = _damped_solve(jacobian, softness, residual + jacobian @ wish)
+        return Compromise(wish - multipliers @ jacobian, multipliers, np.asarray)
+
 
 @dataclass(frozen=True)
 class Box(Room):
@@ -33,7 +50,42 @@ class Box(Room):
 
     def project(self, change: Array) -> tuple[Array, Tangent]:
         free = (change > self.low) & (change < self.high)
-        return change.clip(self.low, self.high), lambda rows: rows * free
+        return np.minimum(np.maximum(change, self.low), self.high), lambda rows: rows * free
+
+    def extended(self, size: int, low: Array) -> Room:
+        return Box(np.append(self.low, low), np.append(self.high, np.full(len(low), np.inf)))
+
+    def compromise(
+        self, wish: Array, residual: Array, jacobian: Array, softness: float
+    ) -> Compromise:
+        """Newton's method on the dual, which has one unknown for each residual."""
+
+        def at(multipliers: Array) -> tuple[Compromise, Array]:
+            change, tangent = self.project(wish - multipliers @ jacobian)
+            slope = residual + jacobian @ change - softness * multipliers
+            return Compromise(change, multipliers, tangent), slope
+
+        def slope_along(length: float) -> float:
+            return float(at(found.multipliers + length * way)[1] @ way)
+
+        found, slope = at(np.zeros(len(residual)))
+        ones = np.ones(len(wish))
+        for _ in range(_MOST_NEWTON_STEPS):
+            if not slope.any():
+                break
+            way = _damped_solve(found.tangent(jacobian), softness, slope)
+            if slope @ way <= 0:
+                break
+            trial = at(found.multipliers + way)
+            moved = (trial[0].change != found.change) & (found.tangent(ones) == 0)
+            # The dual is quadratic while the same bounds are met, and then this is its optimum.
+            if not moved.any() and (trial[0].tangent(ones) == found.tangent(ones)).all():
+                return trial[0]
+            if trial[1] @ way < 0:
+                length = brentq(slope_along, 0, 1, xtol=1e-300, rtol=1e-3, maxiter=80, disp=False)
+                trial = at(found.multipliers + length * way)
+            found, slope = trial
+        return found
 
 
 @dataclass(frozen=True)
@@ -45,78 +97,57 @@ class Polytope(Room):
     bounded = True
 
     def project(self, change: Array) -> tuple[Array, Tangent]:
-        excess = self.normals @ change - self.distances
-        scale = excess.max(initial=0)
-        if scale <= 0:
-            return change, np.asarray
-        # Lawson and Hanson's reduction of the least-distance problem.
-        matrix = np.vstack([-self.normals.T, excess / scale])
-        wanted = np.eye(len(matrix))[-1]
-        weights = nnls(matrix, wanted, maxiter=30 * max(matrix.shape))[0]
-        rest = matrix @ weights - wanted
-        if rest[-1] > -1e-14:
-            raise ArithmeticError("The polytope is empty.")
-        walls = orth(self.normals[weights > 0].T)
-        return change - scale * rest[:-1] / rest[-1], lambda rows: rows - rows @ walls @ walls.T
+        shift, met = _least_distance(self.normals, self.distances - self.normals @ change)
+        return change + shift, self._along(met)
+
+    def extended(self, size: int, low: Array) -> Room:
+        finite = np.isfinite(low)
+        normals = block_diag(self.normals, -np.eye(len(low))[finite])
+        return Polytope(normals, np.append(self.distances, -low[finite]))
+
+    def compromise(
+        self, wish: Array, residual: Array, jacobian: Array, softness: float
+    ) -> Compromise:
+        """A least-distance problem, in the coordinates that make the objective round."""
+        free = super().compromise(wish, residual, jacobian, softness)
+        room = self.distances - self.normals @ free.change
+        if room.min(initial=0) >= 0:
+            return free
+        _, sizes, axes = np.linalg.svd(jacobian, full_matrices=False)
+        shrink = 1 - np.sqrt(softness / (softness + sizes**2))
+        shift, met = _least_distance(self.normals - self.normals @ axes.T * shrink @ axes, room)
+        change = free.change + shift - shift @ axes.T * shrink @ axes
+        tangent = self._along(met)
+        drifted = change + tangent(wish - change)
+        multipliers = _damped_solve(tangent(jacobian), softness, residual + jacobian @ drifted)
+        # The stretched coordinates magnify rounding, which must not pass a bound.
+        return Compromise(self.project(change)[0], multipliers, tangent)
+
+    def _along(self, met: Array) -> Tangent:
+        if not met.any():
+            return np.asarray
+        walls = orth(self.normals[met].T)
+        return lambda rows: rows - rows @ walls @ walls.T
 
 
-@dataclass(frozen=True)
-class Extended(Room):
-    """A room, and a box for further parameters."""
-
-    first: Room
-    last: Box
-    bounded = True
-
-    def project(self, change: Array) -> tuple[Array, Tangent]:
-        split = len(change) - len(self.last.low)
-        head, on_head = self.first.project(change[:split])
-        tail, on_tail = self.last.project(change[split:])
-
-        def tangent(rows: Array) -> Array:
-            return np.concatenate([on_head(rows[..., :split]), on_tail(rows[..., split:])], -1)
-
-        return np.concatenate([head, tail]), tangent
+def _damped_solve(rows: Array, softness: float, source: Array) -> Array:
+    if not len(rows):
+        return source
+    return np.linalg.solve(rows @ rows.T + softness * np.eye(len(rows)), source)
 
 
-class Compromise(NamedTuple):
-    change: Array
-    multipliers: Array
-    tangent: Tangent
+def _least_distance(normals: Array, room: Array) -> tuple[Array, Array]:
+    """The shortest z with normals · z ≤ room, and the walls it meets (Lawson and Hanson).
 
-
-def compromise(
-    room: Room, wish: Array, residual: Array, jacobian: Array, softness: float
-) -> Compromise:
-    """The change δ in the room that minimises softness · |δ − wish|² + |r + J δ|².
-
-    Newton's method on the dual, which has one unknown for each residual however many bounds
-    are met. Every iterate lies in the room.
+    If there is none, z is zero.
     """
-
-    def at(multipliers: Array) -> tuple[Compromise, Array]:
-        change, tangent = room.project(wish - multipliers @ jacobian)
-        slope = residual + jacobian @ change - softness * multipliers
-        return Compromise(change, multipliers, tangent), slope
-
-    def slope_along(length: float) -> float:
-        return float(at(found.multipliers + length * way)[1] @ way)
-
-    found, slope = at(np.zeros(len(residual)))
-    accuracy = 1e-9 * np.linalg.norm(slope)
-    for _ in range(_MOST_NEWTON_STEPS if room.bounded else 1):
-        if np.linalg.norm(slope) <= accuracy:
-            break
-        free = found.tangent(jacobian)
-        way = np.linalg.solve(free @ free.T + softness * np.eye(len(free)), slope)
-        if slope @ way <= 0:
-            break
-        trial = at(found.multipliers + way)
-        if room.bounded and trial[1] @ way < -1e-3 * slope @ way:
-            length = brentq(slope_along, 0, 1, xtol=1e-300, rtol=1e-4, maxiter=80, disp=False)
-            trial = at(found.multipliers + length * way)
-        settled = np.array_equal(trial[0].multipliers, found.multipliers)
-        found, slope = trial
-        if settled:
-            break
-    return found
+    lengths = np.linalg.norm(normals, axis=1).clip(1e-300)
+    depth = (-room / lengths).max(initial=0)
+    if depth > 0:
+        matrix = -np.vstack([normals.T, (room / depth).clip(max=1e9 * lengths)]) / lengths
+        wanted = np.eye(len(matrix))[-1]
+        weights = nnls(matrix, wanted, maxiter=50 * max(matrix.shape))[0]
+        rest = matrix @ weights - wanted
+        if rest[-1] < -1e-15:
+            return -depth * rest[:-1] / rest[-1], weights > 0
+    return np.zeros(normals.shape[1]), np.zeros(len(room), dtype=bool)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from .._arrays import Array
-from .room import Room, compromise
+from .room import Room
 
 # Relative to the Gramian's trace: the least damping that keeps it positive in floating point.
 _LEAST_DAMPING = 1e-14
@@ -52,7 +52,7 @@ class LinearModel:
             # 1/length is nearly linear in the damping, so Newton's method is quick on it.
             damping = max(damping + (length / radius - 1) * length**2 / shrinking, least)
         if self._room.bounded:
-            change = compromise(self._room, 0 * change, self._residual, self._whole, damping).change
+            change = self._room.compromise(0 * change, self._residual, self._whole, damping).change
             change *= min(1, 2 * radius / (np.linalg.norm(change) or 1))
             length = float(np.linalg.norm(change))
         remainder = self._residual + self._whole @ change

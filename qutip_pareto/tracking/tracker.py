@@ -71,10 +71,10 @@ class Tracker(Generic[Point]):
             self.point, self._residual, self._model = trial, residual, None
         self._costs.append(min(cost, trial_cost))
 
-    def snapshot(self) -> dict[str, Any]:
+    def snapshot(self, final: bool) -> dict[str, Any]:
         """All that is needed, beside the point, to go on."""
         numbers = [self.radius, self._damping, self._at_critical_point]
-        return {"costs": np.array(self._costs), "numbers": np.array(numbers)}
+        return {"costs": np.array(self._costs[-1 - _PATIENCE :]), "numbers": np.array(numbers)}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         self._costs = snapshot["costs"].tolist()

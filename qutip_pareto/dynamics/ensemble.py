@@ -1,0 +1,103 @@
+"""Several systems under one field."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qutip import Qobj
+
+from .._arrays import frozen
+from .._checks import real_array, require_space
+from .terms import Term, Terms, read_terms
+
+
+class Ensemble:
+    """Systems that share their controls. Pass it to a solver as ``H``.
+
+    An objective concerns the whole ensemble, unless its ``member`` names one system. ``rho0``
+    is one state, or a list with one for each member.
+
+    Parameters
+    ----------
+    hamiltonians : list
+        Each is ``[H0, [H1, guess1], ...]``, in the same space and with the same number of
+        controls. The guesses are those of the first.
+    weights : array_like, optional
+        The members' shares in the mean. The default is equal shares.
+    worst_case : bool, default: False
+        An objective's value is that of its worst member instead of the mean, and a constraint
+        holds for every member.
+
+    Examples
+    --------
+    >>> import qutip
+    >>> H = [0 * qutip.sigmaz(), [qutip.sigmax(), None]]
+    >>> len(Ensemble.around(H, amplitudes=[0.95, 1, 1.05], shifts=[-0.1 * qutip.sigmaz(), None]))
+    6
+    """
+
+    def __init__(
+        self,
+        hamiltonians: Sequence[Any],
+        weights: ArrayLike | None = None,
+        *,
+        worst_case: bool = False,
+    ) -> None:
+        if not isinstance(hamiltonians, list | tuple) or not hamiltonians:
+            raise TypeError("hamiltonians must be a list with one H for each member.")
+        self._members = [read_terms(H, f"hamiltonians[{k}]") for k, H in enumerate(hamiltonians)]
+        first = self._members[0]
+        for k, member in enumerate(self._members):
+            require_space(member.controls[0].op, f"hamiltonians[{k}]", first.dims, "the first")
+            if len(member.controls) != len(first.controls):
+                raise ValueError(
+                    f"hamiltonians[{k}] has {len(member.controls)} controls, but the first has "
+                    f"{len(first.controls)}. Give a zero operator for a control that does not act."
+                )
+        shares = np.ones(len(self)) if weights is None else real_array(weights, "weights")
+        if shares.shape != (len(self),) or shares.min() <= 0:
+            raise ValueError(f"weights must be {len(self)} positive numbers, one for each member.")
+        self.weights, self.worst_case = frozen(shares / shares.sum()), bool(worst_case)
+
+    @classmethod
+    def around(
+        cls,
+        H: Any,
+        *,
+        amplitudes: ArrayLike = (1.0,),
+        shifts: Sequence[Qobj | None] = (None,),
+        worst_case: bool = False,
+    ) -> "Ensemble":
+        """One member for each pair of an amplitude error and a detuning.
+
+        Parameters
+        ----------
+        H : list
+        amplitudes : array_like
+            Factors on all controls.
+        shifts : list of Qobj or None
+            Terms added to the drift, such as ``delta * sigmaz() / 2``.
+        worst_case : bool, default: False
+        """
+        terms, members = read_terms(H), []
+        for factor, shift in product(real_array(amplitudes, "amplitudes").ravel(), shifts):
+            constant = terms.constant
+            if shift is not None:
+                constant += (Term.checked("each of shifts", shift),)
+                require_space(shift, "each of shifts", terms.dims, "H")
+            controls = tuple(term.times(factor) for term in terms.controls)
+            members.append(replace(terms, constant=constant, controls=controls))
+        return cls(members, worst_case=worst_case)
+
+    def __len__(self) -> int:
+        return len(self._members)
+
+    def __repr__(self) -> str:
+        return f"<Ensemble: members={len(self)}, worst_case={self.worst_case}>"
+
+
+def members_of(H: Any) -> list[Terms]:
+    return H._members if isinstance(H, Ensemble) else [read_terms(H)]

@@ -1,0 +1,58 @@
+"""The MOTC Gramian, and what it says about local control."""
+
+import numpy as np
+
+from .._arrays import Array, frozen
+from .._display import Summarized, Summary
+
+# Of the largest singular value of the gradients. Exact dependence leaves about 1e-14.
+_NEGLIGIBLE = 1e-10
+
+
+class Gramian(Summarized):
+    """Γ_ij = ∫ a_i(t) · a_j(t) dt, for the gradients a_i = δ⟨Θ_i⟩/δu(t) at one pulse.
+
+    :meth:`ControlSystem.gramian` makes it.
+
+    Attributes
+    ----------
+    matrix : ndarray, shape (m, m)
+    eigenvalues : ndarray, shape (m,)
+        Descending. They come from the gradients themselves, so the small ones are accurate.
+    condition : float
+        The largest over the smallest.
+    rank : int
+        How many combinations of the observables can be steered, whatever their units.
+    unsteerable : ndarray, shape (m − rank, m)
+        Combinations Σ c_k ⟨Θ_k⟩ that no change of the pulse moves, to first order.
+    """
+
+    def __init__(self, gradients: Array, sizes: Array) -> None:
+        """``gradients`` are weighted by √dt. ``sizes`` are the largest that they could be."""
+        self.matrix = frozen(gradients @ gradients.T)
+        self.eigenvalues = frozen(spectrum(gradients))
+        self.condition = condition(gradients)
+        sizes = sizes + (sizes == 0)
+        square = np.linalg.qr((gradients / sizes[:, None]).T).R.T
+        combinations, strengths, _ = np.linalg.svd(square)
+        self.rank = int((strengths > max(_NEGLIGIBLE * strengths[0], 1e-14)).sum())
+        idle = combinations.T[self.rank :] / sizes
+        self.unsteerable = frozen(idle / np.linalg.norm(idle, axis=1, keepdims=True))
+
+    def _summary(self) -> Summary:
+        facts = [
+            ("rank", f"{self.rank} of {len(self.matrix)}"),
+            ("condition", f"{self.condition:.3g}"),
+        ]
+        ends = [(f"{self.eigenvalues[0]:.3g}", f"{self.eigenvalues[-1]:.3g}")]
+        return Summary("Gramian", facts, ("largest eigenvalue", "smallest"), ends)
+
+
+def spectrum(gradients: Array) -> Array:
+    squares = np.linalg.svd(gradients, compute_uv=False) ** 2
+    return np.pad(squares, (0, len(gradients) - len(squares)))
+
+
+def condition(gradients: Array) -> float:
+    largest, smallest = spectrum(gradients)[[0, -1]].tolist()
+    return largest / smallest if smallest else np.inf

@@ -1,0 +1,106 @@
+"""The Lindblad equation, on density matrices flattened by rows."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._arrays import Array, dagger
+from .action import ActionStepper, norm_bound
+from .exponentials import Exponentials, Series
+from .model import SlotModel
+from .propagation import KEPT_ENTRIES, blocks
+from .terms import Terms
+from .vectors import Stepper
+
+_LARGEST_TABULATED = 8
+
+
+def lindblad_stepper(model: SlotModel, terms: Terms, columns: int) -> Stepper:
+    """Tables for few levels, and otherwise a series that forms no dense superoperator."""
+    size = terms.dims.shape[0]
+    one = sparse.eye_array(size)
+    generators = [
+        -1j * (sparse.kron(g, one) - sparse.kron(one, g.T)) for g in model.sparse_generators
+    ]
+    loss, dense_jumps = sparse.csr_array((size**2, size**2), dtype=complex), []
+    for op in terms.losses:
+        matrix = sparse.csr_array(op.to("csr").data_as("csr_matrix"))
+        if op.issuper:
+            # QuTiP stacks columns.
+            order = np.arange(size**2).reshape(size, size).T.ravel()
+            loss = loss + matrix[order][:, order]
+            continue
+        decay = matrix.conj().T @ matrix / 2
+        loss = loss - sparse.kron(decay, one) - sparse.kron(one, decay.T)
+        if size > _LARGEST_TABULATED and matrix.nnz**2 > size**3:
+            dense_jumps.append(op.full())
+        else:
+            loss = loss + sparse.kron(matrix, matrix.conj())
+    rate = norm_bound(loss) or 1 / model.widths.sum()
+    generators = [sparse.csr_array(g) for g in (*generators, loss / rate)]
+    given = np.vstack([model.given, rate * model.widths])
+    if size <= _LARGEST_TABULATED:
+        return _TableStepper(np.array([1j * g.toarray() for g in generators]), given)
+    jumps = _Jumps(np.array(dense_jumps) / np.sqrt(rate))
+    return ActionStepper(generators, given, columns, (jumps, jumps.norm) if dense_jumps else None)
+
+
+class _Jumps:
+    """ρ → Σ c ρ c†, for operators whose superoperator would be dense."""
+
+    def __init__(self, operators: Array) -> None:
+        self._operators = operators
+        self.norm = float(sum(np.linalg.norm(op, 2) ** 2 for op in operators))
+
+    def __call__(self, vectors: Array, adjoint: bool) -> Array:
+        operators = dagger(self._operators) if adjoint else self._operators
+        matrices = vectors.T.reshape(-1, 1, *operators.shape[1:])
+        return (operators @ matrices @ dagger(operators)).sum(axis=1).reshape(len(matrices), -1).T
+
+
+class _TableStepper:
+    def __init__(self, generators: Array, given: Array) -> None:
+        # A commutator is up to twice as large as its operator, and tables assume a norm of one.
+        self.exponentials = Exponentials(generators / 2, 2 * given, Series)
+        self.seconds = given.shape[1] * (5e-6 + 1e-8 * generators[0].size)
+
+    def __call__(self, angles: Array, vectors: Array) -> "_TableSweep":
+        return _TableSweep(self.exponentials.at(2 * angles), angles.shape, vectors)
+
+
+class _TableSweep:
+    def __init__(self, read: Any, shape: tuple[int, ...], vectors: Array) -> None:
+        self._read, self._shape, self._size = read, shape, len(vectors)
+        self._path = np.empty((shape[1] + 1, *vectors.shape), complex)
+        self._path[0], self._kept = vectors, {}
+        for part in blocks(shape[1], self._size):
+            _, steps = block = self._block(part)
+            if shape[1] * self._size**2 <= KEPT_ENTRIES:
+                self._kept[part.start] = block
+            path = list(self._path[part.start : part.stop + 1])
+            for step, before, after in zip(steps, path, path[1:], strict=False):
+                step.dot(before, after)
+        self.final = self._path[-1]
+
+    def _block(self, part: slice) -> tuple[Any, Array]:
+        exponentials = self._read(part)
+        out = np.empty((part.stop - part.start, self._size, self._size), complex)
+        return exponentials, exponentials.propagators(out)
+
+    def backward(self, costates: Array, sources: Array) -> Array:
+        slopes, rows = np.empty((len(sources), *self._shape)), dagger(costates)
+        for part in reversed(blocks(self._shape[1], self._size)):
+            exponentials, steps = self._kept.get(part.start) or self._block(part)
+            path = np.empty((len(steps) + 1, *rows.shape), complex)
+            path[-1] = rows
+            views = list(path[::-1])
+            for step, after, before in zip(steps[::-1], views, views[1:], strict=False):
+                after.dot(step, before)
+            rows, scratch = path[0], np.empty_like(steps)
+            for control in range(self._shape[0]):
+                moved = exponentials.derivatives(control, scratch) @ self._path[part]
+                slopes[:, control, part] = np.einsum(
+                    "kcn,knc->ck", path[1:], moved[:, :, sources]
+                ).real
+        return 2 * slopes

@@ -1,0 +1,101 @@
+"""The pulses that bounds and a basis allow, in the tracker's parameters."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag, orth
+
+from .._arrays import Array
+from ..tracking.room import Box, Polytope, Room
+from .bases import basis_matrix
+from .model import SlotModel
+
+
+class PulseSpace:
+    """Parameters without units, whose squared length is the fluence in slot angles.
+
+    So narrow slots get no spikes. With a basis, they are coefficients of orthonormal functions.
+    """
+
+    def __init__(self, model: SlotModel, guess: Array, bounds: Any, basis: Any) -> None:
+        self.shape, self._given = guess.shape, guess
+        self.low, self.high = _read_bounds(bounds, len(guess)).T[:, :, None]
+        self.bounded = bool(np.isfinite([self.low, self.high]).any())
+        roots = np.sqrt(model.widths / model.widths.mean())
+        self.unit = roots / model.angle_per_value
+        self._limits = (self.low / self.unit).ravel(), (self.high / self.unit).ravel()
+        self.functions = self._walls = None
+        if basis is not None:
+            matrix = basis_matrix(basis, model.edges) * roots[:, None]
+            self.functions = orth(matrix / np.linalg.norm(matrix, axis=0), rcond=1e-9)
+            self.functions[~matrix.any(axis=1)] = 0
+            if self.bounded:
+                self._walls = self._polytope(self.functions)
+        self.guess = self.nearest(guess)
+
+    @property
+    def restricted(self) -> bool:
+        return self.bounded or self.functions is not None
+
+    def nearest(self, controls: Array) -> Array:
+        """The parameters of the nearest pulse that is allowed."""
+        parameters = self.gradients((controls / self.unit).reshape(1, -1))[0]
+        return self.room(0 * parameters).project(parameters)[0]
+
+    def controls(self, parameters: Array) -> Array:
+        """The pulse in the user's units. An untouched guess comes back bit for bit."""
+        rows = parameters.reshape(self.shape[0], -1)
+        if self.functions is not None:
+            pulse = rows @ self.functions.T * self.unit
+        else:
+            pulse = np.where(rows == self._given / self.unit, self._given, rows * self.unit)
+        # The parameters keep the bounds, but their rounding may not.
+        return pulse.clip(self.low, self.high) if self.bounded else pulse
+
+    def gradients(self, rows: Array) -> Array:
+        """From derivatives by the slots' values in ``unit``, to those by the parameters."""
+        if self.functions is None:
+            return rows
+        size = self.shape[0] * self.functions.shape[1]
+        return (rows.reshape(-1, self.shape[1]) @ self.functions).reshape(len(rows), size)
+
+    def room(self, parameters: Array) -> Room:
+        if self._walls is not None:
+            normals, distances = self._walls.normals, self._walls.distances
+            return Polytope(normals, distances - normals @ parameters)
+        if self.bounded:
+            return Box(self._limits[0] - parameters, self._limits[1] - parameters)
+        return Room()
+
+    def _polytope(self, functions: Array) -> Polytope:
+        each = block_diag(*[functions] * self.shape[0])
+        normals, distances = np.vstack([-each, each]), np.append(-self._limits[0], self._limits[1])
+        kept = np.isfinite(distances) & normals.any(axis=1)
+        scale = np.abs(distances[kept]).max(initial=0)
+        # A little width keeps low = high from being empty by rounding.
+        walls = Polytope(normals[kept], distances[kept] + 1e-13 * scale)
+        inside = walls.project(np.zeros(normals.shape[1]))[0]
+        if (normals @ inside - distances > 1e-9 * scale).any():
+            raise ValueError(
+                "No pulse in basis lies within bounds. Widen the bounds to include zero, or add "
+                "a constant to the basis."
+            )
+        return walls
+
+
+def _read_bounds(bounds: Any, controls: int) -> Array:
+    form = f"bounds must be one (low, high) pair, or one for each of the {controls} controls"
+    try:
+        pairs = [bounds] if bounds is None or all(np.ndim(b) == 0 for b in bounds) else list(bounds)
+        filled = [(None, None) if pair is None else pair for pair in pairs]
+        table = np.array(
+            [[-np.inf if a is None else a, np.inf if b is None else b] for a, b in filled], float
+        )
+    except (TypeError, ValueError):
+        raise ValueError(f"{form}, but is {bounds!r:.60}.") from None
+    if table.shape not in ((1, 2), (controls, 2)):
+        raise ValueError(f"{form}, but has {len(table)}.")
+    low, high = table.T
+    if not ((low <= high) & (low < np.inf) & (high > -np.inf)).all():
+        raise ValueError(f"bounds must have low ≤ high and no NaN, but is {table.tolist()}.")
+    return np.broadcast_to(table, (controls, 2))

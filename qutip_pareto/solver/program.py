@@ -1,0 +1,158 @@
+"""Optimising where the exact limit is out of reach, as a plant for the descent."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._arrays import Array
+from ..objectives import Cost
+from ..tracking import CostPlant
+from ..tracking.room import Room
+from .evaluator import Point
+from .job import Job
+from .plant import Goal, PulsePlant
+
+
+@dataclass(frozen=True)
+class Program:
+    """With the goal held, raise weights · values, lower a cost, or go out along a ray.
+
+    On the ray, the values are at least ``origin + t · way`` wherever ``way`` is positive.
+    """
+
+    hold: Goal
+    weights: Array
+    ray: tuple[Array, Array] | None = None
+    cost: Cost | None = None
+
+    def merit(self, values: Array) -> float:
+        merit = float(self.weights @ values)
+        if self.ray is not None:
+            origin, way = self.ray
+            merit += _ray_weight(way) * float(((values - origin)[way > 0] / way[way > 0]).min())
+        return merit
+
+
+class Extended(NamedTuple):
+    """A pulse, the levels t that some rows must exceed, and the slacks of all inequalities."""
+
+    point: Point
+    extras: Array
+
+
+class ProgramPlant(CostPlant[Extended]):
+    """Each inequality is an equation with a slack: row − wanted − ways · levels − slack = 0."""
+
+    def __init__(self, job: Job, program: Program, start: Point) -> None:
+        self._job, self._program, evaluator = job, program, job.evaluator
+        hold, owners = program.hold, evaluator.owners
+        apart = np.bincount(owners)[owners] > 1
+        self._weights = program.weights[owners] * ~apart
+        # Each group is its rows, their wanted values, and their share in a level, if any.
+        held = np.flatnonzero(hold.rows[owners])
+        groups = [(held, hold.values[owners][held], np.zeros(len(held)))]
+        prices = []
+        for k in np.unique(owners[apart & (program.weights[owners] > 0)]):
+            rows = np.flatnonzero(owners == k)
+            groups.append((rows, np.zeros(len(rows)), np.ones(len(rows))))
+            prices.append(program.weights[k])
+        if program.ray is not None:
+            origin, way = program.ray
+            rows = np.flatnonzero(way[owners])
+            groups.append((rows, origin[owners][rows], way[owners][rows] / way.max()))
+            prices.append(_ray_weight(way) / way.max())
+        self.rows, self._wanted, shares = (
+            np.concatenate(part) for part in zip(*groups, strict=True)
+        )
+        group = np.repeat(np.arange(len(groups)), [len(rows) for rows, _, _ in groups])
+        self._ways = shares[:, None] * (group[:, None] == np.arange(1, len(groups)))
+        self._slack = (group > 0) | hold.floors[owners][self.rows]
+        # The extras are stretched, so that moving them costs next to nothing in step length.
+        self._stretch = 3 * np.sqrt(job.model.angle_per_value.size)
+        self._columns = -self._stretch * np.hstack([self._ways, np.eye(len(group))[:, self._slack]])
+        self._prices = -self._stretch * np.append(prices, np.zeros(self._slack.sum()))
+        self._lowest = np.repeat([-np.inf, 0], [len(prices), self._slack.sum()])
+        self._unit = 1.0
+        if program.cost is not None:
+            self._unit = abs(evaluator.cost_of(program.cost, start.controls)[0]) or 1.0
+
+    def extend(self, point: Point) -> Extended:
+        excess = point.rows[self.rows] - self._wanted
+        levels = np.array([(excess[way > 0] / way[way > 0]).min() for way in self._ways.T])
+        slacks = (excess - self._ways @ levels)[self._slack].clip(0)
+        return Extended(point, np.append(levels, slacks) / self._stretch)
+
+    def move(self, point: Extended, change: Array) -> Extended:
+        size = len(point.point.parameters)
+        moved = self._job.evaluate(point.point.parameters + change[:size])
+        return Extended(moved, np.maximum(point.extras + change[size:], self._lowest))
+
+    def room(self, point: Extended) -> Room:
+        parameters = point.point.parameters
+        room = self._job.space.room(parameters)
+        return (
+            room.extended(len(parameters), self._lowest - point.extras)
+            if len(point.extras)
+            else room
+        )
+
+    def residual(self, point: Extended) -> Array:
+        rows = point.point.rows[self.rows] - self._wanted + self._columns @ point.extras
+        return np.concatenate([*point.point.residuals(self._program.hold.squares), rows])
+
+    def jacobian(self, point: Extended) -> Array:
+        *squares, rows = point.point.jacobians(self._program.hold.squares, True)
+        padded = [np.hstack([part, np.zeros((len(part), len(point.extras)))]) for part in squares]
+        return np.vstack([*padded, np.hstack([rows[self.rows], self._columns])])
+
+    def cost(self, point: Extended) -> float:
+        return float(
+            self._prices @ point.extras - self._weights @ point.point.rows + self._own(point)[0]
+        )
+
+    def gradient(self, point: Extended) -> Array:
+        return np.append(
+            self._own(point)[1] - self._weights @ point.point.row_jacobian, self._prices
+        )
+
+    def weights(self, multipliers: Array) -> Array:
+        """The weights of the objectives for which a point on the ray is stationary."""
+        found, on_ray = self._program.weights.copy(), self._ways[:, -1] > 0
+        prices = -multipliers[len(multipliers) - len(self.rows) :].clip(max=0)
+        np.add.at(found, self._job.evaluator.owners[self.rows[on_ray]], prices[on_ray])
+        return found / found.sum()
+
+    def vector(self, point: Extended) -> Array:
+        return np.append(point.point.parameters, point.extras)
+
+    def recall(self, vector: Array) -> Extended:
+        size = len(vector) - len(self._lowest)
+        return Extended(self._job.recall(vector[:size]), vector[size:])
+
+    def _own(self, point: Extended) -> tuple[float, Array | float]:
+        if self._program.cost is None:
+            return 0.0, 0.0
+        value, gradient = self._job.evaluator.cost_of(self._program.cost, point.point.controls)
+        return value / self._unit, gradient / self._unit
+
+
+class DistancePlant(PulsePlant, CostPlant[Point]):
+    """The squared distance from the constraints as a cost, with nothing held."""
+
+    def residual(self, point: Point) -> Array:
+        return np.empty(0)
+
+    def jacobian(self, point: Point) -> Array:
+        return np.empty((0, len(point.parameters)))
+
+    def cost(self, point: Point) -> float:
+        return float(self.misses(point) @ self.misses(point))
+
+    def gradient(self, point: Point) -> Array:
+        return 2 * self.misses(point) @ super().jacobian(point)
+
+
+def _ray_weight(way: Array) -> float:
+    """The worth of the whole ray in scaled values, between its longest and shortest side."""
+    return float(np.sqrt(way.max() * way[way > 0].min()))
