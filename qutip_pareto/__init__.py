@@ -38,6 +38,7 @@ from .measurement import (
     mub_bases,
     mub_observables,
     orthonormalize,
+    sampled_gradient,
     simulate_counts,
 )
 from .objectives import (
@@ -54,7 +55,18 @@ from .objectives import (
     TargetGate,
     TargetState,
 )
-from .solver import MOTCResult, MOTCSolver, ParetoFront, Track, load, motcsolve, paretosolve
+from .solver import (
+    ClosedLoop,
+    LoopResult,
+    MOTCResult,
+    MOTCSolver,
+    ParetoFront,
+    SimulatedApparatus,
+    Track,
+    load,
+    motcsolve,
+    paretosolve,
+)
 
 __all__ = [
     "AtLeast",
@@ -62,6 +74,7 @@ __all__ = [
     "Attainability",
     "BSplines",
     "Classification",
+    "ClosedLoop",
     "ControlSystem",
     "Cost",
     "CriticalManifold",
@@ -76,6 +89,7 @@ __all__ = [
     "KinematicFlow",
     "KinematicFront",
     "Landscape",
+    "LoopResult",
     "MOTCResult",
     "MOTCSolver",
     "Maximize",
@@ -85,6 +99,7 @@ __all__ = [
     "ParetoFront",
     "ParetoObjective",
     "Roughness",
+    "SimulatedApparatus",
     "StateEstimate",
     "Target",
     "TargetGate",
@@ -113,6 +128,7 @@ __all__ = [
     "orthonormalize",
     "paretosolve",
     "plot_region",
+    "sampled_gradient",
     "simulate_counts",
     "steerable_count",
 ]

@@ -133,3 +133,11 @@ def spin_chain(spins, slots, T=10):
     tlist = np.linspace(0, T, slots + 1)
     H = [drift, [sum(x), 0.3 + np.sin(2 * tlist)]]
     return H, qutip.basis([2] * spins, [0] * spins), tlist, [z[0], x[spins // 2], z[-1]]
+
+
+def miscalibrated_qutrit(seed):
+    """The model of a qutrit, with one projector of each MUB as its targets."""
+    model = qp.models.transmon(anharmonicity=-1.0, detuning=1.0)
+    goal = random_state(3, "pure", np.random.default_rng(seed))
+    targets = [qp.Target(op, qutip.expect(op, goal)) for op in qp.mub_observables(3)[::2]]
+    return model.hamiltonian(), qutip.basis(3, 0), np.linspace(0, 10, 41), targets

@@ -74,7 +74,7 @@ class Term:
 
 @dataclass(frozen=True)
 class Terms:
-    """H(t) = Σ constant + Σ u_j(t) controls_j + Σ f_j(t) fixed_j, and collapse operators or Liouvillians."""
+    """H(t) = Σ constant + Σ u_j(t) controls_j + Σ f_j(t) fixed_j, and losses."""
 
     constant: tuple[Term, ...]
     controls: tuple[Term, ...]

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._arrays import Array
 from .._display import Summarized, Summary
+from .._saveable import Saveable
 from .._threads import small_matrix_threads
 from ..objectives import ParetoObjective
 from .plan import ExactFront
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class FrontPoints(Summarized):
+class FrontPoints(Summarized, Saveable):
     """Points in objective space, with the weights and gaps that certify them."""
 
     success: bool

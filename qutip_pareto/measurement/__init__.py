@@ -1,6 +1,7 @@
 """Measurement bases, shots, and what can be estimated from them."""
 
 from .entropy import max_entropy_state
+from .gradient import sampled_gradient
 from .likelihood import StateEstimate, estimate_state
 from .mubs import mub_bases, mub_observables
 from .orthonormal import orthonormalize
@@ -16,5 +17,6 @@ __all__ = [
     "mub_bases",
     "mub_observables",
     "orthonormalize",
+    "sampled_gradient",
     "simulate_counts",
 ]

@@ -7,7 +7,7 @@ import numpy as np
 from qutip import Qobj
 
 from .._arrays import Array, frozen
-from .._checks import Seed
+from .._checks import Seed, whole_number
 from .._display import Summarized, Summary
 from .._threads import small_matrix_threads
 from ..objectives.collection import Objectives, ParetoObjective
@@ -52,11 +52,14 @@ class MeasurementPlan:
     observables : Qobj, list, dict or ParetoObjective
     bases : list of Qobj, optional
         Use these unitaries' columns instead. They must determine the observables.
+    shots : int, default: 10,000
+        For each basis.
 
     Attributes
     ----------
     observables : ParetoObjective
     bases : tuple of Qobj
+    shots : int
     coefficients : ndarray, shape (m, bases, N)
         Θ_k = Σ coefficients[k, r, i] |v⟩⟨v|, where v is column i of basis r.
 
@@ -71,7 +74,8 @@ class MeasurementPlan:
     array([0.01, 0.  , 0.01])
     """
 
-    def __init__(self, observables: Objectives, bases: Any = None) -> None:
+    def __init__(self, observables: Objectives, bases: Any = None, *, shots: int = 10_000) -> None:
+        self.shots = whole_number(shots, "shots", 1)
         self.observables = listed = ParetoObjective._of(observables, "observables")
         operators = listed._operators
         with small_matrix_threads(operators.shape[-1]):
@@ -90,9 +94,9 @@ class MeasurementPlan:
         self.bases = tuple(Qobj(matrix, dims=listed._dims) for matrix in matrices)
         self.coefficients = frozen(coefficients)
 
-    def simulate(self, state: Qobj, shots: int, seed: Seed = None) -> Array:
+    def simulate(self, state: Qobj, shots: int | None = None, seed: Seed = None) -> Array:
         """Counts of shape ``(bases, N)``, as :func:`simulate_counts` gives them."""
-        return simulate_counts(state, self.bases, shots, seed)
+        return simulate_counts(state, self.bases, self.shots if shots is None else shots, seed)
 
     def estimate(self, counts: Any) -> Estimate:
         """Unbiased estimates and their covariance, from counts as for :func:`estimate_state`."""

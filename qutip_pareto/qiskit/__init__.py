@@ -4,6 +4,7 @@ Level k is the bit string of the integer k, so a circuit's ``Operator`` is the Q
 padded to a power of two.
 """
 
+from .apparatus import CircuitApparatus
 from .experiment import VerificationExperiment
 from .mubs import mub_circuits
 from .propagator import propagator_circuit
@@ -12,6 +13,7 @@ from .states import state_circuits
 from .verification import verify
 
 __all__ = [
+    "CircuitApparatus",
     "VerificationExperiment",
     "VerificationReport",
     "mub_circuits",

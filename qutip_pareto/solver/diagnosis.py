@@ -79,6 +79,9 @@ class Judge:
             )
         return False, f"{self._cause(aims[-1], record)} At the best pulse, {status}.{record.note}"
 
+    def unfinished_cost(self) -> str:
+        return f"The objectives are met, but the cost is still falling. {self._spent_budget or ''}"
+
     def missing_points(self) -> str:
         """Why a front has fewer points than were asked for, although each of them succeeded."""
         if self._job.failures:
@@ -117,7 +120,7 @@ class Judge:
                 "stronger pulses gain. Relax the constraints, or set bounds."
             )
         if self._missing_directions:
-            return self._missing_directions
+            return self._missing_directions + " Or widen the bounds." * job.space.bounded
         conditions = self._conditions(aim)
         if job.space.guess.size < conditions:
             what = (

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from os import PathLike
 from typing import Any, overload
 
 import numpy as np
@@ -62,12 +61,6 @@ class ParetoFront(FrontPoints, Sequence[MOTCResult]):
         if not senses.all() and self._reached().any():
             sums[~self._reached()] = -np.inf
         return self._points[int(sums.argmax())]
-
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the front to one file, which :func:`load` opens."""
-        from .saving import save
-
-        save(self, path)
 
     def _limit(self) -> ScaledProblem | None:
         first = self._points[0]

@@ -35,6 +35,7 @@ class FrontRun:
         self._asked, self._compete = points, True
 
     def solve(self, cost: Cost | None) -> ParetoFront:
+        self._cost = cost
         job, evaluator, evenly = self._job, self._job.evaluator, self._weights is None
         bar = job.options.start_progress_bar(
             self._points if self._weights is None else len(self._weights)
@@ -137,7 +138,7 @@ class FrontRun:
 
     def _verdict(self, results: list[MOTCResult], found: int, at_limit: bool) -> tuple[bool, str]:
         failed = [result for result in results if not result.success]
-        unfinished = self._job.exhausted and not self._aims
+        unfinished = self._job.exhausted and (self._cost is not None or not self._aims)
         if failed or found < self._asked or unfinished:
             cause = failed[0].message if failed else self._judge.missing_points()
             return (

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
-from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from qutip import Qobj
 
 from .._arrays import Array, dagger, frozen
 from .._display import Summarized, Summary
+from .._saveable import Saveable
 from .._state import State
 from ..dynamics import ControlSystem
 from ..kinematics.region import Aim
@@ -38,7 +38,7 @@ class _OnDemand:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class MOTCResult(Summarized):
+class MOTCResult(Summarized, Saveable):
     """One pulse, what it achieves, and how far that is from the exact limit.
 
     For an :class:`Ensemble`, ``H``, ``final_state`` and ``propagator`` are tuples, with one entry
@@ -112,12 +112,6 @@ class MOTCResult(Summarized):
     @property
     def c_ops(self) -> list[Qobj]:
         return list(self._systems[0]._terms.c_ops)
-
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the result to one file, which :func:`load` opens."""
-        from .saving import save
-
-        save(self, path)
 
     def _summary(self) -> Summary:
         controls, slots = self.controls.shape

@@ -32,6 +32,7 @@ class PulseRun:
         priority: list[int] | None,
     ) -> None:
         self._job, self._rho0, self.finished = job, rho0, False
+        self._cost_is_due = cost is not None
         problem, evaluator = job.problem, job.evaluator
         each = np.eye(len(problem.scales))
         stages = [problem.objectives._weights] if priority is None else list(each[priority])
@@ -84,6 +85,7 @@ class PulseRun:
             yield from search.pursue(request)
         if cost is not None and self._judge.succeeds(self._aims, search.record()):
             yield from economise(search, aim, cost)
+        self._cost_is_due = False
 
     def _error(self) -> float:
         return self._judge.shortfall(self._aims, self._search.point.values) / self._job.options.tol
@@ -93,4 +95,6 @@ class PulseRun:
         record.seconds = self._seconds = self._job.seconds
         self._job.journal.write()
         verdict = self._judge.verdict(self._aims, record, running=not self.finished)
+        if verdict[0] and self._cost_is_due:
+            verdict = False, self._judge.unfinished_cost()
         return make_result(self._job, self._rho0, self._aims[0], self._weights, record, verdict)

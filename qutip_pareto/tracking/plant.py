@@ -12,9 +12,15 @@ Point = TypeVar("Point")
 class Plant(ABC, Generic[Point]):
     """Anything with parameters, a residual and its Jacobian. All are without units."""
 
-    @abstractmethod
+    # The expected |error of J · δ|² for a unit δ. Steps are damped by this much at least.
+    jacobian_variance = 0.0
+
     def move(self, point: Point, change: Array) -> Point:
-        """Evaluate the plant at the point displaced by ``change``."""
+        """Evaluate the plant at the point displaced by ``change``.
+
+        A plant that cannot answer at once is driven by the tracker's ``propose`` and ``judge``.
+        """
+        raise NotImplementedError
 
     @abstractmethod
     def residual(self, point: Point) -> Array:

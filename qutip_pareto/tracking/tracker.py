@@ -4,6 +4,7 @@ from typing import Any, Generic
 
 import numpy as np
 
+from .._arrays import Array
 from .plant import Plant, Point
 from .steps import LinearModel
 
@@ -45,31 +46,37 @@ class Tracker(Generic[Point]):
 
     def step(self) -> None:
         """Try one step and keep it if it helps. At a critical point, evaluate nothing."""
+        change = self.propose()
+        if change is not None:
+            self.judge(self.plant.move(self.point, change))
+
+    def propose(self) -> Array | None:
+        """The first half of a step, for a plant that cannot be evaluated on the spot."""
         cost = self.cost
         if self._model is None:
             jacobian, room = self.plant.jacobian(self.point), self.plant.room(self.point)
             self._model = LinearModel(self._residual, jacobian, room)
-        if 2 * self._model.slope * self.radius <= _LEAST_PROMISE * cost:
-            self._at_critical_point = True
-            return
-        step = self._model.step(self.radius, self._damping, _DAMPING_PER_COST * cost)
-        promise = cost - step.predicted_cost
-        if promise <= _LEAST_PROMISE * cost:
-            self._at_critical_point = True
-            return
+        if 2 * self._model.slope * self.radius > _LEAST_PROMISE * cost:
+            least = _DAMPING_PER_COST * cost + self.plant.jacobian_variance
+            self._step = self._model.step(self.radius, self._damping, least)
+            if cost - self._step.predicted_cost > _LEAST_PROMISE * cost:
+                return self._step.change
+        self._at_critical_point = True
+        return None
 
-        trial = self.plant.move(self.point, step.change)
-        residual = self.plant.residual(trial)
+    def judge(self, trial: Point, slack: float = 0.0) -> None:
+        """The second half. With noise, the cost may rise by a ``slack``."""
+        cost, step, residual = self.cost, self._step, self.plant.residual(trial)
         trial_cost = float(residual @ residual)
-        agreement = (cost - trial_cost) / promise
+        agreement = (cost + slack - trial_cost) / (cost + slack - step.predicted_cost)
         self._damping = step.damping
         if agreement > 0.75:
             self.radius = max(self.radius, 1.6 * step.length)
         elif not agreement >= 0.25:
             self.radius = 0.5 * step.length
-        if trial_cost < cost:
-            self.point, self._residual, self._model = trial, residual, None
-        self._costs.append(min(cost, trial_cost))
+        if trial_cost < cost + slack:
+            self.point, self._residual, self._model, cost = trial, residual, None, trial_cost
+        self._costs.append(cost)
 
     def snapshot(self, final: bool) -> dict[str, Any]:
         """All that is needed, beside the point, to go on."""

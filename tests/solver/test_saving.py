@@ -1,0 +1,142 @@
+import json
+import os
+import pickle
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+import qutip
+
+import qutip_pareto as qp
+from qutip_pareto import storage
+
+X, Y, Z, UP = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz(), qutip.basis(2, 0)
+H, TLIST = [Z, [X, None], qp.fixed(Y, np.cos)], np.linspace(0, 5, 9)
+SAMPLES = Path(__file__).parent / "samples"
+
+
+def restricted_space():
+    a, b = qutip.enr_destroy([2, 2], 1)
+    H = [a.dag() @ a, [a.dag() @ b + b.dag() @ a, None]]
+    return qp.motcsolve(H, qutip.enr_fock([2, 2], 1, [1, 0]), TLIST, {("b", 1): b.dag() @ b})
+
+
+def lossy():
+    drift = qutip.liouvillian(Z & Z, [0.1 * (qutip.sigmam() & X)])
+    return qp.motcsolve(
+        [drift, [X & Y, None]], UP & UP, TLIST, X & Y, [0.1 * (Z & Z)], bounds=(-1, 1)
+    )
+
+
+MAKERS = {
+    "result": lambda: qp.motcsolve(
+        H, UP, TLIST, {"$array": X, "ζ": qp.AtMost(Z, -0.6)}, track="linear"
+    ),
+    "front": lambda: qp.paretosolve(
+        H, UP.proj(), TLIST, {"x": X, "y": qp.Minimize(Y, 2)}, points=3
+    ),
+    "kinematic": lambda: qp.kinematic_front(UP, [X, qp.TargetState(UP)], 3),
+    "loop": lambda: qp.ClosedLoop(H, UP, TLIST, qp.Target(X, 0.5)).run(
+        qp.SimulatedApparatus(H, UP, TLIST)
+    ),
+    "ensemble": lambda: qp.motcsolve(
+        qp.Ensemble.around(H, amplitudes=[1, 1.1]),
+        None,
+        TLIST,
+        [qp.TargetGate(X, [0, 1]), qp.Fluence(lambda t: 1 + t, weight=0.01)],
+    ),
+    "restricted": restricted_space,
+    "lossy": lossy,
+}
+
+
+def assert_same(first, second):
+    assert type(first) is type(second)
+    assert repr(first) == repr(second)
+    assert list(first.objectives.e_ops.items()) == list(second.objectives.e_ops.items())
+    for name in set(vars(first)) - {"objectives", "H", "_systems", "_points"}:
+        ours, theirs = getattr(first, name), getattr(second, name)
+        if isinstance(ours, np.ndarray | dict):
+            np.testing.assert_equal(ours, theirs)
+        else:
+            assert ours == theirs
+    if isinstance(first, qp.MOTCResult):
+        assert first.c_ops == second.c_ops
+        for ours, theirs in zip(
+            *(r.H if isinstance(r.H, tuple) else [r.H] for r in (first, second)), strict=True
+        ):
+            assert [ours(t) for t in TLIST] == [theirs(t) for t in TLIST]
+    if isinstance(first, qp.ParetoFront):
+        for pair in zip(first, second, strict=True):
+            assert_same(*pair)
+
+
+@pytest.mark.parametrize("name", MAKERS)
+def test_every_kind_of_result_comes_back_whole(name, tmp_path):
+    made = MAKERS[name]()
+    made.save(tmp_path / "saved")
+    assert_same(made, qp.load(tmp_path / "saved"))
+    if name != "ensemble":
+        qutip.qsave(made, tmp_path / "pickled")
+        assert_same(made, qutip.qload(tmp_path / "pickled"))
+        assert_same(made, pickle.loads(pickle.dumps(qp.load(tmp_path / "saved"))))
+
+
+@pytest.mark.parametrize("name", MAKERS)
+def test_files_of_format_1_open(name):
+    loaded = qp.load(SAMPLES / f"format1-{name}.zip")
+    assert loaded.success
+    assert loaded.objectives.labels == MAKERS[name]().objectives.labels
+    if name in ("result", "restricted", "lossy"):
+        options = {"atol": 1e-12, "rtol": 1e-10}
+        final = qutip.mesolve(
+            loaded.H, loaded.initial_state, TLIST, loaded.c_ops, options=options
+        ).final_state
+        assert loaded.objectives.values(final) == pytest.approx(loaded.values, abs=1e-6)
+
+
+def rewritten(path, **changes):
+    with zipfile.ZipFile(SAMPLES / "format1-result.zip") as old, zipfile.ZipFile(path, "w") as new:
+        for name in old.namelist():
+            content = old.read(name)
+            new.writestr(
+                name, json.dumps(json.loads(content) | changes) if "json" in name else content
+            )
+    return path
+
+
+def test_truncated_foreign_newer_and_oversized_files_are_refused(tmp_path, monkeypatch):
+    whole, path = (SAMPLES / "format1-result.zip").read_bytes(), tmp_path / "file"
+    flipped = whole[:500] + b"?" + whole[501:]
+    for content in (b"", whole[: len(whole) // 2], whole[:-1], flipped, pickle.dumps(UP)):
+        path.write_bytes(content)
+        with pytest.raises(ValueError, match="truncated, damaged or not"):
+            qp.load(path)
+    for changes, words in [
+        ({"version": 2}, "newer format version 2"),
+        ({"format": "other"}, "not a qutip-pareto file"),
+        ({"kind": "checkpoint"}, "holds a checkpoint"),
+        ({"content": {"times": {"$array": "float64", "offset": 0, "shape": [10**12]}}}, "damaged"),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            qp.load(rewritten(path, **changes))
+    monkeypatch.setattr(storage, "LARGEST_BYTES", 1000)
+    with pytest.raises(ValueError, match="declares"):
+        qp.load(SAMPLES / "format1-result.zip")
+
+
+def test_a_write_that_fails_leaves_the_earlier_file(tmp_path, monkeypatch):
+    path, front = tmp_path / "front", MAKERS["kinematic"]()
+    front.save(path)
+    before = path.read_bytes()
+
+    def full_disk(file, *arguments, **settings):
+        file.write(b"half")
+        raise OSError("No space left on device")
+
+    monkeypatch.setattr(np, "save", full_disk)
+    with pytest.raises(OSError, match="No space"):
+        front.save(path)
+    assert path.read_bytes() == before
+    assert os.listdir(tmp_path) == ["front"]
