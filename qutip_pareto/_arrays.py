@@ -50,6 +50,12 @@ def expectations(operators: Array, frame: Array, populations: Array) -> Array:
     return real_rows(operators) @ real_rows(density[None])[0]
 
 
+def generic_unitary(size: int, rng: np.random.Generator) -> Array:
+    """Haar-distributed. SciPy's own would add a third of a second to the import."""
+    factors = np.linalg.qr(rng.normal(size=(size, 2 * size)).view(complex))
+    return factors.Q * np.sign(factors.R.diagonal().real)
+
+
 def frozen(values: ArrayLike) -> Array:
     """A read-only copy, for the attributes of results."""
     copy = np.array(values)

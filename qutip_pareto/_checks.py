@@ -17,7 +17,8 @@ Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 # Relative size up to which an anti-Hermitian or imaginary part counts as rounding.
 ROUNDING = 1e-8
 _NEARLY_UNITARY = 2e-3
-_ALWAYS_DENSE = 64
+# Up to this many levels, matrices are dense whatever their format.
+SMALL = 64
 # The exact limit needs about this many dense matrices, also for a ket.
 _DENSE_COPIES = 24
 
@@ -29,7 +30,7 @@ def finite_matrix(op: object, name: str, keep_sparse: bool = False) -> Any:
             f"{name} must be a Qobj, but is a {type(op).__name__}. "
             "Wrap an array as qutip.Qobj(array, dims=...)."
         )
-    if keep_sparse and op.shape[0] > _ALWAYS_DENSE and op.dtype in (data.CSR, data.Dia):
+    if keep_sparse and op.shape[0] > SMALL and op.dtype in (data.CSR, data.Dia):
         matrix = sparse.csr_array(op.to("csr").data_as("csr_matrix"))
         entries = matrix.data
     else:

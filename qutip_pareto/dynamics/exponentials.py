@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, dagger, real_rows
+from .._arrays import Array, dagger
 
 _TABLE_ERROR = 1e-16
 # Beyond this many coefficients, reading a table costs more than diagonalising each slot.
@@ -22,28 +22,42 @@ _SMALLEST_RADIUS = 2.0**-8
 
 
 class Diagonalised:
-    """Exponentials by diagonalising every slot: the general way, and the tables' source."""
+    """Exponentials by diagonalising every slot: the general way, and the tables' source.
+
+    They come as real matrices that act on the real parts stacked over the imaginary parts. For
+    small sizes, BLAS multiplies those over twice as fast.
+    """
 
     def __init__(self, generators: Array, coordinates: Array) -> None:
         self._generators = generators
         self._levels, self._vectors = np.linalg.eigh(np.tensordot(coordinates.T, generators, 1))
 
-    def propagators(self, out: Array) -> Array:
+    def propagators(self, out: Array | None = None) -> Array:
         phases = np.exp(-1j * self._levels)
-        return np.matmul(self._vectors * phases[:, None, :], dagger(self._vectors), out=out)
+        return as_real(self._vectors * phases[:, None, :] @ dagger(self._vectors), out)
 
-    def derivatives(self, axis: int, out: Array) -> Array:
+    def derivatives(self, axis: int, out: Array | None = None) -> Array:
+        """Times 1 − i, so that a real part holds the sum of both parts."""
         # The divided differences of exp(−ix), in a form that is exact for equal levels too.
         half = np.exp(-0.5j * self._levels)
         spacing = self._levels[:, :, None] - self._levels[:, None, :]
-        kernel = -1j * half[:, :, None] * half[:, None, :] * np.sinc(spacing / (2 * np.pi))
+        kernel = (-1 - 1j) * half[:, :, None] * half[:, None, :] * np.sinc(spacing / (2 * np.pi))
         inverse = dagger(self._vectors)
         rotated = inverse @ (self._generators[axis] @ self._vectors)
-        return np.matmul(self._vectors @ (kernel * rotated), inverse, out=out)
+        return as_real(self._vectors @ (kernel * rotated) @ inverse, out)
+
+
+def as_real(matrices: Array, out: Array | None = None) -> Array:
+    size = matrices.shape[-1]
+    out = np.empty((len(matrices), 2 * size, 2 * size)) if out is None else out
+    out[:, :size, :size] = out[:, size:, size:] = matrices.real
+    out[:, size:, :size] = matrices.imag
+    out[:, :size, size:] = -matrices.imag
+    return out
 
 
 class Series:
-    """The same for generators that are not Hermitian, by a scaled and squared Taylor series."""
+    """Complex ones, for generators that are not Hermitian, by a scaled and squared series."""
 
     def __init__(self, generators: Array, coordinates: Array) -> None:
         reach = np.abs(coordinates).sum(axis=0).max()
@@ -58,25 +72,23 @@ class Series:
         for _ in range(self._squarings):
             self._stages.append(self._stages[-1] @ self._stages[-1])
 
-    def propagators(self, out: Array) -> Array:
-        out[:] = self._stages[-1]
-        return out
+    def propagators(self, out: Array | None = None) -> Array:
+        return self._stages[-1]
 
-    def derivatives(self, axis: int, out: Array) -> Array:
-        slope = np.zeros_like(out)
+    def derivatives(self, axis: int, out: Array | None = None) -> Array:
+        slope = np.zeros_like(self._exponent)
         for order, stage in zip(range(_SERIES_ORDER, 0, -1), self._stages, strict=False):
             slope = (self._generators[axis] @ stage + self._exponent @ slope) / order
         for stage in self._stages[_SERIES_ORDER:-1]:
             slope = stage @ slope + slope @ stage
-        out[:] = slope
-        return out
+        return slope
 
 
 class Table:
     """Chebyshev coefficients of the exponential and its derivatives, over a box."""
 
     def __init__(
-        self, method: Callable[[Array], Any], centres: Array, radii: Array, controls: int, size: int
+        self, method: Callable[[Array], Any], centres: Array, radii: Array, controls: int
     ) -> None:
         self._centres = centres
         self._radii = np.where(radii > 0, radii, 1.0)
@@ -84,12 +96,16 @@ class Table:
         angles = [np.pi * (np.arange(order) + 0.5) / order for order in self._orders]
         grid = np.array(np.meshgrid(*map(np.cos, angles), indexing="ij")).reshape(len(radii), -1)
         exact = method(centres[:, None] + radii[:, None] * grid)
-        transform = reduce(np.kron, map(_cosine_transform, angles))
-        samples = np.empty((grid.shape[1], size, size), complex)
-        self.propagators = transform @ real_rows(exact.propagators(samples))
-        self.derivatives = [
-            transform @ real_rows(exact.derivatives(axis, samples)) for axis in range(controls)
-        ]
+
+        def coefficients(samples: Array) -> Array:
+            rows = _rows(samples)
+            for axis, nodes in enumerate(angles):
+                before = math.prod(self._orders[:axis])
+                rows = _cosine_transform(nodes) @ rows.reshape(before, len(nodes), -1)
+            return rows.reshape(len(samples), -1)
+
+        self.propagators = coefficients(exact.propagators())
+        self.derivatives = [coefficients(exact.derivatives(axis)) for axis in range(controls)]
 
     def polynomials(self, coordinates: Array) -> Array:
         """The product polynomials in each slot, shape (K, coefficients)."""
@@ -98,8 +114,10 @@ class Table:
         product = np.ones((1, slots))
         for x, order in zip(scaled, self._orders, strict=True):
             if order > 1:
-                factor = np.polynomial.chebyshev.chebvander(x, order - 1).T
-                product = (product[:, None] * factor).reshape(-1, slots)
+                factor = _chebyshev(x, order)
+                product = (
+                    (product[:, None] * factor).reshape(-1, slots) if len(product) > 1 else factor
+                )
         return product.T
 
 
@@ -111,11 +129,11 @@ class Tabulated:
         self._polynomials = table.polynomials(coordinates)
 
     def propagators(self, out: Array) -> Array:
-        np.matmul(self._polynomials, self._table.propagators, out=real_rows(out))
+        np.matmul(self._polynomials, self._table.propagators, out=_rows(out))
         return out
 
     def derivatives(self, axis: int, out: Array) -> Array:
-        np.matmul(self._polynomials, self._table.derivatives[axis], out=real_rows(out))
+        np.matmul(self._polynomials, self._table.derivatives[axis], out=_rows(out))
         return out
 
 
@@ -149,11 +167,28 @@ class Exponentials:
             )
             if math.prod(map(_order, radii)) > affordable:
                 return lambda part: self._method(coordinates[:, part])
-            table = Table(self._method, self._centres, radii, self._controls, self._size)
+            table = Table(self._method, self._centres, radii, self._controls)
             self._tables = dict([*self._tables.items(), (key, table)][-_TABLES_KEPT:])
         return lambda part: Tabulated(table, coordinates[:, part])
 
 
+def _rows(stack: Array) -> Array:
+    return stack.reshape(len(stack), -1).view(float)
+
+
+def _chebyshev(x: Array, order: int) -> Array:
+    """T_0 … T_(order − 1), doubling their number each time by T_(m+k) = 2 T_m T_k − T_(m−k)."""
+    rows = np.empty((order, len(x)))
+    rows[0], rows[1] = 1, x
+    for power in range((order - 2).bit_length()):
+        m = 2**power
+        new = rows[m + 1 : 2 * m + 1]
+        np.multiply(rows[1 : len(new) + 1], 2 * rows[m], out=new)
+        new -= rows[m - len(new) : m][::-1]
+    return rows
+
+
+@lru_cache(256)
 def _order(radius: float) -> int:
     """How many Chebyshev polynomials an axis of this half-width needs.
 

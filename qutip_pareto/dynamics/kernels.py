@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .._arrays import dense
+from .._checks import SMALL
 from .._memory import require_memory
 from .action import ActionStepper
 from .lindblad import lindblad_stepper
@@ -14,9 +15,6 @@ from .probe import Probe
 from .terms import Terms
 from .unitary import UnitaryKernel
 from .vectors import VectorKernel
-
-# Up to here the whole propagator is cheap, and it makes the gap a regular least-squares problem.
-_ALWAYS_DENSE = 64
 
 
 def choose_kernel(model: SlotModel, terms: Terms, probe: Probe) -> UnitaryKernel | VectorKernel:
@@ -27,15 +25,17 @@ def choose_kernel(model: SlotModel, terms: Terms, probe: Probe) -> UnitaryKernel
         "Use fewer slots or fewer observables.",
     )
     gate_levels = np.array([inputs.shape[1] for inputs, _ in probe.gates], dtype=int)
-    if size > _ALWAYS_DENSE and not terms.losses:
+    # A small propagator is cheap, and it makes the gap a regular least-squares problem.
+    if size > SMALL and not terms.losses:
         columns = probe.state.rank * (2 + len(probe.operators)) + 3 * gate_levels.sum()
         stepper = ActionStepper([-1j * g for g in model.sparse_generators], model.given, columns)
         if stepper.seconds < UnitaryKernel(model, replace(probe, gates=[])).seconds:
             operators = [sparse.csr_array(op) for op in probe.operators]
             return VectorKernel(stepper, replace(probe, operators=operators), False)
-    probe = replace(
-        probe, operators=np.array([*map(dense, probe.operators)]).reshape(-1, size, size)
-    )
+    if not isinstance(probe.operators, np.ndarray):
+        probe = replace(
+            probe, operators=np.array([*map(dense, probe.operators)]).reshape(-1, size, size)
+        )
     if terms.losses:
         columns = 2 + len(probe.operators) + 3 * (gate_levels**2).sum()
         require_memory(

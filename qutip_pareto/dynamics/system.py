@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from qutip import Qobj, QobjEvo
 from qutip.core.dimensions import Dimensions
 
-from .._arrays import Array, frozen, traceless_operator
+from .._arrays import Array, frozen, traceless, traceless_operator, traces
 from .._checks import Seed, random_generator, real_array, require_space, slot_edges, whole_number
 from .._memory import require_memory
 from .._state import State, pure_state, read_state
@@ -135,14 +135,21 @@ class ControlSystem:
         """
         state, model, terms = self._read_state(rho0), self._model, self._terms
         operators = read_operators(observables, "observables", terms.dims, "H", keep_sparse=True)
-        centres = np.array([op.trace().real for op in operators]) / model.size
+        parts: Any
+        if isinstance(operators, np.ndarray):
+            centres, parts = traces(operators), traceless(operators)
+        else:
+            centres, parts = (
+                np.real([op.trace() for op in operators]),
+                [*map(traceless_operator, operators)],
+            )
         angles = self._pulse(u) * model.angle_per_value
         with small_matrix_threads(model.size):
-            probe = Probe(state, [traceless_operator(op) for op in operators])
+            probe = Probe(state, parts)
             run = choose_kernel(model, terms, probe)(angles)
             slopes = run.jacobian().reshape(-1, *angles.shape)
         factor = 1.0 if terms.losses else state.polarization
-        return centres + factor * run.values, slopes * (factor * model.angle_per_value)
+        return centres / model.size + factor * run.values, slopes * (factor * model.angle_per_value)
 
     def gramian(self, rho0: Qobj, observables: Objectives, u: ArrayLike | None = None) -> Gramian:
         """The MOTC Gramian at the pulse ``u``, or at the guess. See :meth:`jacobian`."""

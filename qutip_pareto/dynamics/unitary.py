@@ -1,13 +1,17 @@
 """The kernel for closed systems of few levels, which carries the whole propagator."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from .._arrays import Array, dagger, expectations, real_rows
 from .model import SlotModel
 from .probe import Probe
-from .propagation import Propagation
+from .propagation import Propagation, unpack
+
+# Up to this many numbers in a tangent, one matrix takes them to all derivatives at once.
+_SMALL_TANGENT = 256
 
 
 @dataclass(frozen=True)
@@ -82,19 +86,26 @@ class UnitaryEvolution:
     def jacobians(self, squares: Squares | None, of_values: bool) -> tuple[Array, Array]:
         """Those of the residual and of the values, in one pass over the slots."""
         size, columns = len(self.frame), self._kernel.columns
-        count = 0 if squares is None else len(self.residual(squares))
         if squares is not None:
             columns = max(columns, size - squares.entries.min(initial=size**2) // size)
+        columns = size if 2 * columns > size else columns
         pulled = self._pulled(columns) if of_values else np.empty((0, 2 * columns * size))
-        first, second = (
-            np.empty((self._size, count // 2), complex),
-            np.empty((self._size, len(pulled))),
+
+        def derivatives(tangents: Array) -> Array:
+            parts = [] if squares is None else self._of_squares(squares, tangents)
+            return np.hstack([*map(real_rows, parts), real_rows(tangents) @ pulled.T])
+
+        small = size * min(size, 2 * columns) <= _SMALL_TANGENT
+        linear = derivatives(
+            _units(size, columns) if small else np.zeros((1, columns, size), complex)
         )
-        for places, tangents in self._run.tangents(columns):
-            np.matmul(real_rows(tangents), pulled.T, out=second[places])
-            if squares is not None and count:
-                self._fill(squares, tangents, first[places])
-        return first.view(float).T, second.T
+        both, split = np.empty((self._size, linear.shape[1])), linear.shape[1] - len(pulled)
+        for places, packed in self._run.tangents(columns):
+            if small:
+                np.matmul(packed, linear, out=both[places])
+            else:
+                both[places] = derivatives(unpack(packed, size, columns))
+        return both.T[:split], both.T[split:]
 
     def _pulled(self, columns: int) -> Array:
         """The rows that take tangents to the derivatives of the values."""
@@ -104,21 +115,25 @@ class UnitaryEvolution:
             costates.append(overlap * images[None] @ dagger(inputs[last]))
         return real_rows((2 * dagger(self.frame) @ np.concatenate(costates)).swapaxes(1, 2))
 
-    def _fill(self, squares: Squares, tangents: Array, out: Array) -> None:
+    def _of_squares(self, squares: Squares, tangents: Array) -> list[Array]:
         slots, columns, size = tangents.shape
-        flat, done = tangents.reshape(-1, size), len(squares.entries)
-        if done:
-            turned = self._run.workspace.take("moved", slots * columns, size)
-            np.matmul(flat, (dagger(squares.basis) @ self.frame).T, out=turned)
-            entries = squares.entries - (size - columns) * size
-            np.multiply(
-                turned.reshape(slots, -1).take(entries, axis=1), squares.roots, out=out[:, :done]
+        flat, parts = tangents.reshape(-1, size), []
+        if len(squares.entries):
+            turned = (flat @ (dagger(squares.basis) @ self.frame).T).reshape(slots, -1)
+            parts.append(
+                turned.take(squares.entries - (size - columns) * size, axis=1) * squares.roots
             )
         for index in np.flatnonzero(squares.gate_weights):
             inputs, images = self._kernel.gates[index]
             moved = inputs[-columns:].T @ (flat @ self.frame.T).reshape(tangents.shape)
-            moved = moved.reshape(slots, -1)
-            wanted = images.T.ravel()
-            moved -= np.outer(moved @ wanted.conj(), wanted)
-            out[:, done : done + wanted.size] = squares.gate_weights[index] ** 0.5 * moved
-            done += wanted.size
+            moved, wanted = moved.reshape(slots, -1), images.T.ravel()
+            parts.append(
+                squares.gate_weights[index] ** 0.5
+                * (moved - np.outer(moved @ wanted.conj(), wanted))
+            )
+        return parts
+
+
+@lru_cache(16)
+def _units(size: int, columns: int) -> Array:
+    return unpack(np.eye(size * min(size, 2 * columns)), size, columns)

@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 from qutip import Qobj
 from scipy import sparse
 from scipy.optimize import LinearConstraint, milp
-from scipy.stats import unitary_group
 
-from .._arrays import Array, dagger, frozen, real_rows
+from .._arrays import Array, dagger, frozen, generic_unitary, real_rows
 from .._checks import hermitian_matrix, real_array, require_space
 from .._commuting import clashes, unit_traceless
 from .._state import State, read_state
@@ -181,7 +180,7 @@ def steerable_count(rho0: Qobj, observables: Objectives | None = None) -> int:
         return orbit_dimension(state)
     operators = unit_traceless(read_operators(observables, "observables", state.dims, "rho0"))
     # Any generic unitary has the greatest rank. A constant seed gives the same in every call.
-    frame = unitary_group.rvs(len(labels), random_state=0)
+    frame = generic_unitary(len(labels), np.random.default_rng(0))
     gradients = dagger(frame) @ operators @ frame * (labels[:, None] != labels)
     return int(np.linalg.matrix_rank(real_rows(gradients), 1e-9))
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from .._arrays import Array
+from .._arrays import Array, generic_unitary
 from .._checks import read_space, whole_number
 from .._warnings import warn_caller
 from .fields import digits, prime_powers, trace_forms
@@ -100,10 +100,7 @@ def basis_matrices(size: int) -> Array:
     bases = [reduce(np.kron, [factor[r] for factor in factors]) for r in range(count)]
     # Any generic bases complete the set. A constant seed gives the same ones in every call.
     rng = np.random.default_rng(0)
-    for _ in range(count, size + 1):
-        generic = np.linalg.qr(rng.normal(size=(size, 2 * size)).view(complex))
-        bases.append(generic.Q * np.sign(generic.R.diagonal().real))
-    return np.array(bases)
+    return np.array([*bases, *(generic_unitary(size, rng) for _ in range(count, size + 1))])
 
 
 def _prime_power_bases(prime: int, power: int) -> Array:

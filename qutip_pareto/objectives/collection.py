@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qutip import Qobj
 
-from .._arrays import Array, frozen, traceless, traces
-from .._checks import hermitian_matrix, real_array, require_space
+from .._arrays import Array, dagger, frozen, traceless, traces
+from .._checks import ROUNDING, SMALL, hermitian_matrix, real_array, require_space
 from .._display import Summarized, Summary
 from .._state import State, read_state
 from .single import Maximize, Objective, TargetState, Wish
@@ -238,8 +238,20 @@ def read_operators(
     operators: Objectives, argument: str, dims: Any, owner: str, keep_sparse: bool = False
 ) -> Any:
     """The stacked matrices of Hermitian operators, given in any form that objectives take."""
+    entries = _entries(operators, argument)
+    if dims.shape[0] <= SMALL and all(
+        isinstance(op, Qobj) and op._dims == dims for *_, op in entries
+    ):
+        # Many small operators are checked together. Only a fault needs them one by one.
+        stack = np.array([op.full() for *_, op in entries])
+        if np.isfinite(stack).all():
+            skew = (stack - dagger(stack)) / 2
+            if (
+                2 * np.abs(skew).max(axis=(1, 2)) <= ROUNDING * np.abs(stack).max(axis=(1, 2))
+            ).all():
+                return stack - skew
     matrices = []
-    for _, _, name, op in _entries(operators, argument):
+    for _, _, name, op in entries:
         matrices.append(hermitian_matrix(op, name, keep_sparse=keep_sparse))
         require_space(op, name, dims, owner)
     return matrices if keep_sparse else np.array(matrices)

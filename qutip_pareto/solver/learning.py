@@ -155,7 +155,7 @@ class Learner:
         return self._on_target()
 
     def _sample(self) -> Steering:
-        """Pairs of opposite changes, which cancel the curvature, in random orthogonal directions."""
+        """Pairs of opposite changes, which cancel the curvature, in orthogonal directions."""
         centre, rng = self.reading.parameters, self._job.rng
         directions = np.linalg.qr(rng.normal(size=(len(centre), len(centre)))).Q.T
         if self._modelled:

@@ -105,7 +105,7 @@ class PulsePlant(Plant[Point]):
             parts[-1] = parts[-1][self._rows] * binding[:, None]
         if len(parts) == 1:
             return parts[0]
-        return np.vstack([np.empty((0, len(point.parameters))), *parts])
+        return np.hstack([np.empty((len(point.parameters), 0)), *(part.T for part in parts)]).T
 
     def vector(self, point: Point) -> Array:
         return point.parameters

@@ -41,7 +41,7 @@ class Curvature:
         step, change = step / length, change / length
         expected = self.times(step)
         bend, modelled = step @ change, step @ expected
-        scale = float(np.linalg.norm(change)) if bend > 0.01 * modelled else self.scale / 2
+        scale = float(change @ change / bend) if bend > 0.01 * modelled else self.scale / 2
         if bend < 0.1 * modelled:
             # Powell's damping keeps the model convex where the function is not.
             share = 0.9 * modelled / (modelled - bend)

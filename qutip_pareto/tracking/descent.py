@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import Array
 from .curvature import Curvature
 from .plant import CostPlant, Point
-from .room import Compromise
+from .room import Compromise, Room
 from .tracker import Tracker
 
 _MEMORY = 30
@@ -66,6 +66,12 @@ class Descent(Generic[Point]):
         self._arrive(found[0])
         self._failures = 0
         change = self._gradient - before[0] + self.multipliers @ (self._jacobian - before[1])
+        # Only the curvature along the level set matters. Across it, and in the multipliers of
+        # dependent residuals, large numbers would pile up.
+        free, rows = Room(), np.zeros(len(self._residual))
+        change = free.compromise(change, rows, self._jacobian, self._softness).change
+        pull = self.multipliers @ self._jacobian
+        self.multipliers = free.compromise(pull, rows, self._jacobian, self._softness).multipliers
         self._curvature = self._curvature.updated(found[1], change, self._memory)
         try:
             self._proposal = self._propose()

@@ -1,10 +1,7 @@
-"""Timing, and qutip-qtrl set up on the same problem."""
+"""Timing, and the lines of the report."""
 
 import statistics
 import time
-
-import numpy as np
-import qutip
 
 
 def timed(call, repeats):
@@ -17,26 +14,15 @@ def timed(call, repeats):
     return statistics.median(seconds), answer
 
 
-def qtrl_optimizer(H, start, target, tlist, guess, **settings):
-    """GRAPE on an even grid, ready to run from ``guess``."""
-    from qutip_qtrl.pulseoptim import create_pulse_optimizer
-
-    settings = {"dyn_type": "UNIT", "fid_params": {"phase_option": "PSU"}} | settings
-    optimizer = create_pulse_optimizer(
-        H[0], [op for op, _ in H[1:]], start, target, len(tlist) - 1, tlist[-1], **settings
+def report(name, seconds, ours=None, remark=""):
+    """One line. With our time for the same work, it shows the ratio and who wins."""
+    ratio = (
+        "" if ours is None else f"{seconds / ours:8.1f} x{'' if seconds > ours else ' PEER WINS'}"
     )
-    optimizer.dynamics.initialize_controls(np.array(guess).T)
-    return optimizer
+    print(f"  {name:<44}{1e3 * seconds:11.1f} ms {ratio:<11} {remark}", flush=True)
 
 
-def qtrl_gradient(H, tlist, guess):
-    """A call that makes qutip-qtrl compute one fresh gradient of a state transfer."""
-    size = H[0].shape[0]
-    optimizer = qtrl_optimizer(H, qutip.basis(size, 0), qutip.basis(size, size - 1), tlist, guess)
-    dynamics = optimizer.dynamics
-
-    def gradient():
-        dynamics.flag_system_changed()
-        return dynamics.fid_computer.get_fid_err_gradient()
-
-    return gradient
+def report_gains(ours, peer):
+    """Each is (seconds, evaluations). The ratio of times is the product of the two gains."""
+    kernel = (peer[0] / peer[1]) / (ours[0] / ours[1])
+    print(f"    from the kernel {kernel:.1f} x, from the algorithm {peer[1] / ours[1]:.1f} x")

@@ -1,4 +1,4 @@
-"""Fronts and verdicts of large systems. Run with ``python -m tests.benchmarks.kinematics``."""
+"""Fronts and verdicts of large systems."""
 
 from functools import partial
 
@@ -18,7 +18,8 @@ def drawn(size, count, kind, commuting):
     return random_state(size, kind, rng), ops
 
 
-def main():
+def kinematics():
+    """Exact fronts and verdicts"""
     for kind in ("pure", "full"):
         for commuting in (False, True):
             name = f"{kind} state, {'' if commuting else 'non-'}commuting"
@@ -26,13 +27,9 @@ def main():
                 rho0, ops = drawn(128, count, kind, commuting)
                 seconds, front = timed(partial(qp.kinematic_front, rho0, ops, 100), 1)
                 gap = true_gaps(front, rho0, ops).max()
-                print(f"N = 128, 100 points of {count}, {name}: {seconds:.2f} s, gap {gap:.0e}")
+                print(f"  N = 128, 100 points of {count}, {name}: {seconds:.2f} s, gap {gap:.0e}")
             rho0, ops = drawn(32, 10, kind, commuting)
             inside = values_after(unitary_group.rvs(32, random_state=1), rho0, ops)
             for wanted in (list(map(qp.Target, ops, inside)), ops):
                 seconds, answer = timed(partial(qp.attainable, rho0, wanted), 1)
-                print(f"N = 32, verdict on 10, {name}: {seconds:.2f} s, {answer.verdict}")
-
-
-if __name__ == "__main__":
-    main()
+                print(f"  N = 32, verdict on 10, {name}: {seconds:.2f} s, {answer.verdict}")

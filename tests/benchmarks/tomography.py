@@ -1,14 +1,10 @@
-"""Infidelity against total shots: MUB circuits beside qiskit-experiments' StateTomography.
-
-Run with ``python -m tests.benchmarks.tomography``.
-"""
+"""Infidelity against total shots: MUB circuits beside qiskit-experiments' StateTomography."""
 
 import numpy as np
 import qutip
 from qiskit.primitives import BackendSamplerV2
 from qiskit.quantum_info import state_fidelity
 from qiskit_aer import AerSimulator
-from qiskit_experiments.library import StateTomography
 
 import qutip_pareto as qp
 from qutip_pareto.qiskit import mub_circuits, state_circuits
@@ -25,12 +21,15 @@ def mub_state(preparation, total, seed):
 
 
 def pauli_state(preparation, total, seed):
+    from qiskit_experiments.library import StateTomography
+
     shots = total // 3**preparation.num_qubits
     data = StateTomography(preparation).run(AerSimulator(seed_simulator=seed), shots=shots)
     return data.block_for_results().analysis_results("state", dataframe=True).iloc[0].value
 
 
-def main():
+def tomography():
+    """State estimates from equal shots"""
     print(f"Median infidelity over {STATES} random pure states")
     print("qubits  total shots  MUB estimate  StateTomography")
     for qubits in (2, 3, 4):
@@ -46,7 +45,3 @@ def main():
             ]
             ours, peer = np.median(losses, axis=0)
             print(f"{qubits:6}  {total:11}  {ours:12.1e}  {peer:15.1e}")
-
-
-if __name__ == "__main__":
-    main()

@@ -1,0 +1,29 @@
+"""Run all benchmarks, or those named, with one thread for us and for every peer."""
+
+import os
+import sys
+
+os.environ |= dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_threads=1"
+
+
+def main(names):
+    from tests.benchmarks import controls, kinematics, ladder, scale, tomography
+
+    cases = [
+        *(ladder.jacobian, ladder.transfer, ladder.targets, ladder.front),
+        *(ladder.short_front, ladder.weighted_sum),
+        *(controls.transmon, controls.cnot, controls.lossy),
+        *(scale.slots, scale.large, scale.workers, scale.importing),
+        *(kinematics.kinematics, tomography.tomography),
+    ]
+    known = {case.__name__: case for case in cases}
+    if not set(names) <= set(known):
+        sys.exit(f"Choose among: {' '.join(known)}")
+    for name in names or known:
+        print(f"\n{name}: {known[name].__doc__}", flush=True)
+        known[name]()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
