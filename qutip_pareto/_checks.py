@@ -54,7 +54,7 @@ def hermitian_matrix(
 ) -> Any:
     """The matrix of a Hermitian operator, with its rounding errors removed."""
     matrix = finite_matrix(op, name, keep_sparse)
-    if not op.isoper or op._dims[0] != op._dims[1]:
+    if not op.isoper or op._dims.to_ != op._dims.from_:
         raise ValueError(
             f"{name} must be a square operator, but is of type {op.type!r} with dims {op.dims}."
             + (" For the population of a state, use state.proj()." if op.isket else "")

@@ -66,7 +66,7 @@ def read_state(state: Any, name: str) -> State:
             f"{name} must be a ket or a density matrix of two or more levels, but is of type "
             f"{state.type!r} with dims {state.dims}."
         )
-    dims = Dimensions([state._dims[0], state._dims[0]])
+    dims = state._dims if state.isoper else Dimensions([state._dims[0], state._dims[0]])
     if state.isket:
         return _from_ket(state, matrix[:, 0], name, dims)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arrays import Array, dagger
 
-_TABLE_ERROR = 1e-16
+_TABLE_ERROR = 1e-15
 # Beyond this many coefficients, reading a table costs more than diagonalising each slot.
 _LARGEST_TABLE = 800
 # A table must also pay for its construction within a few propagations.
@@ -22,11 +22,7 @@ _SMALLEST_RADIUS = 2.0**-8
 
 
 class Diagonalised:
-    """Exponentials by diagonalising every slot: the general way, and the tables' source.
-
-    They come as real matrices that act on the real parts stacked over the imaginary parts. For
-    small sizes, BLAS multiplies those over twice as fast.
-    """
+    """Exponentials by diagonalising every slot: the general way, and the tables' source."""
 
     def __init__(self, generators: Array, coordinates: Array) -> None:
         self._generators = generators
@@ -34,30 +30,21 @@ class Diagonalised:
 
     def propagators(self, out: Array | None = None) -> Array:
         phases = np.exp(-1j * self._levels)
-        return as_real(self._vectors * phases[:, None, :] @ dagger(self._vectors), out)
+        return self._vectors * phases[:, None, :] @ dagger(self._vectors)
 
     def derivatives(self, axis: int, out: Array | None = None) -> Array:
-        """Times 1 − i, so that a real part holds the sum of both parts."""
+        """Times 1 − i, which makes the real part of a tangent the sum of its two parts."""
         # The divided differences of exp(−ix), in a form that is exact for equal levels too.
         half = np.exp(-0.5j * self._levels)
         spacing = self._levels[:, :, None] - self._levels[:, None, :]
         kernel = (-1 - 1j) * half[:, :, None] * half[:, None, :] * np.sinc(spacing / (2 * np.pi))
         inverse = dagger(self._vectors)
         rotated = inverse @ (self._generators[axis] @ self._vectors)
-        return as_real(self._vectors @ (kernel * rotated) @ inverse, out)
-
-
-def as_real(matrices: Array, out: Array | None = None) -> Array:
-    size = matrices.shape[-1]
-    out = np.empty((len(matrices), 2 * size, 2 * size)) if out is None else out
-    out[:, :size, :size] = out[:, size:, size:] = matrices.real
-    out[:, size:, :size] = matrices.imag
-    out[:, :size, size:] = -matrices.imag
-    return out
+        return self._vectors @ (kernel * rotated) @ inverse
 
 
 class Series:
-    """Complex ones, for generators that are not Hermitian, by a scaled and squared series."""
+    """The same for generators that are not Hermitian, by a scaled and squared series."""
 
     def __init__(self, generators: Array, coordinates: Array) -> None:
         reach = np.abs(coordinates).sum(axis=0).max()
@@ -158,7 +145,7 @@ class Exponentials:
         coordinates = np.concatenate([angles, self._given])
         # The box depends on these angles alone, so no result depends on earlier calls.
         reach = np.abs(angles).max(axis=1).clip(_SMALLEST_RADIUS)
-        radii = np.concatenate([2.0 ** np.ceil(np.log2(reach)), self._given_radii])
+        radii = np.concatenate([1.5 ** np.ceil(np.log(reach) / np.log(1.5)), self._given_radii])
         key = radii.tobytes()
         table = self._tables.get(key)
         if table is None:

@@ -9,7 +9,7 @@ from .._arrays import Array, dagger
 from .action import ActionStepper, norm_bound
 from .exponentials import Exponentials, Series
 from .model import SlotModel
-from .propagation import KEPT_ENTRIES, blocks
+from .propagation import KEPT_ENTRIES, blocks, running_products
 from .terms import Terms
 from .vectors import Stepper
 
@@ -78,9 +78,7 @@ class _TableSweep:
             _, steps = block = self._block(part)
             if shape[1] * self._size**2 <= KEPT_ENTRIES:
                 self._kept[part.start] = block
-            path = list(self._path[part.start : part.stop + 1])
-            for step, before, after in zip(steps, path, path[1:], strict=False):
-                step.dot(before, after)
+            self._path[part.start : part.stop + 1] = running_products(steps, self._path[part.start])
         self.final = self._path[-1]
 
     def _block(self, part: slice) -> tuple[Any, Array]:
@@ -89,18 +87,14 @@ class _TableSweep:
         return exponentials, exponentials.propagators(out)
 
     def backward(self, costates: Array, sources: Array) -> Array:
-        slopes, rows = np.empty((len(sources), *self._shape)), dagger(costates)
+        slopes, rows = np.empty((len(sources), *self._shape)), costates.conj()
         for part in reversed(blocks(self._shape[1], self._size)):
             exponentials, steps = self._kept.get(part.start) or self._block(part)
-            path = np.empty((len(steps) + 1, *rows.shape), complex)
-            path[-1] = rows
-            views = list(path[::-1])
-            for step, after, before in zip(steps[::-1], views, views[1:], strict=False):
-                after.dot(step, before)
+            path = running_products(steps[::-1].swapaxes(1, 2), rows)[::-1]
             rows, scratch = path[0], np.empty_like(steps)
             for control in range(self._shape[0]):
                 moved = exponentials.derivatives(control, scratch) @ self._path[part]
                 slopes[:, control, part] = np.einsum(
-                    "kcn,knc->ck", path[1:], moved[:, :, sources]
+                    "knc,knc->ck", path[1:], moved[:, :, sources]
                 ).real
         return 2 * slopes

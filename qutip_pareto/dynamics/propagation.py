@@ -2,16 +2,18 @@
 
 import math
 import threading
+from collections import deque
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from .._arrays import Array
-from .exponentials import Exponentials, as_real
+from .exponentials import Exponentials
 
 # Entries of the matrices of one block, which should stay in the cache,
-_BLOCK_ENTRIES = 2**15
+_BLOCK_ENTRIES = 2**16
 # and of all frames, up to which they are kept for the derivatives and not computed again.
 KEPT_ENTRIES = 2**22
 
@@ -21,6 +23,8 @@ class Workspace(threading.local):
 
     def __init__(self) -> None:
         self._buffers: dict[str, Array] = {}
+        # Once glibc has freed a block this large, it recycles all smaller ones too.
+        np.empty(4_000_000)
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return Workspace, ()
@@ -28,7 +32,7 @@ class Workspace(threading.local):
     def take(self, name: str, *shape: int) -> Array:
         size = math.prod(shape)
         if name not in self._buffers or self._buffers[name].size < size:
-            self._buffers[name] = np.empty(size)
+            self._buffers[name] = np.empty(size, complex)
         return self._buffers[name][:size].reshape(shape)
 
 
@@ -48,84 +52,85 @@ class Propagation:
         self, exponentials: Exponentials, angles: Array, start: Array, workspace: Workspace
     ) -> None:
         self._exponentials, self._angles, self.workspace = exponentials, angles, workspace
-        self._start, self._kept = np.vstack([start.real, start.imag]), None
+        self._start, self._kept = start, None
         last = self._start
         if angles.shape[1] * start.size <= KEPT_ENTRIES:
             self._kept = list(self._blocks())
         for _, _, frames in self._blocks():
             last = frames[-1]
-        self.frame = last[: len(start)] + 1j * last[len(start) :]
+        self.frame = last.copy()
 
     def tangents(self, columns: int) -> Iterator[tuple[slice, Array]]:
         """The last columns of frame† ∂frame as real rows, which ``unpack`` makes matrices of.
 
-        They come block by block, with their places among the angles, in scratch space. With all
-        columns the matrix is anti-Hermitian, and the sum of its two parts holds all of it.
+        They come block by block, with their places among the angles, in scratch space.
         """
         size, take = len(self.frame), self.workspace.take
         controls, slots = self._angles.shape
-        width = size if columns == size else 2 * columns
         for part, exponentials, frames in self._blocks():
             count = part.stop - part.start
+            ready = self._as_real(frames) if columns == size else frames
             for control in range(controls):
-                slopes = exponentials.derivatives(control, take("slots", count, 2 * size, 2 * size))
-                moved = take("moved", count, 2 * size, width)
-                np.matmul(slopes, frames[:-1, :, -columns:], out=moved[:, :, :columns])
-                if columns < size:
-                    moved[:, :size, columns:] = moved[:, size:, :columns]
-                    moved[:, size:, columns:] = -moved[:, :size, :columns]
-                packed = np.matmul(
-                    moved.swapaxes(1, 2), frames[1:], out=take("packed", count, width, size)
-                )
+                slopes = exponentials.derivatives(control, take("slots", count, size, size))
+                moved = take("moved", count, size, columns)
+                if columns == size:
+                    parts = np.matmul(slopes.view(float), ready[:-1], out=moved.view(float))
+                    packed = parts.reshape(count, -1, size).swapaxes(1, 2) @ ready[1:, :, :size]
+                else:
+                    np.matmul(slopes, frames[:-1, :, -columns:], out=moved)
+                    packed = (np.conjugate(moved, out=moved).swapaxes(1, 2) @ frames[1:]).view(
+                        float
+                    )
                 yield (
                     slice(control * slots + part.start, control * slots + part.stop),
                     packed.reshape(count, -1),
                 )
+
+    def _as_real(self, frames: Array) -> Array:
+        """Real matrices that act from the right, which BLAS multiplies twice as fast.
+
+        A whole tangent is anti-Hermitian, so the sum of its real and imaginary parts holds all of
+        it. The derivatives carry a factor 1 − i, and then two real products give that sum.
+        """
+        count, size, _ = frames.shape
+        real = self.workspace.take("real", count * size, 2 * size).view(float)
+        # A product with signs and zeros is faster here than strided copies are.
+        np.matmul(frames.view(float).reshape(-1, 2 * size), _arrangement(size), out=real)
+        return real.reshape(count, 2 * size, 2 * size)
 
     def _blocks(self) -> Iterator[tuple[slice, Any, Array]]:
         if self._kept is not None:
             yield from self._kept
             return
         frame, read = self._start, self._exponentials.at(self._angles)
-        for part in blocks(self._angles.shape[1], len(self._start) // 2):
+        for part in blocks(self._angles.shape[1], len(frame)):
             exponentials = read(part)
-            frames = _running_products(exponentials, part.stop - part.start, frame, self.workspace)
+            steps = self.workspace.take("slots", part.stop - part.start, len(frame), len(frame))
+            frames = running_products(exponentials.propagators(steps), frame)
             frame = frames[-1]
             yield part, exponentials, frames
 
 
+@lru_cache(8)
+def _arrangement(size: int) -> Array:
+    """Takes a row a + ib to the two rows (a, −b) and (−b, −a)."""
+    signs = np.array([[1.0, 0, 0, -1], [0, -1, -1, 0]])
+    return np.einsum("jk,pq->jpqk", np.eye(size), signs).reshape(2 * size, 4 * size)
+
+
 def unpack(rows: Array, size: int, columns: int) -> Array:
     """The transposed tangents, shape (rows, columns, N)."""
-    packed = rows.reshape(len(rows), -1, size)
-    if columns == size:
-        return (0.5 + 0.5j) * packed + (0.5j - 0.5) * packed.swapaxes(1, 2)
-    return (0.5 + 0.5j) * packed[:, :columns] + (0.5j - 0.5) * packed[:, columns:]
+    if columns < size:
+        return (0.5 + 0.5j) * rows.view(complex).conj().reshape(len(rows), columns, size)
+    packed = rows.reshape(len(rows), size, size)
+    return (0.5 + 0.5j) * packed + (0.5j - 0.5) * packed.swapaxes(1, 2)
 
 
-def _running_products(exponentials: Any, slots: int, start: Array, workspace: Workspace) -> Array:
-    """U_k ⋯ U_1 · start for k = 0 … K.
-
-    Small matrices go in √K runs side by side, which takes 3√K calls: each run's whole product,
-    from those the runs' starts, and then all the frames.
-    """
-    size = start.shape[1]
-    length = math.isqrt(slots - 1) + 1 if size < 16 else slots
-    runs = -(-slots // length)
-    steps = workspace.take("slots", runs * length, 2 * size, 2 * size)
-    exponentials.propagators(steps[:slots])
-    if slots < len(steps):
-        steps[slots:] = np.eye(2 * size)
-    steps = steps.reshape(runs, length, 2 * size, 2 * size).swapaxes(0, 1)
-
-    frames = np.empty((runs * length + 1, 2 * size, size))
-    starts, frames[0] = frames[:-1:length], start
-    if runs > 1:
-        totals = steps[0, :-1, :, :size]
-        for step in steps[1:, :-1]:
-            totals = step @ totals
-        for run, total in enumerate(as_real(totals[:, :size] + 1j * totals[:, size:])):
-            total.dot(starts[run], starts[run + 1])
-    current, outs = starts, frames[1:].reshape(runs, length, 2 * size, size).swapaxes(0, 1)
-    for step, out in zip(steps, outs, strict=True):
-        current = np.matmul(step, current, out=out)
-    return frames[: slots + 1]
+def running_products(steps: Array, start: Array) -> Array:
+    """steps[k − 1] ⋯ steps[0] · start for k = 0 … K."""
+    products = np.empty((len(steps) + 1, *start.shape), steps.dtype)
+    products[0] = start
+    views = list(products)
+    # The loop runs in C, where it costs less than the products themselves.
+    deque(map(np.ndarray.dot, steps, views, views[1:]), maxlen=0)
+    return products

@@ -34,9 +34,9 @@ def jacobian():
         "JAX, 1 gradient", seconds, ours, f"within {np.abs(slope - slopes[0, 0]).max():.0e} of ours"
     )
 
-    # Per slot: 3½ complex products, two reads of a real table, and 40 real dot products.
+    # Per slot: 2½ complex products, two reads of the table, and 40 real dot products.
     terms = len(next(iter(system._model._exponentials._tables.values())).propagators)
-    flops = slots * (28 * size**3 + 2 * terms * 8 * size**2 + 40 * 2 * size**2)
+    flops = slots * (20 * size**3 + 2 * terms * 4 * size**2 + 40 * 2 * size**2)
     square = np.ones((512, 512), complex)
     rate = 8 * 512**3 / timed(lambda: square @ square, 9)[0]
     arithmetic = flops / rate
