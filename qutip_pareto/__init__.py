@@ -5,7 +5,16 @@ The public names are those in ``__all__``. Everything else may change.
 
 from . import models
 from ._version import __version__
-from .dynamics import BSplines, ControlSystem, Ensemble, Fourier, Gramian, fixed, lie_rank
+from .dynamics import (
+    BSplines,
+    ControlSystem,
+    Ensemble,
+    Fourier,
+    Gramian,
+    fixed,
+    lie_rank,
+    plot_conditions,
+)
 from .kinematics import (
     Attainability,
     Classification,
@@ -127,6 +136,7 @@ __all__ = [
     "nearest_propagator",
     "orthonormalize",
     "paretosolve",
+    "plot_conditions",
     "plot_region",
     "sampled_gradient",
     "simulate_counts",

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 import qutip
 
+import qutip_pareto.qiskit
 from qutip_pareto.__main__ import main
 
 ROOT = Path(__file__).parents[1]
@@ -26,6 +27,12 @@ def test_importing_adds_no_heavy_module():
     assert not {"qiskit", "matplotlib", "moocore"} & set(added.stdout.split())
 
 
+def test_every_public_name_is_in_the_manual():
+    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    listed = set(re.findall(r"auto\w+:: qutip_pareto\.(?:qiskit\.)?(\w+)", reference))
+    assert listed == {*qutip_pareto.__all__, *qutip_pareto.qiskit.__all__} - {"__version__"}
+
+
 def test_the_example_solves_replays_and_plots(tmp_path, capsys):
     assert main(["--plot", str(tmp_path / "front.png")]) == 0
     printed = capsys.readouterr().out
@@ -44,6 +51,6 @@ def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
         exec(block, names)
     # Noise may fail a verification. Everything else that a page shows has to succeed.
     names.pop("noisy", None)
-    assert all(value.success for value in names.values() if hasattr(value, "message"))
+    assert all(getattr(value, "success", True) for value in names.values())
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists()

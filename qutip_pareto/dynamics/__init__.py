@@ -3,8 +3,17 @@
 from .bases import BSplines, Fourier
 from .controllability import lie_rank
 from .ensemble import Ensemble
-from .gramian import Gramian
+from .gramian import Gramian, plot_conditions
 from .system import ControlSystem
 from .terms import fixed
 
-__all__ = ["BSplines", "ControlSystem", "Ensemble", "Fourier", "Gramian", "fixed", "lie_rank"]
+__all__ = [
+    "BSplines",
+    "ControlSystem",
+    "Ensemble",
+    "Fourier",
+    "Gramian",
+    "fixed",
+    "lie_rank",
+    "plot_conditions",
+]

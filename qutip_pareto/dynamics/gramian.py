@@ -1,9 +1,16 @@
 """The MOTC Gramian, and what it says about local control."""
 
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from .._arrays import Array, frozen
 from .._display import Summarized, Summary
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # Of the largest singular value of the gradients. Exact dependence leaves about 1e-14.
 _NEGLIGIBLE = 1e-10
@@ -46,6 +53,21 @@ class Gramian(Summarized):
         ]
         ends = [(f"{self.eigenvalues[0]:.3g}", f"{self.eigenvalues[-1]:.3g}")]
         return Summary("Gramian", facts, ("largest eigenvalue", "smallest"), ends)
+
+
+def plot_conditions(
+    gramians: Sequence[Gramian] | Mapping[str, Sequence[Gramian]], ax: "Axes | None" = None
+) -> "tuple[Figure, Axes]":
+    """Draw the distribution of condition numbers, for one list of Gramians or a dict of lists."""
+    from ..plotting.curves import draw_conditions
+
+    lists = gramians if isinstance(gramians, Mapping) else {"": gramians}
+    if not all(
+        isinstance(g, list | tuple) and g and isinstance(g[0], Gramian) for g in lists.values()
+    ):
+        raise TypeError("gramians must be a list from ControlSystem.gramians, or a dict of them.")
+    samples = {str(name): np.array([g.condition for g in listed]) for name, listed in lists.items()}
+    return draw_conditions(samples, ax)
 
 
 def spectrum(gradients: Array) -> Array:

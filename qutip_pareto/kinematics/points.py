@@ -51,7 +51,7 @@ class FrontPoints(Summarized, Saveable):
             return 0.0
         return float(moocore.hypervolume(-gains, ref=np.zeros(len(corner))))
 
-    def plot(self, ax: "Axes | None" = None) -> "tuple[Figure, Axes]":
+    def plot(self, ax: "Axes | None" = None, *, limit: bool = True) -> "tuple[Figure, Axes]":
         """Draw the points over the exact front, leaving out the constraints.
 
         Two objectives give a plane, three a 3-D view, and more give parallel coordinates.
@@ -60,6 +60,8 @@ class FrontPoints(Summarized, Saveable):
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw. For three objectives, make it with ``projection="3d"``.
+        limit : bool, default: True
+            Whether to draw the exact front. Points far short of it show better without.
 
         Returns
         -------
@@ -67,7 +69,7 @@ class FrontPoints(Summarized, Saveable):
         """
         from ..plotting.fronts import Mesh, plot_front
 
-        problem = self._limit()
+        problem = self._limit() if limit else None
         exact, lines, facets = self.values[:0], np.empty((0, 2), int), np.empty((0, 3), int)
         if problem is not None:
             with small_matrix_threads(len(problem.state.basis)):

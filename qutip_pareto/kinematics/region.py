@@ -64,6 +64,9 @@ class Region:
     def of(cls, problem: ScaledProblem) -> "Region":
         return cls(problem.orbit, problem.is_target, problem.targets)
 
+    def within(self, face: Face) -> "Region":
+        return type(self)(face, self.rows, self.targets)
+
     @property
     def independent_targets(self) -> int:
         return len(self._mixing)
@@ -95,7 +98,7 @@ class Region:
             return aim
         for direction in [idle.mean(axis=0), *idle[:-1]]:
             if best.face.blocks:
-                best = Region(best.face, self.rows, self.targets).optimum(direction)
+                best = self.within(best.face).optimum(direction)
         return replace(aim, face=best.face, values=best.values)
 
     def beyond(self, origin: Array, axes: Array, start: Array, least_weight: float) -> Aim:
@@ -164,3 +167,14 @@ class Region:
         mixing = np.eye(len(self.rows))[self.rows]
         dual = Dual(self.face, mixing, wanted, distance * np.eye(count), np.full(count, -np.inf))
         return dual.solve(edge.weights[self.rows] / np.linalg.norm(edge.weights))
+
+
+class LooseRegion(Region):
+    """For large systems: the limits leave the targets out, so they hold but may not be reached.
+
+    The dual problem would take hundreds of diagonalisations.
+    """
+
+    def __init__(self, face: Face, rows: Array, wanted: Array) -> None:
+        self.face, self.rows, self.targets = face, rows, wanted
+        self.conflict, self._mixing = np.zeros(len(wanted)), np.empty((0, len(rows)))

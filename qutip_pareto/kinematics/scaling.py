@@ -19,6 +19,7 @@ from .face import Face
 _CONSTANT = 1e-13
 # A scaled value lies within ±1, so it exceeds no floor by this much.
 _SLACK = 2.5
+_LARGEST_ROTATED = 512
 
 
 class ScaledProblem:
@@ -78,7 +79,7 @@ class ScaledProblem:
         """
         weights, parts = self.mixing * self.factors, self.parts
         basis = np.eye(parts.shape[-1])
-        if len(parts) > 1 and not clashes(parts).any():
+        if len(parts) > 1 and len(basis) <= _LARGEST_ROTATED and not clashes(parts).any():
             # In their shared basis, no commuting operators need diagonalising again.
             shared = shared_eigenvectors(parts)
             rotated = dagger(shared) @ parts @ shared

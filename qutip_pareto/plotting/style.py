@@ -12,6 +12,8 @@ from matplotlib.mathtext import MathTextParser
 from .._arrays import Array
 
 BLUE, ORANGE = "#0072B2", "#D55E00"
+_COLOURS = (BLUE, ORANGE, "#009E73", "black", "#CC79A7", "#E69F00", "#56B4E9")
+_DASHES = ("-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 3)))
 EXACT: dict[str, Any] = {"color": "0.55", "label": "exact front"}
 REACHED: dict[str, Any] = {"color": BLUE, "marker": "o", "label": "reached"}
 MISSED: dict[str, Any] = {"color": ORANGE, "marker": "X", "label": "fell short"}
@@ -29,6 +31,20 @@ def canvas(ax: Any, in_space: bool = False) -> tuple[Figure, Axes]:
     return figure.figure, ax
 
 
+def next_style(ax: Axes) -> dict[str, Any]:
+    """A colour and a dash pattern that the lines already on the axes do not have."""
+    count = sum(line.get_gid() != "background" for line in ax.lines)
+    return {"color": _COLOURS[count % len(_COLOURS)], "linestyle": _DASHES[count % len(_DASHES)]}
+
+
+def legend(ax: Axes, xlabel: str, ylabel: str) -> Axes:
+    """Label the axes, and the lines if any has a name."""
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    if entries := len(ax.get_legend_handles_labels()[0]):
+        ax.legend(fontsize="small", ncols=1 + entries // 7)
+    return ax
+
+
 def axis_titles(labels: Sequence[str], senses: Array) -> list[str]:
     """A sense is +1 where more is better, and −1 otherwise."""
     pairs = zip(labels, senses, strict=True)
@@ -37,6 +53,8 @@ def axis_titles(labels: Sequence[str], senses: Array) -> list[str]:
 
 def safe_text(label: str) -> str:
     """The label as it is if Matplotlib can draw it, or else with its dollar signs literal."""
+    # Matplotlib leaves a label that starts with an underscore out of the legend.
+    label = " " + label if label.startswith("_") else label
     if is_math_text(label):
         try:
             MathTextParser("path").parse(label)

@@ -49,8 +49,7 @@ def lexicographic_aims(region: Region, stages: list[Array]) -> list[Aim]:
     """Each stage's optimum among the optima of the earlier ones."""
     aims = [region.optimum(stages[0])]
     for weights in stages[1:]:
-        face = aims[-1].face
-        aims.append(Region(face, region.rows, region.targets).optimum(weights))
+        aims.append(region.within(aims[-1].face).optimum(weights))
     return aims
 
 

@@ -13,8 +13,11 @@ from ..dynamics.kernels import choose_kernel
 from ..dynamics.probe import Probe
 from ..dynamics.pulses import PulseSpace
 from ..dynamics.unitary import Squares, UnitaryKernel
+from ..kinematics.region import LooseRegion, Region
 from ..kinematics.scaling import ScaledProblem
 from ..objectives import Cost, ParetoObjective, TargetGate
+
+_LARGEST_FOR_DUAL = 256
 
 
 class Evaluator:
@@ -59,11 +62,16 @@ class Evaluator:
             self.factors.append(np.append(factors, np.ones(len(gates))))
         self.chains = [(system._model.angle_per_value * space.unit).ravel() for system in systems]
         self.has_squares = all(isinstance(kernel, UnitaryKernel) for kernel in self.kernels)
-        self.restricted = bool(
-            space.restricted or self.is_open or len(systems) > 1 or len(self.costs)
+        # Whether the exact limit may be out of reach for all that the user has done right.
+        self.restricted = not self.has_squares or bool(
+            space.restricted or len(systems) > 1 or len(self.costs)
         )
         self._choose_rows()
         self._require_memory()
+
+    def region(self) -> Region:
+        loose = self.model.size > _LARGEST_FOR_DUAL and not self.has_squares
+        return (LooseRegion if loose else Region).of(self.problem)
 
     def cost_scale(self, cost: Cost) -> float:
         """A cost has no range, so its unit is its value for a typical pulse."""

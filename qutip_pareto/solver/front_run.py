@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arrays import Array, frozen
 from ..kinematics.plan import ExactFront, independent_axes, require_trade
-from ..kinematics.region import Aim, Region
+from ..kinematics.region import Aim
 from ..kinematics.verdicts import NO_COMPETITION
 from ..objectives import Cost
 from .courses import economise
@@ -27,7 +27,7 @@ class FrontRun:
     def __init__(self, job: Job, rho0: Any, points: int, weights: Array | None) -> None:
         require_trade(job.problem)
         self._job, self._rho0, self._points, self._weights = job, rho0, points, weights
-        self._region = Region.of(job.problem)
+        self._region = job.evaluator.region()
         self._judge = Judge(job, self._region, local=True)
         self._records: dict[int, Record] = {}
         self._spent: list[Record] = []

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from .._arrays import Array
-from ..kinematics.region import Region
 from .courses import by_priority, lexicographic_aims
 from .job import Job
 from .plant import Goal
@@ -141,7 +140,7 @@ def _end(job: Job, tick: Tick, axes: Array, axis: int, start: Array) -> Record:
     """The best for one objective, and among those for the others."""
     each = np.eye(len(job.problem.scales))
     stages = [each[axis], *([each[axes[axes != axis]].mean(axis=0)] if len(axes) > 1 else [])]
-    aims, search = lexicographic_aims(Region.of(job.problem), stages), Search(job, start)
+    aims, search = lexicographic_aims(job.evaluator.region(), stages), Search(job, start)
     record = search.run(by_priority(search, aims, local=True, thorough=True))
     return replace(record, weights=each[axis], slope=0.0 if record.met else record.slope)
 

@@ -118,7 +118,7 @@ class ClosedLoop:
             )
         cost = read_cost(cost, job)
         with small_matrix_threads(job.model.size):
-            region = Region.of(job.problem)
+            region = job.evaluator.region()
             if obstacle := target_obstacle(job.problem, region, tol, job.evaluator.is_open):
                 raise ValueError(obstacle)
             open_journal(job, cost, None, "loop", jacobian, shots, self.plan.bases)

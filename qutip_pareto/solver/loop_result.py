@@ -7,10 +7,11 @@ from .._arrays import Array
 from .._display import Summarized, Summary
 from .._saveable import Saveable
 from ..objectives import ParetoObjective
+from .figures import PulseFigures
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class LoopResult(Summarized, Saveable):
+class LoopResult(Summarized, Saveable, PulseFigures):
     """A pulse, and what was measured with it.
 
     Attributes

@@ -14,6 +14,7 @@ from .._state import State
 from ..dynamics import ControlSystem
 from ..kinematics.region import Aim
 from ..objectives import ParetoObjective
+from .figures import SolveFigures
 from .job import Job
 from .record import Record
 
@@ -38,7 +39,7 @@ class _OnDemand:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class MOTCResult(Summarized, Saveable):
+class MOTCResult(Summarized, Saveable, SolveFigures):
     """One pulse, what it achieves, and how far that is from the exact limit.
 
     For an :class:`Ensemble`, ``H``, ``final_state`` and ``propagator`` are tuples, with one entry

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from .._arrays import Array
-from ..kinematics.region import Region
 from ..objectives import Cost
 from .courses import FINEST_GAP, by_priority, climb, economise, follow, lexicographic_aims
 from .diagnosis import Judge
@@ -38,11 +37,10 @@ class PulseRun:
         stages = [problem.objectives._weights] if priority is None else list(each[priority])
         if not (stages[0].any() or problem.is_target.any()):
             raise ValueError("objectives all have weight 0. Give at least one a positive weight.")
-        region = Region.of(problem)
+        region = evaluator.region()
         self._weights: Array = stages[0]
         self._aims = lexicographic_aims(region, [*map(problem.scaled_weights, stages)])
-        # A large system has no gap residual, so it too descends.
-        self._local = evaluator.restricted or not evaluator.has_squares
+        self._local = evaluator.restricted
         self._judge = Judge(job, region, local=evaluator.restricted)
         self._search = search = Search(job, job.space.guess)
         lead = () if track is None else follow(search, track, region, self._aims[-1])

@@ -147,7 +147,7 @@ class Search:
             if isinstance(start, float):
                 gained = program.merit(self.point.values) > first + job.options.tol**0.5
                 settled = gained and self.slope <= job.options.tol**0.5
-                if settled and not thorough and job.evaluator.restricted:
+                if settled and not thorough:
                     break
                 start = job.amplitude.fresh_start(start, job.rng)
                 self._restarts += 1
@@ -177,12 +177,7 @@ class Search:
         if miss(job, program.hold, point) > tol:
             return point, np.inf, None
         plant, scale = ProgramPlant(job, program, point), np.sqrt(job.model.angle_per_value.size)
-        # Without limits on the pulse, only the exact limit ends a descent.
-        least = (
-            tol**0.5 * _SLOPE_MARGIN
-            if job.evaluator.restricted or program.ray or program.cost
-            else tol
-        )
+        least = tol**0.5 * _SLOPE_MARGIN
 
         def done(descent: Descent[Any], steps: int) -> bool:
             pulse = descent.point.point

@@ -5,6 +5,7 @@ import multiprocessing
 import resource
 import subprocess
 import sys
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
@@ -16,7 +17,8 @@ from tests.problems import ladder, spin_chain
 
 
 def measured(function, *arguments):
-    seconds, remark = timed(lambda: function(*arguments), 1)
+    with warnings.catch_warnings(action="ignore"):
+        seconds, remark = timed(lambda: function(*arguments), 1)
     return (
         seconds,
         f"{remark}, peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB",
@@ -57,6 +59,12 @@ def chain_solve():
     return outcome(qp.motcsolve(H, psi0, tlist, list(map(qp.Target, ops, (0.1, 0.2, -0.1)))))
 
 
+def chain_maximum():
+    H, psi0, tlist, ops = spin_chain(10, 500)
+    wanted, options = [qp.Minimize(ops[0]), *ops[1:]], {"max_evaluations": 10}
+    return outcome(qp.motcsolve(H, psi0, tlist, wanted, options=options))
+
+
 def thermal_solve():
     model, tlist = qp.models.ladder(64), np.linspace(0, 1600, 2001)
     rho0 = qp.models.thermal_state(model.drift, 0.3)
@@ -86,6 +94,7 @@ def large():
     report("ten spins, K = 500: one sesolve", seconds, remark=f"within {error:.0e} of ours")
     report("ten spins: Jacobian of 3 observables", ours, remark=f"{ours / seconds:.1f} x that")
     apart("ten spins: a solve", chain_solve)
+    apart("ten spins: 10 steps to a maximum", chain_maximum)
     apart("thermal N = 64, K = 2000: 10 steps", thermal_solve)
     apart("Lindblad N = 30, K = 100: a solve", lindblad_solve)
 

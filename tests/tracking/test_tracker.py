@@ -9,6 +9,8 @@ from qutip_pareto.tracking.room import Box, Polytope, Room
 
 
 class Functions:
+    jacobian_variance = 0.0
+
     def __init__(self, residual, jacobian, room=lambda p: Room(), cost=None, gradient=None):
         self.residual, self.jacobian, self.room = residual, jacobian, room
         self.cost, self.gradient = cost, gradient

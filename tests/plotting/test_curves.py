@@ -1,0 +1,53 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import qutip
+
+import qutip_pareto as qp
+
+X, Z, UP = qutip.sigmax(), qutip.sigmaz(), qutip.basis(2, 0)
+H, TLIST = [Z, [X, lambda t: 0.1 * np.cos(2 * t)]], np.linspace(0, 20, 81)
+WANTED = {"_$\\bad{$": qp.Target(X, 0.5), "$z$ costs $5": qp.Target(Z, 0.1)}
+PLOTS = ["pulse", "spectrum", "evolution", "track", "error", "condition", "populations"]
+
+
+@pytest.fixture(scope="module")
+def result():
+    return qp.motcsolve(H, UP, TLIST, WANTED, track="linear", options={"store_controls": True})
+
+
+@pytest.mark.parametrize("name", PLOTS)
+def test_every_plot_draws_on_the_given_axes_and_never_shows(name, result, monkeypatch):
+    monkeypatch.delattr(plt, "show")
+    fig, ax = plt.subplots()
+    assert getattr(result, f"plot_{name}")(ax) == (fig, ax)
+    fig.canvas.draw()
+    assert ax.get_xlabel()
+    assert ax.get_ylabel()
+
+
+def test_the_curves_show_the_result(result):
+    frequencies, power = result.plot_spectrum()[1].lines[0].get_data()
+    assert frequencies[power.argmax()] == pytest.approx(2, abs=0.2)
+    ends = [line.get_ydata()[-1] for line in result.plot_populations()[1].lines]
+    assert ends == pytest.approx([0.55, 0.45], abs=1e-4)
+    assert len(result.plot_track()[1].get_legend().get_texts()) == 3
+
+
+def test_overlaid_pulses_differ_without_colour(result):
+    _, ax = result.plot_pulse(result.plot_pulse(label="a")[1], label="b")
+    assert ax.lines[0].get_linestyle() != ax.lines[1].get_linestyle()
+
+
+def test_a_missing_history_names_its_option():
+    plain = qp.motcsolve(H, UP, TLIST, WANTED)
+    with pytest.raises(ValueError, match="store_controls"):
+        plain.plot_evolution()
+    with pytest.raises(ValueError, match="track="):
+        plain.plot_condition()
+
+
+def test_conditions_are_drawn_as_a_distribution():
+    gramians = qp.ControlSystem(H, TLIST).gramians(UP, [X, Z], 5)
+    line = qp.plot_conditions({"pure": gramians})[1].lines[0]
+    assert list(line.get_xdata()[1:]) == sorted(gramian.condition for gramian in gramians)
