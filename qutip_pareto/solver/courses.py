@@ -41,6 +41,7 @@ def follow(search: Search, track: Track, region: Region, aim: Aim) -> Course:
                 yield from search.report()
         if follower.s < 1:
             search.note = f" The track was left at s = {follower.s:.3g}, for direct steps."
+            follower.s = 1.0
 
     return course()
 
