@@ -1,0 +1,29 @@
+"""Sphinx settings. Build with ``sphinx-build -W docs docs/_build``."""
+
+import dataclasses
+
+from qutip_pareto import Track, __version__
+
+project = "qutip-pareto"
+release = __version__
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+exclude_patterns = ["_build", "**/.ipynb_checkpoints"]
+html_theme = "furo"
+html_show_copyright = False
+myst_heading_anchors = 2
+# The notebooks are stored with their output, and CI executes them apart.
+nb_execution_mode = "off"
+autodoc_default_options = {"members": True}
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+napoleon_use_ivar = True
+
+
+def without_constructor(app, what, name, item, options, signature, returns):
+    """Users get results, and never build them."""
+    is_result = dataclasses.is_dataclass(item) or name.endswith(("StateEstimate", "Gramian"))
+    return ("", None) if is_result and item is not Track else None
+
+
+def setup(app):
+    app.connect("autodoc-process-signature", without_constructor)
