@@ -1,8 +1,14 @@
 """Sphinx settings. Build with ``sphinx-build -W docs docs/_build``."""
 
 import dataclasses
+import shutil
+from pathlib import Path
 
 from qutip_pareto import Track, __version__
+
+# Sphinx reads only what lies below this folder.
+here = Path(__file__).parent
+shutil.copytree(here.parent / "tutorials", here / "tutorials", dirs_exist_ok=True)
 
 project = "qutip-pareto"
 release = __version__

@@ -7,7 +7,7 @@ from scipy.stats import unitary_group
 
 import qutip_pareto as qp
 
-TIGHT = {"atol": 1e-12, "rtol": 1e-11, "nsteps": 100_000}
+TIGHT = {"atol": 1e-13, "rtol": 1e-12, "nsteps": 100_000}
 
 
 def ladder(T=800, slots=1024, seed=1):

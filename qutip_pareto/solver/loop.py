@@ -200,7 +200,7 @@ class ClosedLoop:
         reading, problem = learner.reading, job.problem
         errors = np.sqrt(reading.variances)
         return LoopResult(
-            ended and learner.succeeded,
+            ended and bool(learner.succeeded),
             self._message(ended),
             job.model.edges,
             frozen(job.space.controls(reading.parameters)),
