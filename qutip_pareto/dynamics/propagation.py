@@ -4,7 +4,6 @@ import math
 import threading
 from collections import deque
 from collections.abc import Iterator
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -45,20 +44,21 @@ def blocks(slots: int, size: int) -> list[slice]:
 class Propagation:
     """The columns of a unitary ``start``, carried through the slots to ``frame``.
 
-    The traces of the generators are left out, so ``frame`` lacks a global phase.
+    The traces of the generators are left out, so ``frame`` lacks a global phase. Frames are
+    held transposed, so that the inner product of two of their vectors is one of real rows.
     """
 
     def __init__(
         self, exponentials: Exponentials, angles: Array, start: Array, workspace: Workspace
     ) -> None:
         self._exponentials, self._angles, self.workspace = exponentials, angles, workspace
-        self._start, self._kept = start, None
+        self._start, self._kept = start.T, None
         last = self._start
         if angles.shape[1] * start.size <= KEPT_ENTRIES:
             self._kept = list(self._blocks())
         for _, _, frames in self._blocks():
             last = frames[-1]
-        self.frame = last.copy()
+        self.frame = last.T.copy()
 
     def tangents(self, columns: int) -> Iterator[tuple[slice, Array]]:
         """The last columns of frame† ∂frame as real rows, which ``unpack`` makes matrices of.
@@ -69,34 +69,20 @@ class Propagation:
         controls, slots = self._angles.shape
         for part, exponentials, frames in self._blocks():
             count = part.stop - part.start
-            ready = self._as_real(frames) if columns == size else frames
             for control in range(controls):
                 slopes = exponentials.derivatives(control, take("slots", count, size, size))
-                moved = take("moved", count, size, columns)
+                moved, after = take("moved", count, columns, size), frames[1:]
+                np.matmul(frames[:-1, -columns:], slopes.swapaxes(1, 2), out=moved)
                 if columns == size:
-                    parts = np.matmul(slopes.view(float), ready[:-1], out=moved.view(float))
-                    packed = parts.reshape(count, -1, size).swapaxes(1, 2) @ ready[1:, :, :size]
+                    # A whole tangent is anti-Hermitian, so the sum of its real and imaginary parts
+                    # holds all of it. The derivatives' factor 1 − i makes that sum a real part.
+                    moved, after = moved.view(float), after.view(float)
                 else:
-                    np.matmul(slopes, frames[:-1, :, -columns:], out=moved)
-                    packed = (np.conjugate(moved, out=moved).swapaxes(1, 2) @ frames[1:]).view(
-                        float
-                    )
-                yield (
-                    slice(control * slots + part.start, control * slots + part.stop),
-                    packed.reshape(count, -1),
-                )
-
-    def _as_real(self, frames: Array) -> Array:
-        """Real matrices that act from the right, which BLAS multiplies twice as fast.
-
-        A whole tangent is anti-Hermitian, so the sum of its real and imaginary parts holds all of
-        it. The derivatives carry a factor 1 − i, and then two real products give that sum.
-        """
-        count, size, _ = frames.shape
-        real = self.workspace.take("real", count * size, 2 * size).view(float)
-        # A product with signs and zeros is faster here than strided copies are.
-        np.matmul(frames.view(float).reshape(-1, 2 * size), _arrangement(size), out=real)
-        return real.reshape(count, 2 * size, 2 * size)
+                    np.conjugate(moved, out=moved)
+                packed = slopes.view(moved.dtype).ravel()[: count * columns * size]
+                np.matmul(moved, after.swapaxes(1, 2), out=packed.reshape(count, columns, size))
+                places = slice(control * slots + part.start, control * slots + part.stop)
+                yield places, packed.view(float).reshape(count, -1)
 
     def _blocks(self) -> Iterator[tuple[slice, Any, Array]]:
         if self._kept is not None:
@@ -106,16 +92,9 @@ class Propagation:
         for part in blocks(self._angles.shape[1], len(frame)):
             exponentials = read(part)
             steps = self.workspace.take("slots", part.stop - part.start, len(frame), len(frame))
-            frames = running_products(exponentials.propagators(steps), frame)
+            frames = running_products(exponentials.propagators(steps), frame, transposed=True)
             frame = frames[-1]
             yield part, exponentials, frames
-
-
-@lru_cache(8)
-def _arrangement(size: int) -> Array:
-    """Takes a row a + ib to the two rows (a, −b) and (−b, −a)."""
-    signs = np.array([[1.0, 0, 0, -1], [0, -1, -1, 0]])
-    return np.einsum("jk,pq->jpqk", np.eye(size), signs).reshape(2 * size, 4 * size)
 
 
 def unpack(rows: Array, size: int, columns: int) -> Array:
@@ -126,11 +105,12 @@ def unpack(rows: Array, size: int, columns: int) -> Array:
     return (0.5 + 0.5j) * packed + (0.5j - 0.5) * packed.swapaxes(1, 2)
 
 
-def running_products(steps: Array, start: Array) -> Array:
-    """steps[k − 1] ⋯ steps[0] · start for k = 0 … K."""
+def running_products(steps: Array, start: Array, transposed: bool = False) -> Array:
+    """steps[k − 1] ⋯ steps[0] · start for k = 0 … K, or the same with start and these transposed."""
     products = np.empty((len(steps) + 1, *start.shape), steps.dtype)
     products[0] = start
     views = list(products)
+    factors = (views, steps.swapaxes(1, 2)) if transposed else (steps, views)
     # The loop runs in C, where it costs less than the products themselves.
-    deque(map(np.ndarray.dot, steps, views, views[1:]), maxlen=0)
+    deque(map(np.ndarray.dot, *factors, views[1:]), maxlen=0)
     return products
