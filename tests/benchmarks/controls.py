@@ -1,5 +1,6 @@
 """Several controls and loss, end to end beside qutip-qtrl from equal guesses."""
 
+from functools import partial
 from operator import mul
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy.linalg import expm
 
 import qutip_pareto as qp
 from tests.benchmarks import peers
-from tests.benchmarks.harness import report, report_gains, timed
+from tests.benchmarks.harness import in_turns, report, report_gains
 from tests.problems import expm_propagator
 
 SEEDS = 5
@@ -17,9 +18,9 @@ SEEDS = 5
 def compare(model, tlist, ours, peer, error):
     """Medians over several guesses. A solver gives its pulse and its count."""
     guesses = [qp.ControlSystem(model.hamiltonian(), tlist, seed=s).guess for s in range(SEEDS)]
+    turns = [in_turns(partial(ours, guess), partial(peer, guess), 3, 5) for guess in guesses]
     found = []
-    for name, solve, repeats in (("qutip_pareto", ours, 3), ("qutip-qtrl", peer, 1)):
-        runs = [timed(lambda guess=guess, solve=solve: solve(guess), repeats) for guess in guesses]
+    for name, runs in zip(("qutip_pareto", "qutip-qtrl"), zip(*turns, strict=True), strict=True):
         seconds, count = np.median([(run[0], run[1][1]) for run in runs], axis=0)
         remark = (
             f"{count:.0f} evaluations, error {np.median([error(run[1][0]) for run in runs]):.3g}"

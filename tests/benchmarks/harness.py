@@ -14,6 +14,15 @@ def timed(call, repeats):
     return statistics.median(seconds), answer
 
 
+def in_turns(ours, peer, rounds, repeats):
+    """``timed`` for us and for a peer, in turns, so that a busy machine slows both alike."""
+    turns = [(timed(ours, repeats), timed(peer, 1)) for _ in range(rounds)]
+    return [
+        (statistics.median(seconds for seconds, _ in side), side[-1][1])
+        for side in zip(*turns, strict=True)
+    ]
+
+
 def report(name, seconds, ours=None, remark=""):
     """One line. With our time for the same work, it shows the ratio and who wins."""
     ratio = (

@@ -9,7 +9,7 @@ import qutip
 
 import qutip_pareto as qp
 from tests.benchmarks import peers
-from tests.benchmarks.harness import report, report_gains, timed
+from tests.benchmarks.harness import in_turns, report, report_gains, timed
 from tests.problems import (
     exact_limit,
     forty_projectors,
@@ -25,10 +25,12 @@ def jacobian():
     H, rho0, tlist, _ = ladder()
     system, ops = qp.ControlSystem(H, tlist), forty_projectors()
     pulse, (size, slots) = system.guess, (11, 1024)
-    ours, (values, slopes) = timed(lambda: system.jacobian(rho0, ops, pulse), 101)
+    (ours, (values, slopes)), (peer, _) = in_turns(
+        lambda: system.jacobian(rho0, ops, pulse), peers.qtrl_gradient(H, tlist, pulse), 31, 11
+    )
     error = np.abs(values - replayed_values(H, rho0, tlist, ops, pulse)).max()
     report("qutip_pareto, 40 gradients", ours, remark=f"within {error:.0e} of expm")
-    report("qutip-qtrl, 1 gradient", timed(peers.qtrl_gradient(H, tlist, pulse), 9)[0], ours)
+    report("qutip-qtrl, 1 gradient", peer, ours)
     seconds, slope = timed(partial(peers.jax_gradient(H, rho0, tlist, ops[0]), pulse[0]), 9)
     report(
         "JAX, 1 gradient", seconds, ours, f"within {np.abs(slope - slopes[0, 0]).max():.0e} of ours"
@@ -56,12 +58,14 @@ def transfer():
         error = 1 - replayed_values(H, start, tlist, [end.proj()], pulse)[0]
         return f"{evaluations} evaluations, error {error:.0e}"
 
-    ours, result = timed(lambda: qp.motcsolve(H, start, tlist, qp.TargetState(end)), 11)
-    report("qutip_pareto", ours, remark=remark(result.controls, result.stats["evaluations"]))
-    # Its error is 1 − |overlap|, half of ours.
-    seconds, found = timed(
-        lambda: peers.qtrl_solve(H, start, end, tlist, [H[1][1]], fid_err_targ=5e-9), 3
+    (ours, result), (seconds, found) = in_turns(
+        lambda: qp.motcsolve(H, start, tlist, qp.TargetState(end)),
+        # Its error is 1 − |overlap|, half of ours.
+        lambda: peers.qtrl_solve(H, start, end, tlist, [H[1][1]], fid_err_targ=5e-9),
+        rounds=5,
+        repeats=9,
     )
+    report("qutip_pareto", ours, remark=remark(result.controls, result.stats["evaluations"]))
     report("qutip-qtrl", seconds, ours, remark(*found))
     report_gains((ours, result.stats["evaluations"]), (seconds, found[1]))
 

@@ -2,11 +2,12 @@
 
 import compileall
 import multiprocessing
-import resource
+import re
 import subprocess
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import qutip
@@ -19,10 +20,9 @@ from tests.problems import ladder, spin_chain
 def measured(function, *arguments):
     with warnings.catch_warnings(action="ignore"):
         seconds, remark = timed(lambda: function(*arguments), 1)
-    return (
-        seconds,
-        f"{remark}, peak {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB",
-    )
+    # Unlike getrusage, this peak is not inherited from the parent process. It needs Linux.
+    kibibytes = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]
+    return seconds, f"{remark}, peak {int(kibibytes) * 1024 / 1e9:.2f} GB"
 
 
 def apart(name, function, *arguments):
