@@ -1,6 +1,7 @@
 """Array types and the few operations that every layer needs."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -48,6 +49,15 @@ def expectations(operators: Array, frame: Array, populations: Array) -> Array:
     """Tr(Θ ρ) for each operator, where ρ = frame · diag(populations) · frame†."""
     density = (frame * populations) @ dagger(frame)
     return real_rows(operators) @ real_rows(density[None])[0]
+
+
+def block_diagonal(blocks: Sequence[Array]) -> Array:
+    """Of square matrices, or of equal stacks of them. SciPy's takes ten times as long."""
+    ends = np.cumsum([block.shape[-1] for block in blocks])
+    whole = np.zeros((*blocks[0].shape[:-2], ends[-1], ends[-1]), np.result_type(*blocks))
+    for block, end in zip(blocks, ends, strict=True):
+        whole[..., end - block.shape[-1] : end, end - block.shape[-1] : end] = block
+    return whole
 
 
 def generic_unitary(size: int, rng: np.random.Generator) -> Array:

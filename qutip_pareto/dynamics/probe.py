@@ -1,7 +1,7 @@
 """What is propagated and what is read off, and the answer that every kernel gives."""
 
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from .._arrays import Array
 from .._state import State
@@ -20,6 +20,14 @@ class Probe:
     gates: list[tuple[Array, Array]] = field(default_factory=list)
 
 
+class Slopes(NamedTuple):
+    """A residual, its Jacobian, and the Jacobian of the values. What was not asked for is empty."""
+
+    residual: Array
+    of_residual: Array
+    of_values: Array
+
+
 class Evolution(Protocol):
     """One pulse, propagated. Derivatives are by the slots' angles, control after control."""
 
@@ -27,6 +35,9 @@ class Evolution(Protocol):
 
     def jacobian(self) -> Array:
         """Shape (values, controls · K)."""
+
+    def slopes(self, squares: Any, of_values: bool, condense: bool = False) -> Slopes:
+        """The same, beside the residual of ``squares`` if the kernel has any."""
 
     def final(self) -> Array:
         """The last columns of the state's evolved basis, or its density matrix if it is open."""

@@ -106,7 +106,7 @@ def unpack(rows: Array, size: int, columns: int) -> Array:
 
 
 def running_products(steps: Array, start: Array, transposed: bool = False) -> Array:
-    """steps[k − 1] ⋯ steps[0] · start for k = 0 … K, or the same with start and these transposed."""
+    """steps[k − 1] ⋯ steps[0] · start for k = 0 … K. It can take and give them transposed."""
     products = np.empty((len(steps) + 1, *start.shape), steps.dtype)
     products[0] = start
     views = list(products)

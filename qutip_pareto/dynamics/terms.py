@@ -9,6 +9,9 @@ from qutip.core.dimensions import Dimensions
 
 from .._arrays import Array
 from .._checks import finite_matrix, hermitian_matrix, require_space, slot_values
+from .._saved_qobjs import qobj_content, read_qobj
+
+_OF_TERMS, _OF_LOSSES = ("constant", "controls", "fixed"), ("c_ops", "liouvillians")
 
 _LIST_FORM = "[H0, [H1, guess1], [H2, guess2], ...]"
 _QUADRATURES = (
@@ -105,6 +108,22 @@ class Terms:
         for index, op in enumerate(listed):
             _check_loss(op, f"c_ops[{index}]", self.dims)
         return replace(self, c_ops=tuple(op.copy() for op in listed))
+
+    def content(self) -> dict[str, Any]:
+        """For a file, once the coefficients are sampled."""
+        driven = {
+            part: [[qobj_content(term.op), term.coefficient] for term in getattr(self, part)]
+            for part in _OF_TERMS
+        }
+        return driven | {part: qobj_content(getattr(self, part)) for part in _OF_LOSSES}
+
+    @classmethod
+    def restored(cls, content: dict[str, Any]) -> "Terms":
+        driven: dict[str, Any] = {
+            part: tuple(Term.checked("H", read_qobj(op), values) for op, values in content[part])
+            for part in _OF_TERMS
+        }
+        return cls(**driven, **{part: read_qobj(content[part]) for part in _OF_LOSSES})
 
 
 def _check_loss(op: Any, name: str, dims: Any) -> None:

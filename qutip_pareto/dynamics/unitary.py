@@ -2,16 +2,19 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from .._arrays import Array, dagger, expectations, real_rows
 from .model import SlotModel
-from .probe import Probe
+from .probe import Evolution, Probe, Slopes
 from .propagation import Propagation, unpack
 
 # Up to this many numbers in a tangent, one matrix takes them to all derivatives at once.
 _SMALL_TANGENT = 256
+# Condensing must save this many operations in the Gramian for each that it costs.
+_WORTH_CONDENSING = 4
 
 
 @dataclass(frozen=True)
@@ -53,10 +56,11 @@ class UnitaryKernel:
         return UnitaryEvolution(self, self.model.propagate(angles, self.start), angles.size)
 
 
-class UnitaryEvolution:
+class UnitaryEvolution(Evolution):
     def __init__(self, kernel: UnitaryKernel, run: Propagation, size: int) -> None:
         self._kernel, self._run, self._size, probe = kernel, run, size, kernel.probe
         self.frame = run.frame
+        self._latest: tuple[Squares | None, Array] = None, np.empty(0)
         self._overlaps = [np.vdot(images, self.frame @ inputs) for inputs, images in kernel.gates]
         observed = expectations(probe.operators, self.frame, probe.state.excess)
         self.values = np.append(observed, np.abs(self._overlaps) ** 2)
@@ -72,6 +76,11 @@ class UnitaryEvolution:
         ]
 
     def residual(self, squares: Squares) -> Array:
+        if self._latest[0] is not squares:
+            self._latest = squares, self._residual(squares)
+        return self._latest[1]
+
+    def _residual(self, squares: Squares) -> Array:
         overlaps = dagger(squares.basis) @ self.frame
         parts = [overlaps.T.ravel()[squares.entries] * squares.roots]
         for index in np.flatnonzero(squares.gate_weights):
@@ -81,10 +90,14 @@ class UnitaryEvolution:
         return np.concatenate(parts).view(float)
 
     def jacobian(self) -> Array:
-        return self.jacobians(None, True)[1]
+        return self.slopes(None, True).of_values
 
-    def jacobians(self, squares: Squares | None, of_values: bool) -> tuple[Array, Array]:
-        """Those of the residual and of the values, in one pass over the slots."""
+    def slopes(self, squares: Squares | None, of_values: bool, condense: bool = False) -> Slopes:
+        """The Jacobians of the residual and of the values, in one pass over the slots.
+
+        A residual may have more rows than a tangent has numbers. To ``condense`` it is to turn it
+        and its Jacobian alike, so that the surplus rows vanish.
+        """
         size, columns = len(self.frame), self._kernel.columns
         if squares is not None:
             columns = max(columns, size - squares.entries.min(initial=size**2) // size)
@@ -99,13 +112,23 @@ class UnitaryEvolution:
         linear = derivatives(
             _units(size, columns) if small else np.zeros((1, columns, size), complex)
         )
-        both, split = np.empty((self._size, linear.shape[1])), linear.shape[1] - len(pulled)
+        residual = np.empty(0) if squares is None else self.residual(squares)
+        surplus = len(residual) ** 2 - len(linear) ** 2
+        if (
+            condense
+            and small
+            and self._size * surplus > _WORTH_CONDENSING * (len(linear) + 30) ** 3
+        ):
+            turned: Any = np.linalg.qr(np.vstack([linear[:, : len(residual)], residual]).T, "r")
+            linear = np.hstack([turned[:, :-1].T, linear[:, len(residual) :]])
+            residual = turned[:, -1]
+        both, split = np.empty((self._size, linear.shape[1])), len(residual)
         for places, packed in self._run.tangents(columns):
             if small:
                 np.matmul(packed, linear, out=both[places])
             else:
                 both[places] = derivatives(unpack(packed, size, columns))
-        return both.T[:split], both.T[split:]
+        return Slopes(residual, both.T[:split], both.T[split:])
 
     def _pulled(self, columns: int) -> Array:
         """The rows that take tangents to the derivatives of the values."""

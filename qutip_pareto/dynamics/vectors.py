@@ -5,7 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._arrays import Array, dagger
-from .probe import Probe
+from .probe import Evolution, Probe, Slopes
 
 
 class Sweep(Protocol):
@@ -50,7 +50,7 @@ class VectorKernel:
         return VectorEvolution(self, self._stepper(angles, self._vectors))
 
 
-class VectorEvolution:
+class VectorEvolution(Evolution):
     def __init__(self, kernel: VectorKernel, sweep: Sweep) -> None:
         self._kernel, self._sweep = kernel, sweep
         probe, (first, *others) = kernel.probe, kernel.parts
@@ -70,8 +70,9 @@ class VectorEvolution:
         products = [np.vdot(costate, sweep.final[:, part]).real for costate, part in self._costates]
         self.values = np.array(products) / (1 if kernel.is_open else 2)
 
-    def jacobians(self, squares: None, of_values: bool) -> tuple[None, Array]:
-        return None, self.jacobian()
+    def slopes(self, squares: None, of_values: bool, condense: bool = False) -> Slopes:
+        jacobian = self.jacobian()
+        return Slopes(np.empty(0), jacobian[:0], jacobian)
 
     def jacobian(self) -> Array:
         costates, parts = zip(*self._costates, strict=True)

@@ -5,9 +5,8 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from .._arrays import Array, dagger, traceless
+from .._arrays import Array, block_diagonal, dagger, traceless
 
 # Levels closer than this, relative to the operators that were summed, count as equal.
 _TIE = 1e-11
@@ -35,8 +34,7 @@ class Face:
         populations = np.concatenate([part for part, _ in blocks])
         operators = blocks[0][1]
         if len(blocks) > 1:
-            rows = zip(*(part for _, part in blocks), strict=True)
-            operators = np.array([block_diag(*row) for row in rows])
+            operators = block_diagonal([part for _, part in blocks])
         steps = np.concatenate([np.eye(1, len(part))[0] for part, _ in blocks])[1:]
         return cls(populations, np.eye(len(populations), dtype=complex), operators, steps)
 

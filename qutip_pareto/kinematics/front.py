@@ -7,6 +7,7 @@ import numpy as np
 from qutip import Qobj
 
 from .._arrays import Array, frozen
+from .._saved_qobjs import qobj_content
 from .._threads import small_matrix_threads
 from .._warnings import warn_caller
 from ..objectives.collection import Objectives
@@ -39,6 +40,12 @@ class KinematicFront(FrontPoints):
 
     propagators: tuple[Qobj, ...]
     _shortfalls: Array
+
+    _KIND = "kinematic front"
+
+    def _content(self) -> dict[str, Any]:
+        own = {"propagators": qobj_content(self.propagators), "shortfalls": self._shortfalls}
+        return super()._content() | own
 
     def _reached(self) -> Array:
         return self._shortfalls <= _TOLERANCE

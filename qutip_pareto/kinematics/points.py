@@ -8,6 +8,7 @@ import numpy as np
 from .._arrays import Array
 from .._display import Summarized, Summary
 from .._saveable import Saveable
+from .._saved_qobjs import qobj_content
 from .._threads import small_matrix_threads
 from ..objectives import ParetoObjective
 from .plan import ExactFront
@@ -29,6 +30,8 @@ class FrontPoints(Summarized, Saveable):
     weights: Array
     objectives: ParetoObjective
     initial_state: Any
+
+    _PLAIN = ("success", "message", "values", "gaps", "weights")
 
     def __len__(self) -> int:
         return len(self.values)
@@ -79,6 +82,9 @@ class FrontPoints(Summarized, Saveable):
         labels = [self.objectives.labels[k] for k in shown]
         mesh = Mesh(exact[:, shown], lines, facets)
         return plot_front(self.values[:, shown], self._reached(), mesh, labels, senses[shown], ax)
+
+    def _content(self) -> dict[str, Any]:
+        return {"initial_state": qobj_content(self.initial_state), "front": self._plain()}
 
     def _limit(self) -> ScaledProblem | None:
         """The problem whose exact front the gaps refer to, if that can be drawn."""

@@ -6,9 +6,8 @@ from functools import cached_property
 
 import numpy as np
 from qutip import Qobj
-from scipy.linalg import block_diag
 
-from .._arrays import Array, dagger, expectations, traceless, traces
+from .._arrays import Array, block_diagonal, dagger, expectations, traceless, traces
 from .._commuting import clashes, shared_eigenvectors
 from .._state import State, read_state
 from ..objectives import ParetoObjective
@@ -95,9 +94,8 @@ class ScaledProblem:
             operators[row] = np.diag([-_SLACK, 0] if self.is_floor[row] else [-0.5, 0.5]) / top
             blocks.append((np.array([0, top]), operators))
         intervals = np.eye(2 * (len(blocks) - len(self.states)), dtype=complex)
-        return replace(
-            Face.product(blocks), basis=block_diag(*[basis] * len(self.states), intervals)
-        )
+        whole = block_diagonal([*[basis] * len(self.states), intervals])
+        return replace(Face.product(blocks), basis=whole)
 
     def weights_without_constraints(self, caller: str) -> Array:
         """The objectives' own weights, for a function that has no use for constraints."""

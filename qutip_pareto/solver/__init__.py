@@ -2,12 +2,12 @@
 
 from .apparatus import SimulatedApparatus
 from .front import ParetoFront
+from .loading import load
 from .loop import ClosedLoop
 from .loop_result import LoopResult
 from .motcsolve import motcsolve
 from .paretosolve import paretosolve
 from .result import MOTCResult
-from .saving import load
 from .solver import MOTCSolver
 from .track import Track
 

@@ -10,7 +10,7 @@ from .._memory import require_memory
 from .._state import State, pure_state
 from ..dynamics import ControlSystem, Ensemble
 from ..dynamics.kernels import choose_kernel
-from ..dynamics.probe import Probe
+from ..dynamics.probe import Probe, Slopes
 from ..dynamics.pulses import PulseSpace
 from ..dynamics.unitary import Squares, UnitaryKernel
 from ..kinematics.region import LooseRegion, Region
@@ -157,32 +157,36 @@ class Point:
 
     @property
     def row_jacobian(self) -> Array:
-        return self.jacobians((), True)[-1]
+        if self._row_jacobian is None:
+            self._row_jacobian = self._mixed(self._slopes([None] * len(self.evolutions), True))
+        return self._row_jacobian
 
-    def jacobians(self, squares: Sequence[Squares], of_rows: bool) -> list[Array]:
-        """Those of each member's squares, then on request that of the rows."""
-        evaluator, fresh = self._evaluator, of_rows and self._row_jacobian is None
-        found = []
-        if squares or fresh:
-            parts: Sequence[Any] = squares or [None] * len(self.evolutions)
-            if self._spread:
-                tasks = zip(evaluator.kernels, self._angles, parts, strict=True)
-                pairs = self._spread(_jacobians_afresh, [(*task, fresh) for task in tasks])
-            else:
-                pairs = [
-                    e.jacobians(part, fresh) for e, part in zip(self.evolutions, parts, strict=True)
-                ]
-            for (first, _), chain in zip(pairs if squares else [], evaluator.chains, strict=False):
-                first *= chain
-                found.append(evaluator.space.gradients(first))
-            if fresh:
-                self._row_jacobian = self._mixed([second for _, second in pairs])
-        return found if self._row_jacobian is None or not of_rows else [*found, self._row_jacobian]
+    def linearised(
+        self, squares: Sequence[Squares], with_rows: bool, condense: bool = False
+    ) -> tuple[list[Array], list[Array]]:
+        """Each member's residual and its Jacobian. ``with_rows`` finds theirs in the same pass."""
+        if not squares:
+            return [], []
+        fresh = with_rows and self._row_jacobian is None
+        members, evaluator = self._slopes(squares, fresh, condense), self._evaluator
+        if fresh:
+            self._row_jacobian = self._mixed(members)
+        jacobians = [
+            evaluator.space.gradients(np.multiply(part, chain, out=part))
+            for (_, part, _), chain in zip(members, evaluator.chains, strict=True)
+        ]
+        return [member.residual for member in members], jacobians
 
-    def _mixed(self, slopes: list[Array]) -> Array:
+    def _slopes(self, squares: Sequence[Any], *wanted: bool) -> list[Slopes]:
+        if self._spread:
+            tasks = zip(self._evaluator.kernels, self._angles, squares, strict=True)
+            return self._spread(_slopes_afresh, [(*task, *wanted) for task in tasks])
+        return [e.slopes(part, *wanted) for e, part in zip(self.evolutions, squares, strict=True)]
+
+    def _mixed(self, slopes: list[Slopes]) -> Array:
         evaluator = self._evaluator
         rows = np.zeros((len(self.rows), len(self.parameters)))
-        for member, part in enumerate(slopes):
+        for member, (_, _, part) in enumerate(slopes):
             whole = np.zeros((len(self.values), len(self.parameters)))
             whole[evaluator.probed] = evaluator.space.gradients(part * evaluator.chains[member])
             whole[evaluator.probed] *= evaluator.factors[member][:, None]
@@ -192,5 +196,5 @@ class Point:
         return rows
 
 
-def _jacobians_afresh(kernel: Any, angles: Array, squares: Any, of_values: bool) -> Any:
-    return kernel(angles).jacobians(squares, of_values)
+def _slopes_afresh(kernel: Any, angles: Array, squares: Any, *wanted: bool) -> Slopes:
+    return kernel(angles).slopes(squares, *wanted)

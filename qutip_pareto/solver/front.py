@@ -37,6 +37,8 @@ class ParetoFront(FrontPoints, Sequence[MOTCResult]):
     stats: dict[str, Any]
     _points: tuple[MOTCResult, ...]
 
+    _KIND = "front"
+
     @overload
     def __getitem__(self, index: int) -> MOTCResult: ...
 
@@ -61,6 +63,11 @@ class ParetoFront(FrontPoints, Sequence[MOTCResult]):
         if not senses.all() and self._reached().any():
             sums[~self._reached()] = -np.inf
         return self._points[int(sums.argmax())]
+
+    def _content(self) -> dict[str, Any]:
+        points = [point._point_content() for point in self._points]
+        own = {"points": points, "stats": self.stats}
+        return self._points[0]._content() | super()._content() | own
 
     def _limit(self) -> ScaledProblem | None:
         first = self._points[0]

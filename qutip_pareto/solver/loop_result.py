@@ -40,6 +40,9 @@ class LoopResult(Summarized, Saveable, PulseFigures):
     history: dict[str, Array]
     stats: dict[str, Any]
 
+    _KIND = "loop result"
+    _PLAIN = ("success", "message", "times", "controls", "values", "errors", "history", "stats")
+
     def _summary(self) -> Summary:
         spent = f"{self.stats['pulses']} pulses, {self.stats['shots']} shots"
         facts = [("success", str(self.success)), ("message", self.message), ("spent", spent)]

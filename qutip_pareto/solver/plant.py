@@ -99,13 +99,21 @@ class PulsePlant(Plant[Point]):
         return np.where(self._floors, np.minimum(misses, 0), misses)
 
     def jacobian(self, point: Point) -> Array:
-        parts = point.jacobians(self.goal.squares, len(self._rows) > 0)
+        return self._linearised(point, condense=False)[1]
+
+    def linearised(self, point: Point) -> tuple[Array, Array]:
+        return self._linearised(point, condense=True)
+
+    def _linearised(self, point: Point, condense: bool) -> tuple[Array, Array]:
+        residuals, parts = point.linearised(self.goal.squares, len(self._rows) > 0, condense)
         if len(self._rows):
             binding = ~self._floors | (point.rows[self._rows] < self._wanted)
-            parts[-1] = parts[-1][self._rows] * binding[:, None]
+            parts.append(point.row_jacobian[self._rows] * binding[:, None])
+        residual = np.concatenate([*residuals, self.misses(point)])
         if len(parts) == 1:
-            return parts[0]
-        return np.hstack([np.empty((len(point.parameters), 0)), *(part.T for part in parts)]).T
+            return residual, parts[0]
+        empty = np.empty((len(point.parameters), 0))
+        return residual, np.hstack([empty, *(part.T for part in parts)]).T
 
     def vector(self, point: Point) -> Array:
         return point.parameters

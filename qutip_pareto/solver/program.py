@@ -102,7 +102,8 @@ class ProgramPlant(CostPlant[Extended]):
         return np.concatenate([*point.point.residuals(self._program.hold.squares), rows])
 
     def jacobian(self, point: Extended) -> Array:
-        *squares, rows = point.point.jacobians(self._program.hold.squares, True)
+        squares = point.point.linearised(self._program.hold.squares, True)[1]
+        rows = point.point.row_jacobian
         padded = [np.hstack([part, np.zeros((len(part), len(point.extras)))]) for part in squares]
         return np.vstack([*padded, np.hstack([rows[self.rows], self._columns])])
 
@@ -145,6 +146,9 @@ class DistancePlant(PulsePlant, CostPlant[Point]):
 
     def jacobian(self, point: Point) -> Array:
         return np.empty((0, len(point.parameters)))
+
+    def linearised(self, point: Point) -> tuple[Array, Array]:
+        return self.residual(point), self.jacobian(point)
 
     def cost(self, point: Point) -> float:
         return float(self.misses(point) @ self.misses(point))

@@ -10,6 +10,7 @@ from qutip import Qobj
 from .._arrays import Array, dagger, frozen
 from .._display import Summarized, Summary
 from .._saveable import Saveable
+from .._saved_qobjs import qobj_content
 from .._state import State
 from ..dynamics import ControlSystem
 from ..kinematics.region import Aim
@@ -105,6 +106,12 @@ class MOTCResult(Summarized, Saveable, SolveFigures):
     _shares: Array
     propagator: Any = _OnDemand()
 
+    _KIND = "result"
+    _PLAIN = (
+        *("success", "message", "controls", "values", "weights", "gap", "bound"),
+        *("member_values", "leakage", "history", "stats"),
+    )
+
     @cached_property
     def H(self) -> Any:
         replays = tuple(system.hamiltonian(self.controls) for system in self._systems)
@@ -113,6 +120,21 @@ class MOTCResult(Summarized, Saveable, SolveFigures):
     @property
     def c_ops(self) -> list[Qobj]:
         return list(self._systems[0]._terms.c_ops)
+
+    def _content(self) -> dict[str, Any]:
+        return {
+            "initial_state": qobj_content(self.initial_state),
+            "times": self.times,
+            "shares": self._shares,
+            "systems": [system._terms.content() for system in self._systems],
+            "points": [self._point_content()],
+        }
+
+    def _point_content(self) -> dict[str, Any]:
+        content = self._plain() | {"final_state": qobj_content(self.final_state)}
+        if not isinstance(vars(self)["propagator"], partial):
+            content["propagator"] = qobj_content(self.propagator)
+        return content
 
     def _summary(self) -> Summary:
         controls, slots = self.controls.shape

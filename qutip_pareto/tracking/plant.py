@@ -30,6 +30,10 @@ class Plant(ABC, Generic[Point]):
     def jacobian(self, point: Point) -> Array:
         """Shape (n, parameters)."""
 
+    def linearised(self, point: Point) -> tuple[Array, Array]:
+        """The residual and its Jacobian, or a pair with fewer rows and the same |r + J δ|."""
+        return self.residual(point), self.jacobian(point)
+
     def room(self, point: Point) -> Room:
         """The changes that the bounds allow."""
         return Room()

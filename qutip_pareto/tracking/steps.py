@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg.lapack import dpotrf, dpotrs
 
 from .._arrays import Array
 from .room import Room
@@ -62,10 +62,12 @@ class LinearModel:
         """The damped step δ, and −½ d|δ|²/d(damping)."""
         damped = self._gramian.copy()
         damped.flat[:: len(damped) + 1] += damping
-        factor = cho_factor(damped.T, lower=True, overwrite_a=True, check_finite=False)
-        source = self._residual if self._wide else self._gradient
-        once = cho_solve(factor, source, check_finite=False)
-        twice = cho_solve(factor, once, check_finite=False)
+        # SciPy's wrappers of these two take longer than a small problem does.
+        factor, failed = dpotrf(damped.T, lower=True, clean=False, overwrite_a=True)
+        if failed:
+            raise np.linalg.LinAlgError("The damped Gramian is not positive.")
+        once = dpotrs(factor, self._residual if self._wide else self._gradient, lower=True)[0]
+        twice = dpotrs(factor, once, lower=True)[0]
         if self._wide:
             once, twice = once @ self._jacobian, twice @ self._jacobian
         return -once, max(float(once @ twice), np.finfo(float).tiny)

@@ -26,8 +26,8 @@ class Tracker(Generic[Point]):
         self.plant = plant
         self.point = point
         self.radius = radius
-        self._residual = plant.residual(point)
-        self._costs = [float(self._residual @ self._residual)]
+        residual = plant.residual(point)
+        self._costs = [float(residual @ residual)]
         self._damping = 0.0
         self._model: LinearModel | None = None
         self._at_critical_point = False
@@ -54,8 +54,8 @@ class Tracker(Generic[Point]):
         """The first half of a step, for a plant that cannot be evaluated on the spot."""
         cost = self.cost
         if self._model is None:
-            jacobian, room = self.plant.jacobian(self.point), self.plant.room(self.point)
-            self._model = LinearModel(self._residual, jacobian, room)
+            room = self.plant.room(self.point)
+            self._model = LinearModel(*self.plant.linearised(self.point), room)
         if 2 * self._model.slope * self.radius > _LEAST_PROMISE * cost:
             least = _DAMPING_PER_COST * cost + self.plant.jacobian_variance
             self._step = self._model.step(self.radius, self._damping, least)
@@ -75,7 +75,7 @@ class Tracker(Generic[Point]):
         elif not agreement >= 0.25:
             self.radius = 0.5 * step.length
         if trial_cost < cost + slack:
-            self.point, self._residual, self._model, cost = trial, residual, None, trial_cost
+            self.point, self._model, cost = trial, None, trial_cost
         self._costs.append(cost)
 
     def snapshot(self, final: bool) -> dict[str, Any]:

@@ -6,7 +6,10 @@ import qutip
 from scipy.linalg import expm
 
 import qutip_pareto as qp
+from qutip_pareto._state import read_state
 from qutip_pareto.dynamics import propagation
+from qutip_pareto.dynamics.probe import Probe
+from qutip_pareto.dynamics.unitary import Squares, UnitaryKernel
 from tests.problems import (
     TIGHT,
     forty_projectors,
@@ -99,3 +102,17 @@ def test_the_gramian_of_a_pure_state_has_rank_20():
     conditions = [gramian.condition for gramian in system.gramians(thermal, ops, 3, seed=1)]
     assert len(set(conditions)) == 3
     assert max(conditions) < 1e9 < pure.condition
+
+
+def test_a_condensed_residual_predicts_the_same_cost():
+    H, rho0, tlist, _ = ladder()
+    system, rng = qp.ControlSystem(H, tlist), np.random.default_rng(0)
+    probe = Probe(read_state(rho0, "rho0"), np.empty((0, 11, 11)))
+    run = UnitaryKernel(system._model, probe)(system.guess * system._model.angle_per_value)
+    basis = qutip.rand_unitary(11, seed=1).full()
+    squares = Squares(basis, np.arange(121), rng.random(121), np.empty(0))
+    whole, condensed = (run.slopes(squares, False, condense) for condense in (False, True))
+    assert len(condensed.residual) == 122 < len(whole.residual)
+    for change in rng.normal(size=(5, 1024)):
+        costs = [np.linalg.norm(r + jacobian @ change) for r, jacobian, _ in (whole, condensed)]
+        assert costs[0] == pytest.approx(costs[1], rel=1e-12)

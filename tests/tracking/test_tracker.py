@@ -4,12 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import lsq_linear, minimize
 
-from qutip_pareto.tracking import Descent, Tracker
+from qutip_pareto.tracking import Descent, Plant, Tracker
 from qutip_pareto.tracking.room import Box, Polytope, Room
 
 
-class Functions:
-    jacobian_variance = 0.0
+class Functions(Plant):
+    residual = jacobian = None
 
     def __init__(self, residual, jacobian, room=lambda p: Room(), cost=None, gradient=None):
         self.residual, self.jacobian, self.room = residual, jacobian, room

@@ -1,0 +1,83 @@
+"""Results and fronts, from the content of a file."""
+
+from functools import partial
+from os import PathLike
+from typing import Any
+
+from .. import storage
+from .._arrays import Array
+from .._saved_qobjs import read_qobj
+from ..dynamics import ControlSystem
+from ..dynamics.terms import Terms
+from ..kinematics import KinematicFront
+from ..objectives.saved import restored_objectives
+from .front import ParetoFront
+from .loop_result import LoopResult
+from .result import MOTCResult
+
+
+def load(path: str | PathLike[str]) -> Any:
+    """Open what ``result.save(path)`` or ``front.save(path)`` wrote.
+
+    The file holds no code, so it is safe to open one from elsewhere. For the same reason, the
+    function of your own :class:`Cost` is not in it.
+
+    Returns
+    -------
+    MOTCResult, ParetoFront, KinematicFront or LoopResult
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, foreign, of a newer format, or declares more than 4 GiB.
+    """
+    file = storage.as_path(path)
+    content = storage.read(file, "result", "front", "kinematic front", "loop result")
+    try:
+        return _loaded(content)
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        raise storage.damaged(file, error) from error
+
+
+def _loaded(content: dict[str, Any]) -> Any:
+    listed = restored_objectives(content["objectives"])
+    if content["kind"] == "loop result":
+        return LoopResult(**{name: content[name] for name in LoopResult._PLAIN}, objectives=listed)
+    start = read_qobj(content["initial_state"])
+    shared = content.get("front", {}) | {"objectives": listed, "initial_state": start}
+    if content["kind"] == "kinematic front":
+        return KinematicFront(
+            **shared,
+            propagators=read_qobj(content["propagators"]),
+            _shortfalls=content["shortfalls"],
+        )
+    systems = tuple(
+        ControlSystem(Terms.restored(entry), content["times"]) for entry in content["systems"]
+    )
+    listed._dims = systems[0]._terms.dims
+    points = []
+    for entry in content["points"]:
+        final = read_qobj(entry["final_state"])
+        later = partial(_propagators, systems, entry["controls"], isinstance(final, tuple))
+        points.append(
+            MOTCResult(
+                **{name: entry[name] for name in MOTCResult._PLAIN},
+                times=systems[0].times,
+                initial_state=start,
+                final_state=final,
+                propagator=read_qobj(entry["propagator"]) if "propagator" in entry else later,
+                objectives=listed,
+                _systems=systems,
+                _shares=content["shares"],
+            )
+        )
+    if content["kind"] == "result":
+        return points[0]
+    return ParetoFront(**shared, stats=content["stats"], _points=tuple(points))
+
+
+def _propagators(systems: tuple[ControlSystem, ...], controls: Array, ensemble: bool) -> Any:
+    found = tuple(
+        None if system._terms.losses else system.propagator(controls) for system in systems
+    )
+    return found if ensemble else found[0]
