@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
+from scipy.linalg.lapack import dpstrf
 
 from .._arrays import Array, dagger, expectations, real_rows
 from .model import SlotModel
@@ -113,15 +113,11 @@ class UnitaryEvolution(Evolution):
             _units(size, columns) if small else np.zeros((1, columns, size), complex)
         )
         residual = np.empty(0) if squares is None else self.residual(squares)
-        surplus = len(residual) ** 2 - len(linear) ** 2
-        if (
-            condense
-            and small
-            and self._size * surplus > _WORTH_CONDENSING * (len(linear) + 30) ** 3
-        ):
-            turned: Any = np.linalg.qr(np.vstack([linear[:, : len(residual)], residual]).T, "r")
-            linear = np.hstack([turned[:, :-1].T, linear[:, len(residual) :]])
-            residual = turned[:, -1]
+        rows, numbers = len(residual), len(linear)
+        saving = self._size * (rows**2 - numbers**2)
+        if condense and small and saving > _WORTH_CONDENSING * (numbers + 30) ** 3:
+            shorter, residual = _condensed(linear[:, :rows], residual)
+            linear = np.hstack([shorter, linear[:, rows:]])
         both, split = np.empty((self._size, linear.shape[1])), len(residual)
         for places, packed in self._run.tangents(columns):
             if small:
@@ -155,6 +151,18 @@ class UnitaryEvolution(Evolution):
                 * (moved - np.outer(moved @ wanted.conj(), wanted))
             )
         return parts
+
+
+def _condensed(linear: Array, residual: Array) -> tuple[Array, Array]:
+    """The fewest columns with the same |residual + t · linear| for every tangent t.
+
+    A pivoted Cholesky factor is as accurate as the Gramian that follows, and faster than QR.
+    """
+    unit = (np.abs(linear).max() or 1) / (np.linalg.norm(residual) or 1)
+    joined = np.vstack([linear, unit * residual])
+    factor, order, rank, _ = dpstrf(joined @ joined.T, lower=True)
+    shorter = np.tril(factor)[np.argsort(order), : max(rank, 1)]
+    return shorter[:-1], shorter[-1] / unit
 
 
 @lru_cache(16)

@@ -240,7 +240,7 @@ def read_operators(
     """The stacked matrices of Hermitian operators, given in any form that objectives take."""
     entries = _entries(operators, argument)
     if dims.shape[0] <= SMALL and all(
-        isinstance(op, Qobj) and op._dims == dims for *_, op in entries
+        isinstance(op, Qobj) and (op._dims is dims or op._dims == dims) for *_, op in entries
     ):
         # Many small operators are checked together. Only a fault needs them one by one.
         stack = np.array([op.full() for *_, op in entries])

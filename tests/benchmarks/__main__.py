@@ -11,10 +11,12 @@ def main(names):
     from tests.benchmarks import controls, kinematics, ladder, scale, tomography
 
     cases = [
+        # First, since it forks, which is not safe once JAX has started its threads.
+        scale.workers,
         *(ladder.jacobian, ladder.transfer, ladder.targets, ladder.front),
         *(ladder.short_front, ladder.weighted_sum),
         *(controls.transmon, controls.cnot, controls.lossy),
-        *(scale.slots, scale.large, scale.workers, scale.importing),
+        *(scale.slots, scale.large, scale.importing),
         *(kinematics.kinematics, tomography.tomography),
     ]
     known = {case.__name__: case for case in cases}

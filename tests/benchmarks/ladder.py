@@ -105,16 +105,21 @@ def weighted_lbfgs(H, rho0, tlist, ops, rows, goal):
     return [[pulse] for pulse in pulses[1:]], total
 
 
-def against_weighted_lbfgs(problem, rows, goal, seconds, pulses, evaluations):
+def against_weighted_lbfgs(problem, goal, solve):
+    """``solve`` gives our points. They are timed before and after the peer's long run."""
     H, rho0, tlist, ops = problem
+    before, points = timed(solve, 7)
+    rows, pulses = [point.weights for point in points], [point.controls for point in points]
+    evaluations = sum(point.stats["evaluations"] for point in points)
 
     def remark(pulses, evaluations):
         reached = [replayed_values(H, rho0, tlist, ops, pulse) for pulse in pulses]
         gaps = [exact_limit(rho0, ops, w) - w @ v for w, v in zip(rows, reached, strict=True)]
         return f"{evaluations} evaluations, worst gap {max(gaps):.0e}"
 
-    report("qutip_pareto", seconds, remark=remark(pulses, evaluations))
     peer, found = timed(lambda: weighted_lbfgs(*problem, rows, goal), 1)
+    seconds = (before + timed(solve, 7)[0]) / 2
+    report("qutip_pareto", seconds, remark=remark(pulses, evaluations))
     report("weighted L-BFGS on our kernel", peer, seconds, remark(*found))
     report_gains((seconds, evaluations), (peer, found[1]))
 
@@ -122,9 +127,8 @@ def against_weighted_lbfgs(problem, rows, goal, seconds, pulses, evaluations):
 def front():
     """The front of x and n, 20 points, to a gap of 1e-6"""
     H, rho0, tlist, named = ladder()
-    ours, found = timed(lambda: qp.paretosolve(H, rho0, tlist, named, options={"tol": 1e-6}), 5)
-    pulses, problem = [point.controls for point in found], (H, rho0, tlist, list(named.values()))
-    against_weighted_lbfgs(problem, found.weights, 1e-6, ours, pulses, found.stats["evaluations"])
+    solve = partial(qp.paretosolve, H, rho0, tlist, named, options={"tol": 1e-6})
+    against_weighted_lbfgs((H, rho0, tlist, list(named.values())), 1e-6, solve)
 
 
 def short_front():
@@ -156,8 +160,8 @@ def short_front():
 def weighted_sum():
     """Three commuting observables with weights 0.7, 0.2 and 0.1, at T = 400, to 1e-8"""
     H, rho0, tlist, _ = ladder(T=400)
-    weights, ops = np.array([0.7, 0.2, 0.1]), three_commuting()
-    ours, result = timed(lambda: qp.motcsolve(H, rho0, tlist, [*map(qp.Maximize, ops, weights)]), 5)
+    ops = three_commuting()
+    wanted = list(map(qp.Maximize, ops, (0.7, 0.2, 0.1)))
     against_weighted_lbfgs(
-        (H, rho0, tlist, ops), [weights], 1e-8, ours, [result.controls], result.stats["evaluations"]
+        (H, rho0, tlist, ops), 1e-8, lambda: [qp.motcsolve(H, rho0, tlist, wanted)]
     )
