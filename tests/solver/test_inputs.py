@@ -125,7 +125,7 @@ def test_an_uncontrollable_system_is_named():
     [
         ({"H": [Z, [qutip.destroy(2), 1]]}, ValueError, "two real quadratures"),
         ({"H": [Z, [X, 1j]]}, ValueError, "two real quadratures"),
-        ({"H": qutip.QobjEvo([Z, [X, np.cos]])}, TypeError, r"\[H0, \[H1, guess1\]"),
+        ({"H": qutip.QobjEvo([Z, [X, lambda t: t]])}, TypeError, r"\[H0, \[H1, guess1\]"),
         ({"H": [Z]}, ValueError, "H has no control"),
         ({"H": [Z, [X, np.nan]]}, ValueError, r"H\[1\] has NaN"),
         ({"H": [Z, [X, [1, 2]]]}, ValueError, "40 or 41 values"),
