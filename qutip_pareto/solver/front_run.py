@@ -149,7 +149,13 @@ class FrontRun:
             return True, NO_COMPETITION
         if at_limit:
             return True, "Every point is on the exact front."
-        return True, f"Every point is locally optimal. The gaps are to {self._judge.bound}."
+        message = f"Every point is locally optimal. The gaps are to {self._judge.bound}."
+        if len(results) < self._asked:
+            message += (
+                f" The front has breaks, so {self._asked} searches gave {len(results)} points that "
+                "no other dominates. More slots may close the breaks."
+            )
+        return True, message
 
 
 def _economised(job: Job, tick: Any, record: Record, aim: Aim, cost: Cost) -> Record:

@@ -202,3 +202,15 @@ def test_no_slsqp_run_dominates_a_front_short_of_the_limit(lossy):
     system, rng = qp.ControlSystem(H, tlist, c_ops), np.random.default_rng(0)
     for first, second in front.values[:-1]:
         assert best_of_slsqp(system, rho0, ops, second, 0.6, rng) <= first + 1e-4
+
+
+def test_a_front_with_breaks_says_why_it_has_fewer_points():
+    # Wherever the cost falls as the angle grows, a larger angle dominates.
+    H, ripple = (
+        [[X, 0.1]],
+        qp.Cost(lambda u: (np.sum(u + np.sin(8 * u) / 3), 1 + np.cos(8 * u) * 8 / 3)),
+    )
+    front = qp.paretosolve(H, UP, [0, 1], [qp.Minimize(Z), ripple], bounds=(0, 1.5), points=20)
+    assert front.success
+    assert len(front) < 20
+    assert f"20 searches gave {len(front)} points" in front.message
