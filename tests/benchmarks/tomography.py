@@ -9,7 +9,7 @@ from qiskit_aer import AerSimulator
 import qutip_pareto as qp
 from qutip_pareto.qiskit import mub_circuits, state_circuits
 
-STATES = 7
+STATES = 25
 
 
 def mub_state(preparation, total, seed):
@@ -24,7 +24,7 @@ def pauli_state(preparation, total, seed):
     from qiskit_experiments.library import StateTomography
 
     shots = total // 3**preparation.num_qubits
-    data = StateTomography(preparation).run(AerSimulator(seed_simulator=seed), shots=shots)
+    data = StateTomography(preparation).run(AerSimulator(), shots=shots, seed_simulator=seed)
     return data.block_for_results().analysis_results("state", dataframe=True).iloc[0].value
 
 
