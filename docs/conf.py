@@ -15,14 +15,18 @@ release = __version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 exclude_patterns = ["_build", "**/.ipynb_checkpoints"]
 html_theme = "furo"
+# So that a line of 100 characters fits.
+html_theme_options = {"light_css_variables": {"code-font-size": "72%"}}
 html_show_copyright = False
 myst_heading_anchors = 2
 # The notebooks are stored with their output, and CI executes them apart.
 nb_execution_mode = "off"
+nb_merge_streams = True
 autodoc_default_options = {"members": True}
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
+napoleon_use_param = False
 
 
 def without_constructor(app, what, name, item, options, signature, returns):

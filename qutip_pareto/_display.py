@@ -26,7 +26,8 @@ class Summary:
 
     def html(self) -> str:
         def row(cells: Sequence[str], tag: str) -> str:
-            return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+            start = f'<{tag} style="padding:0 .6em;text-align:right">'
+            return "<tr>" + "".join(f"{start}{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 
         facts = "".join(f"<br>{escape(name)}: {escape(fact)}" for name, fact in self.facts)
         body = "".join(row(cells, "td") for cells in self.rows)

@@ -132,7 +132,7 @@ def thermal_state(H0: Qobj, kT: float) -> Qobj:
 
 
 def random_field(H0: Qobj, tlist: ArrayLike, seed: Seed = None) -> Array:
-    """The paper's random field, ε(t) = Σ_{i<j} A_ij sin(|E_i − E_j| t + φ_ij).
+    """The paper's random field, ``ε(t) = Σ_{i<j} A_ij sin(|E_i − E_j| t + φ_ij)``.
 
     A_ij is uniform on (0, 1] and φ_ij on (0, 2π]. The K values are taken in the middles of
     the slots. The default seed is 0.

@@ -43,7 +43,9 @@ class KinematicFlow(Summarized):
     values : ndarray, shape (m,)
     gap : float
         How far the weighted sum is below its closed-form maximum.
-    propagator, initial_state, final_state : Qobj
+    propagator : Qobj
+    initial_state : Qobj
+    final_state : Qobj
     objectives : ParetoObjective
     history : dict of ndarray
         The flow's time ``"s"``, the ``"values"`` and the ``"gap"`` at each step.

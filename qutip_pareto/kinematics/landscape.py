@@ -86,9 +86,12 @@ class Landscape:
     Attributes
     ----------
     range : (float, float)
-    minimum, maximum : CriticalManifold
-    populations, levels : ndarray
-        The distinct eigenvalues of ρ and of Θ, ascending: the rows and columns of the tables.
+    minimum : CriticalManifold
+    maximum : CriticalManifold
+    populations : ndarray
+        The distinct eigenvalues of ρ, ascending: the rows of the tables.
+    levels : ndarray
+        Those of Θ: the columns.
 
     Examples
     --------

@@ -25,9 +25,14 @@ class FlowOutlook(Summarized):
 
     Attributes
     ----------
-    may_saturate, must_saturate : ndarray of bool, shape (m,)
-        For each objective, whether it is at its own best.
-    may_reach_weak, must_reach_weak, may_reach_strong, must_reach_strong : bool
+    may_saturate : ndarray of bool, shape (m,)
+        For each objective, whether it is at its own best at some maximum of the sum.
+    must_saturate : ndarray of bool, shape (m,)
+        Whether it is so at all of them.
+    may_reach_weak : bool
+    must_reach_weak : bool
+    may_reach_strong : bool
+    must_reach_strong : bool
     nondominated : bool
         Whether the weights prove every maximum non-dominated, as positive ones do.
     objectives : ParetoObjective

@@ -16,7 +16,7 @@ from .shots import read_bases
 
 
 def mub_bases(N: int | Sequence[int], *, complete: bool = False) -> list[Qobj]:
-    """Mutually unbiased bases: |⟨a|b⟩|² = 1/N for any two vectors from different bases.
+    """Mutually unbiased bases: ``|⟨a|b⟩|² = 1/N`` for any two vectors from different bases.
 
     For a prime power there are N + 1, and they determine a state. The first is the standard
     basis. For an odd prime, basis r has the entries exp(2πi (r p² + p q) / N) / √N.

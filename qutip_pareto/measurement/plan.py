@@ -61,7 +61,7 @@ class MeasurementPlan:
     bases : tuple of Qobj
     shots : int
     coefficients : ndarray, shape (m, bases, N)
-        Θ_k = Σ coefficients[k, r, i] |v⟩⟨v|, where v is column i of basis r.
+        ``Θ_k = Σ coefficients[k, r, i] |v⟩⟨v|``, where v is column i of basis r.
 
     Examples
     --------

@@ -113,7 +113,7 @@ class Roughness(Cost):
 
 
 class OutOfBand(Cost):
-    """The part of the fluence at angular frequencies outside low ≤ |ω| ≤ high.
+    """The part of the fluence at angular frequencies outside ``low ≤ |ω| ≤ high``.
 
     The spectrum is the discrete Fourier transform of the slots, which must be evenly spaced.
 

@@ -14,7 +14,7 @@ from .single import Wish
 class TargetGate(Wish):
     """Make a gate, up to a global phase.
 
-    Its value is the process fidelity on the d levels of the subspace, |Tr(G† P U P)|² / d² for
+    Its value is the process fidelity on the d levels of the subspace, ``|Tr(G† P U P)|²/d²`` for
     a closed system. Leakage lowers it, and is also reported as ``result.leakage``. Beside other
     objectives, it is traded against them as a :class:`Maximize` is.
 

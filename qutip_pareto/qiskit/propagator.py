@@ -28,7 +28,7 @@ def propagator_circuit(
     U : Qobj or array_like
         A matrix that is nearly unitary is replaced by the nearest unitary.
     tolerance : float, optional
-        The infidelity 1 − |Tr(U†V)|²/N² that the circuit V may have on the N levels. The
+        The infidelity ``1 − |Tr(U†V)|²/N²`` that the circuit V may have on the N levels. The
         result is then the shortest circuit found, and acts freely on the unused levels.
         Without it, the circuit is exact to 1e-10 with its global phase, and leaves them alone.
     seed : int or numpy.random.Generator, optional

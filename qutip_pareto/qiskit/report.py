@@ -32,8 +32,12 @@ class VerificationReport(Summarized):
         predicted state. It fails a right result once in 10,000.
     message : str
     labels : tuple of str
-    predicted, values, errors : ndarray, shape (m,)
-        The promised values, the measured ones, and one standard error of those.
+    predicted : ndarray, shape (m,)
+        The promised values.
+    values : ndarray, shape (m,)
+        The measured ones.
+    errors : ndarray, shape (m,)
+        One standard error of each.
     leakage : float
         The population outside the N levels.
     state : Qobj

@@ -21,8 +21,10 @@ class LoopResult(Summarized, Saveable, PulseFigures):
     message : str
     times : ndarray, shape (K + 1,)
     controls : ndarray, shape (controls, K)
-    values, errors : ndarray, shape (m,)
-        The measured values, and one standard error of each.
+    values : ndarray, shape (m,)
+        As measured.
+    errors : ndarray, shape (m,)
+        One standard error of each.
     objectives : ParetoObjective
     history : dict of ndarray
         The ``"controls"``, ``"values"`` and ``"errors"`` of every pulse that was sent.

@@ -69,8 +69,9 @@ class MOTCResult(Summarized, Saveable, SolveFigures):
         The Hamiltonian with this pulse, for QuTiP's solvers.
     c_ops : list of Qobj
         To replay with.
-    initial_state, final_state : Qobj
-        Kets if ``rho0`` is one and nothing is lost.
+    initial_state : Qobj
+    final_state : Qobj
+        A ket if ``rho0`` is one and nothing is lost.
     propagator : Qobj or None
         An open system has none. That of a large system is computed when it is first read.
     member_values : ndarray, shape (members, m)
