@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, dagger
+from .._arrays import Array, dagger, real_rows
 
 _TABLE_ERROR = 1e-15
 # Beyond this many coefficients, reading a table costs more than diagonalising each slot.
@@ -85,7 +85,7 @@ class Table:
         exact = method(centres[:, None] + radii[:, None] * grid)
 
         def coefficients(samples: Array) -> Array:
-            rows = _rows(samples)
+            rows = real_rows(samples)
             for axis, nodes in enumerate(angles):
                 before = math.prod(self._orders[:axis])
                 rows = _cosine_transform(nodes) @ rows.reshape(before, len(nodes), -1)
@@ -116,11 +116,11 @@ class Tabulated:
         self._polynomials = table.polynomials(coordinates)
 
     def propagators(self, out: Array) -> Array:
-        np.matmul(self._polynomials, self._table.propagators, out=_rows(out))
+        np.matmul(self._polynomials, self._table.propagators, out=real_rows(out))
         return out
 
     def derivatives(self, axis: int, out: Array) -> Array:
-        np.matmul(self._polynomials, self._table.derivatives[axis], out=_rows(out))
+        np.matmul(self._polynomials, self._table.derivatives[axis], out=real_rows(out))
         return out
 
 
@@ -157,10 +157,6 @@ class Exponentials:
             table = Table(self._method, self._centres, radii, self._controls)
             self._tables = dict([*self._tables.items(), (key, table)][-_TABLES_KEPT:])
         return lambda part: Tabulated(table, coordinates[:, part])
-
-
-def _rows(stack: Array) -> Array:
-    return stack.reshape(len(stack), -1).view(float)
 
 
 def _chebyshev(x: Array, order: int) -> Array:

@@ -51,7 +51,7 @@ class Propagation:
     def __init__(
         self, exponentials: Exponentials, angles: Array, start: Array, workspace: Workspace
     ) -> None:
-        self._exponentials, self._angles, self.workspace = exponentials, angles, workspace
+        self._exponentials, self._angles, self._workspace = exponentials, angles, workspace
         self._start, self._kept = start.T, None
         last = self._start
         if angles.shape[1] * start.size <= KEPT_ENTRIES:
@@ -65,7 +65,7 @@ class Propagation:
 
         They come block by block, with their places among the angles, in scratch space.
         """
-        size, take = len(self.frame), self.workspace.take
+        size, take = len(self.frame), self._workspace.take
         controls, slots = self._angles.shape
         for part, exponentials, frames in self._blocks():
             count = part.stop - part.start
@@ -91,7 +91,7 @@ class Propagation:
         frame, read = self._start, self._exponentials.at(self._angles)
         for part in blocks(self._angles.shape[1], len(frame)):
             exponentials = read(part)
-            steps = self.workspace.take("slots", part.stop - part.start, len(frame), len(frame))
+            steps = self._workspace.take("slots", part.stop - part.start, len(frame), len(frame))
             frames = running_products(exponentials.propagators(steps), frame, transposed=True)
             frame = frames[-1]
             yield part, exponentials, frames

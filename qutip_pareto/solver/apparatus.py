@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 from qutip import Qobj
 
@@ -66,4 +65,4 @@ class SimulatedApparatus:
         """Counts for ``plan.bases``, with ``plan.shots`` each."""
         pulse = self._system._pulse(controls)
         jitter = 1 + self._noise * self._rng.normal(size=(len(pulse), 1))
-        return plan.simulate(self.state(jitter * np.asarray(pulse)), seed=self._rng)
+        return plan.simulate(self.state(jitter * pulse), seed=self._rng)

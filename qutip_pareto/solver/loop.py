@@ -110,7 +110,7 @@ class ClosedLoop:
             vars(checked) | {"tol": tol},
         )
         self.plan = MeasurementPlan(job.problem.objectives._observables(), bases, shots=shots)
-        self._shots = whole_number(shots, "shots", 1) * len(self.plan.bases)
+        self._shots = self.plan.shots * len(self.plan.bases)
         self._budget = whole_number(max_pulses, "max_pulses", 1)
         if max_shots is not None:
             self._budget = min(

@@ -40,7 +40,6 @@ class PulseRun:
         region = evaluator.region()
         self._weights: Array = stages[0]
         self._aims = lexicographic_aims(region, [*map(problem.scaled_weights, stages)])
-        self._local = evaluator.restricted
         self._judge = Judge(job, region, local=evaluator.restricted)
         self._search = search = Search(job, job.space.guess)
         lead = () if track is None else follow(search, track, region, self._aims[-1])
@@ -74,9 +73,9 @@ class PulseRun:
         # The gap is the square of the distance, which is what counts between mixed states.
         whole_state = job.problem.objectives._sole_state is not None and job.problem.state.rank > 1
         gap_tol = max(job.options.tol**2, FINEST_GAP) if whole_state else job.options.tol
-        request = Request(aim, gap_tol, local=self._local)
+        request = Request(aim, gap_tol, local=job.evaluator.restricted)
         if len(self._aims) > 1:
-            yield from by_priority(search, self._aims, self._local)
+            yield from by_priority(search, self._aims, request.local)
         elif job.options.method == "steepest":
             yield from climb(search, request)
         else:
