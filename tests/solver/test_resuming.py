@@ -91,7 +91,10 @@ def sample_run(path):
 
 
 def test_a_checkpoint_of_format_1_resumes(tmp_path):
-    shutil.copy(Path(__file__).parent / "samples" / "format1-checkpoint.zip", tmp_path / "run")
+    shutil.copy(
+        Path(__file__).parents[1] / "released" / "samples" / "format1-checkpoint.zip",
+        tmp_path / "run",
+    )
     assert sample_run(tmp_path / "run").controls == pytest.approx(sample_run(None).controls)
 
 

@@ -13,7 +13,7 @@ from qutip_pareto import storage
 
 X, Y, Z, UP = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz(), qutip.basis(2, 0)
 H, TLIST = [Z, [X, None], qp.fixed(Y, np.cos)], np.linspace(0, 5, 9)
-SAMPLES = Path(__file__).parent / "samples"
+SAMPLES = Path(__file__).parents[1] / "released" / "samples"
 
 
 def restricted_space():

@@ -1,0 +1,286 @@
+"""Objects and runs that a release saves, written against the public API alone.
+
+``python -m tests.released.examples 1``, run with the release of format 1 installed, wrote the
+samples of that format. Each ``use`` turns an object into numbers, which are kept beside it.
+"""
+
+import inspect
+import json
+import pickle
+import sys
+import tempfile
+import warnings
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import qutip
+
+import qutip_pareto as qp
+import qutip_pareto.qiskit as qk
+
+SAMPLES = Path(__file__).parent / "samples"
+X, Y, Z, UP = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz(), qutip.basis(2, 0)
+H, TLIST = [Z, [X, None], qp.fixed(Y, np.cos)], np.linspace(0, 5, 9)
+PULSE, MIXED = np.sin(np.arange(8.0))[None], qutip.qdiags([0.5, 0.3, 0.2], 0)
+LEVELS = {"a": qutip.fock_dm(3, 1), "b": qutip.fock_dm(3, 2)}
+
+
+def quartic(controls):
+    return (controls**4).sum(), 4 * controls**3
+
+
+def at_times(evolving):
+    return [evolving(t).full() for t in (0.1, 2.0, 4.9)]
+
+
+def of_result(result):
+    H = result.H[-1] if isinstance(result.H, tuple) else result.H
+    parts = [result.final_state, result.propagator, *result.c_ops]
+    flat = [item for part in parts for item in (part if isinstance(part, tuple) else [part])]
+    matrices = [item.full() for item in flat if item is not None]
+    return [result.controls, result.values, result.history["gap"], *at_times(H), *matrices]
+
+
+def of_objective(item):
+    return [item.full(), getattr(item, "weight", -1), getattr(item, "value", -1), item.member or 0]
+
+
+def solved(objectives, system=H, **arguments):
+    return [qp.motcsolve(system, UP, TLIST, objectives, **arguments).values.round(3)]
+
+
+def with_read_hamiltonian():
+    result = qp.motcsolve(H, UP, TLIST, {"x": X, "z": qp.AtMost(Z, -0.6)}, track="linear")
+    assert result.H is not None
+    return result
+
+
+def used_system():
+    system = qp.ControlSystem(H, np.linspace(0, 5, 101))
+    system.propagator(system.guess)
+    return system
+
+
+def attributes(*names):
+    def use(item):
+        found = [getattr(item, name) for name in names]
+        return [value.full() if isinstance(value, qutip.Qobj) else value for value in found]
+
+    return use
+
+
+def large_result():
+    number = qutip.num(160, dtype="csr")
+    drive = (qutip.destroy(160) + qutip.create(160)).to("csr")
+    wanted = qp.Target(number, 0.01)
+    return qp.motcsolve([number, [drive, 0.1]], qutip.basis(160, 0), np.linspace(0, 0.1, 3), wanted)
+
+
+def experiment():
+    return qk.VerificationExperiment(UP, propagator=X, observables={"z": Z})
+
+
+# name: (make, use)
+PICKLED = {
+    "result": (with_read_hamiltonian, of_result),
+    "large result": (large_result, lambda r: [r.controls, r.propagator.full()[:3, :3]]),
+    "loaded result": (lambda: qp.load(SAMPLES / "format1-ensemble.zip"), of_result),
+    "lossy result": (
+        lambda: qp.motcsolve(H, UP, TLIST, X, [0.1 * qutip.sigmam()], bounds=(-1, 1)),
+        of_result,
+    ),
+    "ensemble result": (
+        lambda: qp.motcsolve(qp.Ensemble.around(H, amplitudes=[1, 1.1]), UP, TLIST, X),
+        of_result,
+    ),
+    "result with a cost": (
+        lambda: qp.motcsolve(H, None, TLIST, [qp.TargetGate(X), qp.Cost(quartic, 0.01)]),
+        lambda r: [*of_result(r), r.objectives[1](PULSE, TLIST), r.leakage],
+    ),
+    "front": (
+        lambda: qp.paretosolve(H, UP.proj(), TLIST, {"x": X, "y": qp.Minimize(Y, 2)}, points=3),
+        lambda f: [f.values, f.hypervolume([-1, 1]), *of_result(f.best([1, 1]))],
+    ),
+    "kinematic front": (
+        lambda: qp.kinematic_front(UP, [X, qp.TargetState(UP)], 3),
+        lambda f: [f.values, f.gaps, f.propagators[1].full()],
+    ),
+    "loop result": (
+        lambda: qp.ClosedLoop(H, UP, TLIST, qp.Target(X, 0.5)).run(
+            qp.SimulatedApparatus(H, UP, TLIST)
+        ),
+        lambda r: [r.controls, r.values, r.errors, r.history["values"]],
+    ),
+    "hamiltonian": (lambda: qp.ControlSystem(H, TLIST).hamiltonian(PULSE), at_times),
+    "maximize": (lambda: qp.Maximize(X, 2, member=1), of_objective),
+    "minimize": (lambda: qp.Minimize(Y, 3), lambda o: of_objective(o) + solved(o)),
+    "target": (lambda: qp.Target(Z, 0.5), lambda o: of_objective(o) + solved(o)),
+    "at least": (lambda: qp.AtLeast(Z, 0.5), of_objective),
+    "at most": (lambda: qp.AtMost(Z, 0.5), of_objective),
+    "target state": (lambda: qp.TargetState(UP), lambda o: of_objective(o) + solved(o)),
+    "target gate": (lambda: qp.TargetGate(X, [0, 1], 2), lambda g: [g.U.full(), *solved(g)]),
+    "cost": (lambda: qp.Cost(quartic), lambda c: [c(PULSE, TLIST)]),
+    "fluence": (lambda: qp.Fluence(np.arange(1, 9), 2), lambda c: [c(PULSE, TLIST), c.weight]),
+    "roughness": (qp.Roughness, lambda c: [c(PULSE, TLIST)]),
+    "out of band": (lambda: qp.OutOfBand(1, 2), lambda c: [c(PULSE, TLIST)]),
+    "objectives": (
+        lambda: qp.ParetoObjective({"x": X, "z": qp.Target(Z, 0.6)}),
+        lambda o: [o.ranges(UP), o.values(UP), *solved(o)],
+    ),
+    "system": (used_system, lambda s: [s.times, *s.jacobian(UP, Z, s.guess)]),
+    "lossy system": (
+        lambda: qp.ControlSystem(H, TLIST, [0.2 * qutip.sigmam()]),
+        lambda s: [s.propagator(PULSE).full()],
+    ),
+    "fixed": (
+        lambda: qp.fixed(Y, np.cos),
+        lambda term: [qp.ControlSystem([*H[:2], term], TLIST).propagator(PULSE).full()],
+    ),
+    "ensemble": (
+        lambda: qp.Ensemble([H, [1.1 * Z, *H[1:]]], [1, 3], worst_case=True),
+        lambda e: [e.weights, e.worst_case, *solved(X, e)],
+    ),
+    "fourier": (lambda: qp.Fourier(2), lambda b: solved(X, basis=b)),
+    "splines": (lambda: qp.BSplines(6, zero_ends=True), lambda b: solved(X, basis=b)),
+    "track": (lambda: qp.Track("linear", "rk4", 5), lambda t: [t.steps, *solved(X, track=t)]),
+    "solver": (
+        lambda: qp.MOTCSolver(H, bounds=(-2, 2), basis=qp.Fourier(2), options={"tol": 1e-9}),
+        lambda s: [s.options["tol"], s.run(UP, TLIST, X).values.round(3)],
+    ),
+    "apparatus": (
+        lambda: qp.SimulatedApparatus(H, UP, TLIST, drive_factor=1.1, seed=3),
+        lambda a: [a.state(PULSE).full(), a(PULSE, qp.MeasurementPlan(Z)).sum()],
+    ),
+    "model": (qp.models.transmon, lambda m: [m.drift.full(), len(m.hamiltonian())]),
+    "gramian": (
+        lambda: qp.ControlSystem(H, TLIST).gramian(UP, [X, Y, Z]),
+        attributes("matrix", "rank"),
+    ),
+    "attainability": (lambda: qp.attainable(UP, [X, Z]), attributes("nearest", "certificate")),
+    "classification": (lambda: qp.classify(UP, [X, Z], [0, 0]), attributes("values", "saturated")),
+    "flow": (lambda: qp.kinematic_flow(UP, [X, Z]), attributes("values", "propagator")),
+    "outlook": (lambda: qp.flow_outlook(MIXED, LEVELS), attributes("may_saturate")),
+    "polytope": (lambda: qp.front_polytope(MIXED, LEVELS), attributes("vertices")),
+    "design": (lambda: qp.design_weights(MIXED, LEVELS, {"a": "max"}), attributes("weights")),
+    "geodesic": (lambda: qp.Geodesic(qutip.qeye(2), X), lambda g: [g(0.3).full(), g.length]),
+    "landscape": (
+        lambda: qp.Landscape(MIXED, LEVELS["a"]),
+        lambda land: [manifold.value for manifold in land.critical_manifolds()],
+    ),
+    "manifold": (
+        lambda: qp.Landscape(MIXED, LEVELS["a"]).maximum,
+        attributes("value", "propagator"),
+    ),
+    "plan": (
+        lambda: qp.MeasurementPlan([X, Z]),
+        lambda plan: [plan.estimate([[3, 1], [2, 5]]).values],
+    ),
+    "estimate": (lambda: qp.MeasurementPlan(Z).estimate([[3, 1]]), attributes("values", "errors")),
+    "state estimate": (
+        lambda: qp.estimate_state([[8, 2], [5, 5], [4, 6]], qp.mub_bases(2)),
+        lambda e: [e.full(), e.gap, e.bootstrap_errors(Z, resamples=3).shape],
+    ),
+    "experiment": (experiment, lambda e: [e.analyze([[0, 9], [4, 5], [5, 4]]).values]),
+    "report": (
+        lambda: experiment().analyze([[0, 9], [4, 5], [5, 4]]),
+        attributes("values", "errors", "state"),
+    ),
+    "circuit apparatus": (
+        lambda: qk.CircuitApparatus(H, UP, TLIST),
+        lambda a: [a(PULSE, qp.MeasurementPlan(Z, shots=50)).sum()],
+    ),
+}
+
+QUTRIT = qp.models.transmon(anharmonicity=-1.0, detuning=1.0)
+GRID, GROUND = np.linspace(0, 10, 31), qutip.basis(3, 0)
+TRADED = {"n": QUTRIT.observables["n"], "x": QUTRIT.controls[0]}
+
+
+def front(**arguments):
+    return lambda **options: qp.paretosolve(
+        QUTRIT.hamiltonian(), GROUND, GRID, TRADED, options=options, **arguments
+    )
+
+
+# name: (run, the evaluations after which it was stopped)
+STOPPED = {
+    "front": (front(points=12), 15),
+    "bounded front": (front(points=5, bounds=(-0.15, 0.15)), 170),
+    "front in a basis": (front(points=4, bounds=(-0.9, 0.9), basis=qp.Fourier(4)), 9),
+}
+
+
+def loop(**options):
+    """Its first pulse is short of the limit, so it depends on the optimiser."""
+    wanted = {"n": TRADED["n"], "x": qp.Target(TRADED["x"], 0.2)}
+    return qp.ClosedLoop(
+        QUTRIT.hamiltonian(), GROUND, GRID, wanted, bounds=(-0.2, 0.2), options=options
+    )
+
+
+def laboratory():
+    return qp.SimulatedApparatus(QUTRIT.hamiltonian(), GROUND, GRID, drive_factor=1.15)
+
+
+def numbers(parts):
+    return np.concatenate([np.ravel(np.asarray(part, complex)) for part in parts]).view(float)
+
+
+def signatures():
+    """Each public callable's parameters, as (name, kind, default), and each class's members."""
+
+    def parameters(function):
+        listed = inspect.signature(function).parameters.values()
+        return [(p.name, p.kind.name, repr(p.default)) for p in listed if p.name[0] != "_"]
+
+    found = {}
+    for prefix, module in (("", qp), ("qiskit.", qk), ("models.", qp.models)):
+        for name in module.__all__:
+            item = getattr(module, name)
+            if callable(item):
+                found[prefix + name] = parameters(item)
+            for member in dir(item) if inspect.isclass(item) else ():
+                inherited = issubclass(item, qutip.Qobj) and hasattr(qutip.Qobj, member)
+                if (member[0] != "_" or member == "__call__") and not inherited:
+                    value = getattr(item, member, None)
+                    found[f"{prefix}{name}.{member}"] = parameters(value) if callable(value) else []
+    return found
+
+
+def write_samples(version):
+    expected = {}
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        zipfile.ZipFile(SAMPLES / f"format{version}-pickles.zip", "w", zipfile.ZIP_LZMA) as archive,
+    ):
+        for name, (make, use) in PICKLED.items():
+            item = make()
+            archive.writestr(f"{name}.pickle", pickle.dumps(item))
+            qutip.qsave(item, Path(folder) / name)
+            archive.write(Path(folder) / f"{name}.qu", f"{name}.qu")
+            expected[name] = numbers(use(item)).tolist()
+        for name, (run, evaluations) in STOPPED.items():
+            path = SAMPLES / f"format{version}-checkpoint-{name.replace(' ', '-')}.zip"
+            path.unlink(missing_ok=True)
+            with warnings.catch_warnings(action="ignore"):
+                stopped = run(checkpoint=path, max_evaluations=evaluations)
+            done = [point for point in stopped if point.success]
+            expected[f"stopped {name}"] = [
+                {"values": point.values.tolist(), "controls": point.controls.tolist()}
+                for point in done
+            ]
+            print(name, len(done), "finished;", run().stats["evaluations"], "evaluations in all")
+        path = SAMPLES / f"format{version}-checkpoint-loop.zip"
+        path.unlink(missing_ok=True)
+        steered, apparatus = loop(checkpoint=path), laboratory()
+        for _ in range(6):
+            steered.tell(apparatus(steered.ask(), steered.plan))
+        expected["stopped loop"] = {k: v.tolist() for k, v in steered.result.history.items()}
+        archive.writestr("expected.json", json.dumps(expected))
+    lines = ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in signatures().items())
+    (SAMPLES / f"format{version}-signatures.json").write_text("{\n" + lines + "\n}\n")
+
+
+if __name__ == "__main__":
+    write_samples(sys.argv[1])

@@ -1,0 +1,92 @@
+"""What a release wrote or offered still works."""
+
+import json
+import pickle
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import numpy as np
+import pytest
+import qutip
+
+import qutip_pareto as qp
+from tests.released import examples
+from tests.released.examples import PICKLED, SAMPLES, numbers
+
+VERSIONS = [1]
+
+
+def sample(version, name):
+    with zipfile.ZipFile(SAMPLES / f"format{version}-pickles.zip") as archive:
+        return archive.read(name)
+
+
+def expected(version, name):
+    return json.loads(sample(version, "expected.json"))[name]
+
+
+def checkpoint(version, name, folder):
+    return shutil.copy(SAMPLES / f"format{version}-checkpoint-{name.replace(' ', '-')}.zip", folder)
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+@pytest.mark.parametrize("name", PICKLED)
+def test_a_pickle_opens_works_and_pickles_again(version, name, tmp_path):
+    (tmp_path / "old.qu").write_bytes(sample(version, f"{name}.qu"))
+    opened = pickle.loads(sample(version, f"{name}.pickle"))
+    again = pickle.loads(pickle.dumps(opened))
+    for item in (opened, again, qutip.qload(tmp_path / "old")):
+        assert repr(item)
+        assert numbers(PICKLED[name][1](item)) == pytest.approx(expected(version, name), abs=1e-9)
+    if hasattr(opened, "save"):
+        opened.save(tmp_path / "new")
+        assert repr(qp.load(tmp_path / "new")) == repr(opened)
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_pickle_opens_before_the_package_is_imported(version):
+    code = "import pickle, sys; print(pickle.load(sys.stdin.buffer).success)"
+    data = sample(version, "loop result.pickle")
+    ran = subprocess.run([sys.executable, "-c", code], input=data, capture_output=True, check=True)
+    assert ran.stdout.split() == [b"True"]
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_released_signatures_still_bind(version):
+    present = examples.signatures()
+    released = json.loads((SAMPLES / f"format{version}-signatures.json").read_text())
+    assert released.keys() <= present.keys()
+    for name, parameters in released.items():
+        now = [list(parameter) for parameter in present[name]]
+        positional = [parameter for parameter in parameters if "POSITIONAL" in parameter[1]]
+        assert now[: len(positional)] == positional, name
+        assert all(parameter in now for parameter in parameters), name
+        assert all("empty" not in new[2] for new in now if new not in parameters), name
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+@pytest.mark.parametrize("name", examples.STOPPED)
+def test_a_stopped_front_gives_up_no_finished_pulse(version, name, tmp_path):
+    finished = expected(version, f"stopped {name}")
+    front = examples.STOPPED[name][0](checkpoint=checkpoint(version, name, tmp_path))
+    assert front.success
+    assert finished
+    for point in finished:
+        if name == "bounded front":
+            # Short of the limit, points may move along the front, but it does not fall behind.
+            assert (point["values"] - front.values).min(axis=1).max() <= 1e-5
+            assert (point["values"] <= front.values.max(axis=0) + 1e-5).all()
+        else:
+            assert min(np.abs(new.controls - point["controls"]).max() for new in front) < 1e-12
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_a_stopped_loop_keeps_its_measurements(version, tmp_path):
+    before = expected(version, "stopped loop")
+    loop = examples.loop(checkpoint=checkpoint(version, "loop", tmp_path))
+    assert np.isfinite(loop.result.values).all()
+    loop.tell(examples.laboratory()(loop.ask(), loop.plan))
+    for key, rows in before.items():
+        assert loop.result.history[key][:-1].tolist() == rows
