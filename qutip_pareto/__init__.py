@@ -76,6 +76,9 @@ from .solver import (
     motcsolve,
     paretosolve,
 )
+from .storage.pickles import open_gone_modules as _open_gone_modules
+
+_open_gone_modules()
 
 __all__ = [
     "AtLeast",

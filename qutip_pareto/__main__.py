@@ -6,11 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-import qutip
 
 from . import models, paretosolve
 
-_REPLAY_OPTIONS = {"atol": 1e-12, "rtol": 1e-10}
 _REPLAY_AGREES = 1e-6
 
 
@@ -36,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     print(f"\n{front}\n")
 
     point = front.best([0.7, 0.3])
-    replay = qutip.mesolve(point.H, rho0, tlist, e_ops=ladder.observables, options=_REPLAY_OPTIONS)
+    replay = point.replay(e_ops=ladder.observables)
     replayed = np.array([values[-1] for values in replay.expect])
     print("The best point for the weights 0.7 and 0.3, replayed in qutip.mesolve:")
     for label, promised, found in zip(ladder.observables, point.values, replayed, strict=True):

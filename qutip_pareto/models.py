@@ -9,18 +9,13 @@ import qutip
 from numpy.typing import ArrayLike
 from qutip import Qobj
 
-from ._arrays import Array, dagger
-from ._checks import (
-    Seed,
-    hermitian_matrix,
-    random_generator,
-    real_array,
-    real_number,
-    slot_edges,
-    whole_number,
-)
+from .core.arrays import Array, dagger
+from .core.checks import Seed, random_generator, real_array, real_number, slot_edges, whole_number
+from .core.operators import hermitian_matrix
 
 __all__ = ["Model", "ladder", "random_field", "spin_pair", "thermal_state", "transmon"]
+
+_MOST_LEVELS = 16_384
 
 
 @dataclass(frozen=True)
@@ -64,7 +59,7 @@ def ladder(levels: int = 11) -> Model:
 
     The observables are ``"x"`` = (a + a†)/5 and ``"n"`` = a†a/10.
     """
-    levels = whole_number(levels, "levels", 2)
+    levels = whole_number(levels, "levels", 2, _MOST_LEVELS)
     upper = 0.15 * np.eye(levels, k=1) + 0.08 * np.eye(levels, k=2)
     dipole = Qobj(np.eye(levels) + upper + upper.T).to("csr")
     a = qutip.destroy(levels)
@@ -104,7 +99,7 @@ def transmon(
     The observables are ``"n"``, the populations ``"P0"``, ``"P1"``, ..., and ``"leakage"``,
     the population above level 1.
     """
-    levels = whole_number(levels, "levels", 2)
+    levels = whole_number(levels, "levels", 2, _MOST_LEVELS)
     n = np.arange(levels)
     energies = real_number(detuning, "detuning") * n
     energies += real_number(anharmonicity, "anharmonicity") * n * (n - 1) / 2

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import beta
 
-from .._arrays import Array
+from ..core.arrays import Array
 
 # A longer series takes fewer products in all, but its largest term costs digits.
 _LONGEST_SUBSTEP = 4.0

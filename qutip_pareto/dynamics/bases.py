@@ -6,8 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import BSpline
 
-from .._arrays import Array
-from .._checks import real_array, whole_number
+from ..core.arrays import Array
+from ..core.checks import real_array, whole_number
+from ..core.memory import require_memory
+
+_MOST_FUNCTIONS = 100_000
+_HIGHEST_DEGREE = 100
 
 
 class PulseBasis:
@@ -36,8 +40,16 @@ class Fourier(PulseBasis):
     """
 
     def __init__(self, modes: int | ArrayLike, *, zero_ends: bool = False) -> None:
-        listed = np.iterable(modes)
-        self.modes = _frequencies(modes, "modes") if listed else whole_number(modes, "modes", 1)
+        if isinstance(modes, float):
+            raise TypeError(
+                f"modes must be a number of harmonics or a list of frequencies, but is {modes}. "
+                f"For one frequency, write [{modes}]."
+            )
+        self.modes: int | Array
+        if np.iterable(modes):
+            self.modes = _frequencies(modes, "modes")
+        else:
+            self.modes = whole_number(modes, "modes", 1, _MOST_FUNCTIONS)
         self.zero_ends = zero_ends
 
     def _functions(self, edges: Array) -> Array:
@@ -63,11 +75,12 @@ class BSplines(PulseBasis):
     def __init__(
         self, count: int, carriers: ArrayLike = (0,), *, degree: int = 3, zero_ends: bool = False
     ) -> None:
-        self.degree = whole_number(degree, "degree", 0)
-        self.count = whole_number(count, "count", self.degree + 1)
+        self.degree = whole_number(degree, "degree", 0, _HIGHEST_DEGREE)
+        self.count = whole_number(count, "count", self.degree + 1, _MOST_FUNCTIONS)
         self.carriers, self.zero_ends = _frequencies(carriers, "carriers"), zero_ends
 
     def _functions(self, edges: Array) -> Array:
+        _require_room(2 * self.count * len(self.carriers), edges)
         middles = (edges[:-1] + edges[1:]) / 2
         places = (middles - middles[0]) / (np.ptp(middles) or 1)
         knots = np.pad(np.linspace(0, 1, self.count - self.degree + 1), self.degree, "edge")
@@ -108,7 +121,13 @@ def _frequencies(values: Any, name: str) -> Array:
     return frequencies
 
 
+def _require_room(functions: int, edges: Array) -> None:
+    what = f"basis, with {functions} functions on {len(edges) - 1} slots,"
+    require_memory(32.0 * functions * len(edges), what, "Use fewer of either.")
+
+
 def _waves(frequencies: Array, edges: Array) -> Array:
+    _require_room(2 * len(frequencies), edges)
     phases = np.outer((edges[:-1] + edges[1:]) / 2 - edges[0], frequencies)
     waves = np.hstack([np.cos(phases), np.sin(phases)])
     return waves[:, np.abs(waves).max(axis=0) > 1e-9]

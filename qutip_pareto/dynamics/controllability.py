@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from .._arrays import Array, dense, real_rows, traceless, traces
-from .._commuting import unit_traceless
-from .._threads import small_matrix_threads
+from ..core.arrays import Array, dense, real_rows, traceless, traces
+from ..core.commuting import unit_traceless
+from ..core.memory import require_memory
+from ..core.threads import small_matrix_threads
 from .terms import read_terms
 
 # Repeated commutators amplify rounding, so a new direction must stand well clear of it.
@@ -36,6 +37,12 @@ def lie_rank(H: Any) -> int:
     terms = read_terms(H)
     generators = np.array(
         [dense(terms.drift), *(dense(t.matrix) for t in terms.controls + terms.fixed)]
+    )
+    size = generators.shape[-1]
+    require_memory(
+        48.0 * len(generators) * size**4,
+        f"The Lie algebra of H, with {size} levels,",
+        "Truncate it.",
     )
     with small_matrix_threads(generators.shape[-1]):
         basis = lie_algebra(generators)

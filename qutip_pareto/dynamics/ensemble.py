@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qutip import Qobj
 
-from .._arrays import frozen
-from .._checks import real_array, require_space
+from ..core.arrays import frozen
+from ..core.checks import real_array
+from ..core.operators import require_space
 from .terms import Term, Terms, read_terms
 
 

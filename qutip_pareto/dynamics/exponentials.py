@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, dagger, real_rows
+from ..core.arrays import Array, dagger, real_rows
 
 _TABLE_ERROR = 1e-15
 # Beyond this many coefficients, reading a table costs more than diagonalising each slot.

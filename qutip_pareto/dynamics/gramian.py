@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._arrays import Array, frozen
-from .._display import Summarized, Summary
+from ..core.arrays import Array, frozen
+from ..core.display import Summarized, Summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array, dagger, dense
+from ..core.arrays import Array, dagger, dense
 
 _MOST_TONES = 256
 _SLOW_TONES = 4

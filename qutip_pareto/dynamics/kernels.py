@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from .._arrays import dense
-from .._checks import SMALL
-from .._memory import require_memory
+from ..core.arrays import dense
+from ..core.memory import require_memory
+from ..core.operators import SMALL
 from .action import ActionStepper
 from .lindblad import lindblad_stepper
 from .model import SlotModel

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array, dagger
+from ..core.arrays import Array, dagger
 from .action import ActionStepper, norm_bound
 from .exponentials import Exponentials, Series
 from .model import SlotModel

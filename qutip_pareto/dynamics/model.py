@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array, dense, traceless_operator
+from ..core.arrays import Array, dense, traceless_operator
 from .action import norm_bound
 from .exponentials import Diagonalised, Exponentials
 from .guesses import resonant_angles

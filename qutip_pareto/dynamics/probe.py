@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
-from .._arrays import Array
-from .._state import State
+from ..core.arrays import Array
+from ..core.state import State
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from ..core.arrays import Array
 from .exponentials import Exponentials
 
 # Entries of the matrices of one block, which should stay in the cache,

@@ -5,10 +5,15 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag, orth
 
-from .._arrays import Array
+from ..core.arrays import Array
+from ..core.warnings import warn_caller
 from ..tracking.room import Box, Polytope, Room
 from .bases import basis_matrix
 from .model import SlotModel
+
+_PAIRS = (
+    "SciPy's (lows, highs) is written here as list(zip(lows, highs)), such as [(-1, 1), (-1, 1)]."
+)
 
 
 class PulseSpace:
@@ -92,10 +97,14 @@ def _read_bounds(bounds: Any, controls: int) -> Array:
             [[-np.inf if a is None else a, np.inf if b is None else b] for a, b in filled], float
         )
     except (TypeError, ValueError):
-        raise ValueError(f"{form}, but is {bounds!r:.60}.") from None
+        raise ValueError(f"{form}, but is {bounds!r:.60}. {_PAIRS}") from None
     if table.shape not in ((1, 2), (controls, 2)):
         raise ValueError(f"{form}, but has {len(table)}.")
     low, high = table.T
     if not ((low <= high) & (low < np.inf) & (high > -np.inf)).all():
-        raise ValueError(f"bounds must have low ≤ high and no NaN, but is {table.tolist()}.")
+        raise ValueError(
+            f"bounds must have low ≤ high and no NaN, but is {table.tolist()}. {_PAIRS}"
+        )
+    if (low == high).all():
+        warn_caller(f"bounds leaves no value free: each control has low = high. {_PAIRS}")
     return np.broadcast_to(table, (controls, 2))

@@ -7,7 +7,7 @@ import qutip
 from qutip import Qobj, QobjEvo
 from qutip.core.coefficient import const
 
-from .._arrays import Array
+from ..core.arrays import Array
 from .terms import Term, Terms
 
 # QuTiP tidies, merges and drops operators by absolute thresholds of 1e-12 and 1e-14.
@@ -39,7 +39,9 @@ def replay_hamiltonian(terms: Terms, edges: Array, controls: Array, given: Array
         parts.append(op if scale == 1 else [op, const(scale)])
     for term, values in zip(terms.controls + terms.fixed, [*controls, *given], strict=True):
         op, scale = _well_scaled(term)
-        parts.append([op, qutip.coefficient(Steps(edges, scale * values).at)])
+        parts.append(
+            [op, qutip.coefficient(Steps(edges, scale * values).at, function_style="pythonic")]
+        )
     if terms.liouvillians:
         listed = (part if isinstance(part, list) else [part, const(1)] for part in parts)
         parts = [*terms.liouvillians, *([qutip.liouvillian(op), factor] for op, factor in listed)]

@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from qutip import Qobj, QobjEvo
+from qutip import Qobj, QobjEvo, to_super
 from qutip.core.dimensions import Dimensions
 
-from .._arrays import Array, frozen, traceless, traceless_operator, traces
-from .._checks import Seed, random_generator, real_array, require_space, slot_edges, whole_number
-from .._memory import require_memory
-from .._state import State, pure_state, read_state
-from .._threads import small_matrix_threads
+from ..core.arrays import Array, frozen, traceless, traceless_operator, traces
+from ..core.checks import MOST_REPEATS, Seed, random_generator, real_array, slot_edges, whole_number
+from ..core.coefficients import Args, read_args
+from ..core.memory import require_memory
+from ..core.operators import require_space
+from ..core.state import State, pure_state, read_state, unstacked
+from ..core.threads import small_matrix_threads
 from ..objectives import ParetoObjective
 from ..objectives.collection import Objectives, read_operators
 from .gramian import Gramian
@@ -32,13 +34,15 @@ class ControlSystem:
     ----------
     H : list
         ``[H0, [H1, guess1], ...]``. Every pair is a control. A guess is an array of K or
-        K + 1 values, a number, a function of ``t``, a QuTiP coefficient, or ``None`` for a
-        random pulse resonant with the drift. :func:`fixed` marks a term that is given.
+        K + 1 values, a number, a string or function of ``t``, a QuTiP coefficient, or ``None``
+        for a random pulse resonant with the drift. :func:`fixed` marks a term that is given.
         H0 may be a Liouvillian.
     tlist : array_like
         The K + 1 slot edges, evenly spaced or not.
     c_ops : list of Qobj, optional
         Constant collapse operators, as for ``mesolve``.
+    args : dict, optional
+        The further parameters of coefficients, as for ``mesolve``.
     seed : int or numpy.random.Generator, optional
         For the guesses that are ``None``. The default is 0.
 
@@ -51,10 +55,15 @@ class ControlSystem:
     array([[[-0.5, -0.5]]])
     """
 
-    def __init__(self, H: Any, tlist: ArrayLike, c_ops: Any = None, *, seed: Seed = None) -> None:
+    def __init__(
+        self, H: Any, tlist: ArrayLike, c_ops: Any = None, *, args: Args = None, seed: Seed = None
+    ) -> None:
         terms, edges = read_terms(H).with_collapse(c_ops), frozen(slot_edges(tlist))
         rng, slots = random_generator(seed), len(edges) - 1
-        self._fixed_values = np.array([t.sample(edges) for t in terms.fixed]).reshape(-1, slots)
+        args = read_args(args)
+        self._fixed_values = np.reshape([t.sample(edges, args) for t in terms.fixed], (-1, slots))
+        for term in terms.fixed:
+            term.warn_if_lagging(edges)
         operators = [
             *(t.matrix for t in terms.controls),
             terms.drift,
@@ -66,7 +75,7 @@ class ControlSystem:
             guess = model.random_angles(rng) / model.angle_per_value
         for row, term in zip(guess, terms.controls, strict=True):
             if term.coefficient is not None:
-                row[:] = term.sample(edges)
+                row[:] = term.sample(edges, args)
         self._guess = frozen(guess)
         # With the user's functions replaced by their samples, the system can be pickled.
         self._terms = replace(
@@ -89,7 +98,8 @@ class ControlSystem:
         """H(t) for QuTiP's solvers, with the pulse ``u`` of shape ``(controls, K)``.
 
         Controls and fixed terms are zero outside the grid. It is a Liouvillian if H0 is one,
-        and does not include ``c_ops``.
+        and does not include ``c_ops``. Give the solver a ``max_step`` below the slots' width, or
+        it may step over a pulse that follows a pause.
         """
         return replay_hamiltonian(self._terms, self.times, self._pulse(u), self._fixed_values)
 
@@ -98,22 +108,17 @@ class ControlSystem:
 
         For an open system, it is the superoperator.
         """
-        controls, model, dims = self._pulse(u), self._model, self._terms.dims
-        angles, size = controls * model.angle_per_value, model.size
+        controls, model, terms = self._pulse(u), self._model, self._terms
+        if not terms.losses:
+            unitary = self._unitary(controls)
+            # A scan over rates gets the same type at a rate of zero.
+            return to_super(unitary) if terms.c_ops or terms.liouvillians else unitary
+        angles, size, dims = controls * model.angle_per_value, model.size, terms.dims
         with small_matrix_threads(size):
-            if self._terms.losses:
-                require_memory(
-                    16.0 * 100 * size**4, "The superoperator", "Replay states with mesolve."
-                )
-                order = np.arange(size**2).reshape(size, size).T.ravel()
-                sweep = lindblad_stepper(model, self._terms, size**2)(angles, np.eye(size**2) + 0j)
-                return Qobj(sweep.final[np.ix_(order, order)], dims=Dimensions([dims, dims]))
-            identity = np.eye(size)
-            kernel = choose_kernel(
-                model, self._terms, Probe(pure_state(dims), [], [(identity, identity)])
-            )
-            matrix = kernel.propagator(angles)
-        return Qobj(model.global_phase(controls) * matrix, dims=dims)
+            require_memory(16.0 * 100 * size**4, "The superoperator", "Replay states with mesolve.")
+            order = np.arange(size**2).reshape(size, size).T.ravel()
+            sweep = lindblad_stepper(model, terms, size**2)(angles, np.eye(size**2) + 0j)
+        return Qobj(sweep.final[np.ix_(order, order)], dims=Dimensions([dims, dims]))
 
     def jacobian(self, rho0: Qobj, observables: Objectives, u: ArrayLike) -> tuple[Array, Array]:
         """Expectation values at the final time, and their exact derivatives.
@@ -177,7 +182,7 @@ class ControlSystem:
         """
         rng, model = random_generator(seed), self._model
         draw = field or (lambda rng: model.random_angles(rng) / model.angle_per_value)
-        count = whole_number(samples, "samples", 1)
+        count = whole_number(samples, "samples", 1, MOST_REPEATS)
         return [self.gramian(rho0, observables, draw(rng)) for _ in range(count)]
 
     def __repr__(self) -> str:
@@ -187,9 +192,19 @@ class ControlSystem:
             f"slots={slots}, t from {self.times[0]:g} to {self.times[-1]:g}>"
         )
 
+    def _unitary(self, controls: Array) -> Qobj:
+        model, dims = self._model, self._terms.dims
+        identity = np.eye(model.size)
+        with small_matrix_threads(model.size):
+            probe = Probe(pure_state(dims), [], [(identity, identity)])
+            matrix = choose_kernel(model, self._terms, probe).propagator(
+                controls * model.angle_per_value
+            )
+        return Qobj(model.global_phase(controls) * matrix, dims=dims)
+
     def _read_state(self, rho0: Qobj) -> State:
         state = read_state(rho0, "rho0")
-        require_space(rho0, "rho0", self._terms.dims, "H")
+        require_space(unstacked(rho0), "rho0", self._terms.dims, "H")
         return state
 
     def _pulse(self, u: ArrayLike) -> Array:

@@ -1,15 +1,20 @@
 """Reading QuTiP's list format into a drift, controls and fixed terms on a time grid."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Number
 from typing import Any
 
 import numpy as np
 from qutip import Qobj, QobjEvo, liouvillian
 from qutip.core.dimensions import Dimensions
+from scipy import sparse
 
-from .._arrays import Array
-from .._checks import finite_matrix, hermitian_matrix, require_space, slot_values
-from .._saved_qobjs import qobj_content, read_qobj
+from ..core.arrays import Array
+from ..core.coefficients import Args, slot_values
+from ..core.operators import finite_matrix, hermitian_matrix, require_space
+from ..core.warnings import warn_caller
+from ..storage.qobjs import qobj_content, read_qobj
 
 _OF_TERMS, _OF_LOSSES = ("constant", "controls", "fixed"), ("c_ops", "liouvillians")
 
@@ -17,6 +22,10 @@ _LIST_FORM = "[H0, [H1, guess1], [H2, guess2], ...]"
 _QUADRATURES = (
     "Write a complex drive u(t) a + conj(u(t)) a.dag() as two real quadratures: "
     "[a + a.dag(), u.real], [1j * (a - a.dag()), u.imag]."
+)
+_DECAY = (
+    "If its anti-Hermitian part stands for decay, -0.5j * rate * level.proj(), add a sink level "
+    "and pass c_ops=[np.sqrt(rate) * sink * level.dag()] instead. Otherwise check how it was built."
 )
 
 
@@ -38,7 +47,8 @@ def fixed(op: Qobj, coefficient: Any) -> FixedTerm:
     op : Qobj
         A Hermitian operator.
     coefficient : array, number, function of t, or QuTiP coefficient
-        Real. An array holds K slot values, or K + 1 with the last one unused.
+        Real. An array holds K slot values, or K + 1 with the last one unused. That is half a
+        slot later than QuTiP reads it, so it warns unless the last one is zero or a repeat.
 
     Examples
     --------
@@ -64,15 +74,30 @@ class Term:
 
     @classmethod
     def checked(cls, name: str, op: Any, coefficient: Any = None) -> "Term":
-        matrix = hermitian_matrix(op, name, keep_sparse=True)
+        matrix = hermitian_matrix(op, name, _DECAY, keep_sparse=True)
         return cls(name, op.copy(), matrix, coefficient)
 
     def times(self, factor: float) -> "Term":
         return replace(self, op=self.op * factor, matrix=self.matrix * factor)
 
-    def sample(self, edges: Array) -> Array:
+    def sample(self, edges: Array, args: Args) -> Array:
         """The coefficient's value in each slot."""
-        return slot_values(self.coefficient, edges, f"the coefficient of {self.name}", _QUADRATURES)
+        name = f"the coefficient of {self.name}"
+        return slot_values(self.coefficient, edges, name, _QUADRATURES, args)
+
+    def warn_if_lagging(self, edges: Array) -> None:
+        """QuTiP would interpolate samples at the edges, where here each holds for a slot."""
+        given = self.coefficient
+        if isinstance(given, str) or callable(given) or np.size(given) != len(edges):
+            return
+        *_, before, last = np.ravel(given)
+        if last != 0 and abs(last - before) > 1e-12 * abs(last):
+            warn_caller(
+                f"The coefficient of {self.name} has {len(edges)} samples. Each holds for the slot "
+                "that follows it, which lags half a slot behind QuTiP's reading, and the last is "
+                "unused. For QuTiP's reading, pass qutip.coefficient(samples, tlist=tlist). To "
+                "keep this one, pass samples[:-1]."
+            )
 
 
 @dataclass(frozen=True)
@@ -85,9 +110,10 @@ class Terms:
     c_ops: tuple[Qobj, ...] = ()
     liouvillians: tuple[Qobj, ...] = ()
 
-    @property
+    @cached_property
     def losses(self) -> tuple[Qobj, ...]:
-        return self.c_ops + self.liouvillians
+        """Those that act. A zero rate leaves the system closed."""
+        return tuple(filter(_dissipates, self.c_ops + self.liouvillians))
 
     @property
     def dims(self) -> Any:
@@ -105,6 +131,7 @@ class Terms:
         if c_ops is None:
             return self
         listed = list(c_ops) if isinstance(c_ops, list | tuple) else [c_ops]
+        listed = [*map(_constant_loss, [listed] if _is_rated(listed) else listed)]
         for index, op in enumerate(listed):
             _check_loss(op, f"c_ops[{index}]", self.dims)
         return replace(self, c_ops=tuple(op.copy() for op in listed))
@@ -124,6 +151,25 @@ class Terms:
             for part in _OF_TERMS
         }
         return cls(**driven, **{part: read_qobj(content[part]) for part in _OF_LOSSES})
+
+
+def _is_rated(entry: Any) -> bool:
+    """Whether it is QuTiP's pair of an operator and a constant factor."""
+    pair = isinstance(entry, list | tuple) and len(entry) == 2
+    return pair and isinstance(entry[0], Qobj) and isinstance(entry[1], Number)
+
+
+def _constant_loss(entry: Any) -> Any:
+    if isinstance(entry, QobjEvo) and entry.isconstant:
+        return entry(0)
+    return entry[1] * entry[0] if _is_rated(entry) else entry
+
+
+def _dissipates(op: Qobj) -> bool:
+    """A multiple of the identity does nothing as a collapse operator."""
+    matrix = sparse.csr_array(op.to("csr").data_as("csr_matrix"))
+    moving = matrix if op.issuper else matrix - matrix[0, 0] * sparse.eye_array(op.shape[0])
+    return bool(abs(moving).max() > 1e-14 * abs(matrix).max())
 
 
 def _check_loss(op: Any, name: str, dims: Any) -> None:
@@ -153,6 +199,8 @@ def read_terms(H: Any, argument: str = "H") -> Terms:
             f"{argument} must be a list with at least one control, {_LIST_FORM}, "
             f"but is a {type(H).__name__}."
         )
+    if _is_bare_pair(H):
+        H = [H]
     constant, controls, given = [], [], []
     dims, liouvillians = None, {}
     for index, entry in enumerate(H):
@@ -161,13 +209,19 @@ def read_terms(H: Any, argument: str = "H") -> Terms:
             # Its Hamiltonian part is a drift like any other, for which guesses are resonant.
             finite_matrix(entry, name, keep_sparse=True)
             whole, entry = entry, _hamiltonian_of(entry)
-            liouvillians[name] = whole - liouvillian(entry)
+            rest = whole - liouvillian(entry)
+            liouvillians[name] = rest * float(rest.norm("max") > 1e-14 * whole.norm("max"))
         if isinstance(entry, Qobj):
             term = Term.checked(name, entry)
             constant.append(term)
         elif isinstance(entry, FixedTerm):
             term = _driven(name, entry.op, entry.coefficient)
             given.append(term)
+        elif isinstance(entry, list | tuple) and entry and all(isinstance(e, Qobj) for e in entry):
+            raise TypeError(
+                f"{name} lists operators alone. Give each control a pair of its own, with None "
+                "if it has no guess: [H0, [H1, None], [H2, None]]."
+            )
         elif isinstance(entry, list | tuple) and len(entry) == 2:
             term = _driven(name, *entry)
             controls.append(term)
@@ -185,6 +239,15 @@ def read_terms(H: Any, argument: str = "H") -> Terms:
     for name, op in liouvillians.items():
         _check_loss(op, name, dims)
     return Terms(tuple(constant), tuple(controls), tuple(given), (), tuple(liouvillians.values()))
+
+
+def _is_bare_pair(H: list[Any] | tuple[Any, ...]) -> bool:
+    """Whether H is one control, ``[op, guess]``, without the list around it."""
+    if len(H) != 2 or not isinstance(H[0], Qobj) or isinstance(H[1], Qobj | QobjEvo | FixedTerm):
+        return False
+    if isinstance(H[1], list | tuple):
+        return all(isinstance(value, Number) for value in H[1])
+    return np.ndim(H[1]) < 2 or 1 in np.shape(H[1])
 
 
 def _hamiltonian_of(generator: Qobj) -> Qobj:

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg.lapack import dpstrf
 
-from .._arrays import Array, dagger, expectations, real_rows
+from ..core.arrays import Array, dagger, expectations, real_rows
 from .model import SlotModel
 from .probe import Evolution, Probe, Slopes
 from .propagation import Propagation, unpack

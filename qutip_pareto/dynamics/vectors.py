@@ -4,7 +4,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._arrays import Array, dagger
+from ..core.arrays import Array, dagger
 from .probe import Evolution, Probe, Slopes
 
 

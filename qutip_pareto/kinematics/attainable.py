@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from qutip import Qobj
 
-from .._arrays import Array, frozen
-from .._display import Summarized, Summary
-from .._threads import small_matrix_threads
+from ..core.arrays import Array, frozen
+from ..core.display import Summarized, Summary
+from ..core.threads import small_matrix_threads
 from ..objectives import ParetoObjective, Target
 from ..objectives.collection import Objectives
 from .realise import realise

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from .._arrays import Array, frozen
-from .._checks import positive_number
-from .._display import Summarized, Summary
-from .._threads import small_matrix_threads
+from ..core.arrays import Array, frozen
+from ..core.checks import as_mapping, positive_number
+from ..core.display import Summarized, Summary
+from ..core.threads import small_matrix_threads
 from ..objectives import AtLeast, AtMost, ParetoObjective
 from ..objectives.collection import Objectives
 from .realise import realise
@@ -73,7 +73,9 @@ def classify(rho0: Qobj, objectives: Objectives, values: Any, tol: float = 1e-7)
     listed = problem.objectives
     if problem.is_target.all():
         raise ValueError("objectives holds only constraints. For those, call attainable.")
-    values = listed._vector(np.ravel(getattr(values, "values", values)), "values")
+    if as_mapping(values) is None:
+        values = getattr(values, "values", values)
+    values = listed._vector(values, "values")
     scaled, free = problem.scaled(values), ~problem.is_target
     best = np.linalg.eigvalsh(problem.operators) @ problem.state.excess
     with small_matrix_threads(len(problem.state.basis)):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._arrays import Array
+from ..core.arrays import Array
 from .region import Aim, Region
 
 # How far the outline may lie inside the front, as a share of the points' spacing.

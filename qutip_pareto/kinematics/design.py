@@ -1,6 +1,5 @@
 """Weights that bring commuting observables to chosen critical values: the paper's Theorem 1."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +7,9 @@ import numpy as np
 from qutip import Qobj
 from scipy.optimize import LinearConstraint, linprog, milp
 
-from .._arrays import Array, frozen
-from .._checks import real_number
-from .._display import Summarized, Summary
+from ..core.arrays import Array, frozen
+from ..core.checks import real_number
+from ..core.display import Summarized, Summary
 from ..objectives import ParetoObjective
 from ..objectives.collection import Objectives
 from .polytope import Hull
@@ -111,16 +110,16 @@ def design_weights(rho0: Qobj, objectives: Objectives, values: Any) -> WeightDes
 
 def _read_values(listed: ParetoObjective, rho0: Qobj, values: Any) -> Array:
     """The wanted values, with NaN for the free ones."""
-    if isinstance(values, Mapping):
-        if not set(values) <= set(listed._keys):
-            raise ValueError(f"values has the keys {list(values)}, not among {list(listed._keys)}.")
-        values = [values.get(key) for key in listed._keys]
+    if (named := listed._by_label(values)) is not None:
+        if not set(named) <= set(listed._keys):
+            raise ValueError(f"values has the keys {list(named)}, not among {list(listed._keys)}.")
+        values = [named.get(key) for key in listed._keys]
     if not np.iterable(values) or len(values := list(values)) != len(listed):
         raise ValueError(f"values must hold a number or None for each of {len(listed)} objectives.")
     numbers = []
     for value, (low, high) in zip(values, listed.ranges(rho0), strict=True):
-        named = {None: np.nan, "min": low, "max": high}
-        numbers.append(named[value] if value in named else real_number(value, "each of values"))
+        words = {None: np.nan, "min": low, "max": high}
+        numbers.append(words[value] if value in words else real_number(value, "each of values"))
     return np.array(numbers)
 
 

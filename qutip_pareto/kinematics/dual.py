@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq, isotonic_regression
 
-from .._arrays import Array, dagger, real_rows
+from ..core.arrays import Array, dagger, real_rows
 from .face import Face
 
 _ACCURACY = 1e-12

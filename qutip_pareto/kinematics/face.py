@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from .._arrays import Array, block_diagonal, dagger, traceless
+from ..core.arrays import Array, block_diagonal, dagger, traceless
 
 # Levels closer than this, relative to the operators that were summed, count as equal.
 _TIE = 1e-11

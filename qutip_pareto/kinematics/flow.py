@@ -7,10 +7,11 @@ import numpy as np
 from qutip import Qobj
 from scipy.special import exprel
 
-from .._arrays import Array, dagger, frozen
-from .._display import Summarized, Summary
-from .._threads import small_matrix_threads
-from .._warnings import warn_caller
+from ..core.arrays import Array, dagger, frozen
+from ..core.display import Summarized, Summary
+from ..core.state import unstacked
+from ..core.threads import small_matrix_threads
+from ..core.warnings import warn_caller
 from ..objectives import ParetoObjective
 from ..objectives.collection import Objectives
 from .face import gap_coefficients
@@ -119,7 +120,7 @@ def kinematic_flow(rho0: Qobj, objectives: Objectives, U0: Qobj | None = None) -
         frozen(problem.user_values(problem.scaled_values(frame))),
         flow.gap * unit,
         problem.propagator(frame),
-        rho0.copy(),
+        unstacked(rho0).copy(),
         problem.state.evolved(frame),
         problem.objectives,
         {key: frozen(array) for key, array in history.items()},

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from .._arrays import Array, frozen
-from .._saved_qobjs import qobj_content
-from .._threads import small_matrix_threads
-from .._warnings import warn_caller
+from ..core.arrays import Array, frozen
+from ..core.state import unstacked
+from ..core.threads import small_matrix_threads
+from ..core.warnings import warn_caller
 from ..objectives.collection import Objectives
+from ..storage.qobjs import qobj_content
 from .plan import ExactFront, read_choice
 from .points import FrontPoints
 from .scaling import ScaledProblem
@@ -102,7 +103,7 @@ def kinematic_front(
         frozen(gaps),
         frozen(plan.weights),
         problem.objectives,
-        rho0.copy(),
+        unstacked(rho0).copy(),
         tuple(problem.propagator(point.frame) for point in plan.points),
         shortfalls,
     )

@@ -4,8 +4,9 @@ import numpy as np
 from qutip import Qobj
 from scipy.linalg import schur
 
-from .._arrays import Array, dagger
-from .._checks import real_number, unitary_matrix
+from ..core.arrays import Array, dagger
+from ..core.checks import real_number
+from ..core.operators import operator_dims, require_subsystems, unitary_matrix
 
 
 class Geodesic:
@@ -34,7 +35,8 @@ class Geodesic:
         start, end = unitary_matrix(U0, "U0"), unitary_matrix(W, "W")
         if start.shape != end.shape:
             raise ValueError(f"U0 has {len(start)} levels, but W has {len(end)}.")
-        self._dims = getattr(U0, "_dims", None)
+        self._dims = operator_dims(U0)
+        require_subsystems(W, "W", self._dims, "U0")
         # A Schur form has unitary vectors also where eigenvalues coincide.
         triangle, self._vectors = schur(dagger(start) @ end, output="complex")
         self._angles, self._start = np.angle(triangle.diagonal()), start @ self._vectors

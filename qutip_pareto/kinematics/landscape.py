@@ -9,10 +9,11 @@ from qutip import Qobj
 from scipy import sparse
 from scipy.optimize import LinearConstraint, milp
 
-from .._arrays import Array, dagger, frozen, generic_unitary, real_rows
-from .._checks import hermitian_matrix, real_array, require_space
-from .._commuting import clashes, unit_traceless
-from .._state import State, read_state
+from ..core.arrays import Array, dagger, frozen, generic_unitary, real_rows
+from ..core.checks import real_array
+from ..core.commuting import clashes, unit_traceless
+from ..core.operators import hermitian_matrix, require_space
+from ..core.state import State, read_state
 from ..objectives.collection import Objectives, read_operators
 from .spectra import classes
 

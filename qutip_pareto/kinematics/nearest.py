@@ -4,9 +4,9 @@ import numpy as np
 from qutip import Qobj
 from scipy.linalg import polar
 
-from .._arrays import Array, dagger, real_rows
-from .._checks import unitary_matrix
-from .._threads import small_matrix_threads
+from ..core.arrays import Array, dagger, real_rows
+from ..core.operators import require_subsystems, unitary_matrix
+from ..core.threads import small_matrix_threads
 from ..objectives.collection import Objectives
 from ..tracking import CostPlant, Descent, Tracker
 from .realise import FacePlant, realise
@@ -69,6 +69,7 @@ def start_frame(problem: ScaledProblem, U0: Qobj | None) -> Array:
     matrix = np.eye(len(basis)) if U0 is None else unitary_matrix(U0, "U0")
     if len(matrix) != len(basis):
         raise ValueError(f"U0 has {len(matrix)} levels, but rho0 has {len(basis)}.")
+    require_subsystems(U0, "U0", problem.state.dims, "rho0")
     return matrix @ basis
 
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from qutip import Qobj
 
-from .._arrays import Array, frozen
-from .._commuting import clashes, fewest_groups
-from .._display import Summarized, Summary
+from ..core.arrays import Array, frozen
+from ..core.commuting import clashes, fewest_groups
+from ..core.display import Summarized, Summary
 from ..objectives import ParetoObjective
 from ..objectives.collection import Objectives
 from .scaling import ScaledProblem

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._checks import whole_number
+from ..core.arrays import Array
+from ..core.checks import as_mapping, table_rows, whole_number
 from .curve import even_curve, outline
 from .realise import Realised, realise
 from .region import Region
@@ -18,6 +18,7 @@ from .surface import even_surface
 _NO_CONFLICT = 1e-9
 _DRAWN_ERROR = 2e-4
 _DRAWN_POINTS = 500
+_MOST_POINTS = 100_000
 
 
 @dataclass(frozen=True)
@@ -84,9 +85,10 @@ class ExactFront:
 
 def read_choice(problem: ScaledProblem, points: Any, weights: Any) -> tuple[int, Array | None]:
     """Check the arguments that choose a front's points."""
-    points = whole_number(points, "points", 1)
+    points = whole_number(points, "points", 1, _MOST_POINTS)
     if weights is None:
         return points, None
+    weights = table_rows(weights) if as_mapping(weights) is None else [weights]
     weights = weights.tolist() if isinstance(weights, np.ndarray) else weights
     if not isinstance(weights, list | tuple) or not weights:
         raise ValueError("weights must list one row for each point, such as [[0.7, 0.3]].")

@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._display import Summarized, Summary
-from .._saveable import Saveable
-from .._saved_qobjs import qobj_content
-from .._threads import small_matrix_threads
+from ..core.arrays import Array
+from ..core.display import Summarized, Summary
+from ..core.threads import small_matrix_threads
 from ..objectives import ParetoObjective
+from ..storage.files import PathLike
+from ..storage.qobjs import qobj_content
+from ..storage.saveable import Saveable
+from ..storage.tables import table_path, write_table
 from .plan import ExactFront
 from .scaling import ScaledProblem
 
@@ -53,6 +55,24 @@ class FrontPoints(Summarized, Saveable):
         if not len(gains):
             return 0.0
         return float(moocore.hypervolume(-gains, ref=np.zeros(len(corner))))
+
+    def export(self, path: PathLike) -> None:
+        """Write the table of the points for a spreadsheet or another program.
+
+        Parameters
+        ----------
+        path : str or path
+            A ``.csv`` file has a row for each point: its values under their labels, ``gap``,
+            ``reached`` (1 or 0) and its weights. A label that a spreadsheet would take for a
+            formula, a number or a date gets an apostrophe in front. A ``.npz`` or ``.mat`` file
+            has ``labels``, ``values``, ``gaps``, ``reached`` and ``weights``.
+        """
+        labels, reached = self.objectives.labels, self._reached()
+        header = [*labels, "gap", "reached", *(f"weight of {label}" for label in labels)]
+        rows = np.column_stack([self.values, self.gaps, reached, self.weights])
+        arrays = {"values": self.values, "gaps": self.gaps, "weights": self.weights}
+        arrays |= {"labels": np.array(labels), "reached": reached}
+        write_table(table_path(path), header, rows, arrays)
 
     def plot(self, ax: "Axes | None" = None, *, limit: bool = True) -> "tuple[Figure, Axes]":
         """Draw the points over the exact front, leaving out the constraints.

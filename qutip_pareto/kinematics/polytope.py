@@ -7,8 +7,8 @@ import numpy as np
 from qutip import Qobj
 from scipy.spatial import HalfspaceIntersection
 
-from .._arrays import Array, dagger, frozen
-from .._display import Summarized, Summary
+from ..core.arrays import Array, dagger, frozen
+from ..core.display import Summarized, Summary
 from ..objectives import ParetoObjective
 from ..objectives.collection import Objectives
 from .scaling import ScaledProblem

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Array, dagger, expectations, real_rows
+from ..core.arrays import Array, dagger, expectations, real_rows
 from ..tracking import Plant, Tracker
 from .face import Face
 from .region import Aim, Region

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays import Array, real_rows
+from ..core.arrays import Array, real_rows
 from .dual import Dual, Saddle
 from .face import Face
 from .scaling import ScaledProblem

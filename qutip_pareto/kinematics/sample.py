@@ -5,7 +5,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial import ConvexHull
 from scipy.spatial.distance import cdist
 
-from .._arrays import Array
+from ..core.arrays import Array
 from .region import Aim, Region
 
 # Weights above zero keep a point off the faces where one objective could rise for free.

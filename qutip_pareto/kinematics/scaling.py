@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from qutip import Qobj
 
-from .._arrays import Array, block_diagonal, dagger, expectations, traceless, traces
-from .._commuting import clashes, shared_eigenvectors
-from .._state import State, read_state
+from ..core.arrays import Array, block_diagonal, dagger, expectations, traceless, traces
+from ..core.commuting import clashes, shared_eigenvectors
+from ..core.state import State, read_state
 from ..objectives import ParetoObjective
 from ..objectives.collection import Objectives, read_objectives
 from .face import Face

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from .._arrays import Array
+from ..core.arrays import Array
 from .scaling import ScaledProblem
 from .spectra import JointSpectrum, classes
 

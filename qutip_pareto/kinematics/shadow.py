@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qutip import Qobj
 
-from .._checks import real_array
-from .._threads import small_matrix_threads
+from ..core.checks import real_array, table_rows
+from ..core.threads import small_matrix_threads
 from ..objectives.collection import Objectives
 from .plan import ExactFront
 from .scaling import ScaledProblem
@@ -42,6 +42,8 @@ def plot_region(
     problem = ScaledProblem.read(rho0, objectives)
     if len(problem.scales) != 2 or problem.is_target.any():
         raise ValueError("objectives must be two, each a Maximize or a Minimize, for this plot.")
+    if hasattr(path, "iterrows"):
+        path = [problem.objectives._vector(row, "path") for row in table_rows(path)]
     steps = np.empty((0, 2)) if path is None else np.atleast_2d(real_array(path, "path"))
     if steps.shape[1:] != (2,):
         raise ValueError(f"path must have shape (steps, 2), but has shape {steps.shape}.")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._arrays import Array, dagger
-from .._commuting import clashes, shared_eigenvectors
+from ..core.arrays import Array, dagger
+from ..core.commuting import clashes, shared_eigenvectors
 from .scaling import ScaledProblem
 
 # Relative to the width of a spectrum, eigenvalues this close are equal.

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._arrays import Array
+from ..core.arrays import Array
 from .realise import Realised, realise
 from .region import Aim, Region
 from .sample import LEAST_WEIGHT, Sample, first_occurrences

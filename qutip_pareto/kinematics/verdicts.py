@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._arrays import Array
-from .._state import read_state
+from ..core.arrays import Array
+from ..core.state import read_state
 from .region import Aim, Region
 from .scaling import ScaledProblem
 

@@ -5,8 +5,8 @@ from numpy.typing import ArrayLike
 from qutip import Qobj
 from scipy.special import exprel, logsumexp
 
-from .._arrays import Array, dagger, real_rows
-from .._commuting import vary
+from ..core.arrays import Array, dagger, real_rows
+from ..core.commuting import vary
 from ..objectives.collection import Objectives, ParetoObjective
 
 _REACHED = 1e-12
@@ -40,7 +40,7 @@ def max_entropy_state(observables: Objectives, values: ArrayLike | None = None) 
         raise TypeError(
             "values is missing. Give one for each observable, or use Target(op, value)."
         )
-    wanted = listed._targets if values is None else listed._vector(np.ravel(values), "values")
+    wanted = listed._targets if values is None else listed._vector(values, "values")
     operators = listed._operators
     shifted = operators - wanted[:, None, None] * np.eye(operators.shape[-1])
     varies = vary(operators)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._arrays import Array, dagger, real_rows, traceless, traces
-from .._commuting import clashes, fewest_groups, shared_eigenvectors, unit_traceless, vary
+from ..core.arrays import Array, dagger, real_rows, traceless, traces
+from ..core.commuting import clashes, fewest_groups, shared_eigenvectors, unit_traceless, vary
 from .mubs import basis_matrices, unbiased_count
 
 # Relative to an observable's traceless part, a remainder this small is rounding.

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from .._arrays import Array
+from ..core.arrays import Array
 
 
 def prime_powers(number: int) -> list[tuple[int, int]]:

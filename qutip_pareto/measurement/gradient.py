@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array
-from .._checks import real_array
+from ..core.arrays import Array
+from ..core.checks import real_array
 
 
 def sampled_gradient(samples: ArrayLike, values: ArrayLike) -> Array:

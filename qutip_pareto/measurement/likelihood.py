@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from .._arrays import Array, dagger, real_rows
-from .._checks import Seed, random_generator, whole_number
-from .._threads import small_matrix_threads
-from .._warnings import warn_caller
+from ..core.arrays import Array, dagger, real_rows
+from ..core.checks import MOST_REPEATS, Seed, random_generator, whole_number
+from ..core.threads import small_matrix_threads
+from ..core.warnings import warn_caller
 from ..objectives.collection import Objectives, read_operators
-from .shots import read_bases, read_counts
+from .counts import read_counts
+from .shots import read_bases
 
 _TOLERANCE = 1e-9
 _MOST_STEPS = 30_000
@@ -65,7 +66,10 @@ class StateEstimate(Qobj):
         """
         if observables is not None:
             operators = read_operators(observables, "observables", self._dims, "the estimate")
-        resamples, rng = whole_number(resamples, "resamples", 2), random_generator(seed)
+        resamples, rng = (
+            whole_number(resamples, "resamples", 2, MOST_REPEATS),
+            random_generator(seed),
+        )
         shots = self._counts.sum(axis=1)
         if np.abs(self._counts - self._counts.round()).max() > 1e-9:
             raise ValueError("The counts were not whole numbers, so their noise is not known.")

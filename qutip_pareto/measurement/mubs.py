@@ -8,11 +8,15 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from .._arrays import Array, generic_unitary
-from .._checks import read_space, whole_number
-from .._warnings import warn_caller
+from ..core.arrays import Array, generic_unitary
+from ..core.checks import read_space, whole_number
+from ..core.memory import require_memory
+from ..core.warnings import warn_caller
 from .fields import digits, prime_powers, trace_forms
 from .shots import read_bases
+
+# A full set holds N³ numbers.
+_MOST_LEVELS = 1024
 
 
 def mub_bases(N: int | Sequence[int], *, complete: bool = False) -> list[Qobj]:
@@ -42,7 +46,7 @@ def mub_bases(N: int | Sequence[int], *, complete: bool = False) -> list[Qobj]:
     >>> bool(np.allclose(abs((first.dag() @ second).full()) ** 2, 1 / 9))
     True
     """
-    size, dims = read_space(N)
+    size, dims = read_space(N, most=_MOST_LEVELS)
     count = size + 1 if complete else unbiased_count(size)
     if count <= size:
         warn_caller(
@@ -70,11 +74,11 @@ def mub_observables(N: int | Sequence[int], bases: Any = None) -> list[Qobj]:
     >>> len(mub_observables(11, bases=4))
     40
     """
-    size, dims = read_space(N)
+    size, dims = read_space(N, most=_MOST_LEVELS)
     if bases is None:
         bases = size + 1
     if isinstance(bases, numbers.Number):
-        bases = range(whole_number(bases, "bases", 1))
+        bases = range(whole_number(bases, "bases", 1, size + 1))
     if isinstance(bases, Qobj) or not all(isinstance(entry, numbers.Number) for entry in bases):
         matrices, given = read_bases(bases)
         if matrices.shape[-1] != size:
@@ -85,6 +89,7 @@ def mub_observables(N: int | Sequence[int], bases: Any = None) -> list[Qobj]:
         if not 0 <= max(indices, default=-1) <= size:
             raise ValueError(f"bases must choose among the {size + 1} bases, numbered from 0.")
         matrices = basis_matrices(size)[indices]
+    require_memory(16.0 * len(matrices) * size**3, f"N = {size}", "Choose fewer bases.")
     vectors = matrices.swapaxes(1, 2)[:, :-1].reshape(-1, size)
     return [Qobj(np.outer(vector, vector.conj()), dims=dims, isherm=True) for vector in vectors]
 
@@ -95,6 +100,7 @@ def unbiased_count(size: int) -> int:
 
 def basis_matrices(size: int) -> Array:
     """N + 1 bases that determine a state, the unbiased ones first."""
+    require_memory(64.0 * size**3, f"A set of bases for N = {size}", "Use fewer levels.")
     count = unbiased_count(size)
     factors = [_prime_power_bases(*factor) for factor in prime_powers(size)]
     bases = [reduce(np.kron, [factor[r] for factor in factors]) for r in range(count)]

@@ -3,7 +3,7 @@
 import numpy as np
 from qutip import Qobj
 
-from .._arrays import Array, real_rows
+from ..core.arrays import Array, real_rows
 from ..objectives.collection import Objectives, ParetoObjective
 
 _DEPENDENT = 1e-10

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from .._arrays import Array, frozen
-from .._checks import Seed, whole_number
-from .._display import Summarized, Summary
-from .._threads import small_matrix_threads
+from ..core.arrays import Array, frozen
+from ..core.checks import MOST_SHOTS, Seed, whole_number
+from ..core.display import Summarized, Summary
+from ..core.threads import small_matrix_threads
 from ..objectives.collection import Objectives, ParetoObjective
+from .counts import read_counts
 from .expansion import expand, fewest_bases
-from .shots import read_bases, read_counts, simulate_counts
+from .shots import read_bases, simulate_counts
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -75,11 +76,14 @@ class MeasurementPlan:
     """
 
     def __init__(self, observables: Objectives, bases: Any = None, *, shots: int = 10_000) -> None:
-        self.shots = whole_number(shots, "shots", 1)
+        self.shots = whole_number(shots, "shots", 1, MOST_SHOTS)
         self.observables = listed = ParetoObjective._of(observables, "observables")
         operators = listed._operators
         with small_matrix_threads(operators.shape[-1]):
-            matrices = fewest_bases(operators) if bases is None else read_bases(bases)[0]
+            if bases is None:
+                matrices = fewest_bases(operators)
+            else:
+                matrices, _ = read_bases(bases, listed._dims, "observables")
             if matrices.shape[1:] != operators.shape[1:]:
                 raise ValueError(
                     f"bases have {matrices.shape[-1]} levels, but observables have "

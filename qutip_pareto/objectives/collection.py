@@ -1,18 +1,22 @@
 """The validated, labelled collection of objectives."""
 
 import copy
+import inspect
+import pickle
 from collections.abc import Hashable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, TypeAlias, Union
 
 import numpy as np
 from numpy.typing import ArrayLike
-from qutip import Qobj
+from qutip import Qobj, QobjEvo
 
-from .._arrays import Array, dagger, frozen, traceless, traces
-from .._checks import ROUNDING, SMALL, hermitian_matrix, real_array, require_space
-from .._display import Summarized, Summary
-from .._state import State, read_state
+from ..core.arrays import Array, dagger, frozen, traceless, traces
+from ..core.checks import ROUNDING, as_mapping, real_array
+from ..core.display import Summarized, Summary
+from ..core.operators import SMALL, hermitian_matrix, require_space
+from ..core.state import State, read_state
 from .single import Maximize, Objective, TargetState, Wish
 
 Objectives: TypeAlias = Union[Qobj, Wish, Sequence[Any], Mapping[Any, Any], "ParetoObjective"]
@@ -176,8 +180,33 @@ class ParetoObjective(Summarized):
         met = np.where(self._sides, np.minimum(self._sides * excess, 0), -np.abs(excess))
         return np.where(self._senses, self._senses * values, met)
 
-    def _vector(self, values: ArrayLike, name: str) -> Array:
-        vector = real_array(values, name)
+    def _by_label(self, given: Any) -> Mapping[Hashable, Any] | None:
+        """A dict or a labelled column, with our own keys. None if it goes by position."""
+        mapping = as_mapping(given)
+        if mapping is None:
+            return None
+        keys = dict(zip(self._labels, self._keys, strict=True))
+        mapping = {k if k in self._keys else keys.get(k, k): v for k, v in mapping.items()}
+        # A column that is merely numbered, or that names none of a list's entries, is a list.
+        numbered = list(mapping) == list(range(len(mapping)))
+        unnamed = self._keys == tuple(range(len(self))) and not set(mapping) & set(self._keys)
+        foreign = unnamed or (numbered and set(mapping) != set(self._keys))
+        return None if foreign and not isinstance(given, Mapping) else mapping
+
+    def _in_order(self, given: Any, name: str, keys: Sequence[Hashable] | None = None) -> Any:
+        """Labelled entries as a list in the order of ``keys``, or of all objectives."""
+        mapping = self._by_label(given)
+        if mapping is None:
+            return given
+        keys = self._keys if keys is None or set(mapping) == set(self._keys) else keys
+        if set(mapping) != set(keys):
+            raise ValueError(f"{name} must have the keys {list(keys)}, but has {list(mapping)}.")
+        return [mapping[key] for key in keys]
+
+    def _vector(self, values: object, name: str) -> Array:
+        vector = real_array(self._in_order(values, name), name)
+        if vector.size == len(self):
+            vector = vector.ravel()
         if vector.shape != (len(self),):
             raise ValueError(
                 f"{name} must hold one value for each of the {len(self)} objectives, "
@@ -188,12 +217,8 @@ class ParetoObjective(Summarized):
     def _on_optimised(self, numbers: Any, name: str) -> Array:
         """One number for each objective that is not a target, from a list or a dict."""
         optimised = self._senses != 0
-        if isinstance(numbers, Mapping):
-            keys = [key for key, sense in zip(self._keys, self._senses, strict=True) if sense]
-            if set(numbers) != set(keys):
-                raise ValueError(f"{name} must have the keys {keys}, but has {list(numbers)}.")
-            numbers = [numbers[key] for key in keys]
-        vector = real_array(numbers, name)
+        keys = [key for key, sense in zip(self._keys, self._senses, strict=True) if sense]
+        vector = real_array(self._in_order(numbers, name, keys), name)
         if vector.shape == (len(self),):
             return vector[optimised]
         if vector.shape != (optimised.sum(),):
@@ -214,6 +239,24 @@ class ParetoObjective(Summarized):
         full = np.zeros(len(self))
         full[self._senses != 0] = given
         return full
+
+    def _content(self, times: Array | None) -> list[dict[str, Any]]:
+        from .saved import objectives_content
+
+        return objectives_content(self, times)
+
+    def _unsaved(self) -> dict[str, Any]:
+        """The user's own keys, functions and classes, as far as they can be pickled."""
+        from .saved import is_saved_whole
+
+        items = {k: item for k, item in enumerate(self) if not is_saved_whole(item)}
+        keys = {k: key for k, key in enumerate(self._keys) if type(key) not in (str, int)}
+        parts = {"items": _picklable(items), "keys": _picklable(keys)}
+        return {name: part for name, part in parts.items() if part}
+
+    def _take_back(self, unsaved: dict[str, Any]) -> None:
+        self._items = tuple(unsaved.get("items", {}).get(*pair) for pair in enumerate(self._items))
+        self._keys = tuple(unsaved.get("keys", {}).get(*pair) for pair in enumerate(self._keys))
 
     def _summary(self) -> Summary:
         rows = [
@@ -257,6 +300,15 @@ def read_operators(
     return matrices if keep_sparse else np.array(matrices)
 
 
+def _picklable(entries: dict[int, Any]) -> dict[int, Any]:
+    kept = {}
+    for index, entry in entries.items():
+        with suppress(AttributeError, TypeError, pickle.PicklingError):
+            pickle.dumps(entry)
+            kept[index] = entry
+    return kept
+
+
 def _own_copy(op: Any, name: str) -> Any:
     if isinstance(op, Wish):
         return op.copy() if isinstance(op, Objective) else copy.copy(op)
@@ -271,9 +323,14 @@ def _entries(given: Any, argument: str) -> list[tuple[Hashable, str, str, Any]]:
         return list(zip(given._keys, given._labels, given._names, given, strict=True))
     if isinstance(given, Qobj | Wish):
         entries = [(0, "objective 0", argument, given)]
-    elif isinstance(given, Mapping):
-        entries = [(key, str(key), f"{argument}[{key!r}]", op) for key, op in given.items()]
+    elif (mapping := as_mapping(given)) is not None:
+        entries = [(key, str(key), f"{argument}[{key!r}]", op) for key, op in mapping.items()]
+    elif isinstance(given, QobjEvo):
+        entries = [(0, "objective 0", argument, given)]
     elif isinstance(given, list | tuple):
+        if len(given) == 2 and (isinstance(given[1], str) or inspect.isroutine(given[1])):
+            # QuTiP's pair of an operator and a function of time, which is refused as a whole.
+            given = [given]
         entries = [(k, f"objective {k}", f"{argument}[{k}]", op) for k, op in enumerate(given)]
     else:
         raise TypeError(

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array
-from .._checks import real_array, real_number, slot_edges, slot_values
+from ..core.arrays import Array
+from ..core.checks import real_array, real_number, slot_edges
+from ..core.coefficients import slot_values
 from .single import Wish
 
 

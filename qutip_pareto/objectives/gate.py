@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from .._arrays import Array
-from .._checks import unitary_matrix, whole_number
+from ..core.arrays import Array
+from ..core.checks import whole_number
+from ..core.operators import operator_dims, require_subsystems, unitary_matrix
 from .single import Wish
 
 
@@ -30,6 +31,8 @@ class TargetGate(Wish):
     """
 
     _sense = 1
+    # U as it was given, if it was then cut down to the subspace.
+    _whole: Qobj | None = None
 
     def __init__(
         self,
@@ -42,6 +45,8 @@ class TargetGate(Wish):
         self._weigh(weight)
         self._assign(member)
         self.subspace = None
+        if isinstance(U, Qobj) and U.issuper:
+            U = Qobj(unitary_matrix(U, "U of TargetGate"), dims=operator_dims(U))
         if subspace is not None:
             if not np.iterable(subspace):
                 raise TypeError(f"subspace must list levels, such as [0, 1], but is {subspace!r}.")
@@ -50,9 +55,10 @@ class TargetGate(Wish):
             if len(set(levels)) != len(levels) or len(levels) < 2:
                 raise ValueError(f"subspace must list two or more different levels, not {levels}.")
             if size and size[0] > max(len(levels), *levels):
+                self._whole = Qobj(U)
                 U = Qobj(U).full()[np.ix_(levels, levels)]
             self.subspace = levels
-        self.U = Qobj(unitary_matrix(U, "U of TargetGate"), dims=getattr(U, "_dims", None))
+        self.U = Qobj(unitary_matrix(U, "U of TargetGate"), dims=operator_dims(U))
         if self.subspace is not None and len(self.subspace) != self.U.shape[0]:
             raise ValueError(
                 f"subspace lists {len(self.subspace)} levels, but U acts on {self.U.shape[0]}."
@@ -70,6 +76,8 @@ class TargetGate(Wish):
                 f"{name} is a gate on {self.U.shape[0]} levels, but {owner} has {size}. "
                 "List its levels with subspace=."
             )
+        if self._whole is not None or self.U.shape[0] == size:
+            require_subsystems(self.U if self._whole is None else self._whole, name, dims, owner)
         if self.subspace is not None and max(self.subspace) >= size:
             raise ValueError(
                 f"{name} has the subspace {self.subspace}, but {owner} has {size} levels."

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._checks import slot_values
-from .._saved_qobjs import qobj_content, read_qobj
+from ..core.arrays import Array
+from ..core.coefficients import slot_values
+from ..storage.qobjs import qobj_content, read_qobj
 from .collection import ParetoObjective
 from .costs import Cost, Fluence, OutOfBand, Roughness
 from .gate import TargetGate
@@ -37,6 +37,11 @@ def restored_objectives(entries: list[dict[str, Any]]) -> ParetoObjective:
         tuple(entry[name] for entry in entries) for name in ("label", "name")
     )
     return listed
+
+
+def is_saved_whole(item: Any) -> bool:
+    functions = any(map(callable, (getattr(item, n, None) for n in ("function", "envelope"))))
+    return type(item) in _KINDS.values() and not functions
 
 
 def _objective_content(item: Any, times: Any) -> dict[str, Any]:

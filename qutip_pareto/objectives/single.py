@@ -5,8 +5,9 @@ from typing import Any, ClassVar, Self
 
 from qutip import Qobj
 
-from .._checks import hermitian_matrix, real_number, require_space, whole_number
-from .._state import read_state
+from ..core.checks import real_number, whole_number
+from ..core.operators import hermitian_matrix, require_space
+from ..core.state import read_state
 
 
 class Wish:
@@ -134,7 +135,7 @@ class Constraint(Objective):
         self.value = real_number(value, "value")
 
     def _goal(self) -> str:
-        return f"{'=≥≤'[self._side]} {self.value:.6g}"
+        return f"{('=', '>=', '<=')[self._side]} {self.value:.6g}"
 
 
 class Target(Constraint):

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._arrays import Array
+from ..core.arrays import Array
 from .style import canvas, legend, next_style, safe_text
 
 Drawn = tuple[Figure, Axes]

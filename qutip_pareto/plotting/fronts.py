@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from .._arrays import Array
+from ..core.arrays import Array
 from .style import EXACT, MISSED, REACHED, axis_titles, canvas
 
 _LEGEND_ABOVE: dict[str, Any] = {

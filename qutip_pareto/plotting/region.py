@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .._arrays import Array
+from ..core.arrays import Array
 from .style import BLUE, axis_titles, canvas
 
 

@@ -9,7 +9,7 @@ from matplotlib.cbook import is_math_text
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 
-from .._arrays import Array
+from ..core.arrays import Array
 
 BLUE, ORANGE = "#0072B2", "#D55E00"
 _COLOURS = (BLUE, ORANGE, "#009E73", "black", "#CC79A7", "#E69F00", "#56B4E9")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Array, dagger
+from ..core.arrays import Array, dagger
 from ..measurement.expansion import expand
 from ..measurement.likelihood import Likelihood
 from ..measurement.mubs import basis_matrices

@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qutip import Qobj
 
-from .._arrays import Array
-from .._checks import Seed, random_generator
+from ..core.arrays import Array
+from ..core.checks import Seed, random_generator
+from ..core.coefficients import Args
 from ..dynamics import ControlSystem
 from ..dynamics.terms import read_terms
 from ..measurement import MeasurementPlan
-from ..measurement.shots import read_counts
+from ..measurement.counts import read_counts
 from .backends import device_of, sampler_for, transpiled
 from .propagator import propagator_circuit
 from .states import state_circuits
@@ -22,7 +23,7 @@ class CircuitApparatus:
 
     Parameters
     ----------
-    H, rho0, tlist
+    H, rho0, tlist, args
         The true system, which must be closed.
     backend : BackendV2 or SamplerV2, optional
         As for :func:`verify`.
@@ -30,12 +31,22 @@ class CircuitApparatus:
     """
 
     def __init__(
-        self, H: Any, rho0: Qobj, tlist: ArrayLike, backend: Any = None, *, seed: Seed = None
+        self,
+        H: Any,
+        rho0: Qobj,
+        tlist: ArrayLike,
+        backend: Any = None,
+        *,
+        args: Args = None,
+        seed: Seed = None,
     ) -> None:
         terms = read_terms(H)
         if terms.losses:
             raise ValueError("H is a Liouvillian, and circuits are unitary. Use a noisy backend.")
-        self._system, self._device = ControlSystem(terms.unguessed(), tlist), device_of(backend)
+        self._system, self._device = (
+            ControlSystem(terms.unguessed(), tlist, args=args),
+            device_of(backend),
+        )
         self._system._read_state(rho0)
         self._mixture, self._rng = state_circuits(rho0), random_generator(seed)
         # A backend gets a new seed for each job. A sampler goes on with its own stream.
@@ -46,7 +57,7 @@ class CircuitApparatus:
 
         For a mixed state they are weighted, and add up to the number of shots that they are worth.
         """
-        evolution = self._system.propagator(controls)
+        evolution = self._system._unitary(self._system._pulse(controls))
         endings = [propagator_circuit(basis.dag() @ evolution) for basis in plan.bases]
         circuits = [start.compose(ending) for _, start in self._mixture for ending in endings]
         for circuit in circuits:

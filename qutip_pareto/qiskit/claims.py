@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from .._arrays import Array, dagger
-from .._checks import unitary_matrix
+from ..core.arrays import Array, dagger
+from ..core.operators import require_subsystems, unitary_matrix
+from ..core.state import State
 from ..kinematics import KinematicFront
 from ..objectives import ParetoObjective
 from ..objectives.collection import Objectives
@@ -91,8 +92,8 @@ def _claim(
 ) -> Claim:
     state = objectives._read_state(start, "the state")
     qubit_count(len(state.basis), "result")
-    promised = _propagator(promised, len(state.basis))
-    applied = promised if applied is None else _propagator(applied, len(state.basis))
+    promised = _propagator(promised, state)
+    applied = promised if applied is None else _propagator(applied, state)
     frame = promised @ state.basis
     if values is None:
         values = state.expect(objectives._operators, frame)
@@ -102,8 +103,9 @@ def _claim(
     return Claim(start, applied, final, objectives, values)
 
 
-def _propagator(given: Any, levels: int) -> Array:
-    matrix = unitary_matrix(given, "propagator")
+def _propagator(given: Any, state: State) -> Array:
+    matrix, levels = unitary_matrix(given, "propagator"), len(state.basis)
+    require_subsystems(given, "propagator", state.dims, "the state")
     if len(matrix) != levels:
         raise ValueError(f"propagator has {len(matrix)} levels, but the state has {levels}.")
     return matrix

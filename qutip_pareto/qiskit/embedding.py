@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Array
+from ..core.arrays import Array
 
 MOST_LEVELS = 64
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from .._checks import Seed, random_generator
-from .._threads import small_matrix_threads
-from ..measurement.shots import read_counts
+from ..core.checks import Seed, random_generator
+from ..core.threads import small_matrix_threads
+from ..measurement.counts import read_counts
 from ..objectives.collection import Objectives
 from .analysis import analyse
 from .backends import device_of, measured_qubits, transpiled

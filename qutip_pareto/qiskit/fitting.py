@@ -9,7 +9,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from scipy.stats import unitary_group
 
-from .._arrays import Array, dagger, real_rows
+from ..core.arrays import Array, dagger, real_rows
 from ..tracking import Plant, Tracker
 from .gates import ONE, Gates, X, Y, Z, certified
 

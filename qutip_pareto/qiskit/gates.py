@@ -9,7 +9,7 @@ from qiskit.circuit.library import U3Gate
 from qiskit.quantum_info import Operator
 from scipy.stats import unitary_group
 
-from .._arrays import Array
+from ..core.arrays import Array
 
 ONE = np.eye(2, dtype=complex)
 X, Y, Z = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])

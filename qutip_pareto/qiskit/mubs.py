@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from qiskit import QuantumCircuit
 
-from .._arrays import Array, dagger
-from .._checks import read_space
+from ..core.arrays import Array, dagger
+from ..core.checks import read_space
 from ..measurement.fields import trace_forms
 from ..measurement.mubs import basis_matrices, unbiased_count
 from .embedding import qubit_count

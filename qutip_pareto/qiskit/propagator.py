@@ -9,9 +9,10 @@ from qiskit.exceptions import QiskitError
 from qiskit.synthesis import qs_decomposition
 from qutip import Qobj
 
-from .._arrays import Array
-from .._checks import Seed, random_generator, real_number, unitary_matrix
-from .._threads import small_matrix_threads
+from ..core.arrays import Array
+from ..core.checks import Seed, random_generator, real_number
+from ..core.operators import unitary_matrix
+from ..core.threads import small_matrix_threads
 from .embedding import padded, qubit_count
 from .fitting import Fitter
 from .gates import Gates, cx_count, first_exact

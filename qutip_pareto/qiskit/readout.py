@@ -6,7 +6,7 @@ import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.providers import BackendV2
 
-from .._arrays import Array
+from ..core.arrays import Array
 
 
 def calibration_circuits(

@@ -7,8 +7,8 @@ import numpy as np
 from qutip import Qobj
 from scipy.special import ndtri
 
-from .._arrays import Array, frozen
-from .._display import Summarized, Summary
+from ..core.arrays import Array, frozen
+from ..core.display import Summarized, Summary
 from .analysis import Finding
 from .claims import Claim
 

@@ -9,7 +9,7 @@ from qiskit.synthesis import TwoQubitWeylDecomposition
 from scipy.linalg import cossin, hadamard, schur
 from scipy.optimize import brentq
 
-from .._arrays import Array, dagger
+from ..core.arrays import Array, dagger
 from .gates import HADAMARD, PHASE, Gates, X, Y, Z, turn
 
 _ZZ = np.array([1, -1, -1, 1])

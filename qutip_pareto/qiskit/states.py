@@ -7,8 +7,8 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.library import StatePreparation
 from qutip import Qobj
 
-from .._arrays import Array, dagger
-from .._state import read_state
+from ..core.arrays import Array, dagger
+from ..core.state import read_state
 from .embedding import qubit_count
 from .gates import EXACT, Gates, first_exact
 from .propagator import propagator_circuit

@@ -2,11 +2,14 @@
 
 from typing import Any
 
-from .._checks import Seed, random_generator, whole_number
+from ..core.checks import Seed, random_generator, whole_number
 from ..objectives.collection import Objectives
 from .backends import sampler_for
 from .experiment import VerificationExperiment
 from .report import VerificationReport
+
+# Samplers keep every shot.
+_MOST_SHOTS = 100_000_000
 
 
 def verify(
@@ -56,7 +59,7 @@ def verify(
     >>> verify(qutip.basis(3, 0), propagator=U, observables={"n": n}).success
     True
     """
-    shots, rng = whole_number(shots, "shots", 2), random_generator(seed)
+    shots, rng = whole_number(shots, "shots", 2, _MOST_SHOTS), random_generator(seed)
     experiment = VerificationExperiment(
         result,
         backend,

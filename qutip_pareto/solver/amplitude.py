@@ -6,7 +6,7 @@ ceiling does not bound the pulse: a search that converges quickly may pass it.
 
 import numpy as np
 
-from .._arrays import Array
+from ..core.arrays import Array
 from ..dynamics.model import SlotModel
 from ..dynamics.pulses import PulseSpace
 

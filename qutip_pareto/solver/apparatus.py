@@ -6,8 +6,10 @@ from typing import Any
 from numpy.typing import ArrayLike
 from qutip import Qobj
 
-from .._arrays import Array
-from .._checks import Seed, random_generator, real_number
+from ..core.arrays import Array
+from ..core.checks import Seed, random_generator, real_number
+from ..core.coefficients import Args
+from ..core.state import unstacked
 from ..dynamics import ControlSystem
 from ..dynamics.terms import read_terms
 from ..measurement import MeasurementPlan
@@ -18,7 +20,7 @@ class SimulatedApparatus:
 
     Parameters
     ----------
-    H, rho0, tlist, c_ops
+    H, rho0, tlist, c_ops, args
         The true system. Its guesses play no part.
     drift_factor, drive_factor : float, default: 1
         Factors on the constant terms and on the controls.
@@ -37,6 +39,7 @@ class SimulatedApparatus:
         drift_factor: float = 1.0,
         drive_factor: float = 1.0,
         field_noise: float = 0.0,
+        args: Args = None,
         seed: Seed = None,
     ) -> None:
         terms = read_terms(H).unguessed()
@@ -49,9 +52,9 @@ class SimulatedApparatus:
             constant=tuple(term.times(drift) for term in terms.constant),
             controls=tuple(term.times(drive) for term in terms.controls),
         )
-        self._system = ControlSystem(terms, tlist, c_ops)
+        self._system = ControlSystem(terms, tlist, c_ops, args=args)
         self._system._read_state(rho0)
-        self._rho0, self._rng = rho0.copy(), random_generator(seed)
+        self._rho0, self._rng = unstacked(rho0).copy(), random_generator(seed)
         self._noise = real_number(field_noise, "field_noise")
 
     def state(self, controls: ArrayLike) -> Qobj:

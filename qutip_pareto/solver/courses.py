@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from .._arrays import Array
+from ..core.arrays import Array
 from ..kinematics.region import Aim, Region
 from ..objectives import Cost
 from ..tracking import Descent

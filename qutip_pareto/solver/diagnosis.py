@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import Array
+from ..core.arrays import Array
 from ..dynamics.controllability import lie_algebra
 from ..kinematics.landscape import orbit_dimension
 from ..kinematics.realise import realise

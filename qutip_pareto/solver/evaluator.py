@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._memory import require_memory
-from .._state import State, pure_state
+from ..core.arrays import Array
+from ..core.memory import require_memory
+from ..core.state import State, pure_state
 from ..dynamics import ControlSystem, Ensemble
 from ..dynamics.kernels import choose_kernel
 from ..dynamics.probe import Probe, Slopes

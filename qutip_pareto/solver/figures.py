@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import qutip
 
-from .._arrays import Array
-from .._checks import whole_number
+from ..core.arrays import Array
+from ..core.checks import whole_number
 from ..objectives import ParetoObjective
 from ..objectives.collection import Objectives
+from .replay import Replayable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,11 +71,7 @@ class PulseFigures:
         return self.history[key]
 
 
-class SolveFigures(PulseFigures):
-    H: Any
-    c_ops: Any
-    initial_state: Any
-
+class SolveFigures(PulseFigures, Replayable):
     def plot_error(self, ax: "Axes | None" = None, *, label: str | None = None) -> Drawn:
         """Draw the distance from the track or, without one, the gap."""
         (steps, title), tracked = self._steps(), "error" in self.history
@@ -96,25 +93,20 @@ class SolveFigures(PulseFigures):
         rho0: Any = None,
         member: int = 0,
     ) -> Drawn:
-        """Draw the levels' populations, or some observables, as ``mesolve`` replays them.
+        """Draw the levels' populations, or some observables, as :meth:`replay` gives them.
 
         ``rho0`` replaces the initial state, which a gate does not have. ``member`` picks one
         system of an ensemble.
         """
-        H, start = (
-            item[member] if isinstance(item, tuple) else item
-            for item in (self.H, self.initial_state)
-        )
-        start = start if rho0 is None else rho0
-        if start is None:
-            raise ValueError("rho0 is needed, since the result has no initial state.")
+        member = whole_number(member, "member", -len(self._systems), len(self._systems) - 1)
         if observables is None:
-            size, dims = start.shape[0], [start._dims[0]] * 2
+            dims = self._systems[member]._terms.dims
+            size = dims.shape[0]
             observables = {
                 f"level {k}": qutip.Qobj(qutip.fock_dm(size, k).data, dims) for k in range(size)
             }
         listed = ParetoObjective._of(observables, "observables")
-        replay = qutip.mesolve(H, start, self.times, self.c_ops, e_ops=list(listed))
+        replay = self._replayed(member, rho0, list(listed), None)
         return _curves().draw_values(
             self.times, np.real(replay.expect).T, listed.labels, ("time", "value"), ax
         )

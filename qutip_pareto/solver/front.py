@@ -6,8 +6,8 @@ from typing import Any, overload
 
 import numpy as np
 
-from .._arrays import Array
-from .._state import pure_state, read_state
+from ..core.arrays import Array
+from ..core.state import pure_state, read_state
 from ..kinematics.points import FrontPoints
 from ..kinematics.scaling import ScaledProblem
 from .result import MOTCResult, cost_fact

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, frozen
+from ..core.arrays import Array, frozen
 from ..kinematics.plan import ExactFront, independent_axes, require_trade
 from ..kinematics.region import Aim
 from ..kinematics.verdicts import NO_COMPETITION

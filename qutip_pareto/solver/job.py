@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._threads import small_matrix_threads
+from ..core.arrays import Array
+from ..core.threads import small_matrix_threads
 from .amplitude import Amplitude
 from .evaluator import Evaluator, Point
 from .journal import Journal

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from .. import storage
+from ..storage import archive
 
 # The share of the time that writing may take.
 _WRITING_SHARE = 0.05
@@ -30,7 +30,7 @@ class Journal:
         if path is None:
             return
         if path.exists():
-            saved = storage.read(path, "checkpoint")
+            saved = archive.read(path, "checkpoint")
             if saved.get("fingerprint") != fingerprint or not isinstance(
                 saved.get("entries"), dict
             ):
@@ -61,7 +61,7 @@ class Journal:
         if self._path is not None:
             start = time.monotonic()
             content = {"fingerprint": self._fingerprint, "entries": self.entries}
-            storage.write(self._path, "checkpoint", content)
+            archive.write(self._path, "checkpoint", content)
             self._due = start + (time.monotonic() - start) / _WRITING_SHARE
 
 

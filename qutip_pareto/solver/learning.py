@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._arrays import Array
+from ..core.arrays import Array
 from ..measurement.gradient import regress
 from ..objectives import Cost
 from ..tracking import Plant, Tracker

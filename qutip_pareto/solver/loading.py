@@ -1,22 +1,23 @@
 """Results and fronts, from the content of a file."""
 
+import io
 from functools import partial
-from os import PathLike
 from typing import Any
 
-from .. import storage
-from .._arrays import Array
-from .._saved_qobjs import read_qobj
+from ..core.arrays import Array
 from ..dynamics import ControlSystem
 from ..dynamics.terms import Terms
 from ..kinematics import KinematicFront
 from ..objectives.saved import restored_objectives
+from ..storage import archive
+from ..storage.files import PathLike, as_path
+from ..storage.qobjs import read_qobj
 from .front import ParetoFront
 from .loop_result import LoopResult
 from .result import MOTCResult
 
 
-def load(path: str | PathLike[str]) -> Any:
+def load(path: PathLike) -> Any:
     """Open what ``result.save(path)`` or ``front.save(path)`` wrote.
 
     The file holds no code, so it is safe to open one from elsewhere. For the same reason, the
@@ -31,12 +32,16 @@ def load(path: str | PathLike[str]) -> Any:
     ValueError
         If the file is damaged, foreign, of a newer format, or declares more than 4 GiB.
     """
-    file = storage.as_path(path)
-    content = storage.read(file, "result", "front", "kinematic front", "loop result")
+    file = path if isinstance(path, io.BytesIO) else as_path(path)
+    content = archive.read(file, "result", "front", "kinematic front", "loop result")
     try:
         return _loaded(content)
     except (AttributeError, LookupError, TypeError, ValueError) as error:
-        raise storage.damaged(file, error) from error
+        raise archive.damaged(file, error) from error
+
+
+# Pickles of results name this function, so they get its public address.
+load.__module__ = "qutip_pareto"
 
 
 def _loaded(content: dict[str, Any]) -> Any:
@@ -77,7 +82,5 @@ def _loaded(content: dict[str, Any]) -> Any:
 
 
 def _propagators(systems: tuple[ControlSystem, ...], controls: Array, ensemble: bool) -> Any:
-    found = tuple(
-        None if system._terms.losses else system.propagator(controls) for system in systems
-    )
+    found = tuple(None if system._terms.losses else system._unitary(controls) for system in systems)
     return found if ensemble else found[0]

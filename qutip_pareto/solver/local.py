@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._arrays import Array
+from ..core.arrays import Array
 from .courses import by_priority, lexicographic_aims
 from .job import Job
 from .plant import Goal

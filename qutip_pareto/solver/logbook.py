@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, frozen
+from ..core.arrays import Array, frozen
 from ..measurement import Estimate, MeasurementPlan
 from .journal import Journal
 
@@ -47,15 +47,16 @@ class Logbook:
 
 def read_answer(measured: Any, plan: MeasurementPlan) -> tuple[Array, Array]:
     """Values and their errors, from whatever an experiment returns."""
-    if isinstance(measured, Mapping) and "values" in measured:
+    if hasattr(measured, "keys") and "values" in measured:
         if "errors" not in measured:
             raise ValueError("measured has 'values' but no 'errors'. Give one standard error each.")
         values, errors = measured["values"], measured["errors"]
-        errors = [errors] * len(plan.observables) if np.ndim(errors) == 0 else errors
+        single = np.ndim(errors) == 0 and not isinstance(errors, Mapping)
+        errors = [errors] * len(plan.observables) if single else errors
     else:
         estimate = measured if isinstance(measured, Estimate) else plan.estimate(measured)
         values, errors = estimate.values, estimate.errors
-    values = plan.observables._vector(np.ravel(values), "measured['values']")
+    values = plan.observables._vector(values, "measured['values']")
     errors = plan.observables._vector(errors, "measured['errors']")
     if errors.min() < 0:
         raise ValueError("measured['errors'] must not be negative.")

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qutip import Qobj
 
-from .._arrays import Array, frozen
-from .._checks import Seed, whole_number
-from .._threads import small_matrix_threads
-from .._warnings import warn_caller
+from ..core.arrays import Array, frozen
+from ..core.checks import Seed, whole_number
+from ..core.coefficients import Args
+from ..core.threads import small_matrix_threads
+from ..core.warnings import warn_caller
 from ..dynamics.terms import read_terms
 from ..kinematics.region import Region
 from ..kinematics.verdicts import target_obstacle
@@ -37,7 +38,7 @@ class ClosedLoop:
 
     Parameters
     ----------
-    H, rho0, tlist, objectives, c_ops, bounds, basis, cost, seed
+    H, rho0, tlist, objectives, c_ops, bounds, basis, cost, args, seed
         As for :func:`motcsolve`. They are the model. A :class:`Maximize` or :class:`Minimize`
         is steered to its value at the model's optimum.
     jacobian : {"model", "sampled"}, default: "model"
@@ -86,6 +87,7 @@ class ClosedLoop:
         cost: Any = None,
         max_pulses: int = 2000,
         max_shots: int | None = None,
+        args: Args = None,
         seed: Seed = None,
         options: Mapping[str, Any] | None = None,
     ) -> None:
@@ -106,6 +108,7 @@ class ClosedLoop:
             rho0,
             tlist,
             objectives,
+            args,
             seed,
             vars(checked) | {"tol": tol},
         )
@@ -218,7 +221,8 @@ class ClosedLoop:
         error = np.sqrt(learner.reading.variances.max())
         source = "fresh measurements" if learner.fresh else "the measurement that picked the pulse"
         status = (
-            f"by {source}, the worst value is off by {learner.miss:.2g} ± {error:.1g} of its range."
+            f"by {source}, the worst value is off by {learner.miss:.2g} +/- {error:.1g} "
+            "of its range."
         )
         if not ended:
             return f"Not finished ({self._job.exhausted or 'waiting'}): {status} Run it to go on."

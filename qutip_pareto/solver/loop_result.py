@@ -3,15 +3,16 @@
 from dataclasses import dataclass
 from typing import Any
 
-from .._arrays import Array
-from .._display import Summarized, Summary
-from .._saveable import Saveable
+from ..core.arrays import Array
+from ..core.display import Summarized, Summary
 from ..objectives import ParetoObjective
+from ..storage.saveable import Saveable
 from .figures import PulseFigures
+from .waveform import Waveform
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class LoopResult(Summarized, Saveable, PulseFigures):
+class LoopResult(Summarized, Saveable, PulseFigures, Waveform):
     """A pulse, and what was measured with it.
 
     Attributes

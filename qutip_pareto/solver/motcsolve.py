@@ -6,7 +6,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 from qutip import Qobj
 
-from .._checks import Seed
+from ..core.checks import Seed
+from ..core.coefficients import Args
 from ..objectives.collection import Objectives
 from .result import MOTCResult
 from .solver import MOTCSolver
@@ -24,6 +25,7 @@ def motcsolve(
     track: Any = None,
     cost: Any = None,
     priority: Any = None,
+    args: Args = None,
     seed: Seed = None,
     options: Mapping[str, Any] | None = None,
 ) -> MOTCResult:
@@ -54,6 +56,8 @@ def motcsolve(
     priority : list, optional
         The labels or positions of the optimised objectives. Instead of their weighted sum, each
         is optimised in turn with the earlier ones held. The gap is that of the first.
+    args : dict, optional
+        The further parameters of coefficients, as for ``mesolve``.
     seed : int or numpy.random.Generator, optional
         For guesses that are ``None``, and for fresh starts. The default is 0.
     options : dict, optional
@@ -73,5 +77,5 @@ def motcsolve(
     >>> motcsolve(H, qutip.basis(2, 0), np.linspace(0, 10, 51), wanted).values.round(6)
     array([0.8, 0.6])
     """
-    solver = MOTCSolver(H, c_ops, bounds=bounds, basis=basis, options=options)
+    solver = MOTCSolver(H, c_ops, bounds=bounds, basis=basis, args=args, options=options)
     return solver.run(rho0, tlist, objectives, track=track, cost=cost, priority=priority, seed=seed)

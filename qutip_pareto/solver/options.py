@@ -1,6 +1,7 @@
 """The solvers' options, checked. :attr:`MOTCSolver.options` documents them."""
 
 import difflib
+import math
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, fields
@@ -9,8 +10,8 @@ from typing import Any
 
 from qutip.ui.progressbar import BaseProgressBar, progress_bars
 
-from .._checks import positive_number, whole_number
-from ..storage import as_path
+from ..core.checks import positive_number, whole_number
+from ..storage.files import as_path
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,8 @@ def read_options(options: Mapping[str, Any] | None) -> Options:
                 f"Unknown option {key!r}. The nearest is {nearest!r}; "
                 f"the options are {', '.join(known)}."
             )
-        if value is not None:
+        endless = key in ("max_evaluations", "timeout") and value == math.inf
+        if value is not None and not endless:
             checked[key] = _checked(key, value)
     return Options(**checked)
 

@@ -8,7 +8,7 @@ from typing import Any
 from qutip.settings import available_cpu_count
 from qutip.solver import parallel
 
-from .._threads import small_matrix_threads
+from ..core.threads import small_matrix_threads
 from .options import Options
 
 _MAPS = {"parallel": parallel.parallel_map, "loky": parallel.loky_pmap, "mpi": parallel.mpi_pmap}

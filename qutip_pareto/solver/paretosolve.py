@@ -6,7 +6,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 from qutip import Qobj
 
-from .._checks import Seed
+from ..core.checks import Seed
+from ..core.coefficients import Args
 from ..objectives.collection import Objectives
 from .front import ParetoFront
 from .solver import MOTCSolver
@@ -24,6 +25,7 @@ def paretosolve(
     bounds: Any = None,
     basis: Any = None,
     cost: Any = None,
+    args: Args = None,
     seed: Seed = None,
     options: Mapping[str, Any] | None = None,
 ) -> ParetoFront:
@@ -34,7 +36,7 @@ def paretosolve(
 
     Parameters
     ----------
-    H, rho0, tlist, c_ops, bounds, basis, cost, seed, options
+    H, rho0, tlist, c_ops, bounds, basis, cost, args, seed, options
         As for :func:`motcsolve`.
     objectives : Qobj, list, dict or ParetoObjective
         Any constraint among them holds on every point. A cost among them is one axis of the
@@ -59,7 +61,7 @@ def paretosolve(
     >>> front.best([1, 1]).values.round(3)
     array([0.707, 0.707])
     """
-    solver = MOTCSolver(H, c_ops, bounds=bounds, basis=basis, options=options)
+    solver = MOTCSolver(H, c_ops, bounds=bounds, basis=basis, args=args, options=options)
     return solver.run_front(
         rho0, tlist, objectives, points=points, weights=weights, cost=cost, seed=seed
     )

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arrays import Array
+from ..core.arrays import Array
 from ..dynamics.unitary import Squares
 from ..kinematics.face import gap_coefficients
 from ..kinematics.region import Aim

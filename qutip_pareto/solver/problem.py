@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import Seed, random_generator
-from .._state import State, pure_state
+from ..core.checks import Seed, random_generator
+from ..core.coefficients import Args
+from ..core.state import State, pure_state
 from ..dynamics import ControlSystem, Ensemble
 from ..dynamics.pulses import PulseSpace
 from ..dynamics.terms import Terms
@@ -28,13 +29,14 @@ def make_job(
     rho0: Any,
     tlist: ArrayLike,
     objectives: Objectives,
+    args: Args,
     seed: Seed,
     options: Mapping[str, Any],
 ) -> Job:
     """``limits`` are the bounds and the basis."""
     checked, rng = read_options(options), random_generator(seed)
-    systems = [ControlSystem(members[0], tlist, seed=rng)]
-    systems += [ControlSystem(terms.unguessed(), tlist) for terms in members[1:]]
+    systems = [ControlSystem(members[0], tlist, args=args, seed=rng)]
+    systems += [ControlSystem(terms.unguessed(), tlist, args=args) for terms in members[1:]]
     listed = read_objectives(objectives, members[0].dims, "H")
     space = PulseSpace(systems[0]._model, systems[0].guess, *limits)
     states = _read_states(rho0, systems, listed)
@@ -57,7 +59,7 @@ def open_journal(job: Job, cost: Cost | None, track: Track | None, *request: Any
     digest = fingerprint(
         [
             [[t.op, t.coefficient] for t in terms.constant + terms.controls + terms.fixed]
-            + list(terms.losses)
+            + list(terms.c_ops + terms.liouvillians)
             for terms in (system._terms for system in evaluator.systems)
         ],
         [state.evolved(state.basis) for state in evaluator.states],

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
+from ..core.arrays import Array
 from ..objectives import Cost
 from ..tracking import CostPlant
 from ..tracking.room import Room

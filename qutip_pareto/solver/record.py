@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from ..core.arrays import Array
 from ..kinematics.region import Aim
 from .plant import Goal
 

@@ -1,23 +1,24 @@
 """The result of a search for one pulse."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 from qutip import Qobj
 
-from .._arrays import Array, dagger, frozen
-from .._display import Summarized, Summary
-from .._saveable import Saveable
-from .._saved_qobjs import qobj_content
-from .._state import State
+from ..core.arrays import Array, dagger, frozen
+from ..core.display import Summarized, Summary
+from ..core.state import State
 from ..dynamics import ControlSystem
 from ..kinematics.region import Aim
 from ..objectives import ParetoObjective
+from ..storage.qobjs import qobj_content
+from ..storage.saveable import Saveable
 from .figures import SolveFigures
 from .job import Job
 from .record import Record
+from .waveform import Waveform
 
 
 class _OnDemand:
@@ -40,7 +41,7 @@ class _OnDemand:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class MOTCResult(Summarized, Saveable, SolveFigures):
+class MOTCResult(Summarized, Saveable, SolveFigures, Waveform):
     """One pulse, what it achieves, and how far that is from the exact limit.
 
     For an :class:`Ensemble`, ``H``, ``final_state`` and ``propagator`` are tuples, with one entry
@@ -65,10 +66,6 @@ class MOTCResult(Summarized, Saveable, SolveFigures):
         are only constraints, the worst miss as a share of its range.
     bound : {"unitary", "eigenvalue"}
         The maximum over all unitaries or, under loss, over all states.
-    H : QobjEvo
-        The Hamiltonian with this pulse, for QuTiP's solvers.
-    c_ops : list of Qobj
-        To replay with.
     initial_state : Qobj
     final_state : Qobj
         A ket if ``rho0`` is one and nothing is lost.
@@ -113,15 +110,6 @@ class MOTCResult(Summarized, Saveable, SolveFigures):
         *("member_values", "leakage", "history", "stats"),
     )
 
-    @cached_property
-    def H(self) -> Any:
-        replays = tuple(system.hamiltonian(self.controls) for system in self._systems)
-        return replays if isinstance(self.final_state, tuple) else replays[0]
-
-    @property
-    def c_ops(self) -> list[Qobj]:
-        return list(self._systems[0]._terms.c_ops)
-
     def _content(self) -> dict[str, Any]:
         return {
             "initial_state": qobj_content(self.initial_state),
@@ -139,7 +127,7 @@ class MOTCResult(Summarized, Saveable, SolveFigures):
 
     def _summary(self) -> Summary:
         controls, slots = self.controls.shape
-        pulse = f"{controls} × {slots} slots, t from {self.times[0]:g} to {self.times[-1]:g}"
+        pulse = f"{controls} x {slots} slots, t from {self.times[0]:g} to {self.times[-1]:g}"
         facts = [
             ("success", str(self.success)),
             ("message", self.message),
@@ -221,7 +209,7 @@ def _wrapped(
     frame = system._model.global_phase(controls) * final
     whole = frame.shape[1] == len(frame)
     return state.evolved(frame), state.propagator(frame) if whole else partial(
-        system.propagator, controls
+        system._unitary, controls
     )
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from ..core.arrays import Array
 from ..objectives import Cost
 from .courses import FINEST_GAP, by_priority, climb, economise, follow, lexicographic_aims
 from .diagnosis import Judge

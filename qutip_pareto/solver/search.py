@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._arrays import Array
+from ..core.arrays import Array
 from ..tracking import Descent, Tracker
 from .evaluator import Point
 from .job import Exhausted, Job

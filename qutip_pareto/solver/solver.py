@@ -6,9 +6,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .._checks import Seed, whole_number
-from .._threads import small_matrix_threads
-from .._warnings import warn_caller
+from ..core.checks import Seed, whole_number
+from ..core.coefficients import Args, read_args
+from ..core.state import unstacked
+from ..core.threads import small_matrix_threads
+from ..core.warnings import warn_caller
 from ..dynamics.ensemble import Ensemble, members_of
 from ..kinematics.plan import read_choice
 from ..objectives.collection import Objectives
@@ -27,7 +29,7 @@ class MOTCSolver:
 
     Parameters
     ----------
-    H, c_ops, bounds, basis
+    H, c_ops, bounds, basis, args
         As for :func:`motcsolve`.
     options : dict, optional
         See :attr:`options`.
@@ -43,6 +45,9 @@ class MOTCSolver:
     True
     """
 
+    # Solvers that were pickled in format 1 have none.
+    _args: Mapping[str, Any] = {}
+
     def __init__(
         self,
         H: Any,
@@ -50,12 +55,13 @@ class MOTCSolver:
         *,
         bounds: Any = None,
         basis: Any = None,
+        args: Args = None,
         options: Mapping[str, Any] | None = None,
     ) -> None:
         self._members = [terms.with_collapse(c_ops) for terms in members_of(H)]
         self._ensemble = H if isinstance(H, Ensemble) else None
         self._limits = copy.deepcopy((bounds, basis))
-        self.options = options
+        self._args, self.options = read_args(args), options
         self._run: PulseRun | None = None
 
     @property
@@ -100,11 +106,14 @@ class MOTCSolver:
         track: Any = None,
         cost: Any = None,
         priority: Any = None,
+        args: Args = None,
         seed: Seed = None,
     ) -> MOTCResult:
         """Find one pulse. See :func:`motcsolve`."""
         with self._threads():
-            result = self._begin(rho0, tlist, objectives, track, cost, priority, seed).finish()
+            result = self._begin(
+                rho0, tlist, objectives, track, cost, priority, args, seed
+            ).finish()
         if not result.success:
             warn_caller(result.message)
         return result
@@ -118,11 +127,12 @@ class MOTCSolver:
         points: int = 20,
         weights: Any = None,
         cost: Any = None,
+        args: Args = None,
         seed: Seed = None,
     ) -> ParetoFront:
         """Find pulses along the Pareto front. See :func:`paretosolve`."""
         with self._threads():
-            job = self._job(rho0, tlist, objectives, seed)
+            job = self._job(rho0, tlist, objectives, args, seed)
             choice, cost = read_choice(job.problem, points, weights), read_cost(cost, job)
             if job.options.method == "steepest" and weights is None:
                 raise ValueError(
@@ -144,11 +154,12 @@ class MOTCSolver:
         track: Any = None,
         cost: Any = None,
         priority: Any = None,
+        args: Args = None,
         seed: Seed = None,
     ) -> None:
         """Evaluate the guess, ready for :meth:`step`. The arguments are those of :meth:`run`."""
         with self._threads():
-            self._run = self._begin(rho0, tlist, objectives, track, cost, priority, seed)
+            self._run = self._begin(rho0, tlist, objectives, track, cost, priority, args, seed)
 
     def step(self, steps: int = 1) -> MOTCResult:
         """Take up to ``steps`` steps, and return the best pulse so far.
@@ -172,9 +183,10 @@ class MOTCSolver:
         track: Any,
         cost: Any,
         priority: Any,
+        args: Args,
         seed: Seed,
     ) -> PulseRun:
-        job = self._job(rho0, tlist, objectives, seed)
+        job = self._job(rho0, tlist, objectives, args, seed)
         track, cost = read_track(track, job), read_cost(cost, job)
         priority = read_priority(priority, job.problem.objectives)
         if job.options.method == "steepest" and (track or priority):
@@ -182,7 +194,9 @@ class MOTCSolver:
         open_journal(job, cost, track, "pulse", priority)
         return PulseRun(job, _copied(rho0), track, cost, priority)
 
-    def _job(self, rho0: Any, tlist: ArrayLike, objectives: Objectives, seed: Seed) -> Job:
+    def _job(
+        self, rho0: Any, tlist: ArrayLike, objectives: Objectives, args: Args, seed: Seed
+    ) -> Job:
         return make_job(
             self._members,
             self._ensemble,
@@ -190,6 +204,7 @@ class MOTCSolver:
             rho0,
             tlist,
             objectives,
+            {**self._args} | read_args(args),
             seed,
             self._options,
         )
@@ -200,5 +215,5 @@ class MOTCSolver:
 
 def _copied(rho0: Any) -> Any:
     if isinstance(rho0, list | tuple):
-        return tuple(state.copy() for state in rho0)
-    return None if rho0 is None else rho0.copy()
+        return tuple(unstacked(state).copy() for state in rho0)
+    return None if rho0 is None else unstacked(rho0).copy()

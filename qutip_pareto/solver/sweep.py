@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._arrays import Array
+from ..core.arrays import Array
 from ..kinematics.plan import Plan
 from .courses import climb
 from .evaluator import Point

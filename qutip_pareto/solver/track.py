@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array
-from .._checks import positive_number, real_array, real_number, whole_number
+from ..core.arrays import Array
+from ..core.checks import MOST_REPEATS, positive_number, real_array, real_number, whole_number
 from ..dynamics.gramian import condition
 from ..kinematics.geodesic import Geodesic
 from ..kinematics.nearest import nearest_frame
@@ -68,7 +68,7 @@ class Track:
             raise ValueError(
                 f"integrator must be 'adaptive', 'euler' or 'rk4', not {self.integrator!r}."
             )
-        whole_number(self.steps, "steps", 1)
+        object.__setattr__(self, "steps", whole_number(self.steps, "steps", 1, MOST_REPEATS))
         positive_number(self.tol, "tol")
         if self.beta is not None and (
             real_number(self.beta, "beta") < 0 or self.integrator == "adaptive"
@@ -113,7 +113,7 @@ def scaled_path(
 
 
 def _user_path(path: Callable[[float], ArrayLike], job: Job, s: float) -> Array:
-    return job.problem.scaled(job.problem.objectives._vector(np.ravel(path(s)), "track(s)"))
+    return job.problem.scaled(job.problem.objectives._vector(path(s), "track(s)"))
 
 
 class Follower:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import Array
+from ..core.arrays import Array
 from .room import Tangent
 
 

@@ -4,7 +4,7 @@ from typing import Any, Generic, NamedTuple
 
 import numpy as np
 
-from .._arrays import Array
+from ..core.arrays import Array
 from .curvature import Curvature
 from .plant import CostPlant, Point
 from .room import Compromise, Room

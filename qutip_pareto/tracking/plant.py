@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Generic, TypeVar
 
-from .._arrays import Array
+from ..core.arrays import Array
 from .room import Room
 
 Point = TypeVar("Point")

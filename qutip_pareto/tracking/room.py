@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag, orth
 from scipy.optimize import brentq, nnls
 
-from .._arrays import Array
+from ..core.arrays import Array
 
 # Projects rows onto the directions in which no bound is met.
 Tangent: TypeAlias = Callable[[Array], Array]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
-from .._arrays import Array
+from ..core.arrays import Array
 from .room import Room
 
 # Relative to the Gramian's trace: the least damping that keeps it positive in floating point.

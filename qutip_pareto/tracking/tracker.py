@@ -4,7 +4,7 @@ from typing import Any, Generic
 
 import numpy as np
 
-from .._arrays import Array
+from ..core.arrays import Array
 from .plant import Plant, Point
 from .steps import LinearModel
 

@@ -6,7 +6,7 @@ import qutip
 from scipy.linalg import expm
 
 import qutip_pareto as qp
-from qutip_pareto._state import read_state
+from qutip_pareto.core.state import read_state
 from qutip_pareto.dynamics import propagation
 from qutip_pareto.dynamics.probe import Probe
 from qutip_pareto.dynamics.unitary import Squares, UnitaryKernel

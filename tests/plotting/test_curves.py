@@ -18,8 +18,8 @@ def result():
 
 @pytest.mark.parametrize("name", PLOTS)
 def test_every_plot_draws_on_the_given_axes_and_never_shows(name, result, monkeypatch):
-    monkeypatch.delattr(plt, "show")
     fig, ax = plt.subplots()
+    monkeypatch.setattr(plt, "show", pytest.fail)
     assert getattr(result, f"plot_{name}")(ax) == (fig, ax)
     fig.canvas.draw()
     assert ax.get_xlabel()
@@ -51,3 +51,25 @@ def test_conditions_are_drawn_as_a_distribution():
     gramians = qp.ControlSystem(H, TLIST).gramians(UP, [X, Z], 5)
     line = qp.plot_conditions({"pure": gramians})[1].lines[0]
     assert list(line.get_xdata()[1:]) == sorted(gramian.condition for gramian in gramians)
+
+
+def test_the_curves_of_a_search_are_its_history(result):
+    history, plain = result.history, qp.motcsolve(H, UP, TLIST, X)
+    for ax, steps, sizes in [
+        (result.plot_error()[1], history["s"], history["error"]),
+        (result.plot_condition()[1], history["s"], history["condition"]),
+        (plain.plot_error()[1], plain.history["evaluations"], plain.history["gap"]),
+    ]:
+        assert ax.get_yscale() == "log"
+        assert not ax.yaxis_inverted()
+        np.testing.assert_equal(ax.lines[0].get_data(), (steps, np.where(sizes, sizes, np.nan)))
+    drawn = np.array([line.get_ydata() for line in result.plot_track()[1].lines]).T
+    assert np.array_equal(drawn, np.hstack([history["track"], history["values"]]))
+
+
+def test_the_pulse_and_its_change_are_drawn_slot_by_slot(result):
+    line = result.plot_pulse()[1].lines[0]
+    assert line.get_drawstyle() == "steps-post"
+    assert np.array_equal(line.get_xydata()[:-1].T, [TLIST[:-1], result.controls[0]])
+    image = result.plot_evolution()[1].collections[0].get_array()
+    assert np.array_equal(image[-1], (result.controls - result.history["controls"][0])[0])

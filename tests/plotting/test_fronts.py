@@ -31,3 +31,16 @@ def test_the_points_drawn_are_the_values():
 def test_flat_axes_are_refused_for_three_objectives():
     with pytest.raises(ValueError, match="3d"):
         front_of(3).plot(plt.subplots()[1])
+
+
+@pytest.mark.parametrize("pulses", [False, True])
+def test_the_exact_front_of_a_qubit_is_the_right_quarter_of_a_circle(pulses):
+    X, Z, up = qutip.sigmax(), qutip.sigmaz(), qutip.basis(2, 0)
+    wanted = [X, qp.Minimize(2 * Z + 1)]
+    front = qp.kinematic_front(up, wanted, 3)
+    if pulses:
+        front = qp.paretosolve([Z, [X, None]], up, np.linspace(0, 9, 20), wanted, points=3)
+    for ax, index in [(front.plot()[1], 0), (qp.plot_region(up, wanted)[1], 0)]:
+        x, y = ax.lines[index].get_xydata()[np.isfinite(ax.lines[index].get_xdata())].T
+        assert np.hypot(x, (y - 1) / 2) == pytest.approx(1)
+        assert [x.min(), x.max(), y.min(), y.max()] == pytest.approx([0, 1, -1, 1], abs=1e-9)

@@ -1,6 +1,9 @@
+import copy
+import io
 import json
 import os
 import pickle
+import stat
 import zipfile
 from pathlib import Path
 
@@ -9,7 +12,8 @@ import pytest
 import qutip
 
 import qutip_pareto as qp
-from qutip_pareto import storage
+from qutip_pareto.storage import archive
+from tests.released.examples import quartic
 
 X, Y, Z, UP = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz(), qutip.basis(2, 0)
 H, TLIST = [Z, [X, None], qp.fixed(Y, np.cos)], np.linspace(0, 5, 9)
@@ -77,10 +81,47 @@ def test_every_kind_of_result_comes_back_whole(name, tmp_path):
     made = MAKERS[name]()
     made.save(tmp_path / "saved")
     assert_same(made, qp.load(tmp_path / "saved"))
-    if name != "ensemble":
-        qutip.qsave(made, tmp_path / "pickled")
-        assert_same(made, qutip.qload(tmp_path / "pickled"))
-        assert_same(made, pickle.loads(pickle.dumps(qp.load(tmp_path / "saved"))))
+    qutip.qsave(made, tmp_path / "pickled")
+    assert_same(made, qutip.qload(tmp_path / "pickled"))
+    assert_same(made, copy.deepcopy(made))
+    names = []
+
+    class Watching(pickle.Unpickler):
+        def find_class(self, module, name):
+            names.append(f"{module}.{name}")
+            return super().find_class(module, name)
+
+    assert_same(made, Watching(io.BytesIO(pickle.dumps(made))).load())
+    assert names == ["qutip_pareto.load", "_io.BytesIO"]
+
+
+def test_a_pickle_keeps_the_users_own_keys_and_functions():
+    wanted = {frozenset("x"): X, "cost": qp.Cost(quartic, 0.01)}
+    again = pickle.loads(pickle.dumps(qp.motcsolve(H, UP, TLIST, wanted)))
+    assert again.objectives[frozenset("x")] == X
+    assert again.objectives["cost"](again.controls, TLIST) == pytest.approx(again.values[1])
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs modes and pipes")
+@pytest.mark.parametrize(("method", "name"), [("save", "front"), ("export", "front.csv")])
+def test_a_files_mode_is_kept_and_a_pipe_is_refused(method, name, tmp_path):
+    write, path = getattr(MAKERS["kinematic"](), method), tmp_path / name
+    for mode in (0o600, 0o666):
+        path.touch()
+        path.chmod(mode)
+        write(path)
+        assert stat.S_IMODE(path.stat().st_mode) == mode
+    path.unlink()
+    os.mkfifo(path)
+    with pytest.raises(OSError, match="not a regular file"):
+        write(path)
+    assert path.is_fifo()
+
+
+def test_saving_under_a_tables_name_points_to_export(tmp_path):
+    with pytest.warns(UserWarning, match="export"):
+        MAKERS["kinematic"]().save(tmp_path / "front.CSV")
+    assert qp.load(tmp_path / "front.CSV").success
 
 
 @pytest.mark.parametrize("name", MAKERS)
@@ -121,7 +162,7 @@ def test_truncated_foreign_newer_and_oversized_files_are_refused(tmp_path, monke
     ]:
         with pytest.raises(ValueError, match=words):
             qp.load(rewritten(path, **changes))
-    monkeypatch.setattr(storage, "LARGEST_BYTES", 1000)
+    monkeypatch.setattr(archive, "LARGEST_BYTES", 1000)
     with pytest.raises(ValueError, match="declares"):
         qp.load(SAMPLES / "format1-result.zip")
 

@@ -1,8 +1,12 @@
 """Summaries of results, as aligned text and as HTML."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
+
+# Saved messages may have these signs, which many terminals lack.
+_PLAIN_SIGNS = str.maketrans({"±": "+/-", "×": "x", "≥": ">=", "≤": "<="})
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,12 @@ class Summarized:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return self._summary().text()
+        return self._summary().text().translate(_PLAIN_SIGNS)
+
+    def __str__(self) -> str:
+        """With escapes for whatever in the user's labels the output cannot show."""
+        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+        return repr(self).encode(encoding, "backslashreplace").decode(encoding)
 
     def _repr_html_(self) -> str:
         return self._summary().html()

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from qutip import Qobj
+from qutip import Qobj, vector_to_operator
 from qutip.core.dimensions import Dimensions
 
-from ._arrays import Array, dagger, expectations, traces
-from ._checks import finite_matrix, hermitian_matrix
+from .arrays import Array, dagger, expectations, traces
+from .operators import finite_matrix, hermitian_matrix
 
 # States often come out of an ODE solver, whose default accuracy this is.
 _STATE_ROUNDING = 1e-6
@@ -58,8 +58,20 @@ class State:
         return Qobj(density, dims=self.dims, isherm=True)
 
 
+def unstacked(state: Any) -> Any:
+    """The density matrix of an operator-ket. Anything else stays as it is."""
+    return vector_to_operator(state) if isinstance(state, Qobj) and state.isoperket else state
+
+
 def read_state(state: Any, name: str) -> State:
-    """Check a ket or a density matrix."""
+    """Check a ket, a density matrix or an operator-ket."""
+    if isinstance(state, list | tuple) and state and isinstance(state[0], Qobj):
+        raise TypeError(
+            f"{name} is a list of states, but must be one. For a gate, write TargetGate(U) with "
+            "rho0=None. For several transfers by one pulse, pass Ensemble([H] * n) as H, n states "
+            "as rho0, and TargetState(target, member=k) for each."
+        )
+    state = unstacked(state)
     matrix = finite_matrix(state, name)
     if not (state.isket or state.isoper) or len(matrix) < 2:
         raise ValueError(

@@ -3,18 +3,18 @@
 import io
 import json
 import math
-import os
-import uuid
 import zipfile
 import zlib
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from ._arrays import Array
-from ._version import __version__
+from .._version import __version__
+from ..core.arrays import Array
+from .files import replacing, require_regular
 
 FORMAT = "qutip-pareto"
 VERSION = 1
@@ -25,49 +25,38 @@ _LARGEST_MANIFEST = 2**28
 _DTYPES = ("bool", "int64", "float64", "complex128")
 
 
-def as_path(path: Any, name: str = "path") -> Path:
-    if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"{name} must be the name of a file, but is a {type(path).__name__}.")
-    return Path(path).expanduser()
-
-
 def write(path: Path, kind: str, content: Any) -> None:
     """Write nested dicts, lists, numbers, text and arrays, whole or not at all."""
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"The folder of {path} does not exist. Create it first.")
+    with replacing(path) as file:
+        dump(file, kind, content)
+
+
+def dump(file: BinaryIO, kind: str, content: Any) -> None:
     pools: dict[str, list[Array]] = {dtype: [] for dtype in _DTYPES}
     document = _encode(content, pools, dict.fromkeys(_DTYPES, 0))
     manifest = {"format": FORMAT, "version": VERSION, "writer": __version__, "kind": kind}
     text = json.dumps(manifest | {"content": document}, allow_nan=False).encode()
     size = sum(array.nbytes for pool in pools.values() for array in pool)
     if size + len(text) > LARGEST_BYTES - 4096 or len(text) > _LARGEST_MANIFEST:
-        raise ValueError(f"{path} would hold over 4 GiB, which load refuses. Save single points.")
-    target = path.resolve()
-    partial = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.partial")
-    try:
-        with open(partial, "wb") as file:
-            with zipfile.ZipFile(file, "w") as archive:
-                archive.writestr(_MANIFEST, text)
-                for dtype, pool in pools.items():
-                    with archive.open(f"{dtype}.npy", "w", force_zip64=True) as member:
-                        np.save(
-                            member, np.concatenate([np.empty(0, dtype), *pool]), allow_pickle=False
-                        )
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(partial, target)
-    finally:
-        partial.unlink(missing_ok=True)
+        raise ValueError("The file would hold over 4 GiB, which load refuses. Save single points.")
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_MANIFEST), text)
+        for dtype, pool in pools.items():
+            with archive.open(f"{dtype}.npy", "w", force_zip64=True) as member:
+                np.save(member, np.concatenate([np.empty(0, dtype), *pool]), allow_pickle=False)
 
 
-def read(path: Path, *kinds: str) -> dict[str, Any]:
-    """The content of a file of one of these kinds, with its ``"kind"`` added."""
-    with open(path, "rb") as file:
+def read(source: Path | io.BytesIO, *kinds: str) -> dict[str, Any]:
+    """The content of a file of one of these kinds, with its ``"kind"`` and ``"version"`` added."""
+    if isinstance(source, Path):
+        require_regular(source)
+    with open(source, "rb") if isinstance(source, Path) else nullcontext(source) as file:
         try:
             with zipfile.ZipFile(file) as archive:
-                manifest = _manifest(archive, path, kinds)
+                manifest = _manifest(archive, source, kinds)
                 pools = {dtype: _pool(archive.read(f"{dtype}.npy"), dtype) for dtype in _DTYPES}
-            return _decode(manifest["content"], pools) | {"kind": manifest["kind"]}
+            added = {name: manifest[name] for name in ("kind", "version")}
+            return _decode(manifest["content"], pools) | added
         except FileRefused:
             raise
         except (
@@ -80,21 +69,21 @@ def read(path: Path, *kinds: str) -> dict[str, Any]:
             TypeError,
             ValueError,
         ) as error:
-            raise damaged(path, error) from error
+            raise damaged(source, error) from error
 
 
 class FileRefused(ValueError):
     """A file that cannot be opened, for a reason that the message gives."""
 
 
-def damaged(path: Path, error: Exception) -> FileRefused:
+def damaged(path: object, error: Exception) -> FileRefused:
     return FileRefused(
         f"{path} is truncated, damaged or not a {FORMAT} file ({error}). Copy it again in binary "
         "mode. A file from qutip.qsave opens with qutip.qload."
     )
 
 
-def _manifest(archive: zipfile.ZipFile, path: Path, kinds: tuple[str, ...]) -> dict[str, Any]:
+def _manifest(archive: zipfile.ZipFile, path: object, kinds: tuple[str, ...]) -> dict[str, Any]:
     declared = sum(member.file_size for member in archive.infolist())
     if declared > LARGEST_BYTES or archive.getinfo(_MANIFEST).file_size > _LARGEST_MANIFEST:
         raise FileRefused(

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ._arrays import Array, dagger, traceless
+from .arrays import Array, dagger, traceless
 
 # For operators of unit norm: commutators and level spacings below this are rounding.
 _ROUNDING = 1e-9

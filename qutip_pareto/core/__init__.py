@@ -1,0 +1,1 @@
+"""What every layer needs: checked arguments, array helpers, summaries and resource guards."""

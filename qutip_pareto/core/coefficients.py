@@ -1,0 +1,83 @@
+"""Time-dependent coefficients in all of QuTiP's forms, as one value for each slot."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import qutip
+from numpy.typing import ArrayLike
+from qutip.core.cy.coefficient import Coefficient, StrFunctionCoefficient
+
+from .arrays import Array
+from .checks import real_array
+
+Args: TypeAlias = Mapping[str, Any] | None
+CoefficientLike: TypeAlias = ArrayLike | str | Callable[..., complex]
+
+
+def read_args(args: Args) -> dict[str, Any]:
+    """A copy of QuTiP's ``args``."""
+    if args is not None and not isinstance(args, Mapping):
+        raise TypeError(f"args must be a dict, such as {{'w': 2.0}}, not a {type(args).__name__}.")
+    return dict(args or {})
+
+
+def slot_values(
+    source: CoefficientLike,
+    edges: Array,
+    name: str,
+    remedy: str = "Pass real numbers.",
+    args: Args = None,
+) -> Array:
+    """A number, an array, or a string or function of time taken in the middle of each slot."""
+    slots = len(edges) - 1
+    if isinstance(source, str) or callable(source):
+        try:
+            function = function_of_time(source, args)
+            source = [function(t) for t in (edges[:-1] + edges[1:]) / 2]
+        except Exception as error:
+            raise ValueError(
+                f"{name} cannot be evaluated ({type(error).__name__}: {error}). It must be a "
+                "function of t, and any further parameter must be in args={...}."
+            ) from error
+    values = real_array(source, name, remedy)
+    if values.ndim == 0:
+        return np.full(slots, values)
+    if values.ndim == 2 and 1 in values.shape:
+        values = values.ravel()
+    if values.shape not in ((slots,), (slots + 1,)):
+        raise ValueError(
+            f"{name} has shape {values.shape}, but tlist has {slots} slots. "
+            f"Give {slots} or {slots + 1} values."
+        )
+    return values[:slots]
+
+
+def function_of_time(source: str | Callable[..., Any], args: Args) -> Callable[[float], Any]:
+    """The coefficient with its ``args`` filled in, by the rules of QuTiP."""
+    given = dict(args or {})
+    if isinstance(source, str):
+        # qutip.coefficient would start a compiler for what is evaluated once.
+        return StrFunctionCoefficient(source, given)
+    if isinstance(source, Coefficient):
+        return source.replace_arguments(given) if given else source
+    try:
+        further = list(inspect.signature(source).parameters.values())[1:]
+    except (TypeError, ValueError):
+        return source
+    if _takes_a_dict(further, given):
+        return lambda t: source(t, given)
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in further):
+        given = {p.name: given[p.name] for p in further if p.name in given}
+    return lambda t: source(t, **given)
+
+
+def _takes_a_dict(further: list[inspect.Parameter], args: dict[str, Any]) -> bool:
+    """Whether the parameters after t are those of QuTiP's older ``f(t, args)``."""
+    if len(further) != 1 or further[0].kind > inspect.Parameter.POSITIONAL_OR_KEYWORD:
+        return False
+    name, required = further[0].name, further[0].default is inspect.Parameter.empty
+    if name == "args":
+        return required or bool(args)
+    return required and qutip.settings.core["function_coefficient_style"] == "dict"

@@ -1,0 +1,134 @@
+"""Checks that turn a caller's Qobjs into matrices. Every error names the argument."""
+
+from typing import Any
+
+import numpy as np
+from qutip import Qobj, QobjEvo, to_choi
+from qutip.core import data
+from qutip.core.dimensions import Dimensions
+from scipy import sparse
+
+from .arrays import Array
+from .checks import ROUNDING
+from .memory import require_memory
+
+# Up to this many levels, matrices are dense whatever their format.
+SMALL = 64
+_NEARLY_UNITARY = 2e-3
+# The exact limit needs about this many dense matrices, also for a ket.
+_DENSE_COPIES = 24
+
+
+def finite_matrix(op: object, name: str, keep_sparse: bool = False) -> Any:
+    """The matrix of a ``Qobj``: dense, or on request sparse if it is large and stored so."""
+    if not isinstance(op, Qobj):
+        raise TypeError(f"{name} must be a Qobj, but is a {type(op).__name__}. {_how_to_pass(op)}")
+    if keep_sparse and op.shape[0] > SMALL and op.dtype in (data.CSR, data.Dia):
+        matrix = sparse.csr_array(op.to("csr").data_as("csr_matrix"))
+        entries = matrix.data
+    else:
+        require_memory(
+            16.0 * _DENSE_COPIES * op.shape[0] ** 2,
+            f"{name}, with its {op.shape[0]} levels,",
+            "Truncate the space, or restrict it to a sector of a symmetry.",
+        )
+        matrix = entries = op.full()
+    if not np.isfinite(entries).all():
+        raise ValueError(f"{name} has NaN or infinite entries. Check how it was built.")
+    return matrix
+
+
+def hermitian_matrix(
+    op: Any,
+    name: str,
+    remedy: str = "Use its Hermitian part, (op + op.dag()) / 2.",
+    rounding: float = ROUNDING,
+    keep_sparse: bool = False,
+) -> Any:
+    """The matrix of a Hermitian operator, with its rounding errors removed."""
+    matrix = finite_matrix(op, name, keep_sparse)
+    if not op.isoper or op._dims.to_ != op._dims.from_:
+        raise ValueError(
+            f"{name} must be a square operator, but is of type {op.type!r} with dims {op.dims}."
+            + (" For the population of a state, use state.proj()." if op.isket else "")
+        )
+    skew = (matrix - matrix.conj().T) / 2
+    if 2 * abs(skew).max() > rounding * abs(matrix).max():
+        raise ValueError(f"{name} is not Hermitian. {remedy}")
+    return matrix - skew
+
+
+def require_space(op: Qobj, name: str, dims: Any, owner: str) -> None:
+    """Refuse a state or operator that does not live in the space of the operator ``dims``."""
+    if op._dims[0] != dims[0]:
+        raise ValueError(
+            f"{name} has dims {op.dims}, but {owner} acts on {dims.as_list()[0]}. Build both in "
+            "the same space, with qutip.tensor or qutip.Qobj(..., dims=...)."
+        )
+
+
+def require_subsystems(op: object, name: str, dims: Dimensions | None, owner: str) -> None:
+    """Refuse a Qobj whose subsystems differ from those of ``dims``. A flat one fits any."""
+    if not isinstance(op, Qobj) or dims is None:
+        return
+    space = op._dims[0].oper[0] if op.issuper else op._dims[0]
+    own, wanted = ([n for n in part.as_list() if n > 1] for part in (space, dims[0]))
+    if len(own) > 1 and len(wanted) > 1 and own != wanted:
+        raise ValueError(
+            f"{name} has dims {own}, but {owner} has dims {wanted}, so it would act on the wrong "
+            "subsystems. Build both with their factors in the same order."
+        )
+
+
+def unitary_matrix(U: Any, name: str) -> Array:
+    """The unitary nearest to a ``Qobj`` or an array that is one up to an ODE solver's error."""
+    if isinstance(U, Qobj) and U.issuper:
+        U = _unitary_of(U, name)
+    try:
+        op = U if isinstance(U, Qobj) else Qobj(np.array(U, dtype=complex))
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be a Qobj or a matrix, but is {U!r:.60}.") from None
+    matrix = finite_matrix(op, name)
+    if not op.isoper or matrix.shape[0] != matrix.shape[1] or len(matrix) < 2:
+        raise ValueError(
+            f"{name} must be a square operator on two or more levels, but is of type "
+            f"{op.type!r} with shape {matrix.shape}."
+        )
+    left, sizes, right = np.linalg.svd(matrix)
+    distance = np.abs(sizes - 1).max()
+    if distance > _NEARLY_UNITARY:
+        raise ValueError(
+            f"{name} is not unitary: a singular value is {distance:.2g} away from 1. If it comes "
+            "from qutip.propagator, tighten the options atol and rtol."
+        )
+    return matrix if distance < 1e-14 else left @ right
+
+
+def operator_dims(U: object) -> Dimensions | None:
+    """The dims of a unitary that was given as a Qobj or as its superoperator."""
+    if not isinstance(U, Qobj):
+        return None
+    return U._dims[0].oper if U.issuper else U._dims
+
+
+def _unitary_of(channel: Qobj, name: str) -> Qobj:
+    """The U of ρ → UρU†, up to its phase: the one eigenvector of the Choi matrix."""
+    finite_matrix(channel, name)
+    weights, vectors = np.linalg.eigh(to_choi(channel).full())
+    if np.abs(weights[:-1]).sum() > _NEARLY_UNITARY * weights[-1]:
+        raise ValueError(f"{name} is a superoperator that is not unitary. Pass the ideal gate.")
+    size = round(len(weights) ** 0.5)
+    return Qobj(np.sqrt(weights[-1]) * vectors[:, -1].reshape(size, size).T)
+
+
+def _how_to_pass(op: object) -> str:
+    parts = list(op) if isinstance(op, list | tuple) else []
+    if parts and all(isinstance(part, Qobj) for part in parts):
+        return "Pass one of them."
+    nested = [item for part in parts for item in (part if isinstance(part, list) else [part])]
+    if isinstance(op, QobjEvo) or callable(op) or any(isinstance(item, Qobj) for item in nested):
+        return (
+            "It cannot depend on time. Give an observable as it is at the final time, op(T). In H, "
+            "write [H0, [H1, guess], fixed(H2, coefficient)]."
+        )
+    return "Wrap an array as qutip.Qobj(array, dims=...)."

@@ -1,0 +1,52 @@
+"""BLAS threads for work on small matrices."""
+
+import os
+import threading
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
+
+from threadpoolctl import ThreadpoolController
+
+_LARGEST_SINGLE_THREADED = 256
+
+
+def small_matrix_threads(levels: int) -> AbstractContextManager[None]:
+    """One BLAS thread for a small system.
+
+    Threads gain nothing on such matrices, and the idle ones of NumPy's and SciPy's separate
+    libraries take the cores from each other.
+    """
+    return nullcontext() if levels > _LARGEST_SINGLE_THREADED else _ONE_THREAD
+
+
+class _SharedLimit:
+    """The limit is that of the process, so the first to enter sets it and the last lifts it."""
+
+    def __init__(self) -> None:
+        self._holders = 0
+        self._new_lock()
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self._new_lock)
+
+    def _new_lock(self) -> None:
+        self._lock = threading.Lock()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._holders:
+                self._limit = _controller().limit(limits=1, user_api="blas")
+            self._holders += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._limit.restore_original_limits()
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+_ONE_THREAD = _SharedLimit()
