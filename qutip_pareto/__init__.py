@@ -5,6 +5,7 @@ The public names are those in ``__all__``. Everything else may change.
 
 from . import models
 from ._version import __version__
+from .closed_loop import ClosedLoop, LoopResult, SimulatedApparatus
 from .dynamics import (
     BSplines,
     ControlSystem,
@@ -38,6 +39,7 @@ from .kinematics import (
     plot_region,
     steerable_count,
 )
+from .loading import load
 from .measurement import (
     Estimate,
     MeasurementPlan,
@@ -65,14 +67,10 @@ from .objectives import (
     TargetState,
 )
 from .solver import (
-    ClosedLoop,
-    LoopResult,
     MOTCResult,
     MOTCSolver,
     ParetoFront,
-    SimulatedApparatus,
     Track,
-    load,
     motcsolve,
     paretosolve,
 )

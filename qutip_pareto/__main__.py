@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+import qutip
 
 from . import models, paretosolve
 
@@ -34,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     print(f"\n{front}\n")
 
     point = front.best([0.7, 0.3])
-    replay = point.replay(e_ops=ladder.observables)
+    replay: qutip.Result = point.replay()
     replayed = np.array([values[-1] for values in replay.expect])
     print("The best point for the weights 0.7 and 0.3, replayed in qutip.mesolve:")
     for label, promised, found in zip(ladder.observables, point.values, replayed, strict=True):

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import qutip
@@ -11,6 +10,7 @@ from qutip import Qobj
 
 from .core.arrays import Array, dagger
 from .core.checks import Seed, random_generator, real_array, real_number, slot_edges, whole_number
+from .core.coefficients import CoefficientLike
 from .core.operators import hermitian_matrix
 
 __all__ = ["Model", "ladder", "random_field", "spin_pair", "thermal_state", "transmon"]
@@ -34,7 +34,9 @@ class Model:
     controls: tuple[Qobj, ...]
     observables: dict[str, Qobj]
 
-    def hamiltonian(self, *guesses: Any) -> list[Any]:
+    def hamiltonian(
+        self, *guesses: CoefficientLike | None
+    ) -> list[Qobj | list[Qobj | CoefficientLike | None]]:
         """The list ``H`` for the solvers, with one guess for each control, or with none.
 
         Examples
@@ -47,7 +49,7 @@ class Model:
                 f"guesses must be one for each of the {len(self.controls)} controls, or none, "
                 f"but {len(guesses)} came."
             )
-        chosen: Sequence[Any] = guesses or [None] * len(self.controls)
+        chosen: Sequence[CoefficientLike | None] = guesses or [None] * len(self.controls)
         return [self.drift, *map(list, zip(self.controls, chosen, strict=True))]
 
 

@@ -37,7 +37,7 @@ def test_args_reach_every_form_of_coefficient(coefficient):
 
 def test_every_solver_takes_args():
     terms, args = [*H, qp.fixed(Y, "w")], {"w": 0.3}
-    lean = qp.Fluence(lambda t: 1 + t)
+    lean = qp.Fluence(lambda t, w: w + t)
     apparatus = qp.SimulatedApparatus(terms, UP, TLIST, args=args)
     assert qp.ClosedLoop(terms, UP, TLIST, qp.Target(Z, 0.8), args=args).run(apparatus).success
     for result in (

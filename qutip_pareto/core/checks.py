@@ -85,7 +85,11 @@ def table_rows(given: Any) -> Any:
 
 def slot_edges(tlist: object) -> Array:
     """The K + 1 edges of the time slots."""
-    if isinstance(tlist, Sized) and getattr(tlist, "ndim", 1) and len(tlist) > MOST_SLOTS + 1:
+    if (
+        isinstance(tlist, Sized)
+        and getattr(tlist, "shape", None) != ()
+        and len(tlist) > MOST_SLOTS + 1
+    ):
         raise ValueError(
             f"tlist has {len(tlist) - 1:,} slots, and the limit is {MOST_SLOTS:,}. Slots are "
             "simulated exactly, so a few for each period of the drive are enough."

@@ -1,7 +1,7 @@
 """From controls to the final state and its Jacobian."""
 
-from .bases import BSplines, Fourier
 from .controllability import lie_rank
+from .controls.bases import BSplines, Fourier
 from .ensemble import Ensemble
 from .gramian import Gramian, plot_conditions
 from .system import ControlSystem

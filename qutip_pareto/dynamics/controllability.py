@@ -1,7 +1,5 @@
 """The Lie algebra that a drift and its controls generate."""
 
-from typing import Any
-
 import numpy as np
 from qutip import Qobj
 
@@ -9,13 +7,13 @@ from ..core.arrays import Array, dense, real_rows, traceless, traces
 from ..core.commuting import unit_traceless
 from ..core.memory import require_memory
 from ..core.threads import small_matrix_threads
-from .terms import read_terms
+from .terms import Hamiltonian, read_terms
 
 # Repeated commutators amplify rounding, so a new direction must stand well clear of it.
 _NEW_DIRECTION = 1e-7
 
 
-def lie_rank(H: Any) -> int:
+def lie_rank(H: Hamiltonian) -> int:
     """The dimension of the Lie algebra that the terms of H generate.
 
     At N², every propagator can be reached in enough time. At N² − 1, every propagator up to

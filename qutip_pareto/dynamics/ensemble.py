@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +11,7 @@ from qutip import Qobj
 from ..core.arrays import frozen
 from ..core.checks import real_array
 from ..core.operators import require_space
-from .terms import Term, Terms, read_terms
+from .terms import Hamiltonian, Term, Terms, read_terms
 
 
 class Ensemble:
@@ -42,7 +41,7 @@ class Ensemble:
 
     def __init__(
         self,
-        hamiltonians: Sequence[Any],
+        hamiltonians: Sequence[Hamiltonian | Terms],
         weights: ArrayLike | None = None,
         *,
         worst_case: bool = False,
@@ -66,7 +65,7 @@ class Ensemble:
     @classmethod
     def around(
         cls,
-        H: Any,
+        H: Hamiltonian,
         *,
         amplitudes: ArrayLike = (1.0,),
         shifts: Sequence[Qobj | None] = (None,),
@@ -100,5 +99,5 @@ class Ensemble:
         return f"<Ensemble: members={len(self)}, worst_case={self.worst_case}>"
 
 
-def members_of(H: Any) -> list[Terms]:
+def members_of(H: Hamiltonian | Ensemble) -> list[Terms]:
     return H._members if isinstance(H, Ensemble) else [read_terms(H)]

@@ -9,22 +9,24 @@ from numpy.typing import ArrayLike
 from qutip import Qobj, QobjEvo, to_super
 from qutip.core.dimensions import Dimensions
 
-from ..core.arrays import Array, frozen, traceless, traceless_operator, traces
+from ..core.arrays import Array, frozen
 from ..core.checks import MOST_REPEATS, Seed, random_generator, real_array, slot_edges, whole_number
 from ..core.coefficients import Args, read_args
 from ..core.memory import require_memory
 from ..core.operators import require_space
-from ..core.state import State, pure_state, read_state, unstacked
+from ..core.state import State, read_state, unstacked
 from ..core.threads import small_matrix_threads
 from ..objectives import ParetoObjective
 from ..objectives.collection import Objectives, read_operators
+from ..objectives.expectation import Expectations
+from ..objectives.readouts import Inputs, Pulse, Readouts, Setting
 from .gramian import Gramian
-from .kernels import choose_kernel
-from .lindblad import lindblad_stepper
-from .model import SlotModel
-from .probe import Probe
+from .kernels.choice import choose_kernel
+from .kernels.kernel import Workload
+from .kernels.model import SlotModel
+from .member import Member
 from .replay import replay_hamiltonian
-from .terms import Term, read_terms
+from .terms import Collapse, Hamiltonian, Term, Terms, read_terms
 
 
 class ControlSystem:
@@ -56,7 +58,13 @@ class ControlSystem:
     """
 
     def __init__(
-        self, H: Any, tlist: ArrayLike, c_ops: Any = None, *, args: Args = None, seed: Seed = None
+        self,
+        H: Hamiltonian | Terms,
+        tlist: ArrayLike,
+        c_ops: Collapse = None,
+        *,
+        args: Args = None,
+        seed: Seed = None,
     ) -> None:
         terms, edges = read_terms(H).with_collapse(c_ops), frozen(slot_edges(tlist))
         rng, slots = random_generator(seed), len(edges) - 1
@@ -113,12 +121,12 @@ class ControlSystem:
             unitary = self._unitary(controls)
             # A scan over rates gets the same type at a rate of zero.
             return to_super(unitary) if terms.c_ops or terms.liouvillians else unitary
-        angles, size, dims = controls * model.angle_per_value, model.size, terms.dims
-        with small_matrix_threads(size):
-            require_memory(16.0 * 100 * size**4, "The superoperator", "Replay states with mesolve.")
-            order = np.arange(size**2).reshape(size, size).T.ravel()
-            sweep = lindblad_stepper(model, terms, size**2)(angles, np.eye(size**2) + 0j)
-        return Qobj(sweep.final[np.ix_(order, order)], dims=Dimensions([dims, dims]))
+        size, dims = model.size, terms.dims
+        require_memory(16.0 * 100 * size**4, "The superoperator", "Replay states with mesolve.")
+        # QuTiP stacks columns.
+        order = np.arange(size**2).reshape(size, size).T.ravel()
+        matrix = self._evolved_identity(controls, size**2)[np.ix_(order, order)]
+        return Qobj(matrix, dims=Dimensions([dims, dims]))
 
     def jacobian(self, rho0: Qobj, observables: Objectives, u: ArrayLike) -> tuple[Array, Array]:
         """Expectation values at the final time, and their exact derivatives.
@@ -140,21 +148,13 @@ class ControlSystem:
         """
         state, model, terms = self._read_state(rho0), self._model, self._terms
         operators = read_operators(observables, "observables", terms.dims, "H", keep_sparse=True)
-        parts: Any
-        if isinstance(operators, np.ndarray):
-            centres, parts = traces(operators), traceless(operators)
-        else:
-            centres, parts = (
-                np.real([op.trace() for op in operators]),
-                [*map(traceless_operator, operators)],
-            )
-        angles = self._pulse(u) * model.angle_per_value
+        setting, pulse = Setting(state, bool(terms.losses)), Pulse(self._pulse(u), self.times)
         with small_matrix_threads(model.size):
-            probe = Probe(state, parts)
-            run = choose_kernel(model, terms, probe)(angles)
-            slopes = run.jacobian().reshape(-1, *angles.shape)
-        factor = 1.0 if terms.losses else state.polarization
-        return centres / model.size + factor * run.values, slopes * (factor * model.angle_per_value)
+            readout = np.arange(len(operators)), Expectations(operators, setting)
+            member = Member(model, terms, Readouts(setting, [readout], {}))
+            evolution = member.evolve(pulse)
+            slopes = member.jacobians(evolution).of_values.reshape(-1, *pulse.controls.shape)
+            return member.offsets + member.values(evolution), slopes
 
     def gramian(self, rho0: Qobj, observables: Objectives, u: ArrayLike | None = None) -> Gramian:
         """The MOTC Gramian at the pulse ``u``, or at the guess. See :meth:`jacobian`."""
@@ -192,15 +192,31 @@ class ControlSystem:
             f"slots={slots}, t from {self.times[0]:g} to {self.times[-1]:g}>"
         )
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_terms": self._terms, "times": self.times}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # In format 1, the times are those of a model that was pickled whole.
+        times = state["times"] if "times" in state else state["_model"].edges
+        ControlSystem.__init__(self, state["_terms"], times)
+
+    def _on_grid(self, edges: Array) -> "ControlSystem":
+        """The same system on slots that subdivide its own, or lie beyond them."""
+        slots = np.searchsorted(self.times, edges[:-1], side="right")
+        given = np.pad(self._fixed_values, [(0, 0), (1, 1)])[:, slots]
+        terms = replace(self._terms.unguessed(), fixed=_sampled(self._terms.fixed, given))
+        return ControlSystem(terms, edges)
+
     def _unitary(self, controls: Array) -> Qobj:
-        model, dims = self._model, self._terms.dims
-        identity = np.eye(model.size)
+        matrix = self._evolved_identity(controls, self._model.size)
+        return Qobj(self._model.global_phase(controls) * matrix, dims=self._terms.dims)
+
+    def _evolved_identity(self, controls: Array, size: int) -> Array:
+        identity = np.eye(size, dtype=complex)
+        inputs, model = Inputs(identity, identity), self._model
         with small_matrix_threads(model.size):
-            probe = Probe(pure_state(dims), [], [(identity, identity)])
-            matrix = choose_kernel(model, self._terms, probe).propagator(
-                controls * model.angle_per_value
-            )
-        return Qobj(model.global_phase(controls) * matrix, dims=dims)
+            kernel = choose_kernel(Workload(model, self._terms.losses or None, (inputs,)))
+            return kernel(controls * model.angle_per_value).final(inputs).T
 
     def _read_state(self, rho0: Qobj) -> State:
         state = read_state(rho0, "rho0")

@@ -1,9 +1,10 @@
 """Reading QuTiP's list format into a drift, controls and fixed terms on a time grid."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Number
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from qutip import Qobj, QobjEvo, liouvillian
@@ -11,7 +12,7 @@ from qutip.core.dimensions import Dimensions
 from scipy import sparse
 
 from ..core.arrays import Array
-from ..core.coefficients import Args, slot_values
+from ..core.coefficients import Args, CoefficientLike, slot_values
 from ..core.operators import finite_matrix, hermitian_matrix, require_space
 from ..core.warnings import warn_caller
 from ..storage.qobjs import qobj_content, read_qobj
@@ -37,7 +38,7 @@ class FixedTerm:
     coefficient: Any
 
 
-def fixed(op: Qobj, coefficient: Any) -> FixedTerm:
+def fixed(op: Qobj, coefficient: CoefficientLike) -> FixedTerm:
     """Mark a time-dependent term of ``H`` as given, so that it is not optimised.
 
     Like a control, it is constant within each slot, at its value in the slot's middle.
@@ -61,6 +62,11 @@ def fixed(op: Qobj, coefficient: Any) -> FixedTerm:
             "coefficient of fixed is None. Give its values, or write [op, None] for a control."
         )
     return FixedTerm(op, coefficient)
+
+
+# QuTiP's list format, in which a pair is a control with its guess.
+Hamiltonian: TypeAlias = Sequence[Qobj | FixedTerm | Sequence[Qobj | CoefficientLike | None]]
+Collapse: TypeAlias = Qobj | Sequence[Qobj | Sequence[Qobj | complex]] | None
 
 
 @dataclass(frozen=True)

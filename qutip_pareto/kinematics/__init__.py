@@ -8,9 +8,9 @@ from .front import KinematicFront, kinematic_front
 from .geodesic import Geodesic
 from .landscape import CriticalManifold, Landscape, steerable_count
 from .nearest import nearest_propagator
-from .outlook import FlowOutlook, commuting_groups, flow_outlook
 from .polytope import FrontPolytope, front_polytope
-from .shadow import plot_region
+from .region_plot import plot_region
+from .saturation import FlowOutlook, commuting_groups, flow_outlook
 
 __all__ = [
     "Attainability",

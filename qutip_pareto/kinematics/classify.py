@@ -1,7 +1,7 @@
 """Where a point stands against the exact front."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 from qutip import Qobj
@@ -11,10 +11,15 @@ from ..core.checks import as_mapping, positive_number
 from ..core.display import Summarized, Summary
 from ..core.threads import small_matrix_threads
 from ..objectives import AtLeast, AtMost, ParetoObjective
-from ..objectives.collection import Objectives
+from ..objectives.collection import Objectives, Weights
 from .realise import realise
 from .region import Region
 from .scaling import ScaledProblem
+
+
+class HasValues(Protocol):
+    @property
+    def values(self) -> Array: ...
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -51,7 +56,9 @@ class Classification(Summarized):
         return Summary("Classification", [("kind", self.kind)], header, rows)
 
 
-def classify(rho0: Qobj, objectives: Objectives, values: Any, tol: float = 1e-7) -> Classification:
+def classify(
+    rho0: Qobj, objectives: Objectives, values: Weights | HasValues, tol: float = 1e-7
+) -> Classification:
     """Is a point dominated, weakly or strongly Pareto optimal, over all unitaries?
 
     Parameters
@@ -79,8 +86,8 @@ def classify(rho0: Qobj, objectives: Objectives, values: Any, tol: float = 1e-7)
     scaled, free = problem.scaled(values), ~problem.is_target
     best = np.linalg.eigvalsh(problem.operators) @ problem.state.excess
     with small_matrix_threads(len(problem.state.basis)):
-        aim = Region.of(problem).beyond(scaled, np.flatnonzero(free), free / free.sum(), 0.0)
-        common = aim.limit - aim.normal @ np.where(free, scaled, aim.values)
+        optimum = Region.of(problem).beyond(scaled, np.flatnonzero(free), free / free.sum(), 0.0)
+        common = optimum.limit - optimum.normal @ np.where(free, scaled, optimum.values)
         # Rise above the point in all objectives if that can be done, and then as far as possible.
         floors = problem.user_values(scaled + min(common, 0) + max(common - tol, 0) / 2)
         bounds = [

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.arrays import Array
-from .region import Aim, Region
+from .region import KinematicOptimum, Region
 
 # How far the outline may lie inside the front, as a share of the points' spacing.
 _OUTLINE_ERROR = 1e-2
@@ -15,7 +15,9 @@ _SLIP = 0.04
 _SECANT_STEPS = 3
 
 
-def even_curve(region: Region, axes: Array, ends: list[Aim], points: int) -> list[Aim]:
+def even_curve(
+    region: Region, axes: Array, ends: list[KinematicOptimum], points: int
+) -> list[KinematicOptimum]:
     """Points at equal arc lengths, from the first end to the second."""
     spacing = float(np.linalg.norm((ends[1].values - ends[0].values)[axes])) / (points - 1)
     corners = outline(region, axes, ends, _OUTLINE_ERROR * spacing)
@@ -36,8 +38,13 @@ def even_curve(region: Region, axes: Array, ends: list[Aim], points: int) -> lis
 
 
 def _by_weights(
-    region: Region, axes: Array, first: Aim, second: Aim, share: float, slip: float
-) -> Aim | None:
+    region: Region,
+    axes: Array,
+    first: KinematicOptimum,
+    second: KinematicOptimum,
+    share: float,
+    slip: float,
+) -> KinematicOptimum | None:
     """The point at this share of a chord without solving the dual, where that is possible."""
     if region.independent_targets:
         return None
@@ -49,11 +56,11 @@ def _by_weights(
     )
     for _ in range(_SECANT_STEPS):
         part = below[1] / (below[1] - above[1])
-        aim = region.optimum((1 - part) * below[0].weights + part * above[0].weights)
-        offset = (aim.values - origin)[axes] @ chord / np.linalg.norm(chord)
-        if abs(offset) <= slip and aim.weights[axes].all():
-            return aim
-        below, above = ((aim, offset), above) if offset < 0 else (below, (aim, offset))
+        optimum = region.optimum((1 - part) * below[0].weights + part * above[0].weights)
+        offset = (optimum.values - origin)[axes] @ chord / np.linalg.norm(chord)
+        if abs(offset) <= slip and optimum.weights[axes].all():
+            return optimum
+        below, above = ((optimum, offset), above) if offset < 0 else (below, (optimum, offset))
     ends = below[0], above[0]
     flat = region.optimum(_chord_weights(*ends, axes))
     part = below[1] / (below[1] - above[1])
@@ -62,7 +69,9 @@ def _by_weights(
     return replace(flat, values=values) if on_face else None
 
 
-def outline(region: Region, axes: Array, ends: list[Aim], error: float) -> list[Aim]:
+def outline(
+    region: Region, axes: Array, ends: list[KinematicOptimum], error: float
+) -> list[KinematicOptimum]:
     """Points of the front whose chords stay within ``error`` of it.
 
     The optimum for a chord's normal is the point farthest from that chord.
@@ -80,7 +89,7 @@ def outline(region: Region, axes: Array, ends: list[Aim], error: float) -> list[
     return done + ahead[::-1]
 
 
-def _chord_weights(first: Aim, second: Aim, axes: Array) -> Array:
+def _chord_weights(first: KinematicOptimum, second: KinematicOptimum, axes: Array) -> Array:
     weights = np.zeros(len(first.values))
     weights[axes] = np.abs(second.values - first.values)[axes[::-1]]
     return weights / weights.sum()

@@ -1,7 +1,8 @@
 """Weights that bring commuting observables to chosen critical values: the paper's Theorem 1."""
 
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from qutip import Qobj
@@ -17,6 +18,9 @@ from .scaling import ScaledProblem
 from .spectra import JointSpectrum, classes
 
 _MATCH = 1e-9
+
+
+Wanted: TypeAlias = float | Literal["min", "max"] | None
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -59,7 +63,9 @@ class WeightDesign(Summarized):
         return Summary("WeightDesign", facts, ("objective", "weight", "value"), rows)
 
 
-def design_weights(rho0: Qobj, objectives: Objectives, values: Any) -> WeightDesign:
+def design_weights(
+    rho0: Qobj, objectives: Objectives, values: Sequence[Wanted] | Mapping[Hashable, Wanted]
+) -> WeightDesign:
     """Positive weights whose sum is greatest where chosen objectives have chosen critical values.
 
     Among all such weights, those with the widest margin.

@@ -16,8 +16,8 @@ from ..objectives import ParetoObjective
 from ..objectives.collection import Objectives
 from .face import gap_coefficients
 from .nearest import start_frame
+from .region_plot import plot_region
 from .scaling import ScaledProblem
-from .shadow import plot_region
 from .spectra import classes
 
 if TYPE_CHECKING:

@@ -12,8 +12,8 @@ from ..core.threads import small_matrix_threads
 from ..core.warnings import warn_caller
 from ..objectives.collection import Objectives
 from ..storage.qobjs import qobj_content
-from .plan import ExactFront, read_choice
-from .points import FrontPoints
+from .exact_front import ExactFront, WeightRows, read_choice
+from .front_result import FrontResult
 from .scaling import ScaledProblem
 from .verdicts import NO_COMPETITION, NOT_CONVEX, shortfall, target_obstacle
 
@@ -21,7 +21,7 @@ _TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class KinematicFront(FrontPoints):
+class KinematicFront(FrontResult):
     """Points of the exact front, each with a unitary that reaches it.
 
     Attributes
@@ -53,7 +53,7 @@ class KinematicFront(FrontPoints):
 
 
 def kinematic_front(
-    rho0: Qobj, objectives: Objectives, points: int = 20, *, weights: Any = None
+    rho0: Qobj, objectives: Objectives, points: int = 20, *, weights: WeightRows = None
 ) -> KinematicFront:
     """What can be had at once: the Pareto front of Tr(U ρ U† Θ_k) over all unitaries U.
 
@@ -83,13 +83,13 @@ def kinematic_front(
     choice = read_choice(problem, points, weights)
     with small_matrix_threads(len(problem.state.basis)):
         exact = ExactFront(problem)
-        plan = exact.plan(*choice)
+        sampled = exact.sample(*choice)
 
-    values = np.array([problem.scaled_values(point.frame) for point in plan.points])
-    pairs = [(point.aim, row) for point, row in zip(plan.points, values, strict=True)]
-    shortfalls = np.array([shortfall(problem, aim, row) for aim, row in pairs])
-    gaps = np.array([aim.gap(problem.without_slack(row)) for aim, row in pairs])
-    gaps *= [*map(problem.sum_scale, plan.weights)]
+    values = np.array([problem.scaled_values(point.frame) for point in sampled.points])
+    pairs = [(point.optimum, row) for point, row in zip(sampled.points, values, strict=True)]
+    shortfalls = np.array([shortfall(problem, optimum, row) for optimum, row in pairs])
+    gaps = np.array([optimum.gap(problem.without_slack(row)) for optimum, row in pairs])
+    gaps *= [*map(problem.sum_scale, sampled.weights)]
     success = bool(shortfalls.max() <= _TOLERANCE)
     if success:
         message = "Every point is on the exact front." if exact.compete else NO_COMPETITION
@@ -101,9 +101,9 @@ def kinematic_front(
         message,
         frozen(problem.user_values(values)),
         frozen(gaps),
-        frozen(plan.weights),
+        frozen(sampled.weights),
         problem.objectives,
         unstacked(rho0).copy(),
-        tuple(problem.propagator(point.frame) for point in plan.points),
+        tuple(problem.propagator(point.frame) for point in sampled.points),
         shortfalls,
     )

@@ -8,9 +8,9 @@ from ..core.arrays import Array, dagger, real_rows
 from ..core.operators import require_subsystems, unitary_matrix
 from ..core.threads import small_matrix_threads
 from ..objectives.collection import Objectives
-from ..tracking import CostPlant, Descent, Tracker
-from .realise import FacePlant, realise
-from .region import Aim, Region
+from ..optimize import Descent, LevelSetProblem, LevenbergMarquardt
+from .realise import FaceLeastSquares, realise
+from .region import KinematicOptimum, Region
 from .scaling import ScaledProblem
 from .spectra import classes
 from .verdicts import NOT_CONVEX, shortfall, spectrum_difference, target_obstacle
@@ -56,9 +56,9 @@ def nearest_propagator(rho0: Qobj, objectives: Objectives, U0: Qobj | None = Non
         )
     with small_matrix_threads(len(start)):
         region = Region.of(problem)
-        aim = region.optimum(problem.scaled_weights(problem.objectives._weights))
-        frame = nearest_frame(problem, region, aim, start)
-    if shortfall(problem, aim, problem.scaled_values(frame)) > _TOLERANCE:
+        optimum = region.optimum(problem.scaled_weights(problem.objectives._weights))
+        frame = nearest_frame(problem, region, optimum, start)
+    if shortfall(problem, optimum, problem.scaled_values(frame)) > _TOLERANCE:
         raise ValueError(target_obstacle(problem, region, _TOLERANCE) or NOT_CONVEX)
     return problem.propagator(frame)
 
@@ -73,34 +73,38 @@ def start_frame(problem: ScaledProblem, U0: Qobj | None) -> Array:
     return matrix @ basis
 
 
-def nearest_frame(problem: ScaledProblem, region: Region, aim: Aim, start: Array) -> Array:
-    plant = _DistancePlant(problem, aim, start)
-    rotation = np.eye(len(aim.face.basis), dtype=complex)
-    for block in aim.face.blocks:
+def nearest_frame(
+    problem: ScaledProblem, region: Region, optimum: KinematicOptimum, start: Array
+) -> Array:
+    least_squares = _NearestOnFace(problem, optimum, start)
+    rotation = np.eye(len(optimum.face.basis), dtype=complex)
+    for block in optimum.face.blocks:
         if block.start < len(start):
-            rotation[block, block] = polar(plant.wanted[block, block])[0]
-    tracker = Tracker(plant, rotation)
+            rotation[block, block] = polar(least_squares.wanted[block, block])[0]
+    tracker = LevenbergMarquardt(least_squares, rotation)
     tracker.run(_ON_LEVEL, _MOST_STEPS)
-    if tracker.cost > _ON_LEVEL:
-        found = realise(aim, region)
+    if tracker.sum_of_squares > _ON_LEVEL:
+        found = realise(optimum, region)
         if not found.on_face:
             return problem.member_frame(found.frame)
-        tracker = Tracker(plant, dagger(aim.face.basis) @ found.frame)
-    descent = Descent(plant, tracker.point)
+        tracker = LevenbergMarquardt(least_squares, dagger(optimum.face.basis) @ found.frame)
+    descent = Descent(least_squares, tracker.point)
     descent.run(1e-7, _MOST_STEPS)
-    polished = Tracker(plant, descent.point)
+    polished = LevenbergMarquardt(least_squares, descent.point)
     polished.run(_ON_LEVEL, _MOST_STEPS)
-    best = polished if polished.cost <= max(tracker.cost, _ON_LEVEL) else tracker
-    return problem.member_frame(aim.face.basis) @ plant.aligned(best.point)
+    best = (
+        polished if polished.sum_of_squares <= max(tracker.sum_of_squares, _ON_LEVEL) else tracker
+    )
+    return problem.member_frame(optimum.face.basis) @ least_squares.aligned(best.point)
 
 
-class _DistancePlant(FacePlant, CostPlant[Array]):
+class _NearestOnFace(FaceLeastSquares, LevelSetProblem[Array]):
     """The targets on a face, with the squared distance from a frame as the cost."""
 
-    def __init__(self, problem: ScaledProblem, aim: Aim, start: Array) -> None:
-        super().__init__(aim.face, problem.is_target, aim.values[problem.is_target])
+    def __init__(self, problem: ScaledProblem, optimum: KinematicOptimum, start: Array) -> None:
+        super().__init__(optimum.face, problem.is_target, optimum.values[problem.is_target])
         self._problem, self._labels = problem, classes(problem.state.populations)
-        self.wanted = dagger(problem.member_frame(aim.face.basis)) @ start
+        self.wanted = dagger(problem.member_frame(optimum.face.basis)) @ start
 
     def aligned(self, point: Array) -> Array:
         """Uses the freedom within the eigenspaces of ρ, which changes no value."""

@@ -16,7 +16,7 @@ _ON_BOUNDARY = 1e-11
 
 
 @dataclass(frozen=True)
-class Aim:
+class KinematicOptimum:
     """An optimal point in scaled values, and the proof that it is one.
 
     No state of the region has ``normal · values`` above ``limit``. The normal is the
@@ -71,15 +71,15 @@ class Region:
     def independent_targets(self) -> int:
         return len(self._mixing)
 
-    def optimum(self, weights: Array) -> Aim:
+    def optimum(self, weights: Array) -> KinematicOptimum:
         """Where Σ weights · values is greatest. The weights sum to one, or are all zero."""
         if not weights.any():
             values = self.face.corner
             values[self.rows] = self.targets
-            return Aim(weights, weights, 0.0, self.face, values)
+            return KinematicOptimum(weights, weights, 0.0, self.face, values)
         if not self.independent_targets:
             face = self.face.maximisers(weights)
-            return self._aim(Saddle(weights, face.corner, face))
+            return self._optimum(Saddle(weights, face.corner, face))
         size = 1 + self.independent_targets
         dual = Dual(
             self.face,
@@ -88,20 +88,22 @@ class Region:
             np.zeros((size, size)),
             np.append(np.nan, np.full(size - 1, -np.inf)),
         )
-        return self._aim(dual.solve(np.eye(size)[0]))
+        return self._optimum(dual.solve(np.eye(size)[0]))
 
-    def undominated_optimum(self, weights: Array, axes: Array) -> Aim:
+    def undominated_optimum(self, weights: Array, axes: Array) -> KinematicOptimum:
         """The optimum, with ties decided in favour of the ``axes`` that have no weight."""
-        aim = best = self.optimum(weights)
+        optimum = best = self.optimum(weights)
         idle = np.eye(len(weights))[axes[weights[axes] == 0]]
         if not len(idle):
-            return aim
+            return optimum
         for direction in [idle.mean(axis=0), *idle[:-1]]:
             if best.face.blocks:
                 best = self.within(best.face).optimum(direction)
-        return replace(aim, face=best.face, values=best.values)
+        return replace(optimum, face=best.face, values=best.values)
 
-    def beyond(self, origin: Array, axes: Array, start: Array, least_weight: float) -> Aim:
+    def beyond(
+        self, origin: Array, axes: Array, start: Array, least_weight: float
+    ) -> KinematicOptimum:
         """Where raising all ``axes`` alike from the values ``origin`` meets the front."""
         count, targets = len(axes), self.independent_targets
         dual = Dual.ray(
@@ -112,9 +114,9 @@ class Region:
             np.repeat([least_weight, -np.inf], [count, targets]),
         )
         multipliers = np.linalg.lstsq(self._mixing.T, start * self.rows)[0]
-        return self._aim(dual.solve(np.append(start[axes].clip(least_weight), multipliers)))
+        return self._optimum(dual.solve(np.append(start[axes].clip(least_weight), multipliers)))
 
-    def _aim(self, saddle: Saddle) -> Aim:
+    def _optimum(self, saddle: Saddle) -> KinematicOptimum:
         normal = saddle.weights / saddle.weights[~self.rows].sum()
         limit = float(normal @ saddle.face.corner)
         values = saddle.values.copy()
@@ -122,7 +124,7 @@ class Region:
         # New steps are for a normal of unit sum. Rescale them, so that they give the gap.
         new = self.face.steps == 0
         face = replace(saddle.face, steps=saddle.face.steps * np.abs(normal).sum() ** new)
-        return Aim(normal * ~self.rows, normal, limit, face, values)
+        return KinematicOptimum(normal * ~self.rows, normal, limit, face, values)
 
     def _choose_combinations(self) -> Array:
         """Orthonormalise the targets on the face. Return and remove what contradicts."""

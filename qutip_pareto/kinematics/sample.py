@@ -6,7 +6,7 @@ from scipy.spatial import ConvexHull
 from scipy.spatial.distance import cdist
 
 from ..core.arrays import Array
-from .region import Aim, Region
+from .region import KinematicOptimum, Region
 
 # Weights above zero keep a point off the faces where one objective could rise for free.
 LEAST_WEIGHT = 1e-4
@@ -24,7 +24,9 @@ class Sample:
     Weights alone miss the flat parts of a front. Mixtures of neighbouring optima fill those.
     """
 
-    def __init__(self, region: Region, axes: Array, ends: list[Aim], count: int) -> None:
+    def __init__(
+        self, region: Region, axes: Array, ends: list[KinematicOptimum], count: int
+    ) -> None:
         self._region, self._axes, self.optima = region, axes, list(ends)
         # Any generic sample will do. A constant seed gives the same one in every call.
         self._rng = np.random.default_rng(0)
@@ -36,7 +38,7 @@ class Sample:
 
     @property
     def values(self) -> Array:
-        return np.array([aim.values for aim in self.optima])
+        return np.array([optimum.values for optimum in self.optima])
 
     def bridges(self) -> Array:
         """Pairs that join all optima, longest first. A front is connected, so it passes there."""
@@ -60,7 +62,7 @@ class Sample:
     def candidates(self, count: int) -> tuple[Array, Array]:
         """Values and normals: those of the optima, then of ``count`` mixtures of each kind."""
         values, axes = self.values, self._axes
-        normals = np.array([aim.normal for aim in self.optima])
+        normals = np.array([optimum.normal for optimum in self.optima])
         similar = np.argsort(cdist(normals[:, axes], normals[:, axes]), axis=1)[:, : 3 * len(axes)]
         parts = [np.hstack([values, normals])]
         for groups in (similar, self.bridges(), self.facets()):
@@ -85,7 +87,7 @@ def first_occurrences(places: Array) -> Array:
     return np.flatnonzero(~np.tril(cdist(places, places) <= _SAME_POINT, -1).any(axis=1))
 
 
-def _tying_weights(first: Aim, second: Aim) -> Array:
+def _tying_weights(first: KinematicOptimum, second: KinematicOptimum) -> Array:
     """The weights between theirs for which both are equally good."""
     difference = first.values - second.values
     leads = np.abs([first.weights @ difference, second.weights @ difference]) + 1e-15

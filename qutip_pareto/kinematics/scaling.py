@@ -1,6 +1,6 @@
 """Objectives in units of their ranges, so that no tolerance depends on the user's units."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,6 +12,7 @@ from ..core.commuting import clashes, shared_eigenvectors
 from ..core.state import State, read_state
 from ..objectives import ParetoObjective
 from ..objectives.collection import Objectives, read_objectives
+from ..objectives.objective import Interval
 from .face import Face
 
 # Relative to an operator's entries, a range this small is rounding: the value is constant.
@@ -29,7 +30,8 @@ class ScaledProblem:
     excess ρ′. An objective mixes its members' values by a row of ``mixing``.
 
     An objective that no unitary changes has the factor 0, and the size of its entries as its
-    scale. A gate or a cost is at its best at y = ½.
+    scale. One that is not linear in the state, such as a gate or a cost, brings its own bound and
+    scale among the ``intervals``, and is at its best at y = ½.
     """
 
     def __init__(
@@ -37,22 +39,26 @@ class ScaledProblem:
         objectives: ParetoObjective,
         states: Sequence[State],
         shares: Array | None = None,
-        cost_scales: Array | None = None,
+        intervals: Mapping[int, Interval] | None = None,
     ) -> None:
         self.objectives, self.states, self.state = objectives, states, states[0]
-        matrices, free = objectives._operators, ~objectives._is_operator
-        self.parts = traceless(matrices)
+        self.intervals, matrices = dict(intervals or {}), objectives._operators
+        self.is_linear = ~np.isin(np.arange(len(objectives)), list(self.intervals))
+        self.parts = traceless(matrices) * self.is_linear[:, None, None]
         self.mixing = objectives._mixing(np.ones(1) if shares is None else shares)
         widths = np.array([np.diff(objectives._excess_ranges(state))[:, 0] for state in states]).T
         polarizations = np.array([state.polarization for state in states])
         sizes = np.abs(matrices).max(axis=(1, 2))
         ranges = (self.mixing * widths * (widths > _CONSTANT * sizes[:, None])) @ polarizations
-        ranges[free] = 1 if cost_scales is None else cost_scales[free]
+        for row, interval in self.intervals.items():
+            ranges[row] = interval.width
         self.varies = ranges > 0
         self.scales = np.where(self.varies, ranges, sizes + (sizes == 0))
         self.is_target, self.is_floor = objectives._senses == 0, objectives._sides != 0
         self.signs = np.where(objectives._senses + objectives._sides < 0, -1.0, 1.0)
-        self._centres = np.where(free, self.scales / 2, traces(matrices) / matrices.shape[-1])
+        self.centres = traces(matrices) / matrices.shape[-1]
+        for row, (best, width) in self.intervals.items():
+            self.centres[row] = best - self.signs[row] * width / 2
         self.factors = np.outer(self.varies * self.signs / self.scales, polarizations)
         wanted = self.scaled(objectives._targets)
         self._floors = np.where(self.is_floor, wanted.clip(-1), np.inf)
@@ -89,7 +95,7 @@ class ScaledProblem:
             (state.excess, parts * weights[:, i, None, None]) for i, state in enumerate(self.states)
         ]
         top = self.state.excess[-1]
-        for row in np.flatnonzero(self.is_floor | ~self.objectives._is_operator):
+        for row in np.flatnonzero(self.is_floor | ~self.is_linear):
             operators = np.zeros((len(weights), 2, 2))
             operators[row] = np.diag([-_SLACK, 0] if self.is_floor[row] else [-0.5, 0.5]) / top
             blocks.append((np.array([0, top]), operators))
@@ -118,10 +124,10 @@ class ScaledProblem:
         return self.state.propagator(self.member_frame(frame))
 
     def scaled(self, values: Array) -> Array:
-        return self.signs * (values - self._centres) / self.scales
+        return self.signs * (values - self.centres) / self.scales
 
     def user_values(self, scaled: Array) -> Array:
-        return self._centres + self.signs * self.scales * scaled
+        return self.centres + self.signs * self.scales * scaled
 
     def without_slack(self, scaled: Array) -> Array:
         """The values with each inequality that holds set to its bound."""

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from ..core.arrays import Array
 from .realise import Realised, realise
-from .region import Aim, Region
+from .region import KinematicOptimum, Region
 from .sample import LEAST_WEIGHT, Sample, first_occurrences
 
 _ROUNDS = 12
@@ -18,7 +18,9 @@ _EXACT_GAP = 1e-10
 _SLIP = 0.15
 
 
-def even_surface(region: Region, axes: Array, ends: list[Aim], points: int) -> list[Realised]:
+def even_surface(
+    region: Region, axes: Array, ends: list[KinematicOptimum], points: int
+) -> list[Realised]:
     """The ends, and further points that keep as far from each other as they can.
 
     The points are chosen from many cheap candidates near the front. Those chosen are moved
@@ -36,12 +38,12 @@ def even_surface(region: Region, axes: Array, ends: list[Aim], points: int) -> l
         rough = [index for index in chosen if index not in settled]
         for index in rough:
             if index < len(sample.optima):
-                aim = sample.optima[index]
+                optimum = sample.optima[index]
             else:
                 room = np.partition(cdist(places[[index]], places[chosen])[0], 1)[1]
-                known_aims = [point.aim for point in settled.values()]
-                aim = _onto_front(region, axes, values[index], normals[index], room, known_aims)
-            settled[index] = realise(aim, region)
+                known_aims = [point.optimum for point in settled.values()]
+                optimum = _onto_front(region, axes, values[index], normals[index], room, known_aims)
+            settled[index] = realise(optimum, region)
             places[index] = settled[index].values[axes]
             usable[index] = _is_exact(settled[index])
             # Candidates that it beats by far lie under a face that is not part of the front.
@@ -58,22 +60,30 @@ def even_surface(region: Region, axes: Array, ends: list[Aim], points: int) -> l
 
 
 def _onto_front(
-    region: Region, axes: Array, values: Array, normal: Array, room: float, known: list[Aim]
-) -> Aim:
+    region: Region,
+    axes: Array,
+    values: Array,
+    normal: Array,
+    room: float,
+    known: list[KinematicOptimum],
+) -> KinematicOptimum:
     """The point of the front at a candidate, without solving the dual where that is possible."""
-    for aim in known:
-        if aim.face.blocks and aim.weights[axes].all() and aim.gap(values) <= 1e-13:
-            return replace(aim, values=values)
+    for optimum in known:
+        if optimum.face.blocks and optimum.weights[axes].all() and optimum.gap(values) <= 1e-13:
+            return replace(optimum, values=values)
     # Where the front is curved, the weights alone lead close enough.
-    aim = region.optimum(normal * ~region.rows)
-    if aim.weights[axes].all() and np.linalg.norm((aim.values - values)[axes]) <= _SLIP * room:
-        return aim
+    optimum = region.optimum(normal * ~region.rows)
+    if (
+        optimum.weights[axes].all()
+        and np.linalg.norm((optimum.values - values)[axes]) <= _SLIP * room
+    ):
+        return optimum
     return region.beyond(values, axes, normal, LEAST_WEIGHT)
 
 
 def _is_exact(point: Realised) -> bool:
     # Where levels nearly cross, the dual can end with a face that is slightly too large.
-    return point.on_face and point.aim.gap(point.values) <= _EXACT_GAP
+    return point.on_face and point.optimum.gap(point.values) <= _EXACT_GAP
 
 
 def _spread(places: Array, usable: Array, chosen: list[int], kept: int, points: int) -> list[int]:

@@ -4,7 +4,8 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.state import read_state
-from .region import Aim, Region
+from ..objectives import TargetState
+from .region import KinematicOptimum, Region
 from .scaling import ScaledProblem
 
 NO_COMPETITION = "The objectives do not compete: one point is best for all of them."
@@ -17,7 +18,7 @@ _NAMED = 6
 
 
 def target_obstacle(
-    problem: ScaledProblem, region: Region, tol: float, is_open: bool = False
+    problem: ScaledProblem, region: Region, tol: float, over_states: bool = False
 ) -> str | None:
     """Why no unitary meets the targets, if that is proven."""
     if np.abs(region.targets - problem.targets).max(initial=0) <= tol / 2:
@@ -36,7 +37,7 @@ def target_obstacle(
         )
     moved = rows[np.abs(region.targets - problem.targets) > tol / 2]
     instead = [f"{names[row]} = {nearest[row]:.9g}" for row in moved]
-    if is_open:
+    if over_states:
         return f"No state has these targets. The nearest values are {_listed(instead)}."
     return (
         "The targets lie outside the attainable set: no unitary gives them from this rho0. "
@@ -51,9 +52,21 @@ def spectrum_difference(problem: ScaledProblem) -> Array:
     return (populations if wanted is None else read_state(wanted, "rho").populations) - populations
 
 
-def shortfall(problem: ScaledProblem, aim: Aim, values: Array) -> float:
+def spectrum_distances(problem: ScaledProblem) -> dict[int, float]:
+    """For each target state, the least ‖ρ − σ‖ that unitaries leave in its worst member."""
+    found = {}
+    for row, item in enumerate(problem.objectives):
+        if isinstance(item, TargetState):
+            wanted = read_state(item, "rho").populations
+            members = np.flatnonzero(problem.mixing[row]).tolist()
+            differences = [problem.states[k].populations - wanted for k in members]
+            found[row] = float(np.linalg.norm(differences, axis=1).max())
+    return found
+
+
+def shortfall(problem: ScaledProblem, optimum: KinematicOptimum, values: Array) -> float:
     """The larger of the gap and the worst target's miss, as shares of the ranges."""
-    return max(aim.gap(problem.without_slack(values)), problem.largest_miss(values))
+    return max(optimum.gap(problem.without_slack(values)), problem.largest_miss(values))
 
 
 def _listed(items: list[str]) -> str:

@@ -2,13 +2,18 @@
 
 import numbers
 import re
-from collections.abc import Hashable, Iterable
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..core.arrays import Array
 from ..core.checks import as_mapping, real_array, table_rows
+
+Tally: TypeAlias = ArrayLike | Mapping[str, float] | Mapping[int, float]
+# One tally, or one for each measurement. Qiskit's results serve as such lists.
+Counts: TypeAlias = Tally | Iterable[Tally]
 
 
 def read_counts(counts: Any, settings: int, outcomes: int) -> Array:

@@ -1,17 +1,16 @@
 """The maximum-likelihood estimate of a state."""
 
-from typing import Any
-
 import numpy as np
 from qutip import Qobj
+from qutip.core.dimensions import Dimensions
 
 from ..core.arrays import Array, dagger, real_rows
 from ..core.checks import MOST_REPEATS, Seed, random_generator, whole_number
 from ..core.threads import small_matrix_threads
 from ..core.warnings import warn_caller
 from ..objectives.collection import Objectives, read_operators
-from .counts import read_counts
-from .shots import read_bases
+from .counts import Counts, read_counts
+from .shots import Bases, read_bases
 
 _TOLERANCE = 1e-9
 _MOST_STEPS = 30_000
@@ -31,7 +30,7 @@ class StateEstimate(Qobj):
     log_likelihood : float
     """
 
-    def __init__(self, counts: Array, bases: Array, dims: Any) -> None:
+    def __init__(self, counts: Array, bases: Array, dims: Dimensions | None) -> None:
         self._counts, self._bases = counts, bases
         with small_matrix_threads(bases.shape[-1]):
             likelihood = Likelihood(counts, bases)
@@ -82,7 +81,7 @@ class StateEstimate(Qobj):
         return (real_rows(states) @ real_rows(operators).T).std(axis=0, ddof=1)
 
 
-def estimate_state(counts: Any, bases: Any) -> StateEstimate:
+def estimate_state(counts: Counts, bases: Bases) -> StateEstimate:
     """The density matrix under which the counts are most likely.
 
     It is always a valid state. If the bases do not determine it, it is one of the equally

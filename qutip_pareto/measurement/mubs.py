@@ -3,7 +3,6 @@
 import numbers
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any
 
 import numpy as np
 from qutip import Qobj
@@ -13,7 +12,7 @@ from ..core.checks import read_space, whole_number
 from ..core.memory import require_memory
 from ..core.warnings import warn_caller
 from .fields import digits, prime_powers, trace_forms
-from .shots import read_bases
+from .shots import Bases, read_bases
 
 # A full set holds N³ numbers.
 _MOST_LEVELS = 1024
@@ -56,7 +55,9 @@ def mub_bases(N: int | Sequence[int], *, complete: bool = False) -> list[Qobj]:
     return [Qobj(basis, dims=dims) for basis in basis_matrices(size)[:count]]
 
 
-def mub_observables(N: int | Sequence[int], bases: Any = None) -> list[Qobj]:
+def mub_observables(
+    N: int | Sequence[int], bases: int | Sequence[int] | Bases | None = None
+) -> list[Qobj]:
     """The projectors on the first N − 1 vectors of each basis, basis after basis.
 
     Those of all N + 1 bases determine a state. If N is not a prime power, they include those of
@@ -77,7 +78,7 @@ def mub_observables(N: int | Sequence[int], bases: Any = None) -> list[Qobj]:
     size, dims = read_space(N, most=_MOST_LEVELS)
     if bases is None:
         bases = size + 1
-    if isinstance(bases, numbers.Number):
+    if isinstance(bases, int | numbers.Number):
         bases = range(whole_number(bases, "bases", 1, size + 1))
     if isinstance(bases, Qobj) or not all(isinstance(entry, numbers.Number) for entry in bases):
         matrices, given = read_bases(bases)

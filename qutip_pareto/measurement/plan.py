@@ -1,7 +1,6 @@
 """What to measure for some observables, and their estimates from the counts."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from qutip import Qobj
@@ -11,9 +10,9 @@ from ..core.checks import MOST_SHOTS, Seed, whole_number
 from ..core.display import Summarized, Summary
 from ..core.threads import small_matrix_threads
 from ..objectives.collection import Objectives, ParetoObjective
-from .counts import read_counts
+from .counts import Counts, read_counts
 from .expansion import expand, fewest_bases
-from .shots import read_bases, simulate_counts
+from .shots import Bases, read_bases, simulate_counts
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -75,7 +74,9 @@ class MeasurementPlan:
     array([0.01, 0.  , 0.01])
     """
 
-    def __init__(self, observables: Objectives, bases: Any = None, *, shots: int = 10_000) -> None:
+    def __init__(
+        self, observables: Objectives, bases: Bases | None = None, *, shots: int = 10_000
+    ) -> None:
         self.shots = whole_number(shots, "shots", 1, MOST_SHOTS)
         self.observables = listed = ParetoObjective._of(observables, "observables")
         operators = listed._operators
@@ -102,7 +103,7 @@ class MeasurementPlan:
         """Counts of shape ``(bases, N)``, as :func:`simulate_counts` gives them."""
         return simulate_counts(state, self.bases, self.shots if shots is None else shots, seed)
 
-    def estimate(self, counts: Any) -> Estimate:
+    def estimate(self, counts: Counts) -> Estimate:
         """Unbiased estimates and their covariance, from counts as for :func:`estimate_state`."""
         tallies = read_counts(counts, *self.coefficients.shape[1:])
         values, covariance = linear_estimate(self.coefficients, tallies)

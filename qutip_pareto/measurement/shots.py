@@ -1,9 +1,10 @@
 """Measurement bases, and simulated shots in them."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from qutip import Qobj
 
 from ..core.arrays import Array
@@ -11,8 +12,10 @@ from ..core.checks import MOST_SHOTS, Seed, random_generator, whole_number
 from ..core.operators import operator_dims, require_subsystems, unitary_matrix
 from ..core.state import read_state
 
+Bases: TypeAlias = Qobj | Iterable[Qobj | ArrayLike]
 
-def simulate_counts(state: Qobj, bases: Any, shots: int, seed: Seed = None) -> Array:
+
+def simulate_counts(state: Qobj, bases: Bases, shots: int, seed: Seed = None) -> Array:
     """Measure a state ``shots`` times in each basis.
 
     Parameters

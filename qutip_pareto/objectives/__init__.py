@@ -1,9 +1,11 @@
 """What is wanted of a pulse."""
 
 from .collection import ParetoObjective
+from .constraints import AtLeast, AtMost, Target
 from .costs import Cost, Fluence, OutOfBand, Roughness
+from .expectation import Maximize, Minimize
 from .gate import TargetGate
-from .single import AtLeast, AtMost, Maximize, Minimize, Target, TargetState
+from .state import TargetState
 
 __all__ = [
     "AtLeast",

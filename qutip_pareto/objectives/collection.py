@@ -2,9 +2,7 @@
 
 import copy
 import inspect
-import pickle
-from collections.abc import Hashable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias, Union
 
@@ -14,12 +12,29 @@ from qutip import Qobj, QobjEvo
 
 from ..core.arrays import Array, dagger, frozen, traceless, traces
 from ..core.checks import ROUNDING, as_mapping, real_array
+from ..core.coefficients import Args
 from ..core.display import Summarized, Summary
 from ..core.operators import SMALL, hermitian_matrix, require_space
 from ..core.state import State, read_state
-from .single import Maximize, Objective, TargetState, Wish
+from .expectation import Expectations, Maximize
+from .objective import Interval, Objective
+from .readouts import Pulse, PulseReadout, Readouts, Setting
+from .saved import (
+    is_saved_whole,
+    key_content,
+    objective_content,
+    picklable,
+    restored_key,
+    restored_objective,
+)
+from .state import TargetState
 
-Objectives: TypeAlias = Union[Qobj, Wish, Sequence[Any], Mapping[Any, Any], "ParetoObjective"]
+Wanted: TypeAlias = Qobj | Objective
+Objectives: TypeAlias = Union[
+    Wanted, Sequence[Wanted], Mapping[Hashable, Wanted], Mapping[str, Wanted], "ParetoObjective"
+]
+# One number for each objective, in their order or by their labels.
+Weights: TypeAlias = ArrayLike | Mapping[Hashable, float] | Mapping[str, float]
 
 
 class ParetoObjective(Summarized):
@@ -126,10 +141,10 @@ class ParetoObjective(Summarized):
     def __len__(self) -> int:
         return len(self._items)
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Objective]:
         return iter(self._items)
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: Hashable) -> Objective:
         if key in self._keys:
             return self._items[self._keys.index(key)]
         if isinstance(key, int | np.integer):
@@ -240,18 +255,54 @@ class ParetoObjective(Summarized):
         full[self._senses != 0] = given
         return full
 
-    def _content(self, times: Array | None) -> list[dict[str, Any]]:
-        from .saved import objectives_content
+    def _with_args(self, args: Args) -> "ParetoObjective":
+        twin = copy.copy(self)
+        twin._items = tuple(item._with_args(args) for item in self)
+        return twin
 
-        return objectives_content(self, times)
+    def _intervals(
+        self, lossy: bool, typical: Callable[[], Sequence[Pulse]]
+    ) -> dict[int, Interval]:
+        """Those of the objectives that have a bound of their own."""
+        found = {k: item._interval(lossy, typical) for k, item in enumerate(self)}
+        return {k: interval for k, interval in found.items() if interval is not None}
+
+    def _readouts(self, state: State, lossy: bool, own: Collection[int]) -> Readouts:
+        """Those in ``own`` have their own readout. The operators that are left share one."""
+        setting, shared = Setting(state, lossy), [k for k in range(len(self)) if k not in own]
+        readouts = Readouts(setting, [], {})
+        if shared:
+            small = len(state.basis) <= SMALL
+            stack = self._operators[shared] if small else [self._items[k]._matrix() for k in shared]
+            readouts.of_final.append((np.array(shared), Expectations(stack, setting)))
+        for k in own:
+            readout = self._items[k]._readout(setting)
+            if isinstance(readout, PulseReadout):
+                readouts.of_pulse[k] = readout
+            else:
+                readouts.of_final.append((np.array([k]), readout))
+        return readouts
+
+    def _content(self, times: Array | None) -> list[dict[str, Any]]:
+        names = zip(self._keys, self._labels, self._names, self, strict=True)
+        return [
+            {"key": key_content(key), "label": label, "name": name} | objective_content(item, times)
+            for key, label, name, item in names
+        ]
+
+    @classmethod
+    def _restored(cls, entries: list[dict[str, Any]]) -> "ParetoObjective":
+        listed = cls([*map(restored_objective, entries)])
+        listed._keys = tuple(restored_key(entry["key"]) for entry in entries)
+        listed._labels = tuple(entry["label"] for entry in entries)
+        listed._names = tuple(entry["name"] for entry in entries)
+        return listed
 
     def _unsaved(self) -> dict[str, Any]:
         """The user's own keys, functions and classes, as far as they can be pickled."""
-        from .saved import is_saved_whole
-
         items = {k: item for k, item in enumerate(self) if not is_saved_whole(item)}
         keys = {k: key for k, key in enumerate(self._keys) if type(key) not in (str, int)}
-        parts = {"items": _picklable(items), "keys": _picklable(keys)}
+        parts = {"items": picklable(items), "keys": picklable(keys)}
         return {name: part for name, part in parts.items() if part}
 
     def _take_back(self, unsaved: dict[str, Any]) -> None:
@@ -300,18 +351,9 @@ def read_operators(
     return matrices if keep_sparse else np.array(matrices)
 
 
-def _picklable(entries: dict[int, Any]) -> dict[int, Any]:
-    kept = {}
-    for index, entry in entries.items():
-        with suppress(AttributeError, TypeError, pickle.PicklingError):
-            pickle.dumps(entry)
-            kept[index] = entry
-    return kept
-
-
 def _own_copy(op: Any, name: str) -> Any:
-    if isinstance(op, Wish):
-        return op.copy() if isinstance(op, Objective) else copy.copy(op)
+    if isinstance(op, Objective):
+        return copy.copy(op)
     hermitian_matrix(op, name, keep_sparse=True)
     return Maximize(op)
 
@@ -321,7 +363,7 @@ def _entries(given: Any, argument: str) -> list[tuple[Hashable, str, str, Any]]:
     entries: list[tuple[Hashable, str, str, Any]]
     if isinstance(given, ParetoObjective):
         return list(zip(given._keys, given._labels, given._names, given, strict=True))
-    if isinstance(given, Qobj | Wish):
+    if isinstance(given, Qobj | Objective):
         entries = [(0, "objective 0", argument, given)]
     elif (mapping := as_mapping(given)) is not None:
         entries = [(key, str(key), f"{argument}[{key!r}]", op) for key, op in mapping.items()]

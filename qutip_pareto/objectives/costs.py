@@ -1,18 +1,20 @@
 """Costs of a pulse. Each serves as ``cost=``, and as an objective that is minimised."""
 
-from collections.abc import Callable
-from typing import Any
+import copy
+from collections.abc import Callable, Sequence
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Array
 from ..core.checks import real_array, real_number, slot_edges
-from ..core.coefficients import slot_values
-from .single import Wish
+from ..core.coefficients import Args, CoefficientLike, slot_values
+from .objective import Interval, Objective
+from .readouts import Pulse, PulseReadout, Readout, Setting
 
 
-class Cost(Wish):
+class Cost(Objective):
     """Your own cost of a pulse.
 
     Calling a cost with ``(controls, tlist)`` gives its value.
@@ -32,6 +34,7 @@ class Cost(Wish):
     """
 
     _sense = -1
+    _NEEDS_STATE = False
 
     def __init__(self, function: Callable[[Array], tuple[float, Array]], weight: float = 1) -> None:
         if not callable(function):
@@ -64,6 +67,34 @@ class Cost(Wish):
     def _goal(self) -> str:
         return "minimize"
 
+    def _interval(self, lossy: bool, typical: Callable[[], Sequence[Pulse]]) -> Interval:
+        """A cost has no range, so its unit is its value for a typical pulse."""
+        sizes = [abs(self._evaluate(*pulse)[0]) for pulse in typical()]
+        return Interval(0.0, next(filter(None, sizes), 1.0))
+
+    def _readout(self, setting: Setting) -> Readout:
+        return CostReadout(self)
+
+    @classmethod
+    def _restored(cls, op: None, settings: dict[str, Any]) -> Self:
+        return cls(_unsaved, **settings) if cls is Cost else cls(**settings)
+
+    @property
+    def _holds_functions(self) -> bool:
+        return hasattr(self, "function")
+
+
+class CostReadout(PulseReadout):
+    def __init__(self, cost: Cost) -> None:
+        self._cost = cost
+
+    def value_and_gradient(self, pulse: Pulse) -> tuple[float, Array]:
+        return self._cost._evaluate(*pulse)
+
+
+def _unsaved(controls: Array) -> tuple[float, Array]:
+    raise RuntimeError("The function of a Cost is not saved. Make the Cost again.")
+
 
 class Fluence(Cost):
     """∫ Σ_j u_j(t)² / S(t) dt.
@@ -81,19 +112,41 @@ class Fluence(Cost):
     3.0
     """
 
-    def __init__(self, envelope: Any = None, weight: float = 1) -> None:
-        self.envelope = envelope if envelope is None or callable(envelope) else np.array(envelope)
+    _args: Args = None
+
+    def __init__(self, envelope: CoefficientLike | None = None, weight: float = 1) -> None:
+        as_given = envelope is None or callable(envelope) or isinstance(envelope, str)
+        self.envelope = envelope if as_given else np.array(envelope)
         self._weigh(weight)
         self._sampled: tuple[Array, Array] | None = None
 
     def _evaluate(self, controls: Array, edges: Array) -> tuple[float, Array]:
         if self._sampled is None or not np.array_equal(self._sampled[0], edges):
-            shape = slot_values(1 if self.envelope is None else self.envelope, edges, "envelope")
+            shape = self._shape(edges)
             if shape.min() <= 0:
                 raise ValueError("envelope must be above zero in every slot. Add a small floor.")
             self._sampled = edges, np.diff(edges) / shape
         weighted = controls * self._sampled[1]
         return float(np.vdot(controls, weighted)), 2 * weighted
+
+    def _shape(self, edges: Array) -> Array:
+        envelope = 1 if self.envelope is None else self.envelope
+        return slot_values(envelope, edges, "envelope", args=self._args)
+
+    def _with_args(self, args: Args) -> Self:
+        twin = copy.copy(self)
+        twin._args, twin._sampled = args or self._args, None
+        return twin
+
+    def _content(self, times: Array | None) -> dict[str, Any]:
+        content = super()._content(times)
+        if self.envelope is not None and times is not None:
+            content["settings"]["envelope"] = self._shape(times)
+        return content
+
+    @property
+    def _holds_functions(self) -> bool:
+        return callable(self.envelope) or isinstance(self.envelope, str)
 
 
 class Roughness(Cost):
@@ -123,6 +176,8 @@ class OutOfBand(Cost):
     low, high : float
     weight : float, default: 1
     """
+
+    _SAVED = ("weight", "low", "high")
 
     def __init__(self, low: float, high: float, weight: float = 1) -> None:
         self.low, self.high = real_number(low, "low"), real_number(high, "high")

@@ -1,18 +1,19 @@
 """A gate as an objective."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from qutip import Qobj
 
-from ..core.arrays import Array
+from ..core.arrays import Array, real_rows
 from ..core.checks import whole_number
 from ..core.operators import operator_dims, require_subsystems, unitary_matrix
-from .single import Wish
+from .objective import Interval, Objective
+from .readouts import FinalReadout, Inputs, Pulse, Readout, Residual, Setting, complex_rows
 
 
-class TargetGate(Wish):
+class TargetGate(Objective):
     """Make a gate, up to a global phase.
 
     Its value is the process fidelity on the d levels of the subspace, ``|Tr(G† P U P)|²/d²`` for
@@ -31,6 +32,8 @@ class TargetGate(Wish):
     """
 
     _sense = 1
+    _NEEDS_STATE, _ALL_OR_NOTHING = False, True
+    _SAVED = ("weight", "subspace")
     # U as it was given, if it was then cut down to the subspace.
     _whole: Qobj | None = None
 
@@ -85,3 +88,71 @@ class TargetGate(Wish):
 
     def _goal(self) -> str:
         return "make gate"
+
+    def _interval(self, lossy: bool, typical: Callable[[], Sequence[Pulse]]) -> Interval:
+        return Interval(1.0, 1.0)
+
+    def _readout(self, setting: Setting) -> Readout:
+        kets, images = (part.T + 0j for part in self._columns(len(setting.state.basis)))
+        return (_ChannelFidelity if setting.lossy else _GateFidelity)(kets, images)
+
+    def _content(self, times: Array | None) -> dict[str, Any]:
+        return super()._content(times) | {"op": self.U}
+
+
+class _GateFidelity(FinalReadout):
+    """|Σ ⟨image|U|ket⟩|² / d²."""
+
+    def __init__(self, kets: Array, images: Array) -> None:
+        self.inputs, self._images = Inputs(kets), images / len(kets)
+
+    def values(self, final: Array) -> Array:
+        return np.abs([np.vdot(self._images, final)]) ** 2
+
+    def costates(self, final: Array) -> Array:
+        return 2 * np.vdot(self._images, final) * self._images[None]
+
+    def residual(self, weight: float) -> Residual:
+        return _Rejection(self.inputs, self._images, weight)
+
+    def remarks(self, final: Array) -> dict[str, float | Array]:
+        kets = self.inputs.vectors
+        return {
+            "leakage": float(np.linalg.norm(final - final @ kets.conj().T @ kets) ** 2) / len(kets)
+        }
+
+
+class _Rejection(Residual):
+    """The part of the final vectors that is no multiple of the images."""
+
+    def __init__(self, inputs: Inputs, images: Array, weight: float) -> None:
+        self.inputs, self._root = inputs, np.sqrt(weight / len(images))
+        self._unit = images.ravel() / np.linalg.norm(images)
+
+    def linear(self, stack: Array) -> Array:
+        return real_rows(self._rejected(stack.reshape(len(stack), -1)))
+
+    def adjoint(self, multipliers: Array) -> Array:
+        return self._rejected(complex_rows(multipliers)).reshape(-1, *self.inputs.vectors.shape)
+
+    def _rejected(self, rows: Array) -> Array:
+        return self._root * (rows - np.outer(rows @ self._unit.conj(), self._unit))
+
+
+class _ChannelFidelity(FinalReadout):
+    """The same under loss, from the images of all |i⟩⟨j| of the subspace."""
+
+    def __init__(self, kets: Array, images: Array) -> None:
+        self.inputs, self._levels = Inputs(np.kron(kets, kets.conj())), len(kets)
+        self._costates = np.kron(images, images.conj())[None] / len(kets) ** 2
+        self._outside = (np.eye(kets.shape[1]) - kets.T @ kets.conj()).ravel()
+
+    def values(self, final: Array) -> Array:
+        return real_rows(self._costates) @ real_rows(final[None])[0]
+
+    def costates(self, final: Array) -> Array:
+        return self._costates
+
+    def remarks(self, final: Array) -> dict[str, float | Array]:
+        mixture = final[:: self._levels + 1].mean(axis=0)
+        return {"leakage": float(np.vdot(self._outside, mixture).real)}

@@ -1,7 +1,5 @@
 """Circuits as the laboratory of a closed loop."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 from qutip import Qobj
@@ -10,10 +8,10 @@ from ..core.arrays import Array
 from ..core.checks import Seed, random_generator
 from ..core.coefficients import Args
 from ..dynamics import ControlSystem
-from ..dynamics.terms import read_terms
+from ..dynamics.terms import Hamiltonian, read_terms
 from ..measurement import MeasurementPlan
 from ..measurement.counts import read_counts
-from .backends import device_of, sampler_for, transpiled
+from .backends import Backend, device_of, sampler_for, transpiled
 from .propagator import propagator_circuit
 from .states import state_circuits
 
@@ -32,10 +30,10 @@ class CircuitApparatus:
 
     def __init__(
         self,
-        H: Any,
+        H: Hamiltonian,
         rho0: Qobj,
         tlist: ArrayLike,
-        backend: Any = None,
+        backend: Backend = None,
         *,
         args: Args = None,
         seed: Seed = None,

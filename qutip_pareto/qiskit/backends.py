@@ -1,16 +1,18 @@
 """Samplers and backends: finding the one behind the other, and transpiling for it."""
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
 from qiskit.providers import BackendV2
 
+Backend: TypeAlias = BackendV2 | BaseSamplerV2 | None
+
 _SEEDS = 2**31 - 1
 
 
-def device_of(backend: Any) -> BackendV2 | None:
+def device_of(backend: Backend) -> BackendV2 | None:
     """The backend to transpile for, if there is one."""
     if backend is None or isinstance(backend, BackendV2):
         return backend
@@ -24,7 +26,7 @@ def device_of(backend: Any) -> BackendV2 | None:
     return found if isinstance(found, BackendV2) else None
 
 
-def sampler_for(backend: Any, rng: np.random.Generator) -> BaseSamplerV2:
+def sampler_for(backend: Backend, rng: np.random.Generator) -> BaseSamplerV2:
     """A sampler whose samples are independent from circuit to circuit."""
     if backend is None:
         return StatevectorSampler(seed=rng)

@@ -1,7 +1,7 @@
 """What a verification checks, read from a result, a front, or a state and a propagator."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from qutip import Qobj
@@ -14,6 +14,10 @@ from ..objectives import ParetoObjective
 from ..objectives.collection import Objectives
 from ..solver import MOTCResult, ParetoFront
 from .embedding import qubit_count
+
+Subject: TypeAlias = (
+    MOTCResult | ParetoFront | KinematicFront | Qobj | tuple[Qobj, Qobj, Objectives]
+)
 
 
 @dataclass(frozen=True)

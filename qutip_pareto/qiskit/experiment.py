@@ -1,17 +1,17 @@
 """The circuits of a verification, kept together with what is needed to read their counts."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
+from qutip import Qobj
 
 from ..core.checks import Seed, random_generator
 from ..core.threads import small_matrix_threads
-from ..measurement.counts import read_counts
+from ..measurement.counts import Counts, read_counts
 from ..objectives.collection import Objectives
 from .analysis import analyse
-from .backends import device_of, measured_qubits, transpiled
-from .claims import Claim, is_front, read_claims
+from .backends import Backend, device_of, measured_qubits, transpiled
+from .claims import Claim, Subject, is_front, read_claims
 from .mubs import mub_circuits
 from .propagator import propagator_circuit
 from .readout import Readout, calibration_circuits
@@ -43,10 +43,10 @@ class VerificationExperiment:
 
     def __init__(
         self,
-        result: Any,
-        backend: Any = None,
+        result: Subject,
+        backend: Backend = None,
         *,
-        propagator: Any = None,
+        propagator: Qobj | ArrayLike | None = None,
         observables: Objectives | None = None,
         mitigate: bool = False,
         direct: bool = False,
@@ -70,7 +70,7 @@ class VerificationExperiment:
             self._calibration = calibration_circuits(np.vstack(self._readers), width, device)
         self.circuits = [c for group in [*self._groups, self._calibration] for c in group]
 
-    def analyze(self, counts: Any, *, discard_leaked: bool = False) -> VerificationReport:
+    def analyze(self, counts: Counts, *, discard_leaked: bool = False) -> VerificationReport:
         """Compare the measured values with the predicted ones.
 
         Parameters

@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 from scipy.stats import unitary_group
 
 from ..core.arrays import Array, dagger, real_rows
-from ..tracking import Plant, Tracker
+from ..optimize import LeastSquaresProblem, LevenbergMarquardt
 from .gates import ONE, Gates, X, Y, Z, certified
 
 Pattern = list[tuple[int, int]]
@@ -28,32 +28,32 @@ _LONGEST_PRUNED = 12
 class Layers:
     """One unitary on each qubit, then after each CX one on its control and one on its target."""
 
-    plant: "PatternPlant"
+    fit: "CircuitFit"
     singles: Array
 
     @cached_property
     def frames(self) -> Array:
         """The circuit's matrix after each of ``singles``."""
-        frame, frames = np.eye(len(self.plant.columns), dtype=complex), []
+        frame, frames = np.eye(len(self.fit.columns), dtype=complex), []
         for single, qubit, order in zip(
-            self.singles, self.plant.qubits, self.plant.orders, strict=True
+            self.singles, self.fit.qubits, self.fit.orders, strict=True
         ):
             frame = (single @ frame[order].reshape(-1, 2, len(frame) << qubit)).reshape(frame.shape)
             frames.append(frame)
         return np.array(frames)
 
     def circuit(self) -> QuantumCircuit:
-        count, pattern = self.plant.count, self.plant.pattern
+        count, pattern = self.fit.count, self.fit.pattern
         gates = Gates(count)
         gates.each(self.singles[:count])
         for pair, singles in zip(pattern, self.singles[count:].reshape(-1, 2, 2, 2), strict=True):
             gates.cx(*pair)
             for qubit, single in zip(pair, singles, strict=True):
                 gates.single(qubit, single)
-        return certified(gates.circuit(), self.plant.columns)
+        return certified(gates.circuit(), self.fit.columns)
 
 
-class PatternPlant(Plant[Layers]):
+class CircuitFit(LeastSquaresProblem[Layers]):
     """The distance of a circuit's first columns from the wanted ones, up to a global phase.
 
     What the circuit does with the unused levels is free.
@@ -106,7 +106,7 @@ class Fitter:
     def __init__(self, columns: Array, tolerance: float, rng: np.random.Generator) -> None:
         self._columns, self._rng = columns, rng
         self._count = (len(columns) - 1).bit_length()
-        # The infidelity is at most the tracker's cost.
+        # The infidelity is at most the sum of squares.
         self._goal = tolerance
 
     def shortest(self, known: int) -> QuantumCircuit | None:
@@ -123,23 +123,23 @@ class Fitter:
                 break
             failed = length
         for _ in range(known):
-            if not best or not failed + 1 < len(best.plant.pattern) <= searched:
+            if not best or not failed + 1 < len(best.fit.pattern) <= searched:
                 break
             # Most targets need nearly all parameters, so search near the top.
-            length = failed + (2 * (len(best.plant.pattern) - failed) + 1) // 3
+            length = failed + (2 * (len(best.fit.pattern) - failed) + 1) // 3
             shorter = self._fit(self._pattern(length))
             best, failed = shorter or best, failed if shorter else length
         return self._pruned(best).circuit() if best else None
 
     def _pruned(self, best: Layers) -> Layers:
         """Drop whole pairs, then single CX, from a short circuit: its target has a structure."""
-        if len(best.plant.pattern) <= _LONGEST_PRUNED and self._count > 2:
+        if len(best.fit.pattern) <= _LONGEST_PRUNED and self._count > 2:
             # One pair may only go after another has, so try each twice.
-            for pair in 2 * sorted(set(best.plant.pattern)):
-                if pair in best.plant.pattern:
-                    best = self._fit([kept for kept in best.plant.pattern if kept != pair]) or best
-            for index in reversed(range(len(best.plant.pattern))):
-                pattern = best.plant.pattern
+            for pair in 2 * sorted(set(best.fit.pattern)):
+                if pair in best.fit.pattern:
+                    best = self._fit([kept for kept in best.fit.pattern if kept != pair]) or best
+            for index in reversed(range(len(best.fit.pattern))):
+                pattern = best.fit.pattern
                 best = self._fit(pattern[:index] + pattern[index + 1 :]) or best
         return best
 
@@ -148,11 +148,11 @@ class Fitter:
         return [pairs[k % len(pairs)] for k in range(length)]
 
     def _fit(self, pattern: Pattern) -> Layers | None:
-        plant = PatternPlant(pattern, self._columns)
+        fit = CircuitFit(pattern, self._columns)
         for _ in range(_STARTS[self._count]):
-            singles = unitary_group.rvs(2, len(plant.qubits), random_state=self._rng)
-            tracker = Tracker(plant, Layers(plant, singles))
+            singles = unitary_group.rvs(2, len(fit.qubits), random_state=self._rng)
+            tracker = LevenbergMarquardt(fit, Layers(fit, singles))
             tracker.run(self._goal, _MOST_STEPS)
-            if tracker.cost <= self._goal:
+            if tracker.sum_of_squares <= self._goal:
                 return tracker.point
         return None

@@ -55,9 +55,9 @@ class VerificationReport(Summarized):
     predicted: Array
     values: Array
     errors: Array
-    leakage: Any
-    state: Any
-    fidelity: Any
+    leakage: float | Array
+    state: Qobj | tuple[Qobj, ...]
+    fidelity: float | Array
     stats: dict[str, int]
 
     def plot(self, ax: "Axes | None" = None) -> "tuple[Figure, Axes]":

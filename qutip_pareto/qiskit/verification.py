@@ -1,10 +1,12 @@
 """Run a result as circuits, and see whether its values come out."""
 
-from typing import Any
+from numpy.typing import ArrayLike
+from qutip import Qobj
 
 from ..core.checks import Seed, random_generator, whole_number
 from ..objectives.collection import Objectives
-from .backends import sampler_for
+from .backends import Backend, sampler_for
+from .claims import Subject
 from .experiment import VerificationExperiment
 from .report import VerificationReport
 
@@ -13,12 +15,12 @@ _MOST_SHOTS = 100_000_000
 
 
 def verify(
-    result: Any,
-    backend: Any = None,
+    result: Subject,
+    backend: Backend = None,
     shots: int = 4000,
     seed: Seed = None,
     *,
-    propagator: Any = None,
+    propagator: Qobj | ArrayLike | None = None,
     observables: Objectives | None = None,
     mitigate: bool = False,
     discard_leaked: bool = False,

@@ -1,30 +1,34 @@
 """One pulse for several objectives."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
-from qutip import Qobj
 
 from ..core.checks import Seed
 from ..core.coefficients import Args
+from ..dynamics import Ensemble
+from ..dynamics.controls.linear import Basis, Bounds
+from ..dynamics.terms import Collapse, Hamiltonian
 from ..objectives.collection import Objectives
-from .result import MOTCResult
+from .arguments import CostLike, InitialStates
+from .methods.tracks import TrackLike
+from .results.pulse import MOTCResult
 from .solver import MOTCSolver
 
 
 def motcsolve(
-    H: Any,
-    rho0: Qobj | Sequence[Qobj] | None,
+    H: Hamiltonian | Ensemble,
+    rho0: InitialStates,
     tlist: ArrayLike,
     objectives: Objectives,
-    c_ops: Any = None,
+    c_ops: Collapse = None,
     *,
-    bounds: Any = None,
-    basis: Any = None,
-    track: Any = None,
-    cost: Any = None,
-    priority: Any = None,
+    bounds: Bounds = None,
+    basis: Basis = None,
+    track: TrackLike = None,
+    cost: CostLike = None,
+    priority: Sequence[Hashable] | None = None,
     args: Args = None,
     seed: Seed = None,
     options: Mapping[str, Any] | None = None,

@@ -1,30 +1,34 @@
 """Pulses along a whole Pareto front."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from numpy.typing import ArrayLike
-from qutip import Qobj
 
 from ..core.checks import Seed
 from ..core.coefficients import Args
+from ..dynamics import Ensemble
+from ..dynamics.controls.linear import Basis, Bounds
+from ..dynamics.terms import Collapse, Hamiltonian
+from ..kinematics.exact_front import WeightRows
 from ..objectives.collection import Objectives
-from .front import ParetoFront
+from .arguments import CostLike, InitialStates
+from .results.front import ParetoFront
 from .solver import MOTCSolver
 
 
 def paretosolve(
-    H: Any,
-    rho0: Qobj | Sequence[Qobj] | None,
+    H: Hamiltonian | Ensemble,
+    rho0: InitialStates,
     tlist: ArrayLike,
     objectives: Objectives,
-    c_ops: Any = None,
+    c_ops: Collapse = None,
     *,
     points: int = 20,
-    weights: Any = None,
-    bounds: Any = None,
-    basis: Any = None,
-    cost: Any = None,
+    weights: WeightRows = None,
+    bounds: Bounds = None,
+    basis: Basis = None,
+    cost: CostLike = None,
     args: Args = None,
     seed: Seed = None,
     options: Mapping[str, Any] | None = None,

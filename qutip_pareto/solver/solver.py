@@ -1,27 +1,40 @@
 """The class behind ``motcsolve`` and ``paretosolve``."""
 
 import copy
-from collections.abc import Mapping
+import time
+from collections.abc import Hashable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..core.checks import Seed, whole_number
+from ..core.checks import Seed, random_generator, whole_number
 from ..core.coefficients import Args, read_args
-from ..core.state import unstacked
 from ..core.threads import small_matrix_threads
 from ..core.warnings import warn_caller
+from ..dynamics.controls.linear import Basis, Bounds
 from ..dynamics.ensemble import Ensemble, members_of
-from ..kinematics.plan import read_choice
+from ..dynamics.terms import Collapse, Hamiltonian
+from ..kinematics.exact_front import WeightRows, read_choice, require_trade
 from ..objectives.collection import Objectives
-from .front import ParetoFront
-from .front_run import FrontRun
-from .job import Job
+from .arguments import (
+    CostLike,
+    InitialStates,
+    copied_states,
+    read_cost,
+    read_priority,
+    read_problem,
+    resumed,
+)
+from .fronts.run import FrontRun
+from .methods.tracks import TrackLike, read_track, track_digest
 from .options import read_options
-from .problem import make_job, open_journal, read_cost, read_priority
-from .result import MOTCResult
-from .runs import PulseRun
-from .track import read_track
+from .problem.convergence import ConvergenceTest
+from .pulse_run import PulseRun
+from .results.front import ParetoFront
+from .results.pulse import MOTCResult
+from .runtime.context import RunContext
+from .runtime.fingerprint import generic_controls
 
 
 class MOTCSolver:
@@ -46,15 +59,15 @@ class MOTCSolver:
     """
 
     # Solvers that were pickled in format 1 have none.
-    _args: Mapping[str, Any] = {}
+    _args: Args = None
 
     def __init__(
         self,
-        H: Any,
-        c_ops: Any = None,
+        H: Hamiltonian | Ensemble,
+        c_ops: Collapse = None,
         *,
-        bounds: Any = None,
-        basis: Any = None,
+        bounds: Bounds = None,
+        basis: Basis = None,
         args: Args = None,
         options: Mapping[str, Any] | None = None,
     ) -> None:
@@ -99,13 +112,13 @@ class MOTCSolver:
 
     def run(
         self,
-        rho0: Any,
+        rho0: InitialStates,
         tlist: ArrayLike,
         objectives: Objectives,
         *,
-        track: Any = None,
-        cost: Any = None,
-        priority: Any = None,
+        track: TrackLike = None,
+        cost: CostLike = None,
+        priority: Sequence[Hashable] | None = None,
         args: Args = None,
         seed: Seed = None,
     ) -> MOTCResult:
@@ -120,40 +133,42 @@ class MOTCSolver:
 
     def run_front(
         self,
-        rho0: Any,
+        rho0: InitialStates,
         tlist: ArrayLike,
         objectives: Objectives,
         *,
         points: int = 20,
-        weights: Any = None,
-        cost: Any = None,
+        weights: WeightRows = None,
+        cost: CostLike = None,
         args: Args = None,
         seed: Seed = None,
     ) -> ParetoFront:
         """Find pulses along the Pareto front. See :func:`paretosolve`."""
         with self._threads():
-            job = self._job(rho0, tlist, objectives, args, seed)
-            choice, cost = read_choice(job.problem, points, weights), read_cost(cost, job)
-            if job.options.method == "steepest" and weights is None:
+            args = self._with_own(args)
+            run = self._context(rho0, tlist, objectives, args, seed, is_front=True)
+            require_trade(run.problem.scaling)
+            choice = read_choice(run.problem.scaling, points, weights)
+            lowered = read_cost(cost, run.problem, args)
+            if run.options.method == "steepest" and weights is None:
                 raise ValueError(
                     "options['method'] = 'steepest' follows weighted sums. Pass weights=."
                 )
-            run = FrontRun(job, _copied(rho0), *choice)
-            open_journal(job, cost, None, "front", *choice)
-            front = run.solve(cost)
+            run = resumed(run, lowered, None, "front", *choice)
+            front = FrontRun(run, copied_states(rho0), *choice, lowered).solve()
         if not front.success:
             warn_caller(front.message)
         return front
 
     def start(
         self,
-        rho0: Any,
+        rho0: InitialStates,
         tlist: ArrayLike,
         objectives: Objectives,
         *,
-        track: Any = None,
-        cost: Any = None,
-        priority: Any = None,
+        track: TrackLike = None,
+        cost: CostLike = None,
+        priority: Sequence[Hashable] | None = None,
         args: Args = None,
         seed: Seed = None,
     ) -> None:
@@ -177,43 +192,48 @@ class MOTCSolver:
 
     def _begin(
         self,
-        rho0: Any,
+        rho0: InitialStates,
         tlist: ArrayLike,
         objectives: Objectives,
-        track: Any,
-        cost: Any,
-        priority: Any,
+        track: TrackLike,
+        cost: CostLike,
+        priority: Sequence[Hashable] | None,
         args: Args,
         seed: Seed,
     ) -> PulseRun:
-        job = self._job(rho0, tlist, objectives, args, seed)
-        track, cost = read_track(track, job), read_cost(cost, job)
-        priority = read_priority(priority, job.problem.objectives)
-        if job.options.method == "steepest" and (track or priority):
+        args = self._with_own(args)
+        run = self._context(rho0, tlist, objectives, args, seed, is_front=False)
+        path, lowered = read_track(track, run.problem), read_cost(cost, run.problem, args)
+        order = read_priority(priority, run.problem.objectives)
+        if run.options.method == "steepest" and (path or order):
             raise ValueError("options['method'] = 'steepest' takes no track and no priority.")
-        open_journal(job, cost, track, "pulse", priority)
-        return PulseRun(job, _copied(rho0), track, cost, priority)
+        along = path and track_digest(path, generic_controls(run.problem))
+        run = resumed(run, lowered, along, "pulse", order)
+        return PulseRun(run, copied_states(rho0), path, lowered, order)
 
-    def _job(
-        self, rho0: Any, tlist: ArrayLike, objectives: Objectives, args: Args, seed: Seed
-    ) -> Job:
-        return make_job(
-            self._members,
-            self._ensemble,
-            self._limits,
-            rho0,
-            tlist,
-            objectives,
-            {**self._args} | read_args(args),
-            seed,
-            self._options,
+    def _context(
+        self,
+        rho0: InitialStates,
+        tlist: ArrayLike,
+        objectives: Objectives,
+        args: Args,
+        seed: Seed,
+        is_front: bool,
+    ) -> RunContext:
+        options, rng, started = (
+            read_options(self._options),
+            random_generator(seed),
+            time.monotonic(),
         )
+        problem = read_problem(
+            self._members, self._ensemble, self._limits, rho0, tlist, objectives, args, rng
+        )
+        run = RunContext.of(ConvergenceTest(problem, options.tol, is_front), options, rng)
+        run.budget.resume_clock(time.monotonic() - started)
+        return run
 
-    def _threads(self) -> Any:
+    def _with_own(self, args: Args) -> Args:
+        return read_args(self._args) | read_args(args)
+
+    def _threads(self) -> AbstractContextManager[None]:
         return small_matrix_threads(self._members[0].dims.shape[0])
-
-
-def _copied(rho0: Any) -> Any:
-    if isinstance(rho0, list | tuple):
-        return tuple(unstacked(state).copy() for state in rho0)
-    return None if rho0 is None else unstacked(rho0).copy()

@@ -14,11 +14,30 @@ _PACKAGE = "qutip_pareto"
 # Each module that has gone, and where its private names are now. Public ones are at the top level.
 _GONE: dict[str, dict[str, str | None]] = {
     "_state": {"State": "core.state"},
+    "dynamics.bases": {},
+    "dynamics.exponentials": dict.fromkeys(("Diagonalised", "Exponentials", "Table")),
+    "dynamics.model": {"SlotModel": None},
+    "dynamics.propagation": {"Workspace": None},
+    "kinematics.outlook": {},
+    "objectives.single": {},
+    "solver.apparatus": {},
+    "solver.front": {},
+    "solver.loading": {"_propagators": "storage.pickles"},
+    "solver.loop_result": {},
+    "solver.result": {"_resolved": "storage.pickles"},
+    "solver.track": {},
 }
 
 
 class StandIn:
     """Takes the attributes of an object whose class is no more."""
+
+
+def _propagators(*arguments: object) -> None:
+    """Format 1 put off computing a propagator with a call of this function, or of the next."""
+
+
+_resolved = _propagators
 
 
 class _GoneModules:

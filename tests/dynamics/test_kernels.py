@@ -7,9 +7,10 @@ from scipy.linalg import expm
 
 import qutip_pareto as qp
 from qutip_pareto.core.state import read_state
-from qutip_pareto.dynamics import propagation
-from qutip_pareto.dynamics.probe import Probe
-from qutip_pareto.dynamics.unitary import Squares, UnitaryKernel
+from qutip_pareto.dynamics.kernels import propagation
+from qutip_pareto.dynamics.member import Member
+from qutip_pareto.objectives.readouts import Pulse, Readouts, Setting
+from qutip_pareto.solver.problem.limit import GapResidual
 from tests.problems import (
     TIGHT,
     forty_projectors,
@@ -107,11 +108,11 @@ def test_the_gramian_of_a_pure_state_has_rank_20():
 def test_a_condensed_residual_predicts_the_same_cost():
     H, rho0, tlist, _ = ladder()
     system, rng = qp.ControlSystem(H, tlist), np.random.default_rng(0)
-    probe = Probe(read_state(rho0, "rho0"), np.empty((0, 11, 11)))
-    run = UnitaryKernel(system._model, probe)(system.guess * system._model.angle_per_value)
-    basis = qutip.rand_unitary(11, seed=1).full()
-    squares = Squares(basis, np.arange(121), rng.random(121), np.empty(0))
-    whole, condensed = (run.slopes(squares, False, condense) for condense in (False, True))
+    setting = Setting(read_state(rho0, "rho0"), lossy=False)
+    member = Member(system._model, system._terms, Readouts(setting, [], {}))
+    run = member.evolve(Pulse(system.guess, tlist))
+    gap = GapResidual(setting, qutip.rand_unitary(11, seed=1).full(), rng.random(10))
+    whole, condensed = (member.jacobians(run, [gap], False, condense) for condense in (False, True))
     assert len(condensed.residual) <= 122 < len(whole.residual)
     for change in rng.normal(size=(5, 1024)):
         costs = [np.linalg.norm(r + jacobian @ change) for r, jacobian, _ in (whole, condensed)]

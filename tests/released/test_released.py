@@ -87,6 +87,7 @@ def test_a_stopped_loop_keeps_its_measurements(version, tmp_path):
     before = expected(version, "stopped loop")
     loop = examples.loop(checkpoint=checkpoint(version, "loop", tmp_path))
     assert np.isfinite(loop.result.values).all()
+    assert len(loop._controller._laboratory._readings) == len(before["values"])
     loop.tell(examples.laboratory()(loop.ask(), loop.plan))
     for key, rows in before.items():
         assert loop.result.history[key][:-1].tolist() == rows

@@ -214,3 +214,19 @@ def test_a_front_with_breaks_says_why_it_has_fewer_points():
     assert front.success
     assert len(front) < 20
     assert f"20 searches gave {len(front)} points" in front.message
+
+
+@pytest.mark.parametrize("populations", [[0.6, 0.4], [0.5, 0.5]])
+def test_a_mixed_target_under_loss_is_reached_and_not_overshot(populations):
+    wanted, c_ops = qutip.qdiags(populations, 0), [0.3 * qutip.sigmam(), 0.1 * qutip.sigmap()]
+    result = qp.motcsolve(
+        [Z, [X, None]], DOWN, TLIST, qp.TargetState(wanted), c_ops, bounds=(-1, 1)
+    )
+    assert (result.replay().final_state - wanted).norm() < 1e-6
+    assert result.values == pytest.approx([wanted.purity()])
+
+
+def test_a_target_of_another_spectrum_is_named_beside_other_objectives_too():
+    wanted = [qp.TargetState(qutip.qdiags([0.7, 0.3], 0)), X]
+    for solve in (qp.motcsolve, qp.paretosolve):
+        assert "a distance of 0.424" in solve([Z, [X, None]], UP, TLIST, wanted).message

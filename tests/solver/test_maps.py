@@ -1,5 +1,8 @@
 import os
+import pickle
 import signal
+import subprocess
+import sys
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
@@ -8,7 +11,8 @@ import qutip
 from distributed import Client, LocalCluster
 
 import qutip_pareto as qp
-from qutip_pareto.solver import job
+from qutip_pareto.solver.options import Options
+from qutip_pareto.solver.runtime import budget, context
 from tests.problems import random_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*multi-threaded:DeprecationWarning")
@@ -48,7 +52,7 @@ class Counting(ThreadPoolExecutor):
 
 
 def test_a_local_front_fresh_starts_and_members_go_through_the_map(monkeypatch):
-    monkeypatch.setattr(job, "_SECONDS_TO_SPREAD", 0)
+    monkeypatch.setattr(context, "_SECONDS_TO_SPREAD", 0)
     tlist, ensemble = np.linspace(0, 6, 13), qp.Ensemble.around([Z, [X, 0.3]], amplitudes=[1, 1.2])
     for solve in [
         lambda **options: qp.paretosolve(
@@ -62,10 +66,46 @@ def test_a_local_front_fresh_starts_and_members_go_through_the_map(monkeypatch):
         assert executor.count > 1
 
 
-def test_a_failed_task_costs_only_its_own_points():
-    with Counting(lost=[2]) as executor, pytest.warns(UserWarning, match="task failed.*gone"):
-        partial = front(map=executor)
-    assert np.array_equal(partial.values, np.delete(front().values, range(10, 20), axis=0))
+def test_a_lost_task_is_done_here_with_one_warning():
+    with Counting(lost=[1, 2]) as executor, pytest.warns(UserWarning, match="lost.*gone") as caught:
+        assert_same(front(map=executor), front())
+    assert len(caught) == 1
+
+
+def test_a_cost_that_cannot_be_pickled_is_still_lowered():
+    def lean(**options):
+        problem = [Z, [X, None]], UP, np.linspace(0, 6, 13), [X, Z]
+        return qp.paretosolve(
+            *problem, points=3, cost=lambda u: ((u**2).sum(), 2 * u), options=options
+        )
+
+    with pytest.warns(UserWarning, match="pickle") as caught:
+        assert_same(lean(map="parallel"), lean())
+    assert sum(warning.category is UserWarning for warning in caught) == 1
+
+
+def test_a_script_without_a_guard_works_under_spawn_and_is_told_what_to_add(tmp_path):
+    (tmp_path / "script.py").write_text(
+        "import multiprocessing, numpy, qutip, qutip_pareto as qp\n"
+        "qutip.solver.parallel.mp_context = multiprocessing.get_context('spawn')\n"
+        "X, Z, options = qutip.sigmax(), qutip.sigmaz(), {'map': 'parallel', 'num_cpus': 1}\n"
+        "problem = [Z, [X, None]], qutip.basis(2), numpy.arange(9), [X, Z]\n"
+        "print(qp.paretosolve(*problem, options=options).success)\n"
+    )
+    ran = subprocess.run([sys.executable, tmp_path / "script.py"], capture_output=True, text=True)
+    assert ran.stdout.split() == ["True"]
+    assert "UserWarning: options['map'] lost a task" in ran.stderr
+    assert '__name__ == "__main__"' in ran.stderr.split("UserWarning")[-1]
+
+
+def test_a_worker_with_another_clock_gets_the_time_that_is_left(monkeypatch):
+    sent, now = pickle.dumps(budget.Budget(Options(timeout=100), seconds=60)), [1e9]
+    monkeypatch.setattr(budget, "time", type("Clock", (), {"monotonic": lambda: now[0]}))
+    received = pickle.loads(sent)
+    now[0] += 39
+    assert not received.exhausted
+    now[0] += 2
+    assert received.exhausted == "timeout"
 
 
 class DiesOnce:

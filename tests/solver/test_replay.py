@@ -9,6 +9,7 @@ import qutip
 from scipy.io import loadmat
 
 import qutip_pareto as qp
+from tests.problems import replayed_values
 
 X, Y, Z, UP = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz(), qutip.basis(2, 0)
 H, TLIST = [Z, [X, None], [Y, None]], 2 + np.linspace(0, 10, 41)
@@ -90,7 +91,8 @@ def test_a_rate_that_straddles_slots_keeps_the_area_and_warns(result, tmp_path):
     times, *pulse = np.loadtxt(tmp_path / "pulse.csv", delimiter=",", skiprows=1).T
     assert np.diff(times) == pytest.approx(0.16)
     assert 0.16 * np.sum(pulse, axis=1) == pytest.approx(0.25 * result.controls.sum(axis=1))
-    assert len(caught) == 1
+    x = replayed_values(H, UP, times, [X], np.array(pulse)[:, :-1])[0]
+    assert f"x from 0.3 to {x:.6g}" in str(caught[0].message)
 
 
 def test_bad_exports_are_refused(result, tmp_path):

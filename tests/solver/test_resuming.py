@@ -9,8 +9,9 @@ import pytest
 import qutip
 
 import qutip_pareto as qp
-from qutip_pareto.solver import journal
-from qutip_pareto.solver.job import Job
+from qutip_pareto.dynamics.member import Member
+from qutip_pareto.solver.runtime import checkpoint
+from qutip_pareto.storage import archive
 from tests.problems import random_problem
 
 PROBLEM = random_problem(4, 1, "full", 1)
@@ -32,14 +33,22 @@ def pulses(solved):
     )
 
 
-def strike(patch, count, action):
-    """Run an action before the evaluation with this number."""
-    calls, recall = iter(range(10**6)), Job.recall
-    patch(Job, "recall", lambda job, x: action() if next(calls) == count else recall(job, x))
+def strike(patch, count=None, action=None):
+    """Run an action before the propagation with this number. Returns a list of those made."""
+    made, evolve = [], Member.evolve
+
+    def watched(member, pulse):
+        if len(made) == count:
+            action()
+        made.append(pulse)
+        return evolve(member, pulse)
+
+    patch(Member, "evolve", watched)
+    return made
 
 
 def killed(path, count):
-    journal._WRITING_SHARE = 0.5
+    checkpoint._WRITING_SHARE = 0.5
     strike(setattr, count, lambda: os.kill(os.getpid(), signal.SIGKILL))
     SOLVES["front"](checkpoint=path)
 
@@ -71,7 +80,36 @@ def test_ctrl_c_gives_back_what_is_done_and_resumes(name, share, tmp_path, monke
         strike(patched.setattr, int(share * whole.stats["evaluations"]), interrupt)
         with pytest.warns(UserWarning, match="Interrupted"):
             assert not SOLVES[name](checkpoint=tmp_path / "run").success
+    stages = len(archive.read(tmp_path / "run", "checkpoint")["entries"])
+    made = strike(monkeypatch.setattr)
     assert np.array_equal(pulses(SOLVES[name](checkpoint=tmp_path / "run")), pulses(whole))
+    # Resuming propagates the saved pulse of each stage, and then only what was left.
+    assert len(made) <= (1 - share) * whole.stats["evaluations"] + stages + 5
+    assert share < 0.5 or len(made) < 0.8 * whole.stats["evaluations"]
+
+
+@pytest.mark.parametrize("fault", ["disk", "folder"])
+def test_a_checkpoint_that_cannot_be_written_does_not_end_the_run(fault, tmp_path, monkeypatch):
+    def full_disk(*arguments):
+        raise OSError("No space left on device")
+
+    whole, path = SOLVES["front"](), tmp_path / "scratch" / "run"
+    path.parent.mkdir()
+    faults = {
+        "disk": lambda: monkeypatch.setattr(archive, "write", full_disk),
+        "folder": lambda: shutil.rmtree(path.parent),
+    }
+    strike(monkeypatch.setattr, 5, faults[fault])
+    with pytest.warns(UserWarning, match="could not be written") as caught:
+        assert np.array_equal(pulses(SOLVES["front"](checkpoint=path)), pulses(whole))
+    assert len(caught) == 1
+    assert path.exists()
+
+
+def test_entries_are_named_for_what_they_are(tmp_path):
+    SOLVES["front"](checkpoint=tmp_path / "run")
+    entries = archive.read(tmp_path / "run", "checkpoint")["entries"]
+    assert "exact/from point 10/point 13/start 0/" in entries
 
 
 @pytest.mark.filterwarnings("ignore:Stopped at")

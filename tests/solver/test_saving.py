@@ -155,7 +155,7 @@ def test_truncated_foreign_newer_and_oversized_files_are_refused(tmp_path, monke
         with pytest.raises(ValueError, match="truncated, damaged or not"):
             qp.load(path)
     for changes, words in [
-        ({"version": 2}, "newer format version 2"),
+        ({"version": 99}, "newer format version 99"),
         ({"format": "other"}, "not a qutip-pareto file"),
         ({"kind": "checkpoint"}, "holds a checkpoint"),
         ({"content": {"times": {"$array": "float64", "offset": 0, "shape": [10**12]}}}, "damaged"),

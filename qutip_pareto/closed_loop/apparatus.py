@@ -1,0 +1,70 @@
+"""A simulated laboratory, to try a closed loop on."""
+
+from dataclasses import replace
+
+from numpy.typing import ArrayLike
+from qutip import Qobj
+
+from ..core.arrays import Array
+from ..core.checks import Seed, random_generator, real_number
+from ..core.coefficients import Args
+from ..core.state import unstacked
+from ..dynamics import ControlSystem
+from ..dynamics.terms import Collapse, Hamiltonian, read_terms
+from ..measurement import MeasurementPlan
+
+
+class SimulatedApparatus:
+    """An experiment for :meth:`ClosedLoop.run`, with shot noise, field noise and hidden errors.
+
+    Parameters
+    ----------
+    H, rho0, tlist, c_ops, args
+        The true system. Its guesses play no part.
+    drift_factor, drive_factor : float, default: 1
+        Factors on the constant terms and on the controls.
+    field_noise : float, default: 0
+        The relative standard deviation of each control's strength, from pulse to pulse.
+    seed : int or numpy.random.Generator, optional
+    """
+
+    def __init__(
+        self,
+        H: Hamiltonian,
+        rho0: Qobj,
+        tlist: ArrayLike,
+        c_ops: Collapse = None,
+        *,
+        drift_factor: float = 1.0,
+        drive_factor: float = 1.0,
+        field_noise: float = 0.0,
+        args: Args = None,
+        seed: Seed = None,
+    ) -> None:
+        terms = read_terms(H).unguessed()
+        drift, drive = (
+            real_number(drift_factor, "drift_factor"),
+            real_number(drive_factor, "drive_factor"),
+        )
+        terms = replace(
+            terms,
+            constant=tuple(term.times(drift) for term in terms.constant),
+            controls=tuple(term.times(drive) for term in terms.controls),
+        )
+        self._system = ControlSystem(terms, tlist, c_ops, args=args)
+        self._system._read_state(rho0)
+        self._rho0, self._rng = unstacked(rho0).copy(), random_generator(seed)
+        self._noise = real_number(field_noise, "field_noise")
+
+    def state(self, controls: ArrayLike) -> Qobj:
+        """The true final state without noise, which no real laboratory would tell."""
+        evolution, start = self._system.propagator(controls), self._rho0
+        if evolution.issuper:
+            return evolution(start)
+        return evolution @ start if start.isket else evolution @ start @ evolution.dag()
+
+    def __call__(self, controls: ArrayLike, plan: MeasurementPlan) -> Array:
+        """Counts for ``plan.bases``, with ``plan.shots`` each."""
+        pulse = self._system._pulse(controls)
+        jitter = 1 + self._noise * self._rng.normal(size=(len(pulse), 1))
+        return plan.simulate(self.state(jitter * pulse), seed=self._rng)

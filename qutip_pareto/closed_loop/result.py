@@ -1,0 +1,59 @@
+"""The result of a closed loop."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..core.arrays import Array
+from ..core.display import Summarized, Summary
+from ..objectives import ParetoObjective
+from ..solver.results.figures import PulseFigures
+from ..solver.results.waveform import Waveform
+from ..storage.saveable import Saveable
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LoopResult(Summarized, Saveable, PulseFigures, Waveform):
+    """A pulse, and what was measured with it.
+
+    Attributes
+    ----------
+    success : bool
+        Whether fresh measurements found every value within ``tol``, with errors below half that.
+    message : str
+    times : ndarray, shape (K + 1,)
+    controls : ndarray, shape (controls, K)
+    values : ndarray, shape (m,)
+        As measured.
+    errors : ndarray, shape (m,)
+        One standard error of each.
+    objectives : ParetoObjective
+    history : dict of ndarray
+        The ``"controls"``, ``"values"`` and ``"errors"`` of every pulse that was sent.
+    stats : dict
+        The numbers of ``"pulses"`` and ``"shots"``.
+    """
+
+    success: bool
+    message: str
+    times: Array
+    controls: Array
+    values: Array
+    errors: Array
+    objectives: ParetoObjective
+    history: dict[str, Array]
+    stats: dict[str, Any]
+
+    _KIND = "loop result"
+    _PLAIN = ("success", "message", "times", "controls", "values", "errors", "history", "stats")
+
+    def _summary(self) -> Summary:
+        spent = f"{self.stats['pulses']} pulses, {self.stats['shots']} shots"
+        facts = [("success", str(self.success)), ("message", self.message), ("spent", spent)]
+        columns = zip(
+            self.objectives.labels, self.objectives, self.values, self.errors, strict=True
+        )
+        rows = [
+            (label, item._goal(), f"{value:.5g}", f"{error:.2g}")
+            for label, item, value, error in columns
+        ]
+        return Summary("LoopResult", facts, ("objective", "goal", "value", "error"), rows)

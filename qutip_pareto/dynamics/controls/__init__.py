@@ -1,0 +1,1 @@
+"""From the parameters of a search to a pulse."""

@@ -1,0 +1,133 @@
+"""Sets of functions from which pulses are built."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.interpolate import BSpline
+
+from ...core.arrays import Array
+from ...core.checks import real_array, whole_number
+from ...core.memory import require_memory
+
+_MOST_FUNCTIONS = 100_000
+_HIGHEST_DEGREE = 100
+
+
+class PulseBasis:
+    """Functions of time, which may be combined so that the first and the last slot are zero."""
+
+    zero_ends: bool
+
+    def _functions(self, edges: Array) -> Array:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        settings = ", ".join(f"{name}={value}" for name, value in vars(self).items())
+        return f"{type(self).__name__}({settings})"
+
+
+class Fourier(PulseBasis):
+    """A constant, and sines and cosines.
+
+    Parameters
+    ----------
+    modes : int or array_like
+        The number of harmonics of 2π/T. Or a list of angular frequencies, in which a zero
+        stands for the constant.
+    zero_ends : bool, default: False
+        Allow only pulses that are zero in the first and the last slot.
+    """
+
+    def __init__(self, modes: int | ArrayLike, *, zero_ends: bool = False) -> None:
+        if isinstance(modes, float):
+            raise TypeError(
+                f"modes must be a number of harmonics or a list of frequencies, but is {modes}. "
+                f"For one frequency, write [{modes}]."
+            )
+        self.modes: int | Array
+        if np.iterable(modes):
+            self.modes = _frequencies(modes, "modes")
+        else:
+            self.modes = whole_number(modes, "modes", 1, _MOST_FUNCTIONS)
+        self.zero_ends = zero_ends
+
+    def _functions(self, edges: Array) -> Array:
+        if isinstance(self.modes, int):
+            return _waves(2 * np.pi * np.arange(self.modes + 1) / (edges[-1] - edges[0]), edges)
+        return _waves(self.modes, edges)
+
+
+class BSplines(PulseBasis):
+    """Smooth envelopes on evenly spaced knots, each times the sine and cosine of each carrier.
+
+    Parameters
+    ----------
+    count : int
+        The number of splines.
+    carriers : array_like, default: (0,)
+        Angular frequencies.
+    degree : int, default: 3
+    zero_ends : bool, default: False
+        Allow only pulses that are zero in the first and the last slot.
+    """
+
+    def __init__(
+        self, count: int, carriers: ArrayLike = (0,), *, degree: int = 3, zero_ends: bool = False
+    ) -> None:
+        self.degree = whole_number(degree, "degree", 0, _HIGHEST_DEGREE)
+        self.count = whole_number(count, "count", self.degree + 1, _MOST_FUNCTIONS)
+        self.carriers, self.zero_ends = _frequencies(carriers, "carriers"), zero_ends
+
+    def _functions(self, edges: Array) -> Array:
+        _require_room(2 * self.count * len(self.carriers), edges)
+        middles = (edges[:-1] + edges[1:]) / 2
+        places = (middles - middles[0]) / (np.ptp(middles) or 1)
+        knots = np.pad(np.linspace(0, 1, self.count - self.degree + 1), self.degree, "edge")
+        splines = BSpline.design_matrix(places, knots, self.degree).toarray()
+        splines = splines[:, 1:-1] if self.zero_ends else splines
+        return (splines[:, :, None] * _waves(self.carriers, edges)[:, None]).reshape(
+            len(places), -1
+        )
+
+
+def basis_matrix(basis: Any, edges: Array) -> Array:
+    """The functions' slot values as columns."""
+    slots = len(edges) - 1
+    if isinstance(basis, PulseBasis):
+        matrix = basis._functions(edges)
+        if basis.zero_ends and matrix.size:
+            ends = matrix[[0, -1]]
+            matrix = matrix - matrix @ np.linalg.pinv(ends, rcond=1e-10) @ ends
+            matrix[[0, -1]] = 0
+            matrix[np.abs(matrix) < 1e-13] = 0
+    else:
+        matrix = real_array(basis, "basis")
+        if matrix.ndim != 2 or not {slots, slots + 1} & set(matrix.shape):
+            raise ValueError(
+                f"basis must be a Fourier, BSplines or a matrix of shape ({slots}, functions), "
+                f"but has shape {matrix.shape}."
+            )
+        matrix = (matrix if len(matrix) in (slots, slots + 1) else matrix.T)[:slots]
+    if not matrix.any():
+        raise ValueError("basis holds no function but zero. Use more functions, or more slots.")
+    return matrix[:, matrix.any(axis=0)]
+
+
+def _frequencies(values: Any, name: str) -> Array:
+    frequencies = np.atleast_1d(real_array(values, name))
+    if frequencies.ndim != 1 or not frequencies.size:
+        raise ValueError(f"{name} must list one or more angular frequencies.")
+    return frequencies
+
+
+def _require_room(functions: int, edges: Array) -> None:
+    what = f"basis, with {functions} functions on {len(edges) - 1} slots,"
+    require_memory(32.0 * functions * len(edges), what, "Use fewer of either.")
+
+
+def _waves(frequencies: Array, edges: Array) -> Array:
+    _require_room(2 * len(frequencies), edges)
+    phases = np.outer((edges[:-1] + edges[1:]) / 2 - edges[0], frequencies)
+    waves = np.hstack([np.cos(phases), np.sin(phases)])
+    return waves[:, np.abs(waves).max(axis=0) > 1e-9]

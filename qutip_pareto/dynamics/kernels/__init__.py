@@ -1,0 +1,1 @@
+"""From slot coefficients to an evolution and its derivatives."""

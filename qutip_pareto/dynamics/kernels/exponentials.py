@@ -1,0 +1,193 @@
+"""The propagators of single slots, exp(−i Σ_a x_a G_a), and their exact derivatives."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array, dagger, real_rows
+
+_TABLE_ERROR = 1e-15
+# Beyond this many coefficients, reading a table costs more than diagonalising each slot.
+_LARGEST_TABLE = 800
+# A table must also pay for its construction within a few propagations.
+_NODES_PER_SLOT = 4
+_TABLE_ENTRIES = 2**21
+_TABLES_KEPT = 4
+# Enough for 1e-16 at a norm of one half.
+_SERIES_ORDER = 14
+_SMALLEST_RADIUS = 2.0**-8
+
+
+class Diagonalised:
+    """Exponentials by diagonalising every slot: the general way, and the tables' source."""
+
+    def __init__(self, generators: Array, coordinates: Array) -> None:
+        self._generators = generators
+        self._levels, self._vectors = np.linalg.eigh(np.tensordot(coordinates.T, generators, 1))
+
+    def propagators(self, out: Array | None = None) -> Array:
+        phases = np.exp(-1j * self._levels)
+        return self._vectors * phases[:, None, :] @ dagger(self._vectors)
+
+    def derivatives(self, axis: int, out: Array | None = None) -> Array:
+        """Times 1 − i, which makes the real part of a tangent the sum of its two parts."""
+        # The divided differences of exp(−ix), in a form that is exact for equal levels too.
+        half = np.exp(-0.5j * self._levels)
+        spacing = self._levels[:, :, None] - self._levels[:, None, :]
+        kernel = (-1 - 1j) * half[:, :, None] * half[:, None, :] * np.sinc(spacing / (2 * np.pi))
+        inverse = dagger(self._vectors)
+        rotated = inverse @ (self._generators[axis] @ self._vectors)
+        return self._vectors @ (kernel * rotated) @ inverse
+
+
+class Series:
+    """The same for generators that are not Hermitian, by a scaled and squared series."""
+
+    def __init__(self, generators: Array, coordinates: Array) -> None:
+        reach = np.abs(coordinates).sum(axis=0).max()
+        self._squarings = max(math.ceil(math.log2(2 * reach + 1e-300)), 0)
+        self._generators = -1j * generators / 2**self._squarings
+        self._exponent = np.tensordot(coordinates.T, self._generators, 1)
+        # Horner's partial sums, then the squares. The derivatives need them all again.
+        one = np.eye(generators.shape[-1])
+        self._stages = [one + 0 * self._exponent]
+        for order in range(_SERIES_ORDER, 0, -1):
+            self._stages.append(one + self._exponent @ self._stages[-1] / order)
+        for _ in range(self._squarings):
+            self._stages.append(self._stages[-1] @ self._stages[-1])
+
+    def propagators(self, out: Array | None = None) -> Array:
+        return self._stages[-1]
+
+    def derivatives(self, axis: int, out: Array | None = None) -> Array:
+        slope = np.zeros_like(self._exponent)
+        for order, stage in zip(range(_SERIES_ORDER, 0, -1), self._stages, strict=False):
+            slope = (self._generators[axis] @ stage + self._exponent @ slope) / order
+        for stage in self._stages[_SERIES_ORDER:-1]:
+            slope = stage @ slope + slope @ stage
+        return slope
+
+
+class Table:
+    """Chebyshev coefficients of the exponential and its derivatives, over a box."""
+
+    def __init__(
+        self, method: Callable[[Array], Any], centres: Array, radii: Array, controls: int
+    ) -> None:
+        self._centres = centres
+        self._radii = np.where(radii > 0, radii, 1.0)
+        self._orders = [_order(radius) for radius in radii]
+        angles = [np.pi * (np.arange(order) + 0.5) / order for order in self._orders]
+        grid = np.array(np.meshgrid(*map(np.cos, angles), indexing="ij")).reshape(len(radii), -1)
+        exact = method(centres[:, None] + radii[:, None] * grid)
+
+        def coefficients(samples: Array) -> Array:
+            rows = real_rows(samples)
+            for axis, nodes in enumerate(angles):
+                before = math.prod(self._orders[:axis])
+                rows = _cosine_transform(nodes) @ rows.reshape(before, len(nodes), -1)
+            return rows.reshape(len(samples), -1)
+
+        self.propagators = coefficients(exact.propagators())
+        self.derivatives = [coefficients(exact.derivatives(axis)) for axis in range(controls)]
+
+    def polynomials(self, coordinates: Array) -> Array:
+        """The product polynomials in each slot, shape (K, coefficients)."""
+        slots = coordinates.shape[1]
+        scaled = (coordinates - self._centres[:, None]) / self._radii[:, None]
+        product = np.ones((1, slots))
+        for x, order in zip(scaled, self._orders, strict=True):
+            if order > 1:
+                factor = _chebyshev(x, order)
+                product = (
+                    (product[:, None] * factor).reshape(-1, slots) if len(product) > 1 else factor
+                )
+        return product.T
+
+
+class Tabulated:
+    """Exponentials read from a table: one real matrix product for all slots."""
+
+    def __init__(self, table: Table, coordinates: Array) -> None:
+        self._table = table
+        self._polynomials = table.polynomials(coordinates)
+
+    def propagators(self, out: Array) -> Array:
+        np.matmul(self._polynomials, self._table.propagators, out=real_rows(out))
+        return out
+
+    def derivatives(self, axis: int, out: Array) -> Array:
+        np.matmul(self._polynomials, self._table.derivatives[axis], out=real_rows(out))
+        return out
+
+
+class Exponentials:
+    """Chooses between tables and a direct ``method``, for generators of norm at most one.
+
+    The first ``controls`` axes change from call to call. ``given`` holds the other
+    coordinates (drift and fixed terms) of each slot.
+    """
+
+    def __init__(self, generators: Array, given: Array, method: type) -> None:
+        self._method, self._size = partial(method, generators), generators.shape[-1]
+        self._given = given
+        self._controls = len(generators) - len(given)
+        low, high = given.min(axis=1), given.max(axis=1)
+        self._centres = np.concatenate([np.zeros(self._controls), (low + high) / 2])
+        self._given_radii = (high - low) / 2
+        self._tables: dict[bytes, Table] = {}
+
+    def at(self, angles: Array) -> Callable[[slice], Any]:
+        """Gives the exponentials of any block of slots."""
+        coordinates = np.concatenate([angles, self._given])
+        # The box depends on these angles alone, so no result depends on earlier calls.
+        reach = np.abs(angles).max(axis=1).clip(_SMALLEST_RADIUS)
+        radii = np.concatenate([1.5 ** np.ceil(np.log(reach) / np.log(1.5)), self._given_radii])
+        key = radii.tobytes()
+        table = self._tables.get(key)
+        if table is None:
+            affordable = min(
+                _LARGEST_TABLE, _NODES_PER_SLOT * angles.shape[1], _TABLE_ENTRIES / self._size**2
+            )
+            if math.prod(map(_order, radii)) > affordable:
+                return lambda part: self._method(coordinates[:, part])
+            table = Table(self._method, self._centres, radii, self._controls)
+            self._tables = dict([*self._tables.items(), (key, table)][-_TABLES_KEPT:])
+        return lambda part: Tabulated(table, coordinates[:, part])
+
+
+def _chebyshev(x: Array, order: int) -> Array:
+    """T_0 … T_(order − 1), doubling their number each time by T_(m+k) = 2 T_m T_k − T_(m−k)."""
+    rows = np.empty((order, len(x)))
+    rows[0], rows[1] = 1, x
+    for power in range((order - 2).bit_length()):
+        m = 2**power
+        new = rows[m + 1 : 2 * m + 1]
+        np.multiply(rows[1 : len(new) + 1], 2 * rows[m], out=new)
+        new -= rows[m - len(new) : m][::-1]
+    return rows
+
+
+@lru_cache(256)
+def _order(radius: float) -> int:
+    """How many Chebyshev polynomials an axis of this half-width needs.
+
+    On the Bernstein ellipse ρ the exponential is at most exp(radius (ρ − 1/ρ) / 2), so
+    coefficient n is at most 2 (e · radius / 2n)ⁿ, by the choice ρ = 2n / radius.
+    """
+    if radius == 0:
+        return 1
+    for order in range(1, _LARGEST_TABLE + 1):
+        if order * math.log(math.e * radius / (2 * order)) < math.log(_TABLE_ERROR / 2):
+            return order
+    return _LARGEST_TABLE + 1
+
+
+def _cosine_transform(angles: Array) -> Array:
+    """From values at the nodes cos(angles) to Chebyshev coefficients."""
+    transform = 2 / len(angles) * np.cos(np.outer(np.arange(len(angles)), angles))
+    transform[0] /= 2
+    return transform

@@ -1,0 +1,79 @@
+"""The protocol of a kernel, and of the evolution that it gives."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, Self
+
+from qutip import Qobj
+
+from ...core.arrays import Array
+from ...objectives.readouts import Inputs, Residual
+from .model import SlotModel
+
+
+@dataclass(frozen=True)
+class Workload:
+    """What is to be propagated, with the inputs that need most derivatives first.
+
+    ``losses`` is None if the vectors are kets. ``costates`` is how many vectors a Jacobian takes.
+    """
+
+    model: SlotModel
+    losses: tuple[Qobj, ...] | None
+    inputs: tuple[Inputs, ...]
+    costates: int = 0
+
+    @property
+    def columns(self) -> int:
+        """The vectors that go forward twice or back once, in an evaluation and its Jacobian."""
+        return 2 * sum(len(inputs.vectors) for inputs in self.inputs) + self.costates
+
+
+class Costates(NamedTuple):
+    """For each of some values, its gradient by the final vectors of ``inputs``."""
+
+    inputs: Inputs
+    gradients: Array
+
+
+class Jacobians(NamedTuple):
+    """Some residuals, their Jacobian, and that of some values."""
+
+    residual: Array
+    of_residual: Array
+    of_values: Array
+
+
+class Evolution(ABC):
+    """One pulse, propagated. Derivatives are by the slots' angles, control after control."""
+
+    @abstractmethod
+    def final(self, inputs: Inputs) -> Array:
+        """The evolved vectors, without the phase that the generators' traces give."""
+
+    @abstractmethod
+    def jacobians(
+        self, costates: Sequence[Costates], residuals: Sequence[Residual], condense: bool
+    ) -> Jacobians:
+        """To ``condense`` a residual is to return any pair (r, J) with the same |r + J δ|."""
+
+    def propagator(self) -> Array | None:
+        """The whole of it, if that takes no further propagation."""
+        return None
+
+
+class Kernel(ABC):
+    """A way to propagate. ``seconds`` is its estimate for one evaluation with its Jacobian."""
+
+    seconds: float
+    # Whether the Jacobian of a residual of many rows costs little more than that of one value.
+    offers_residuals: ClassVar[bool] = False
+
+    @classmethod
+    @abstractmethod
+    def for_workload(cls, workload: Workload) -> Self | None:
+        """The kernel, or None if it does not serve here."""
+
+    @abstractmethod
+    def __call__(self, angles: Array) -> Evolution: ...

@@ -1,0 +1,116 @@
+"""One propagation of a unitary frame through all slots, in blocks."""
+
+import math
+import threading
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from .exponentials import Exponentials
+
+# Entries of the matrices of one block, which should stay in the cache,
+_BLOCK_ENTRIES = 2**16
+# and of all frames, up to which they are kept for the derivatives and not computed again.
+KEPT_ENTRIES = 2**22
+
+
+class Workspace(threading.local):
+    """Scratch arrays kept between calls: fresh ones would cost half the time in page faults."""
+
+    def __init__(self) -> None:
+        self._buffers: dict[str, Array] = {}
+        # Once glibc has freed a block this large, it recycles all smaller ones too.
+        np.empty(4_000_000)
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Workspace, ()
+
+    def take(self, name: str, *shape: int) -> Array:
+        size = math.prod(shape)
+        if name not in self._buffers or self._buffers[name].size < size:
+            self._buffers[name] = np.empty(size, complex)
+        return self._buffers[name][:size].reshape(shape)
+
+
+def blocks(slots: int, size: int) -> list[slice]:
+    count = math.ceil(slots / max(_BLOCK_ENTRIES // size**2, 8))
+    cuts = [slots * k // count for k in range(count + 1)]
+    return list(map(slice, cuts, cuts[1:]))
+
+
+class Propagation:
+    """The columns of a unitary ``start``, carried through the slots to ``frame``.
+
+    The traces of the generators are left out, so ``frame`` lacks a global phase. Frames are
+    held transposed, so that the inner product of two of their vectors is one of real rows.
+    """
+
+    def __init__(
+        self, exponentials: Exponentials, angles: Array, start: Array, workspace: Workspace
+    ) -> None:
+        self._exponentials, self._angles, self._workspace = exponentials, angles, workspace
+        self._start, self._kept = start.T, None
+        last = self._start
+        if angles.shape[1] * start.size <= KEPT_ENTRIES:
+            self._kept = list(self._blocks())
+        for _, _, frames in self._blocks():
+            last = frames[-1]
+        self.frame = last.T.copy()
+
+    def tangents(self, columns: int) -> Iterator[tuple[slice, Array]]:
+        """The last columns of frame† ∂frame as real rows, which ``unpack`` makes matrices of.
+
+        They come block by block, with their places among the angles, in scratch space.
+        """
+        size, take = len(self.frame), self._workspace.take
+        controls, slots = self._angles.shape
+        for part, exponentials, frames in self._blocks():
+            count = part.stop - part.start
+            for control in range(controls):
+                slopes = exponentials.derivatives(control, take("slots", count, size, size))
+                moved, after = take("moved", count, columns, size), frames[1:]
+                np.matmul(frames[:-1, -columns:], slopes.swapaxes(1, 2), out=moved)
+                if columns == size:
+                    # A whole tangent is anti-Hermitian, so the sum of its real and imaginary parts
+                    # holds all of it. The derivatives' factor 1 − i makes that sum a real part.
+                    moved, after = moved.view(float), after.view(float)
+                else:
+                    np.conjugate(moved, out=moved)
+                packed = slopes.view(moved.dtype).ravel()[: count * columns * size]
+                np.matmul(moved, after.swapaxes(1, 2), out=packed.reshape(count, columns, size))
+                places = slice(control * slots + part.start, control * slots + part.stop)
+                yield places, packed.view(float).reshape(count, -1)
+
+    def _blocks(self) -> Iterator[tuple[slice, Any, Array]]:
+        if self._kept is not None:
+            yield from self._kept
+            return
+        frame, read = self._start, self._exponentials.at(self._angles)
+        for part in blocks(self._angles.shape[1], len(frame)):
+            exponentials = read(part)
+            steps = self._workspace.take("slots", part.stop - part.start, len(frame), len(frame))
+            frames = running_products(exponentials.propagators(steps), frame, transposed=True)
+            frame = frames[-1]
+            yield part, exponentials, frames
+
+
+def unpack(rows: Array, size: int, columns: int) -> Array:
+    """The transposed tangents, shape (rows, columns, N)."""
+    if columns < size:
+        return (0.5 + 0.5j) * rows.view(complex).conj().reshape(len(rows), columns, size)
+    packed = rows.reshape(len(rows), size, size)
+    return (0.5 + 0.5j) * packed + (0.5j - 0.5) * packed.swapaxes(1, 2)
+
+
+def running_products(steps: Array, start: Array, transposed: bool = False) -> Array:
+    """steps[k − 1] ⋯ steps[0] · start for k = 0 … K. It can take and give them transposed."""
+    products = np.empty((len(steps) + 1, *start.shape), steps.dtype)
+    products[0] = start
+    views = list(products)
+    factors = (views, steps.swapaxes(1, 2)) if transposed else (steps, views)
+    # The loop runs in C, where it costs less than the products themselves.
+    deque(map(np.ndarray.dot, *factors, views[1:]), maxlen=0)
+    return products

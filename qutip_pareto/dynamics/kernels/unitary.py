@@ -1,0 +1,148 @@
+"""The kernel for closed systems of few levels, which carries the whole propagator."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+from scipy.linalg.lapack import dpstrf
+
+from ...core.arrays import Array, dagger, real_rows
+from ...objectives.readouts import Inputs, Residual
+from .kernel import Costates, Evolution, Jacobians, Kernel, Workload
+from .propagation import Propagation, unpack
+
+# Up to this many numbers in a tangent, one matrix takes them to all derivatives at once.
+_SMALL_TANGENT = 256
+# Condensing must save this many operations in the Gramian for each that it costs.
+_WORTH_CONDENSING = 4
+
+
+class UnitaryKernel(Kernel):
+    """It propagates a basis ``start`` whose last columns are the first inputs.
+
+    Derivatives are taken only of as many last columns as the vectors in question need.
+    """
+
+    offers_residuals = True
+
+    def __init__(self, workload: Workload) -> None:
+        self.model, first = workload.model, workload.inputs[0]
+        self.start = _completed(first.vectors) if first.basis is None else first.basis
+        self.seconds = self.model.angle_per_value.size * (2e-6 + 8e-10 * self.model.size**3)
+        self._first = first
+
+    @classmethod
+    def for_workload(cls, workload: Workload) -> Self | None:
+        return cls(workload) if workload.losses is None else None
+
+    def __call__(self, angles: Array) -> "UnitaryEvolution":
+        return UnitaryEvolution(self, self.model.propagate(angles, self.start), angles.size)
+
+    def columns(self, inputs: Inputs) -> int:
+        return len(inputs.vectors) if self._are_last(inputs) else len(self.start)
+
+    def picked(self, inputs: Inputs, rows: Array) -> Array:
+        """From what becomes of the last columns of the start, to what becomes of the inputs."""
+        if self._are_last(inputs):
+            return rows[..., -len(inputs.vectors) :, :]
+        return inputs.vectors @ self.start.conj() @ rows
+
+    def spread(self, inputs: Inputs, rows: Array, columns: int) -> Array:
+        """The adjoint of ``picked``."""
+        if not self._are_last(inputs):
+            return self.start.T @ dagger(inputs.vectors) @ rows
+        if rows.shape[1] == columns:
+            return rows
+        return np.pad(rows, [(0, 0), (columns - rows.shape[1], 0), (0, 0)])
+
+    def _are_last(self, inputs: Inputs) -> bool:
+        return inputs is self._first or inputs.basis is self.start
+
+
+class UnitaryEvolution(Evolution):
+    def __init__(self, kernel: UnitaryKernel, run: Propagation, size: int) -> None:
+        self._kernel, self._run, self._size, self._frame = kernel, run, size, run.frame
+
+    def final(self, inputs: Inputs) -> Array:
+        return self._kernel.picked(inputs, self._frame.T)
+
+    def propagator(self) -> Array:
+        return self._frame @ dagger(self._kernel.start)
+
+    def jacobians(
+        self, costates: Sequence[Costates], residuals: Sequence[Residual], condense: bool
+    ) -> Jacobians:
+        """All in one pass over the slots.
+
+        A residual may have more rows than a tangent has numbers. It is condensed by turning it
+        and its Jacobian alike, so that the surplus rows vanish.
+        """
+        kernel, size = self._kernel, len(self._frame)
+        columns = max(
+            map(kernel.columns, [c.inputs for c in costates] + [r.inputs for r in residuals])
+        )
+        columns = size if 2 * columns > size else columns
+        pulled = np.vstack(
+            [np.empty((0, 2 * columns * size)), *(self._pulled(part, columns) for part in costates)]
+        )
+
+        def derivatives(tangents: Array) -> Array:
+            parts = [self._of_residual(residual, tangents) for residual in residuals]
+            return np.hstack([*parts, real_rows(tangents) @ pulled.T])
+
+        small = size * min(size, 2 * columns) <= _SMALL_TANGENT
+        linear = derivatives(
+            _units(size, columns) if small else np.zeros((1, columns, size), complex)
+        )
+        residual = np.concatenate([[], *(part(self.final(part.inputs)) for part in residuals)])
+        rows, numbers = len(residual), len(linear)
+        saving = self._size * (rows**2 - numbers**2)
+        if condense and small and saving > _WORTH_CONDENSING * (numbers + 30) ** 3:
+            shorter, residual = _condensed(linear[:, :rows], residual)
+            linear = np.hstack([shorter, linear[:, rows:]])
+        both, split = np.empty((self._size, linear.shape[1])), len(residual)
+        for places, packed in self._run.tangents(columns):
+            if small:
+                np.matmul(packed, linear, out=both[places])
+            else:
+                both[places] = derivatives(unpack(packed, size, columns))
+        return Jacobians(residual, both.T[:split], both.T[split:])
+
+    def _pulled(self, costates: Costates, columns: int) -> Array:
+        """The rows that take tangents to the derivatives of some values."""
+        inputs, gradients = costates
+        return real_rows(
+            self._kernel.spread(inputs, _times(gradients, self._frame.conj()), columns)
+        )
+
+    def _of_residual(self, residual: Residual, tangents: Array) -> Array:
+        frame = self._frame if residual.axes is None else dagger(residual.axes) @ self._frame
+        return residual.linear(_times(self._kernel.picked(residual.inputs, tangents), frame.T))
+
+
+def _times(stack: Array, matrix: Array) -> Array:
+    """stack @ matrix as one product."""
+    return (stack.reshape(-1, len(matrix)) @ matrix).reshape(stack.shape)
+
+
+def _completed(kets: Array) -> Array:
+    others = np.linalg.qr(kets.T, mode="complete").Q[:, len(kets) :]
+    return np.hstack([others, kets.T])
+
+
+def _condensed(linear: Array, residual: Array) -> tuple[Array, Array]:
+    """The fewest columns with the same |residual + t · linear| for every tangent t.
+
+    A pivoted Cholesky factor is as accurate as the Gramian that follows, and faster than QR.
+    """
+    unit = (np.abs(linear).max() or 1) / (np.linalg.norm(residual) or 1)
+    joined = np.vstack([linear, unit * residual])
+    factor, order, rank, _ = dpstrf(joined @ joined.T, lower=True)
+    shorter = np.tril(factor)[np.argsort(order), : max(rank, 1)]
+    return shorter[:-1], shorter[-1] / unit
+
+
+@lru_cache(16)
+def _units(size: int, columns: int) -> Array:
+    return unpack(np.eye(size * min(size, 2 * columns)), size, columns)

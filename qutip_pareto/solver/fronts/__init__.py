@@ -1,0 +1,1 @@
+"""Many pulses, spread over a Pareto front."""

@@ -1,0 +1,117 @@
+"""Pulses for points of the exact front, each started from the pulse of a neighbour."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ...core.arrays import Array
+from ...core.memory import require_memory
+from ...kinematics.exact_front import FrontSample
+from ..methods.direct import RESTARTS, solve
+from ..methods.steepest import steepest_ascent
+from ..problem.convergence import ConvergenceTest
+from ..problem.evaluation import Evaluation
+from ..problem.outcome import Outcome
+from ..problem.subproblem import Subproblem
+from ..runtime.context import RunContext
+from ..search import Search
+
+# After this many points in a row have failed from every start, fresh starts are not the cure.
+_HOPELESS = 2
+_POSITION_PER_SPACING = 0.05
+# Stretches start on their own, so that they can run at once. Their number must not depend on
+# the workers, or the front would.
+_POINTS_PER_STRETCH = 10
+
+
+class Continuation:
+    """Points that are spread ``evenly`` must stay in their places. Others may be local optima."""
+
+    def __init__(self, test: ConvergenceTest, sample: FrontSample, evenly: bool) -> None:
+        problem, points = test.problem, sample.points
+        self._local, self._may_give_up = not evenly, evenly and test.restricted
+        require_memory(24.0 * len(points) ** 2, f"points = {len(points)}", "Ask for fewer.")
+        optima, tolerances = [point.optimum for point in points], [np.inf] * len(points)
+        if evenly and len(points) > 1:
+            held = problem.scaling.is_target
+            places = [np.where(held, point.optimum.values, point.values) for point in points]
+            spacings = np.sort(cdist(places, places), axis=1)[:, 1].clip(1e-9)
+            optima = [replace(o, values=place) for o, place in zip(optima, places, strict=True)]
+            tolerances = np.minimum(test.tol**0.5, _POSITION_PER_SPACING * spacings)
+        self._places = np.array([optimum.values for optimum in optima])
+        self._subproblems = [
+            Subproblem.toward(problem, optimum, test.tol, position_tol)
+            for optimum, position_tol in zip(optima, tolerances, strict=True)
+        ]
+
+    def run(self, run: RunContext) -> dict[int, Outcome]:
+        """The best pulse for each point that was started."""
+        count = max(round(len(self._places) / _POINTS_PER_STRETCH), 1)
+        parts = np.array_split(np.arange(len(self._places)), count)
+        tasks = {f"from point {part[0]}": partial(self._stretch, part) for part in parts}
+        outcomes = {k: o for found in run.run_tasks(tasks) for k, o in (found or {}).items()}
+        return outcomes if self._local else self._approach_failures(run, outcomes)
+
+    def _stretch(self, part: Array, run: RunContext) -> dict[int, Outcome]:
+        outcomes: dict[int, Outcome] = {}
+        latest: Evaluation | None = None
+        failures, radius, problem = 0, 1.0, run.problem
+        for place, source in route(self._places[part]):
+            if (outcomes and run.budget.exhausted) or (self._may_give_up and failures >= _HOPELESS):
+                break
+            index, start = int(part[place]), problem.control_map.guess
+            neighbour = None if source is None else outcomes[part[source]]
+            if neighbour and (
+                neighbour.reached or not problem.amplitude.is_excessive(neighbour.parameters)
+            ):
+                start = neighbour.parameters
+            subproblem, restarts = self._subproblems[index], RESTARTS * (failures < _HOPELESS)
+            method = partial(solve, subproblem=subproblem, local=self._local, restarts=restarts)
+            if run.options.method == "steepest":
+                method = partial(steepest_ascent, subproblem=subproblem)
+            first = latest if latest and latest.parameters is start else start
+            search = Search(run.at(f"point {index}"), subproblem, method, first, radius)
+            outcomes[index] = outcome = search.finish()
+            latest = search.state.evaluation
+            radius = max(search.state.radius, 1.0) if outcome.reached else 1.0
+            failures = 0 if outcome.reached else failures + 1
+            run.tick()
+        return outcomes
+
+    def _approach_failures(
+        self, run: RunContext, outcomes: dict[int, Outcome]
+    ) -> dict[int, Outcome]:
+        """Each from its nearest neighbour that did not fail."""
+        for _ in range(len(outcomes)):
+            solved = [index for index, outcome in outcomes.items() if outcome.reached]
+            failed = [index for index in outcomes if index not in solved]
+            if not failed or not solved or run.budget.exhausted:
+                break
+            distances = cdist(self._places[failed], self._places[solved])
+            row, column = np.unravel_index(distances.argmin(), distances.shape)
+            index, source, subproblem = failed[row], solved[column], self._subproblems[failed[row]]
+            method = partial(solve, subproblem=subproblem, local=False, restarts=())
+            own = run.at(f"point {index} from {source}")
+            outcome = Search(own, subproblem, method, outcomes[source].parameters).finish()
+            if not outcome.reached:
+                outcomes[index] = outcomes[index].charged(outcome)
+                break
+            outcomes[index] = outcome.charged(outcomes[index])
+        return outcomes
+
+
+def route(places: Array) -> list[tuple[int, int | None]]:
+    """Each point with its nearest predecessor, in the order of a minimum spanning tree."""
+    distances = cdist(places, places)
+    order: list[tuple[int, int | None]] = [(0, None)]
+    waiting = np.arange(len(places)) > 0
+    nearest, sources = distances[0].copy(), np.zeros(len(waiting), dtype=int)
+    for _ in range(len(waiting) - 1):
+        index = int(np.where(waiting, nearest, np.inf).argmin())
+        order.append((index, int(sources[index])))
+        waiting[index] = False
+        sources[distances[index] <= nearest] = index
+        nearest = np.minimum(nearest, distances[index])
+    return order

@@ -1,0 +1,42 @@
+"""Lowering a cost along the level set on which all values stay as they are."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...kinematics.region import KinematicOptimum
+from ...objectives.readouts import PulseReadout
+from ..problem.subproblem import Constraints, Subproblem
+from ..runtime.context import RunContext
+from .direct import solve
+from .local import descend
+from .method import SearchState, Steps
+
+
+def minimize_on_level_set(
+    run: RunContext, state: SearchState, optimum: KinematicOptimum, cost: PulseReadout
+) -> Steps:
+    problem, test, run = run.problem, run.test, run.at("cost")
+    optimised, slope, weights = ~problem.scaling.is_target, state.slope, state.weights
+    at_limit = test.shortfall([optimum], state.evaluation.values) <= test.tol
+    closely = Subproblem.toward(problem, optimum, test.fine_gap)
+    has_residual = at_limit and problem.has_residual[optimum.weights > 0].all()
+    tighten = has_residual and closely.at_optimum is not None and closely.at_optimum.residuals
+    if tighten:
+        state = yield from solve(run.at("before"), state, closely, False, ())
+    start = state.evaluation
+    if has_residual and closely.at_optimum is not None:
+        # Off a flat face, the residual alone fixes the values.
+        varying = optimum.face.variations(np.ones_like(optimised))[1]
+        moving = optimised & (np.abs(varying).max(axis=(1, 2), initial=0) > 1e-9)
+        held = closely.at_optimum.holding(moving, start.values, at_least=False)
+    else:
+        floors = start.values - test.tol / 2 * at_limit
+        held = Constraints.given(problem).holding(optimised, floors, at_least=True)
+    state = yield from descend(run, state, Subproblem(held, 0.0 * optimised, cost=cost), start)
+    ending = "a local minimum" if test.is_stationary(state.slope) else "not shown to be a minimum"
+    if tighten:
+        state = yield from solve(run.at("after"), state, closely, False, ())
+    before, after = (point.read(cost)[0] for point in (start, state.evaluation))
+    note = f"{state.note} The cost went from {before:.4g} to {after:.4g}, {ending}."
+    return replace(state, slope=slope, weights=weights, note=note)

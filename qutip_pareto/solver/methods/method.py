@@ -1,0 +1,91 @@
+"""The protocol of a method, and its stages under the checkpoint."""
+
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeAlias, TypeVar
+
+import numpy as np
+
+from ...core.arrays import Array
+from ..problem.evaluation import Evaluation
+from ..runtime.context import RunContext
+
+
+@dataclass(frozen=True)
+class SearchState:
+    """The best pulse so far, and what is known about it.
+
+    Attributes
+    ----------
+    slope
+        How much an allowed change still gains, per radian, if that was measured.
+    weights
+        Those of the objectives for which a pulse on a ray is stationary.
+    radius
+        The trust radius with which tracking ended.
+    note
+        An addition to the result's message.
+    describe
+        Further entries of the history.
+    """
+
+    evaluation: Evaluation
+    slope: float = np.inf
+    weights: Array | None = None
+    radius: float = 1.0
+    restarts: int = 0
+    note: str = ""
+    describe: Callable[[Evaluation], dict[str, Any]] | None = None
+
+
+# Yields the state after every step, so that a search can be watched and stopped at any time.
+Steps: TypeAlias = Generator[SearchState, None, SearchState]
+
+
+class Method(Protocol):
+    def __call__(self, run: RunContext, state: SearchState) -> Steps: ...
+
+
+class Iteration(Protocol):
+    """An algorithm that goes step by step, and whose state can be saved."""
+
+    def step(self) -> None: ...
+
+    def snapshot(self, final: bool) -> dict[str, Any]: ...
+
+    def restore(self, snapshot: dict[str, Any]) -> None: ...
+
+
+Algorithm = TypeVar("Algorithm", bound=Iteration)
+
+
+def stage(
+    run: RunContext,
+    begin: Callable[[Array | None], Algorithm],
+    position: Callable[[Algorithm], Array],
+    done: Callable[[Algorithm, int], bool],
+    most_steps: int,
+) -> Iterator[Algorithm]:
+    """Yields an algorithm as it begins, and after each of its steps.
+
+    It begins afresh with ``begin(None)``, or at the ``position`` that the checkpoint holds.
+    """
+    before, saved = run.budget.evaluations, run.checkpoint.entries.get(run.key)
+    algorithm, first = begin(saved and saved["position"]), saved["steps"] if saved else 0
+    if saved:
+        algorithm.restore(saved["algorithm"])
+        run.budget.evaluations = before + saved["evaluations"]
+    for steps in range(first, max(first, most_steps) + 1):
+        over = steps >= most_steps or bool(saved and saved["over"]) or done(algorithm, steps)
+        yield algorithm
+        if run.checkpoint.active and not (saved and steps == first):
+            entry: dict[str, Any] = {
+                "steps": steps,
+                "over": over,
+                "evaluations": run.budget.evaluations - before,
+            }
+            entry |= {"position": position(algorithm), "algorithm": algorithm.snapshot(over)}
+            run.checkpoint.merge({run.key: entry})
+        if over:
+            return
+        algorithm.step()

@@ -1,0 +1,254 @@
+"""Following a prescribed path of the values: the paper's tracking equation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...core.arrays import Array
+from ...core.checks import MOST_REPEATS, positive_number, real_array, real_number, whole_number
+from ...dynamics.gramian import condition
+from ...kinematics.geodesic import Geodesic
+from ...kinematics.nearest import nearest_frame
+from ...kinematics.region import KinematicOptimum
+from ...optimize import LevenbergMarquardt
+from ..problem.control_problem import ControlProblem
+from ..problem.evaluation import Evaluation
+from ..problem.subproblem import Constraints
+from ..runtime.context import RunContext
+from .least_squares import PulseLeastSquares
+from .method import SearchState, Steps, stage
+
+_SHORTEST_STEP = 1e-4
+_MOST_TRIES = 100
+_CORRECTIONS = 4
+_DIFFERENCE = 1e-5
+
+
+@dataclass(frozen=True)
+class Track:
+    """A path w(s) of the values, for s from 0 to 1, and how to integrate along it.
+
+    The pulse follows du/ds = f + aᵀ Γ⁻¹ (dw/ds + β (w − Φ) − ∫ a f dt). From the end of the
+    path, direct steps meet the objectives to ``tol``. Passing only a path as ``track=`` means
+    ``Track(path)``.
+
+    Parameters
+    ----------
+    path : {"geodesic", "linear"} or callable, default: "geodesic"
+        The values along the geodesic to the nearest propagator that meets the objectives, the
+        straight line to their values there, or ``path(s)`` with one value for each objective.
+    integrator : {"adaptive", "euler", "rk4"}, default: "adaptive"
+        Adaptive steps correct each point until it is within ``tol`` of the path.
+    steps : int, default: 20
+        The number of steps, or for adaptive ones the least number.
+    beta : float, optional
+        The error correction β of fixed steps. The default, ``steps``, undoes an error within
+        one step.
+    free : callable, optional
+        The free function ``free(controls, s)``, of shape ``(controls, K)``.
+    tol : float, default: 1e-4
+        For adaptive steps, as a share of each range.
+    """
+
+    path: str | Callable[[float], ArrayLike] = "geodesic"
+    integrator: str = "adaptive"
+    steps: int = 20
+    beta: float | None = None
+    free: Callable[[Array, float], ArrayLike] | None = None
+    tol: float = 1e-4
+
+    def __post_init__(self) -> None:
+        if not (
+            callable(self.path)
+            or (isinstance(self.path, str) and self.path in ("geodesic", "linear"))
+        ):
+            raise ValueError(
+                f"track must be 'geodesic', 'linear' or a function of s, not {self.path!r}."
+            )
+        if self.integrator not in ("adaptive", "euler", "rk4"):
+            raise ValueError(
+                f"integrator must be 'adaptive', 'euler' or 'rk4', not {self.integrator!r}."
+            )
+        object.__setattr__(self, "steps", whole_number(self.steps, "steps", 1, MOST_REPEATS))
+        positive_number(self.tol, "tol")
+        if self.beta is not None and (
+            real_number(self.beta, "beta") < 0 or self.integrator == "adaptive"
+        ):
+            raise ValueError("beta must not be negative, and needs integrator='euler' or 'rk4'.")
+        if self.free is not None and not callable(self.free):
+            raise TypeError("free must be a function of (controls, s).")
+
+
+TrackLike: TypeAlias = Track | str | Callable[[float], ArrayLike] | None
+
+
+def read_track(track: TrackLike, problem: ControlProblem) -> Track | None:
+    if track is None:
+        return None
+    track = track if isinstance(track, Track) else Track(track)
+    if callable(track.path):
+        for s in (0.0, 1.0):
+            _user_path(track.path, problem, s)
+    elif track.path == "geodesic" and (
+        len(problem.members) > 1 or not (problem.has_residual & problem.scaling.is_linear).all()
+    ):
+        raise ValueError(
+            "track='geodesic' needs the propagator of one small closed system, and observables "
+            "alone. Use track='linear'."
+        )
+    return track
+
+
+def track_digest(track: Track | None, controls: Array) -> tuple[Any, ...] | None:
+    """What stands for a track in the fingerprint of a checkpoint."""
+    if track is None:
+        return None
+    path = [np.array(track.path(s)) for s in (0.3, 0.8)] if callable(track.path) else track.path
+    free = track.free and np.array(track.free(controls, 0.3))
+    return path, free, track.integrator, track.steps, track.beta, track.tol
+
+
+def follow(run: RunContext, state: SearchState, track: Track, optimum: KinematicOptimum) -> Steps:
+    start, problem = state.evaluation, run.problem
+    path = _scaled_path(track, problem, optimum, start)
+
+    def begin(saved: Array | None) -> _Follower:
+        return _Follower(run, track, path, start if saved is None else run.recall(saved))
+
+    def done(follower: _Follower, steps: int) -> bool:
+        return follower.ended or problem.amplitude.is_excessive(follower.point.parameters)
+
+    reached, most = -1.0, _MOST_TRIES * track.steps
+    for follower in stage(run, begin, lambda follower: follower.point.parameters, done, most):
+        if follower.s > reached:
+            reached, describe = follower.s, partial(_history_entry, problem, path, follower.s)
+            state = replace(state, evaluation=follower.point, describe=describe)
+            yield state
+    if reached >= 1:
+        return state
+    note = f" The track was left at s = {reached:.3g}, for direct steps."
+    return replace(state, note=note, describe=partial(_history_entry, problem, path, 1.0))
+
+
+def _scaled_path(
+    track: Track, problem: ControlProblem, optimum: KinematicOptimum, start: Evaluation
+) -> Callable[[float], Array]:
+    scaling, path = problem.scaling, track.path
+    if callable(path):
+        return partial(_user_path, path, problem)
+    if path == "linear":
+        free = scaling.is_floor & (optimum.normal <= 1e-9)
+        end = np.where(free, np.maximum(optimum.values, start.values), optimum.values)
+        return lambda s: (1 - s) * start.values + s * end
+    frame = start.evolutions[0].final(problem.members[0].readouts.setting.eigenvectors).T
+    geodesic = Geodesic(frame, nearest_frame(scaling, problem.limit.region, optimum, frame))
+    return lambda s: scaling.scaled_values(geodesic._at(s))
+
+
+def _user_path(path: Callable[[float], ArrayLike], problem: ControlProblem, s: float) -> Array:
+    return problem.scaling.scaled(problem.objectives._vector(path(s), "track(s)"))
+
+
+def _history_entry(
+    problem: ControlProblem, path: Callable[[float], Array], s: float, point: Evaluation
+) -> dict[str, Any]:
+    # Γ in the user's units, as ControlSystem.gramian has it, if there is one control.
+    gradients = point.row_jacobian * problem.scaling.scales[problem.owners, None]
+    wanted = path(s)
+    error = float(np.abs(point.values - wanted).max())
+    return {"s": s, "track": wanted, "error": error, "condition": condition(gradients)}
+
+
+class _Follower:
+    """Integrates the tracking equation. ``s`` is how far it has come."""
+
+    def __init__(
+        self, run: RunContext, track: Track, path: Callable[[float], Array], point: Evaluation
+    ) -> None:
+        self._run, self._track, self._path, self.point = run, track, path, point
+        self.s, self._length = 0.0, 1 / track.steps
+
+    @property
+    def ended(self) -> bool:
+        return self.s >= 1 or self._length < _SHORTEST_STEP / self._track.steps
+
+    def step(self) -> None:
+        length = min(self._length, 1 - self.s)
+        end = 1.0 if self.s + length > 1 - 1e-12 else self.s + length
+        if self._track.integrator == "adaptive":
+            self._correct(end)
+            return
+        change = self._slope(self.point, self.s, length)
+        if self._track.integrator == "rk4":
+            slopes = [change]
+            for share in (0.5, 0.5, 1.0):
+                inner = self._moved(share * slopes[-1])
+                slopes.append(self._slope(inner, min(self.s + share * length, 1.0), length))
+            change = np.array([1, 2, 2, 1]) @ np.array(slopes) / 6
+        self.point, self.s = self._moved(change), end
+
+    def snapshot(self, final: bool) -> dict[str, Any]:
+        return {"s": self.s, "length": self._length}
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        self.s, self._length = snapshot["s"], snapshot["length"]
+
+    def _correct(self, end: float) -> None:
+        """A step to the path's next point, and the tracker from there."""
+        tol = self._track.tol
+        every = np.ones(len(self.point.values), dtype=bool)
+        on_path = Constraints((), every, self._path(end), ~every)
+        least_squares, start = PulseLeastSquares(self._run, on_path), self.point
+        if self._track.free is not None:
+            start = self._moved(
+                self._solve(start, self.s, end - self.s, least_squares.residual(start))
+            )
+        tracker = LevenbergMarquardt(least_squares, start, 10.0)
+        # A path need not begin where the guess is, so the first step gets longer to reach it.
+        for corrections in range(_CORRECTIONS + 1 if self.s else 10 * _CORRECTIONS):
+            if np.abs(least_squares.residual(tracker.point)).max() <= tol:
+                self.point, self.s = tracker.point, end
+                self._length = min(
+                    self._length * (1.5 if corrections < 3 else 1), 1 / self._track.steps
+                )
+                return
+            if corrections != _CORRECTIONS or not self.s:
+                tracker.step()
+        self._length /= 2
+
+    def _moved(self, change: Array) -> Evaluation:
+        return self._run.evaluate(
+            self._run.problem.control_map.moved(self.point.parameters, change)
+        )
+
+    def _slope(self, point: Evaluation, s: float, length: float) -> Array:
+        """The change over one step of this length, at the rate that holds at a point."""
+        track, path, owners = self._track, self._path, self._run.problem.owners
+        # One-sided, since a path need not exist beyond its ends.
+        h = _DIFFERENCE if s < 0.5 else -_DIFFERENCE
+        rate = (4 * path(s + h) - 3 * path(s) - path(s + 2 * h)) / (2 * h)
+        beta = track.steps if track.beta is None else track.beta
+        return self._solve(
+            point, s, length, -length * (rate[owners] + beta * (path(s)[owners] - point.rows))
+        )
+
+    def _solve(self, point: Evaluation, s: float, length: float, residual: Array) -> Array:
+        control_map, jacobian = self._run.problem.control_map, point.row_jacobian
+        preferred, controls = np.zeros(len(point.parameters)), point.pulse.controls
+        if self._track.free is not None:
+            free = real_array(self._track.free(controls.copy(), s), "free(controls, s)")
+            if free.size != controls.size:
+                raise ValueError(f"free(controls, s) has shape {free.shape}, not {controls.shape}.")
+            pushed = controls + length * free.reshape(controls.shape)
+            preferred = control_map.parameters(pushed) - point.parameters
+        damping = 1e-14 * (np.linalg.norm(jacobian) ** 2 or 1)
+        feasible = control_map.feasible_set(point.parameters)
+        change = feasible.damped_least_squares(preferred, residual, jacobian, damping).change
+        # Γ is singular at a maximum, where a step could be of any length.
+        return change * min(
+            1, (1 + np.linalg.norm(point.parameters)) / (np.linalg.norm(change) or 1)
+        )

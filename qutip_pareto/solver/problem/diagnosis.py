@@ -1,0 +1,139 @@
+"""The message of a result: why its search ended and, after a failure, the likely remedy."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from ...kinematics.landscape import orbit_dimension
+from ...kinematics.realise import realise
+from ...kinematics.region import KinematicOptimum
+from ...kinematics.verdicts import NOT_CONVEX, shortfall, target_obstacle
+from .convergence import ConvergenceTest, Status
+from .outcome import Outcome
+from .reachability import is_reachable
+
+_ROUNDING_ERROR = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    test: ConvergenceTest
+    method: str = "motc"
+
+    @cached_property
+    def obstacle(self) -> str | None:
+        """Why no pulse at all meets the constraints, if that is proven."""
+        limit = self.test.problem.limit
+        return target_obstacle(limit.scaling, limit.region, self.test.tol, self._lossy)
+
+    def verdict(
+        self, optima: Sequence[KinematicOptimum], outcome: Outcome, stopped: str | None
+    ) -> tuple[bool, str]:
+        """Success, and the message. ``stopped`` tells what cut the run short, if anything."""
+        status, standing = self.test.status(optima, outcome), self.standing(optima[0], outcome)
+        if status is Status.WRONG_SPECTRUM:
+            remedy = "The pulse gives that nearest state. Use Maximize(rho) to ask for it."
+            return False, f"{self.wrong_spectra.lstrip()} {remedy}"
+        if status is Status.AT_LIMIT:
+            message = f"Converged: {standing}.{outcome.note}"
+        elif status is Status.LOCALLY_OPTIMAL:
+            reason = f" {self._uncontrollable(optima[0])}".rstrip()
+            message = (
+                f"Locally optimal (slope {outcome.slope:.0e}): {standing}.{outcome.note}{reason}"
+            )
+        else:
+            cause = self._proven or stopped or self._cause(optima[-1], outcome)
+            message = f"{cause} At the best pulse, {standing}.{outcome.note}"
+        return status.success, message + self.wrong_spectra
+
+    def standing(self, optimum: KinematicOptimum, outcome: Outcome) -> str:
+        limit, errors = self.test.problem.limit, []
+        if optimum.weights.any():
+            gap = optimum.gap(limit.scaling.without_slack(outcome.values))
+            errors.append(f"the gap to {limit.description} is {gap:.1e} of the range")
+        if limit.scaling.is_target.any():
+            miss = limit.scaling.largest_miss(outcome.values)
+            errors.append(f"the worst target is off by {miss:.1e} of its range")
+        return " and ".join(errors) or "no pulse changes these objectives"
+
+    def _cause(self, optimum: KinematicOptimum, outcome: Outcome) -> str:
+        problem, tol = self.test.problem, self.test.tol
+        control_map = problem.control_map
+        if shortfall(problem.scaling, optimum, outcome.values) <= _ROUNDING_ERROR:
+            return f"options['tol'] = {tol:g} is below the rounding error. Raise it."
+        if self.method == "steepest":
+            return "Steepest ascent is slow, and stays at a saddle. Use options['method'] = 'motc'."
+        if self._lossy:
+            return (
+                "The likely cause is that loss keeps the constraints out of reach, or lets ever "
+                "stronger pulses gain. Relax the constraints, or set bounds."
+            )
+        if not realise(optimum, problem.limit.region).reaches(tol):
+            return NOT_CONVEX + self._too_many
+        if uncontrollable := self._uncontrollable(optimum):
+            return uncontrollable
+        free, conditions = control_map.guess.size, self._conditions(optimum)
+        if free < conditions:
+            slotwise = free == control_map.unit.size
+            what = "tlist has too few slots" if slotwise else "basis has too few functions"
+            return (
+                f"{what}: the pulse has {free} free values, and the objectives set {conditions} "
+                "conditions. Use more."
+            )
+        duration = control_map.edges[-1] - control_map.edges[0]
+        too_short = f"The likely cause is that the duration T = {duration:g} is too short"
+        if control_map.restricted:
+            return f"{too_short} for these bounds or this basis. Widen them, or use a longer tlist."
+        if problem.amplitude.is_excessive(outcome.parameters):
+            return (
+                f"The amplitude ran away without converging. {too_short} (the quantum speed "
+                "limit). Use a longer tlist, or a stronger guess to allow stronger pulses."
+            )
+        return (
+            f"The search stalled. {too_short} (the quantum speed limit), or that the slots are too "
+            "wide for the drift's frequencies. Use a longer tlist with more slots, or another seed."
+        )
+
+    @property
+    def _lossy(self) -> bool:
+        return self.test.problem.limit.name != "unitary"
+
+    @property
+    def _proven(self) -> str | None:
+        return self.obstacle and self.obstacle + self._too_many
+
+    @property
+    def _too_many(self) -> str:
+        scaling = self.test.problem.scaling
+        steerable, targets = orbit_dimension(scaling.state), int(scaling.is_target.sum())
+        if targets <= steerable or self._lossy or len(scaling.states) > 1:
+            return ""
+        return f" This rho0 allows {steerable} independent targets, and there are {targets}."
+
+    def _uncontrollable(self, optimum: KinematicOptimum) -> str:
+        """Nothing, unless the optimum lies outside what the Lie algebra reaches."""
+        problem = self.test.problem
+        algebra = self.test.proper_algebra if len(problem.members) == 1 else None
+        if algebra is None or is_reachable(problem, algebra, optimum):
+            return ""
+        size, rank = problem.model.size, len(algebra)
+        return (
+            f"The system is not fully controllable: the terms of H generate {rank} of the "
+            f"{size**2 - 1} directions of SU({size}), so the limit over all unitaries may be out "
+            "of reach in any time. Add a control that breaks the symmetry."
+        )
+
+    @property
+    def wrong_spectra(self) -> str:
+        names = self.test.problem.objectives._names
+        return "".join(
+            f" The target state of {names[row]} lies outside the attainable set: its eigenvalues "
+            "differ from those of rho0, and unitary dynamics keeps them. No unitary gets nearer "
+            f"than a distance of {distance:.3g}."
+            for row, distance in self.test.wrong_spectra.items()
+        )
+
+    def _conditions(self, optimum: KinematicOptimum) -> int:
+        """The codimension of the optimum's states within the orbit."""
+        limit, free = self.test.problem.limit, optimum.face.dimension
+        return limit.scaling.orbit.dimension - free + min(free, limit.region.independent_targets)

@@ -1,0 +1,177 @@
+"""The result of a search for one pulse."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from qutip import Qobj
+
+from ...core.arrays import Array
+from ...core.display import Summarized, Summary
+from ...core.state import pure_state, read_state
+from ...dynamics import ControlSystem
+from ...dynamics.member import Member
+from ...objectives import ParetoObjective
+from ...objectives.readouts import Pulse
+from ...storage.qobjs import qobj_content
+from ...storage.saveable import Saveable
+from .figures import SolveFigures
+from .waveform import Waveform
+
+_MOST_NAMED = 6
+# In place of a propagator that is computed when it is first read.
+PENDING: Any = ...
+
+
+class _Propagator:
+    """The field of that name."""
+
+    def __get__(self, result: Any, owner: type) -> Any:
+        if result is None:
+            # To a dataclass, this means that the field has no default.
+            raise AttributeError("propagator")
+        if vars(result)["propagator"] is PENDING:
+            closed = result.bound == "unitary"
+            found = [s._unitary(result.controls) if closed else None for s in result._systems]
+            vars(result)["propagator"] = result._for_members(found)
+        return vars(result)["propagator"]
+
+    def __set__(self, result: Any, value: Any) -> None:
+        vars(result)["propagator"] = value
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class MOTCResult(Summarized, Saveable, SolveFigures, Waveform):
+    """One pulse, what it achieves, and how far that is from the exact limit.
+
+    For an :class:`Ensemble`, ``H``, ``final_state`` and ``propagator`` are tuples, with one entry
+    for each member.
+
+    Attributes
+    ----------
+    success : bool
+        Whether every constraint holds to ``tol``, and the gap is within ``tol`` too. Under bounds,
+        a basis, loss or an ensemble, a local optimum counts instead of the gap.
+    message : str
+        Why the search ended. After a failure, the likely cause and the remedy.
+    times : ndarray, shape (K + 1,)
+        The slot edges.
+    controls : ndarray, shape (controls, K)
+    values : ndarray, shape (m,)
+        The final expectation values, in the order and sign of the objectives.
+    weights : ndarray, shape (m,)
+        The weights of the sum that was optimised. They are zero for targets.
+    gap : float
+        How far that sum is below its bound, among states that meet the constraints. If there
+        are only constraints, the worst miss as a share of its range.
+    bound : {"unitary", "eigenvalue"}
+        The maximum over all unitaries or, under loss, over all states.
+    initial_state : Qobj
+    final_state : Qobj
+        A ket if ``rho0`` is one and nothing is lost.
+    propagator : Qobj or None
+        An open system has none. That of a large system is computed when it is first read.
+    member_values : ndarray, shape (members, m)
+    leakage : float or None
+        For a :class:`TargetGate`, the mean population that leaves its subspace.
+    objectives : ParetoObjective
+    history : dict of ndarray
+        ``"values"``, ``"gap"`` and ``"fluence"`` of the best pulse so far, after so many
+        ``"evaluations"``, and with the option ``store_controls`` its ``"controls"``. On a track
+        also ``"s"``, the ``"track"``, the worst ``"error"`` from it as a share of the range, and
+        Γ's ``"condition"``.
+    stats : dict
+        ``"evaluations"`` (propagations, rejected steps too), ``"restarts"``, and
+        ``"run time"`` in seconds.
+    """
+
+    success: bool
+    message: str
+    times: Array
+    controls: Array
+    values: Array
+    weights: Array
+    gap: float
+    bound: str
+    initial_state: Qobj | tuple[Qobj, ...] | None
+    final_state: Qobj | tuple[Qobj | None, ...] | None
+    member_values: Array
+    leakage: float | None
+    objectives: ParetoObjective
+    history: dict[str, Array]
+    stats: dict[str, float]
+    _systems: tuple[ControlSystem, ...]
+    _shares: Array
+    propagator: Qobj | tuple[Qobj | None, ...] | None = _Propagator()
+
+    _KIND = "result"
+    _PLAIN = (
+        *("success", "message", "controls", "values", "weights", "gap", "bound"),
+        *("member_values", "leakage", "history", "stats"),
+    )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Format 1 put a propagator off with a call of a function.
+        put_off = isinstance(state.get("propagator"), partial)
+        super().__setstate__(state | {"propagator": PENDING} if put_off else state)
+
+    def _effect_of(self, times: Array, controls: Array) -> str:
+        edges, lossy = np.union1d(times, self.times), self.bound != "unitary"
+        pulse = Pulse(
+            controls[:, np.searchsorted(times, edges[:-1], "right").clip(max=len(times) - 1) - 1],
+            edges,
+        )
+        intervals = self.objectives._intervals(lossy, lambda: [Pulse(self.controls, self.times)])
+        after = np.array(self.member_values)
+        for k, system in enumerate(own._on_grid(edges) for own in self._systems):
+            start = self._start(k)
+            state = pure_state(system._terms.dims) if start is None else read_state(start, "rho0")
+            readouts = self.objectives._readouts(state, lossy, intervals)
+            member = Member(system._model, system._terms, readouts)
+            after[k, readouts.propagated] = member.offsets + member.values(member.evolve(pulse))
+        worst = np.abs(after - self.member_values).argmax(axis=0), np.arange(len(self.values))
+        changes = zip(self.objectives.labels, self.member_values[worst], after[worst], strict=True)
+        listed = [
+            f"{label} from {old:.6g} to {new:.6g}" for label, old, new in changes if old != new
+        ]
+        return f"That takes {', '.join(listed[:_MOST_NAMED]) or 'no value elsewhere'}."
+
+    def _content(self) -> dict[str, Any]:
+        return {
+            "initial_state": qobj_content(self.initial_state),
+            "times": self.times,
+            "shares": self._shares,
+            "systems": [system._terms.content() for system in self._systems],
+            "points": [self._point_content()],
+        }
+
+    def _point_content(self) -> dict[str, Any]:
+        content = self._plain() | {"final_state": qobj_content(self.final_state)}
+        if vars(self)["propagator"] is not PENDING:
+            content["propagator"] = qobj_content(self.propagator)
+        return content
+
+    def _summary(self) -> Summary:
+        controls, slots = self.controls.shape
+        pulse = f"{controls} x {slots} slots, t from {self.times[0]:g} to {self.times[-1]:g}"
+        facts = [
+            ("success", str(self.success)),
+            ("message", self.message),
+            ("gap", f"{self.gap:.1e}"),
+            *([] if self.leakage is None else [("leakage", f"{self.leakage:.1e}")]),
+            ("pulse", f"{pulse}, peak {np.abs(self.controls).max():.3g}"),
+            effort_fact(self.stats),
+        ]
+        columns = zip(
+            self.objectives.labels, self.objectives, self.weights, self.values, strict=True
+        )
+        rows = [
+            (label, item._goal(), f"{weight:.4g}" if item._sense else "", f"{value:.8g}")
+            for label, item, weight, value in columns
+        ]
+        return Summary("MOTCResult", facts, ("objective", "goal", "weight", "value"), rows)
+
+
+def effort_fact(stats: dict[str, Any]) -> tuple[str, str]:
+    return "evaluations", f"{stats['evaluations']} in {stats['run time']:.2f} s"

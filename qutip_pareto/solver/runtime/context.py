@@ -1,0 +1,117 @@
+"""What a method runs in: the problem, and the services that are shared by a whole solve."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from ...core.arrays import Array
+from ..options import Options
+from ..problem.control_problem import ControlProblem
+from ..problem.convergence import ConvergenceTest
+from ..problem.evaluation import Evaluation
+from .budget import Budget
+from .checkpoint import Checkpoint
+from .known import KnownPulses
+from .maps import Workers
+
+Answer = TypeVar("Answer")
+Tick: TypeAlias = Callable[[], None]
+
+# A member of an ensemble is worth sending to a worker from this time on.
+_SECONDS_TO_SPREAD = 0.25
+
+
+def silent() -> None:
+    """The tick of a run that nobody watches."""
+
+
+@dataclass(frozen=True, eq=False)
+class RunContext:
+    """``key`` names the present part of the run in the checkpoint. ``tick`` tells of progress."""
+
+    test: ConvergenceTest
+    options: Options
+    rng: np.random.Generator
+    budget: Budget
+    checkpoint: Checkpoint
+    workers: Workers
+    known: KnownPulses
+    key: str = ""
+    tick: Tick = silent
+
+    @classmethod
+    def of(cls, test: ConvergenceTest, options: Options, rng: np.random.Generator) -> "RunContext":
+        # Workers cannot share a count, so a limit on evaluations keeps the work here.
+        serial = options.max_evaluations is not None
+        workers = Workers() if serial else Workers(options.map, options.num_cpus)
+        return cls(test, options, rng, Budget(options), Checkpoint(), workers, KnownPulses(test))
+
+    @property
+    def problem(self) -> ControlProblem:
+        return self.test.problem
+
+    def at(self, name: str) -> "RunContext":
+        return replace(self, key=f"{self.key}{name}/")
+
+    def evaluate(self, parameters: Array) -> Evaluation:
+        """Every propagation of a search goes through here, so that each is counted."""
+        self.budget.spend()
+        return self.recall(parameters)
+
+    def recall(self, parameters: Array) -> Evaluation:
+        """Evaluate again, at no charge, what has been counted."""
+        members = self.problem.members
+        worth = len(members) > 1 and members[0].kernel.seconds > _SECONDS_TO_SPREAD
+        spread = self.workers.results if worth and self.workers.available else None
+        return Evaluation(self.problem, parameters, spread)
+
+    def for_worker(self, active: bool = False) -> "RunContext":
+        """A copy that shares nothing that changes, and that can be pickled."""
+        options, checkpoint = replace(self.options, map="serial"), self.checkpoint.part(self.key)
+        checkpoint.active |= active
+        budget = Budget(options, self.budget.seconds)
+        return RunContext(
+            self.test, options, self.rng, budget, checkpoint, Workers(), self.known, self.key
+        )
+
+    def run_tasks(
+        self, tasks: Mapping[str, Callable[["RunContext"], Answer]]
+    ) -> list[Answer | None]:
+        """The answer of each named task, or None if the budget ran out before it.
+
+        Each task has its own random numbers, so its answer is the same wherever it runs.
+        """
+        seeds = [int(self.rng.integers(2**63)) for _ in tasks]
+        answers: list[Answer | None] = [None] * len(tasks)
+        names, functions = list(tasks), list(tasks.values())
+
+        def own(index: int) -> RunContext:
+            return replace(self.at(names[index]), rng=np.random.default_rng(seeds[index]))
+
+        def collect(index: int, returned: tuple[Answer, int, int, dict[str, Any]]) -> None:
+            answers[index], evaluations, ticks, entries = returned
+            self.budget.evaluations += evaluations
+            self.checkpoint.merge(entries)
+            for _ in range(ticks):
+                self.tick()
+
+        left = list(range(len(tasks)))
+        try:
+            if self.workers.available and len(tasks) > 1:
+                sent = [partial(_remote, functions[k], own(k).for_worker()) for k in left]
+                left = self.workers.run(sent, collect)
+            for index in left:
+                if not (self.budget.exhausted and self.budget.evaluations):
+                    answers[index] = functions[index](replace(own(index), workers=Workers()))
+        except KeyboardInterrupt:
+            self.budget.interrupted = True
+        return answers
+
+
+def _remote(function: Callable[[RunContext], Any], run: RunContext) -> tuple[Any, ...]:
+    ticks: list[None] = []
+    answer = function(replace(run, tick=lambda: ticks.append(None)))
+    return answer, run.budget.evaluations, len(ticks), run.checkpoint.entries

@@ -1,0 +1,100 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import lsq_linear, minimize
+
+from qutip_pareto.optimize import Descent, LeastSquaresProblem, LevenbergMarquardt
+from qutip_pareto.optimize.feasible_sets import BoxSet, FeasibleSet, Polytope
+
+
+class Functions(LeastSquaresProblem):
+    residual = jacobian = None
+
+    def __init__(
+        self, residual, jacobian, feasible_set=lambda p: FeasibleSet(), cost=None, gradient=None
+    ):
+        self.residual, self.jacobian, self.feasible_set = residual, jacobian, feasible_set
+        self.cost, self.gradient = cost, gradient
+
+    def move(self, point, change):
+        return point + change
+
+
+def test_rosenbrock_is_solved_and_the_cost_never_rises():
+    problem = Functions(
+        lambda p: np.array([10 * (p[1] - p[0] ** 2), 1 - p[0]]),
+        lambda p: np.array([[-20 * p[0], 10], [-1, 0]]),
+    )
+    tracker, costs = LevenbergMarquardt(problem, np.array([-1.2, 1.0])), []
+    for _ in range(40):
+        tracker.step()
+        costs.append(tracker.sum_of_squares)
+    assert tracker.point == pytest.approx([1, 1], abs=1e-10)
+    assert (np.diff(costs) <= 0).all()
+
+
+@pytest.mark.parametrize("shape", [(3, 8), (8, 3)])
+def test_a_linear_problem_ends_at_the_least_squares_solution_of_least_norm(shape):
+    rng = np.random.default_rng(0)
+    A, b = rng.normal(size=shape), rng.normal(size=shape[0])
+    tracker = LevenbergMarquardt(Functions(lambda p: A @ p - b, lambda p: A), np.zeros(shape[1]))
+    tracker.run(1e-28, 100)
+    assert tracker.point == pytest.approx(np.linalg.lstsq(A, b)[0], abs=1e-4)
+    assert tracker.stalled or tracker.sum_of_squares <= 1e-28
+
+
+def unit_box(point):
+    return BoxSet(-1 - point, 1 - point)
+
+
+def unit_box_as_polytope(point):
+    walls = np.vstack([np.eye(len(point)), -np.eye(len(point))])
+    return Polytope(walls, 1 - walls @ point)
+
+
+@pytest.mark.parametrize("feasible_set", [unit_box, unit_box_as_polytope])
+@given(st.integers(1, 8), st.integers(1, 8), st.integers(0))
+def test_bounded_least_squares_agree_with_scipy(feasible_set, rows, size, seed):
+    rng = np.random.default_rng(seed)
+    A, b = rng.normal(size=(rows, size)), 3 * rng.normal(size=rows)
+    tracker = LevenbergMarquardt(
+        Functions(lambda p: A @ p - b, lambda p: A, feasible_set), np.zeros(size)
+    )
+    tracker.run(1e-20, 200)
+    assert np.abs(tracker.point).max() <= 1 + 1e-12
+    assert tracker.sum_of_squares == pytest.approx(
+        2 * lsq_linear(A, b, (-1, 1), "bvls").cost, abs=1e-6
+    )
+
+
+@given(st.integers(2, 30), st.integers(0))
+def test_descent_on_a_sphere_finds_the_lowest_eigenvalue(size, seed):
+    rng = np.random.default_rng(seed)
+    A, start = rng.normal(size=(size, size)), rng.normal(size=size)
+    A += A.T
+    problem = Functions(
+        lambda p: np.array([p @ p - 1]),
+        lambda p: 2 * p[None],
+        cost=lambda p: p @ A @ p,
+        gradient=lambda p: 2 * A @ p,
+    )
+    descent = Descent(problem, start / np.linalg.norm(start))
+    descent.run(1e-6, 150)
+    point = descent.point / np.linalg.norm(descent.point)
+    assert point @ A @ point == pytest.approx(np.linalg.eigvalsh(A)[0], abs=1e-9)
+
+
+@pytest.mark.parametrize("feasible_set", [unit_box, unit_box_as_polytope])
+@given(st.integers(4, 20), st.integers(0))
+def test_descent_within_bounds_agrees_with_slsqp(feasible_set, size, seed):
+    rng = np.random.default_rng(seed)
+    A, b, C = rng.normal(size=(size, size)), 9 * rng.normal(size=size), rng.normal(size=(2, size))
+    cost, gradient = (lambda p: np.sum((A @ p - b) ** 2) / 99), (lambda p: 2 * (A @ p - b) @ A / 99)
+    descent = Descent(
+        Functions(lambda p: C @ p, lambda p: C, feasible_set, cost, gradient), np.zeros(size)
+    )
+    descent.run(1e-8, 150)
+    held = {"type": "eq", "fun": lambda p: C @ p}
+    peer = minimize(cost, 0 * b, jac=gradient, bounds=[(-1, 1)] * size, constraints=held, tol=1e-13)
+    assert cost(descent.point) == pytest.approx(peer.fun, abs=1e-8)

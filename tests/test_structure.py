@@ -1,0 +1,183 @@
+"""Imports point one way, and each thing that varies can be added from outside."""
+
+import ast
+from graphlib import TopologicalSorter
+from importlib.util import resolve_name
+from pathlib import Path
+
+import numpy as np
+import pytest
+import qutip
+from scipy.linalg import expm, expm_frechet
+
+import qutip_pareto as qp
+from qutip_pareto.dynamics.controls.control_map import ControlMap
+from qutip_pareto.dynamics.kernels import choice
+from qutip_pareto.dynamics.kernels.kernel import Evolution, Jacobians, Kernel
+from qutip_pareto.objectives.objective import Interval, Objective
+from qutip_pareto.objectives.readouts import FinalReadout, Pulse
+from qutip_pareto.solver import arguments
+from tests.problems import replayed_values
+
+X, Y, Z, UP = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz(), qutip.basis(2, 0)
+H, TLIST = [Z, [X, None]], np.linspace(0, 10, 21)
+ROOT = Path(qp.__file__).parent
+
+# A part may import from the layers before its own.
+LAYERS = {
+    "": [
+        *(["_version"], ["core"], ["storage", "optimize", "plotting", "family", "models"]),
+        *(["objectives"], ["dynamics", "kinematics", "measurement"], ["solver"]),
+        *(["closed_loop"], ["loading", "qiskit"], ["__init__"], ["__main__"]),
+    ],
+    "solver": [
+        *(["options", "problem"], ["runtime", "results"], ["arguments", "methods"], ["search"]),
+        *(["fronts", "pulse_run"], ["solver"], ["motcsolve", "paretosolve"], ["__init__"]),
+    ],
+}
+
+
+def imports():
+    """Pairs of modules, each as the parts of its path."""
+    for path in ROOT.rglob("*.py"):
+        parts = path.relative_to(ROOT).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                name = "." * node.level + (node.module or "")
+                target = resolve_name(name, ".".join(["top", *parts[:-1]])).split(".")[1:]
+                if target:
+                    is_package = ROOT.joinpath(*target).is_dir()
+                    yield parts, (*target, *["__init__"] * is_package)
+
+
+@pytest.mark.parametrize("package", LAYERS)
+def test_imports_point_one_way(package):
+    level = {name: k for k, layer in enumerate(LAYERS[package]) for name in layer}
+    depth = int(bool(package))
+    for source, target in imports():
+        if (not package or source[0] == target[0] == package) and source[depth] != target[depth]:
+            assert level[target[depth]] < level[source[depth]], (source, target)
+
+
+def test_no_modules_import_each_other():
+    graph = TopologicalSorter()
+    for source, target in imports():
+        if target[-1] != "__init__":
+            graph.add(source, target)
+    assert len(list(graph.static_order())) > 100
+
+
+class Variance(Objective):
+    """Raise ⟨Z²⟩ − ⟨Z⟩², which no operator's expectation value is."""
+
+    _sense, weight = 1, 1.0
+
+    def _goal(self):
+        return "spread"
+
+    def _interval(self, lossy, typical):
+        return Interval(best=1.0, width=1.0)
+
+    def _readout(self, setting):
+        return VarianceReadout(setting.state_inputs)
+
+
+class VarianceReadout(FinalReadout):
+    def __init__(self, inputs):
+        self.inputs = inputs
+
+    def values(self, final):
+        return 1 - (np.abs(final) ** 2 @ [1, -1]) ** 2
+
+    def costates(self, final):
+        return -4 * (np.abs(final) ** 2 @ [1, -1]) * final[None] * [1, -1]
+
+
+def test_a_new_objective_is_traded_against_an_old_one():
+    front = qp.paretosolve(H, UP, TLIST, [Variance(), Z], bounds=(-1, 1), points=4)
+    z = np.array([replayed_values(H, UP, TLIST, [Z], point.controls)[0] for point in front])
+    assert front.values[:, 0] == pytest.approx(1 - z**2)
+    assert z[[0, -1]] == pytest.approx([0, 1], abs=2e-3)
+
+
+def test_an_incomplete_objective_fails_when_it_is_made():
+    class Bare(Objective):
+        _sense = 1
+
+    with pytest.raises(TypeError, match=r"abstract.*_interval.*_readout"):
+        Bare()
+
+
+class Saturating(ControlMap):
+    """An amplifier whose output is 0.05 tanh(parameter)."""
+
+    confined = True
+
+    def __init__(self, model, guess, bounds, basis):
+        super().__init__(model)
+        self.guess = self.parameters(guess)
+
+    def pulse(self, parameters):
+        return Pulse(0.05 * np.tanh(parameters)[None], self.edges)
+
+    def pullback(self, parameters, rows):
+        return rows * 0.05 / np.cosh(parameters) ** 2
+
+    def parameters(self, controls):
+        return np.arctanh((controls[0] / 0.05).clip(-0.9, 0.9))
+
+
+def test_a_new_control_map_serves_a_solve(monkeypatch):
+    monkeypatch.setattr(arguments, "LinearMap", Saturating)
+    result = qp.motcsolve([[X, 0.01]], UP, TLIST, qp.Target(Z, np.cos(0.8)))
+    assert result.controls == pytest.approx(0.04, abs=1e-7)
+    assert qp.motcsolve([[X, 0.01]], UP, TLIST, -Z).values == pytest.approx(-np.cos(1), abs=1e-3)
+
+
+class ExpmKernel(Kernel):
+    seconds, calls = 0.0, 0
+
+    def __init__(self, model):
+        self.model = model
+
+    @classmethod
+    def for_workload(cls, workload):
+        return cls(workload.model) if workload.losses is None else None
+
+    def __call__(self, angles):
+        ExpmKernel.calls += 1
+        generators = -1j * self.model.generators
+        exponents = np.tensordot(np.vstack([angles, self.model.given]).T, generators, 1)
+        return ExpmEvolution(exponents, generators[0])
+
+
+class ExpmEvolution(Evolution):
+    def __init__(self, exponents, control):
+        self.exponents, self.control, self.frames = exponents, control, [np.eye(len(control))]
+        for exponent in exponents:
+            self.frames.append(expm(exponent) @ self.frames[-1])
+
+    def final(self, inputs):
+        return inputs.vectors @ self.frames[-1].T
+
+    def jacobians(self, costates, residuals, condense):
+        slots = zip(self.exponents, self.frames, self.frames[1:], strict=False)
+        slopes = [
+            self.frames[-1] @ after.conj().T @ expm_frechet(exponent, self.control)[1] @ before
+            for exponent, before, after in slots
+        ]
+        rows = [
+            [np.vdot(gradient, inputs.vectors @ slope.T).real for slope in slopes]
+            for inputs, gradients in costates
+            for gradient in gradients
+        ]
+        return Jacobians(np.empty(0), np.empty((0, len(slopes))), np.array(rows))
+
+
+def test_a_new_kernel_serves_a_solve_and_success_means_the_same(monkeypatch):
+    monkeypatch.setattr(choice, "KERNELS", [*choice.KERNELS, ExpmKernel])
+    result = qp.motcsolve(H, UP, TLIST, [X, qp.Target(Z, 0.6)])
+    assert replayed_values(H, UP, TLIST, [X, Z], result.controls) == pytest.approx([0.8, 0.6])
+    assert ExpmKernel.calls >= result.stats["evaluations"]
+    with pytest.warns(UserWarning, match="not fully controllable"):
+        assert not qp.motcsolve([Z, [Z, None]], UP, TLIST, X).success
