@@ -31,7 +31,8 @@ LAYERS = {
         *(["closed_loop"], ["loading", "qiskit"], ["__init__"], ["__main__"]),
     ],
     "solver": [
-        *(["options", "problem"], ["runtime", "results"], ["arguments", "methods"], ["search"]),
+        *(["options", "problem"], ["runtime", "results"], ["earlier"]),
+        *(["arguments", "methods"], ["search"]),
         *(["fronts", "pulse_run"], ["solver"], ["motcsolve", "paretosolve"], ["__init__"]),
     ],
 }

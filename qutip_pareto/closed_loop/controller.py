@@ -12,7 +12,15 @@ import numpy as np
 from ..core.arrays import Array
 from ..measurement.gradient import regress
 from ..objectives.readouts import PulseReadout
-from ..optimize import Descent, LeastSquaresProblem, LevelSetProblem, LevenbergMarquardt
+from ..optimize import (
+    Goal,
+    InteriorPoint,
+    LeastSquaresProblem,
+    LevenbergMarquardt,
+    Program,
+    Tolerances,
+    WarmStart,
+)
 from ..optimize.feasible_sets import FeasibleSet
 from ..solver.problem.control_problem import ControlProblem
 from ..solver.problem.convergence import ConvergenceTest
@@ -80,33 +88,39 @@ class Laboratory(LeastSquaresProblem[Reading]):
         return slopes * (self.residual(point) != 0)[:, None]
 
 
-class _LinearLevelSet(LevelSetProblem[Array]):
-    """A cost on the level set that the estimated Jacobian predicts, which takes no measurement."""
+class _LinearLevelSet(Program[Array]):
+    """A cost, then the changes of the values that a Jacobian predicts. It takes no measurement."""
 
     def __init__(
         self, problem: ControlProblem, cost: PulseReadout, jacobian: Array, centre: Array
     ) -> None:
-        self._map, self._cost = problem.control_map, cost
-        self._jacobian, self._centre = jacobian, centre
+        self._map, self._cost, self._jacobian, self._centre = (
+            problem.control_map,
+            cost,
+            jacobian,
+            centre,
+        )
+        self._unit, count = abs(self.cost(centre)[0]) or 1.0, len(jacobian)
+        self.limits, self.inexact = self._map.limits, np.zeros(1 + count, bool)
+        self.goal = Goal(
+            -np.eye(1, 1 + count)[0], 1 + np.arange(count), *np.zeros((2, count), bool)
+        )
+
+    def cost(self, point: Array) -> tuple[float, Array]:
+        return self._cost.value_and_gradient(self._map.pulse(point))
 
     def move(self, point: Array, change: Array) -> Array:
         return point + change
 
-    def feasible_set(self, point: Array) -> FeasibleSet:
-        return self._map.feasible_set(point)
+    def position(self, point: Array) -> Array:
+        return point
 
-    def residual(self, point: Array) -> Array:
-        return self._jacobian @ (point - self._centre)
+    def values(self, point: Array) -> Array:
+        return np.append(self.cost(point)[0] / self._unit, self._jacobian @ (point - self._centre))
 
     def jacobian(self, point: Array) -> Array:
-        return self._jacobian
-
-    def cost(self, point: Array) -> float:
-        return self._cost.value_and_gradient(self._map.pulse(point))[0]
-
-    def gradient(self, point: Array) -> Array:
-        gradient = self._cost.value_and_gradient(self._map.pulse(point))[1]
-        return self._map.pullback(point, gradient.reshape(1, -1).copy())[0]
+        gradient = self._map.pullback(point, self.cost(point)[1].reshape(1, -1) / self._unit)
+        return np.vstack([gradient, self._jacobian])
 
 
 class Controller:
@@ -223,15 +237,18 @@ class Controller:
             linear = _LinearLevelSet(
                 self._test.problem, cost, laboratory.jacobian(kept), kept.parameters
             )
-            descent = Descent(linear, kept.parameters, reach=length * laboratory.radian)
+            inside = self._test.problem.control_map.inside(kept.parameters, 1e-3)
+            warm = WarmStart(barrier=1e-4, radius=length * laboratory.radian, compliance=1e-4)
+            descent = InteriorPoint(
+                linear, linear.goal, inside, warm, Tolerances(self._test.tol**3)
+            )
             descent.step()
-            before = linear.cost(kept.parameters)
-            if length < 4 * _SHORTEST_STEP or linear.cost(descent.point) >= 0.995 * before:
+            before = linear.cost(kept.parameters)[0]
+            if length < 4 * _SHORTEST_STEP or linear.cost(descent.point)[0] >= 0.995 * before:
                 break
             self.reading, self.fresh = (yield from self._measure(descent.point)), False
-            if (yield from self._reach(_STEPS_TO_RETURN)) and linear.cost(
-                self.reading.parameters
-            ) < before:
+            returned = yield from self._reach(_STEPS_TO_RETURN)
+            if returned and linear.cost(self.reading.parameters)[0] < before:
                 length *= 1.5
             else:
                 self.reading, length = kept, length / 2

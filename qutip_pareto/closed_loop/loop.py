@@ -99,7 +99,7 @@ class ClosedLoop:
         if jacobian not in ("model", "sampled"):
             raise ValueError(f"jacobian must be 'model' or 'sampled', not {jacobian!r}.")
         checked = read_options(options)
-        for name in ("max_evaluations", "method", "map", "num_cpus"):
+        for name in ("max_evaluations", "starts", "method", "map", "num_cpus"):
             if getattr(checked, name) != getattr(Options(), name):
                 raise KeyError(
                     f"options[{name!r}] does not apply to a closed loop. See max_pulses."

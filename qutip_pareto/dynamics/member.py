@@ -1,14 +1,16 @@
 """One system with its initial state, its readouts and its kernel."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from ..core.arrays import Array
 from ..core.memory import require_memory
 from ..objectives.readouts import Pulse, Readouts, Residual
+from ..optimize.slots import SlotMatrix
 from .kernels.choice import choose_kernel
-from .kernels.kernel import Costates, Evolution, Jacobians, Workload
+from .kernels.kernel import Costates, Evolution, Expansion, Jacobians, Workload
 from .kernels.model import SlotModel
 from .terms import Terms
 
@@ -27,8 +29,9 @@ class Member:
         self.offsets = np.concatenate([[], *offsets])
         self.inputs = tuple(dict.fromkeys([*(r.inputs for r in self._final), setting.state_inputs]))
         costates = sum(len(rows) * len(readout.inputs.vectors) for rows, readout in pairs)
+        read = len({readout.inputs for readout in self._final})
         losses = terms.losses if setting.lossy else None
-        self.kernel = choose_kernel(Workload(model, losses, self.inputs, costates))
+        self.kernel = choose_kernel(Workload(model, losses, self.inputs, costates, read))
 
     def evolve(self, pulse: Pulse) -> Evolution:
         return self.kernel(pulse.controls * self.model.angle_per_value)
@@ -56,6 +59,27 @@ class Member:
         for rows in (found.of_residual, found.of_values):
             rows *= chain
         return found
+
+    def hessian(
+        self, evolution: Evolution, weights: Array, residuals: Sequence[tuple[Residual, Array]] = ()
+    ) -> list[SlotMatrix]:
+        """Of weights · values, plus each residual times its multipliers.
+
+        ``weights`` has an entry for each objective. The variables are the controls' values.
+        """
+        expansions = [
+            Expansion(part.inputs, part.costates(own[None])[0]) for part, own in residuals
+        ]
+        for rows, readout in self.readouts.of_final:
+            if weights[rows].any():
+                final = evolution.final(readout.inputs)
+                costate = np.tensordot(weights[rows], readout.costates(final), 1)
+                curvature = partial(readout.curvature, final, weights[rows])
+                expansions.append(
+                    Expansion(readout.inputs, costate, None if readout.is_linear else curvature)
+                )
+        terms = evolution.hessian(expansions) if expansions else []
+        return [term.scaled(self.model.angle_per_value.T) for term in terms]
 
     def remarks(self, evolution: Evolution) -> dict[int, dict[str, float | Array]]:
         single = self.readouts.single().items()

@@ -8,7 +8,10 @@ from ..core.arrays import Array, dagger, real_rows
 from ..core.operators import require_subsystems, unitary_matrix
 from ..core.threads import small_matrix_threads
 from ..objectives.collection import Objectives
-from ..optimize import Descent, LevelSetProblem, LevenbergMarquardt
+from ..optimize import Goal, InteriorPoint, LevenbergMarquardt, Program, Tolerances, WarmStart
+from ..optimize.inequalities import Inequalities
+from ..optimize.slots import Layout
+from .face import Face
 from .realise import FaceLeastSquares, realise
 from .region import KinematicOptimum, Region
 from .scaling import ScaledProblem
@@ -17,6 +20,7 @@ from .verdicts import NOT_CONVEX, shortfall, spectrum_difference, target_obstacl
 
 _TOLERANCE = 1e-8
 _ON_LEVEL = 1e-24
+_ACCURACY = 1e-13
 _MOST_STEPS = 300
 
 
@@ -76,11 +80,14 @@ def start_frame(problem: ScaledProblem, U0: Qobj | None) -> Array:
 def nearest_frame(
     problem: ScaledProblem, region: Region, optimum: KinematicOptimum, start: Array
 ) -> Array:
-    least_squares = _NearestOnFace(problem, optimum, start)
+    least_squares = FaceLeastSquares(
+        optimum.face, problem.is_target, optimum.values[problem.is_target]
+    )
+    nearest = _NearestOnFace(problem, optimum.face, least_squares, start)
     rotation = np.eye(len(optimum.face.basis), dtype=complex)
     for block in optimum.face.blocks:
         if block.start < len(start):
-            rotation[block, block] = polar(least_squares.wanted[block, block])[0]
+            rotation[block, block] = polar(nearest.wanted[block, block])[0]
     tracker = LevenbergMarquardt(least_squares, rotation)
     tracker.run(_ON_LEVEL, _MOST_STEPS)
     if tracker.sum_of_squares > _ON_LEVEL:
@@ -88,23 +95,37 @@ def nearest_frame(
         if not found.on_face:
             return problem.member_frame(found.frame)
         tracker = LevenbergMarquardt(least_squares, dagger(optimum.face.basis) @ found.frame)
-    descent = Descent(least_squares, tracker.point)
-    descent.run(1e-7, _MOST_STEPS)
+    descent = InteriorPoint(
+        nearest, nearest.goal, tracker.point, WarmStart(0.0), Tolerances(_ACCURACY)
+    )
+    descent.run(_MOST_STEPS)
     polished = LevenbergMarquardt(least_squares, descent.point)
     polished.run(_ON_LEVEL, _MOST_STEPS)
     best = (
         polished if polished.sum_of_squares <= max(tracker.sum_of_squares, _ON_LEVEL) else tracker
     )
-    return problem.member_frame(optimum.face.basis) @ least_squares.aligned(best.point)
+    return problem.member_frame(optimum.face.basis) @ nearest.aligned(best.point)
 
 
-class _NearestOnFace(FaceLeastSquares, LevelSetProblem[Array]):
-    """The targets on a face, with the squared distance from a frame as the cost."""
+class _NearestOnFace(Program[Array]):
+    """The values are half the squared distance from a frame, then the misses of the targets."""
 
-    def __init__(self, problem: ScaledProblem, optimum: KinematicOptimum, start: Array) -> None:
-        super().__init__(optimum.face, problem.is_target, optimum.values[problem.is_target])
+    def __init__(
+        self, problem: ScaledProblem, face: Face, targets: FaceLeastSquares, start: Array
+    ) -> None:
         self._problem, self._labels = problem, classes(problem.state.populations)
-        self.wanted = dagger(problem.member_frame(optimum.face.basis)) @ start
+        self._face, self._targets, count = face, targets, int(problem.is_target.sum())
+        self.wanted = dagger(problem.member_frame(face.basis)) @ start
+        self.limits, self.inexact = (
+            Inequalities(Layout(2 * face.basis.size)),
+            np.ones(1 + count, bool),
+        )
+        self.goal = Goal(
+            -np.eye(1, 1 + count)[0], 1 + np.arange(count), *np.zeros((2, count), bool)
+        )
+
+    def move(self, point: Array, change: Array) -> Array:
+        return self._targets.move(point, change)
 
     def aligned(self, point: Array) -> Array:
         """Uses the freedom within the eigenspaces of ρ, which changes no value."""
@@ -116,12 +137,13 @@ class _NearestOnFace(FaceLeastSquares, LevelSetProblem[Array]):
             freedom[block] = polar(overlaps[block])[0]
         return rotation @ freedom
 
-    def cost(self, point: Array) -> float:
-        return float(np.linalg.norm(self.aligned(point) - self.wanted)) ** 2 / 2
+    def values(self, point: Array) -> Array:
+        distance = np.linalg.norm(self.aligned(point) - self.wanted)
+        return np.append(distance**2 / 2, self._targets.residual(point))
 
-    def gradient(self, point: Array) -> Array:
+    def jacobian(self, point: Array) -> Array:
         product, gradient = -0.5j * self.aligned(point) @ dagger(self.wanted), np.zeros_like(point)
         for block in self._face.blocks:
             if block.start < len(product):
                 gradient[block, block] = (product + dagger(product))[block, block]
-        return real_rows(gradient[None])[0]
+        return np.vstack([real_rows(gradient[None]), self._targets.jacobian(point)])

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..core.arrays import Array
 from ..core.checks import real_array, real_number, slot_edges
 from ..core.coefficients import Args, CoefficientLike, slot_values
+from ..optimize.slots import SlotMatrix
 from .objective import Interval, Objective
 from .readouts import Pulse, PulseReadout, Readout, Setting
 
@@ -87,9 +88,15 @@ class Cost(Objective):
 class CostReadout(PulseReadout):
     def __init__(self, cost: Cost) -> None:
         self._cost = cost
+        # A subclass that evaluates something else has another Hessian too.
+        own = next(kind for kind in type(cost).__mro__ if "_evaluate" in vars(kind))
+        self.has_curvature = "_hessian" in vars(own)
 
     def value_and_gradient(self, pulse: Pulse) -> tuple[float, Array]:
         return self._cost._evaluate(*pulse)
+
+    def hessian(self, pulse: Pulse) -> list[SlotMatrix]:
+        return self._cost._hessian(len(pulse.controls), pulse.edges)  # type: ignore[attr-defined]
 
 
 def _unsaved(controls: Array) -> tuple[float, Array]:
@@ -112,6 +119,7 @@ class Fluence(Cost):
     3.0
     """
 
+    _HAS_NO_TIES = True
     _args: Args = None
 
     def __init__(self, envelope: CoefficientLike | None = None, weight: float = 1) -> None:
@@ -121,13 +129,19 @@ class Fluence(Cost):
         self._sampled: tuple[Array, Array] | None = None
 
     def _evaluate(self, controls: Array, edges: Array) -> tuple[float, Array]:
+        weighted = controls * self._shares(edges)
+        return float(np.vdot(controls, weighted)), 2 * weighted
+
+    def _shares(self, edges: Array) -> Array:
         if self._sampled is None or not np.array_equal(self._sampled[0], edges):
             shape = self._shape(edges)
             if shape.min() <= 0:
                 raise ValueError("envelope must be above zero in every slot. Add a small floor.")
             self._sampled = edges, np.diff(edges) / shape
-        weighted = controls * self._sampled[1]
-        return float(np.vdot(controls, weighted)), 2 * weighted
+        return self._sampled[1]
+
+    def _hessian(self, controls: int, edges: Array) -> list[SlotMatrix]:
+        return [SlotMatrix(2 * self._shares(edges)[:, None, None] * np.eye(controls))]
 
     def _shape(self, edges: Array) -> Array:
         envelope = 1 if self.envelope is None else self.envelope
@@ -165,6 +179,11 @@ class Roughness(Cost):
         slopes = 2 * rises / (edges[2:] - edges[:-2])
         return float(np.vdot(rises, slopes)), -2 * np.diff(slopes, prepend=0, append=0)
 
+    def _hessian(self, controls: int, edges: Array) -> list[SlotMatrix]:
+        springs = (4 / (edges[2:] - edges[:-2]))[:, None, None] * np.eye(controls)
+        padded = np.pad(springs, [(1, 1), (0, 0), (0, 0)])
+        return [SlotMatrix.of_neighbours(padded[1:] + padded[:-1], -springs)]
+
 
 class OutOfBand(Cost):
     """The part of the fluence at angular frequencies outside ``low ≤ |ω| ≤ high``.
@@ -186,10 +205,28 @@ class OutOfBand(Cost):
         self._weigh(weight)
 
     def _evaluate(self, controls: Array, edges: Array) -> tuple[float, Array]:
+        width, outside = self._outside(edges)
+        part = np.fft.irfft(np.fft.rfft(controls) * outside, len(edges) - 1)
+        return float(np.vdot(part, part) * width), 2 * width * part
+
+    def _hessian(self, controls: int, edges: Array) -> list[SlotMatrix]:
+        """A projector, written with the modes on whichever side of the band has fewer."""
+        (width, outside), slots = self._outside(edges), len(edges) - 1
+        few = outside.mean() < 0.5
+        modes = np.flatnonzero(outside == few)
+        phases = 2 * np.pi / slots * np.outer(np.arange(slots), modes)
+        sizes = np.sqrt(np.where(2 * modes % slots, 2, 1) / slots)
+        waves = np.hstack([sizes * np.cos(phases), sizes * np.sin(phases)])
+        waves = np.kron(waves[:, None], np.eye(controls))
+        factor = 2 * width * (1 if few else -1)
+        identity = SlotMatrix.of_diagonal(np.full((slots, controls), 2 * width * (not few)))
+        return [identity, *[SlotMatrix.of_product(factor * waves, waves)] * bool(len(modes))]
+
+    def _outside(self, edges: Array) -> tuple[float, Array]:
+        """The slots' width, and which Fourier modes lie outside the band."""
         widths = np.diff(edges)
         if np.ptp(widths) > 1e-6 * widths.mean():
             raise ValueError("OutOfBand needs an even tlist. Use np.linspace, or a basis=.")
         frequencies = 2 * np.pi * np.fft.rfftfreq(len(widths), widths.mean())
-        outside = (frequencies < self.low * (1 - 1e-12)) | (frequencies > self.high * (1 + 1e-12))
-        part = np.fft.irfft(np.fft.rfft(controls) * outside, len(widths))
-        return float(np.vdot(part, part) * widths.mean()), 2 * widths.mean() * part
+        below, above = frequencies < self.low * (1 - 1e-12), frequencies > self.high * (1 + 1e-12)
+        return float(widths.mean()), below | above

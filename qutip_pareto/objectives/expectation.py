@@ -16,9 +16,11 @@ from .readouts import FinalReadout, Pulse, Readout, Setting
 class Expectations(FinalReadout):
     """Tr(Θρ) for a stack of matrices, or for a list of dense and sparse ones."""
 
+    has_curvature = True
+
     def __init__(self, operators: Array | list[Any], setting: Setting) -> None:
         self.inputs, self._lossy, state = setting.state_inputs, setting.lossy, setting.state
-        size = len(state.basis)
+        size, self.is_linear = len(state.basis), setting.lossy
         self._populations = state.polarization * state.excess[-state.rank :, None]
         self._parts: Any
         if isinstance(operators, list) and not self._lossy and any(map(sparse.issparse, operators)):
@@ -41,6 +43,11 @@ class Expectations(FinalReadout):
         if isinstance(self._parts, list):
             return np.array([(part @ kets).T for part in self._parts])
         return (self._parts @ kets).swapaxes(1, 2)
+
+    def curvature(self, final: Array, weights: Array, changes: Array) -> Array:
+        total = sum(weight * part for weight, part in zip(weights, self._parts, strict=True))
+        moved = changes.reshape(-1, changes.shape[-1]) @ total.T  # type: ignore[union-attr]
+        return 2 * self._populations * moved.reshape(changes.shape)
 
 
 class Expectation(Qobj, Objective):

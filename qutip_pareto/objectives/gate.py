@@ -103,6 +103,8 @@ class TargetGate(Objective):
 class _GateFidelity(FinalReadout):
     """|Σ ⟨image|U|ket⟩|² / d²."""
 
+    has_curvature = True
+
     def __init__(self, kets: Array, images: Array) -> None:
         self.inputs, self._images = Inputs(kets), images / len(kets)
 
@@ -111,6 +113,10 @@ class _GateFidelity(FinalReadout):
 
     def costates(self, final: Array) -> Array:
         return 2 * np.vdot(self._images, final) * self._images[None]
+
+    def curvature(self, final: Array, weights: Array, changes: Array) -> Array:
+        overlaps = changes.reshape(len(changes), -1) @ self._images.ravel().conj()
+        return 2 * weights[0] * overlaps[:, None, None] * self._images
 
     def residual(self, weight: float) -> Residual:
         return _Rejection(self.inputs, self._images, weight)
@@ -140,11 +146,13 @@ class _Rejection(Residual):
 
 
 class _ChannelFidelity(FinalReadout):
-    """The same under loss, from the images of all |i⟩⟨j| of the subspace."""
+    """The same under loss, from the images of an orthonormal basis of the subspace's matrices."""
+
+    is_linear = True
 
     def __init__(self, kets: Array, images: Array) -> None:
-        self.inputs, self._levels = Inputs(np.kron(kets, kets.conj())), len(kets)
-        self._costates = np.kron(images, images.conj())[None] / len(kets) ** 2
+        self.inputs, self._levels = Inputs(_hermitian_basis(kets)), len(kets)
+        self._costates = _hermitian_basis(images)[None] / len(kets) ** 2
         self._outside = (np.eye(kets.shape[1]) - kets.T @ kets.conj()).ravel()
 
     def values(self, final: Array) -> Array:
@@ -156,3 +164,9 @@ class _ChannelFidelity(FinalReadout):
     def remarks(self, final: Array) -> dict[str, float | Array]:
         mixture = final[:: self._levels + 1].mean(axis=0)
         return {"leakage": float(np.vdot(self._outside, mixture).real)}
+
+
+def _hermitian_basis(kets: Array) -> Array:
+    """Flattened mixtures of |i⟩⟨j| and |j⟩⟨i|, which for i = j are the projectors."""
+    units = np.kron(kets, kets.conj()).reshape(len(kets), len(kets), -1)
+    return ((0.5 + 0.5j) * units + (0.5 - 0.5j) * units.swapaxes(0, 1)).reshape(len(kets) ** 2, -1)

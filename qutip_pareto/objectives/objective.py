@@ -33,6 +33,8 @@ class Objective(ABC):
     _NEEDS_STATE: ClassVar[bool] = True
     # Whether one closed system, asked for this alone, fails unless it reaches the limit.
     _ALL_OR_NOTHING: ClassVar[bool] = False
+    # Whether no two neighbouring pulses tie at its optimum, so that nothing can come after it.
+    _HAS_NO_TIES: ClassVar[bool] = False
     member: int | None = None
     weight: float
     value: float

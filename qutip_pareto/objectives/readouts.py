@@ -1,6 +1,6 @@
 """What an objective reads from an evolution, in arrays.
 
-Vectors are rows. They are kets in a closed system, and matrices flattened by rows under loss.
+Vectors are rows. They are kets in a closed system, and under loss Hermitian matrices, flattened.
 """
 
 from abc import ABC, abstractmethod
@@ -12,6 +12,7 @@ import numpy as np
 
 from ..core.arrays import Array, dagger
 from ..core.state import State
+from ..optimize.slots import SlotMatrix
 
 
 class Pulse(NamedTuple):
@@ -87,6 +88,9 @@ class FinalReadout(ABC):
     inputs: Inputs
     # The values are given less these constants, which would cost them digits.
     offsets: Array | float = 0.0
+    # Whether the costates are constant and, if not, whether ``curvature`` is implemented.
+    is_linear = False
+    has_curvature = False
 
     @abstractmethod
     def values(self, final: Array) -> Array:
@@ -95,6 +99,10 @@ class FinalReadout(ABC):
     @abstractmethod
     def costates(self, final: Array) -> Array:
         """For each value the g with d value = Re ⟨g, d final⟩. Shape (values, *final.shape)."""
+
+    def curvature(self, final: Array, weights: Array, changes: Array) -> Array:
+        """How weights · costates changes with each of a stack of changes of the final vectors."""
+        raise NotImplementedError
 
     def residual(self, weight: float) -> Residual | None:
         """One whose squares sum to weight · (the best value − the value), if there is one."""
@@ -108,9 +116,15 @@ class FinalReadout(ABC):
 class PulseReadout(ABC):
     """A value that needs no propagation."""
 
+    has_curvature = False
+
     @abstractmethod
     def value_and_gradient(self, pulse: Pulse) -> tuple[float, Array]:
         """The gradient is by the controls, and has their shape."""
+
+    def hessian(self, pulse: Pulse) -> list[SlotMatrix]:
+        """The terms of its Hessian by the controls."""
+        raise NotImplementedError
 
 
 Readout: TypeAlias = FinalReadout | PulseReadout

@@ -62,6 +62,8 @@ class TargetState(Weighted):
 class _Nearness(FinalReadout):
     """Tr σ² − ‖ρ − σ‖²/2."""
 
+    has_curvature = True
+
     def __init__(self, inputs: Inputs, target: Array) -> None:
         self.inputs, self._target = inputs, target
         self.offsets = float(np.vdot(target, target).real)
@@ -71,6 +73,9 @@ class _Nearness(FinalReadout):
 
     def costates(self, final: Array) -> Array:
         return (self._target - final)[None]
+
+    def curvature(self, final: Array, weights: Array, changes: Array) -> Array:
+        return -weights[0] * changes
 
     def residual(self, weight: float) -> Residual:
         return _Difference(self.inputs, self._target, np.sqrt(weight / 2))

@@ -1,7 +1,17 @@
 """Numerical optimisation. It sees arrays alone, and knows no physics."""
 
-from .descent import Descent
+from .interior_point import InteriorPoint, Tolerances, WarmStart
+from .lagrangian import Goal, Maximin
 from .levenberg_marquardt import LevenbergMarquardt
-from .problems import LeastSquaresProblem, LevelSetProblem
+from .problems import LeastSquaresProblem, Program
 
-__all__ = ["Descent", "LeastSquaresProblem", "LevelSetProblem", "LevenbergMarquardt"]
+__all__ = [
+    "Goal",
+    "InteriorPoint",
+    "LeastSquaresProblem",
+    "LevenbergMarquardt",
+    "Maximin",
+    "Program",
+    "Tolerances",
+    "WarmStart",
+]

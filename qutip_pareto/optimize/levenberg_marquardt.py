@@ -41,10 +41,12 @@ class LevenbergMarquardt(Generic[Iterate]):
     @property
     def stalled(self) -> bool:
         """Whether further steps are futile. Every run ends so, at the latest in rounding."""
-        return self._at_critical_point or (
-            len(self._history) > _PATIENCE
-            and self.sum_of_squares >= _STALLED_SHARE * self._history[-1 - _PATIENCE]
-        )
+        return self._at_critical_point or self.kept_share(_PATIENCE) >= _STALLED_SHARE
+
+    def kept_share(self, steps: int) -> float:
+        """What the latest steps, up to 20, have left of |r|². Zero until there are that many."""
+        history = self._history
+        return history[-1] / (history[-1 - steps] or 1) if len(history) > steps else 0.0
 
     def step(self) -> None:
         """Try one step and keep it if it helps. At a critical point, evaluate nothing."""

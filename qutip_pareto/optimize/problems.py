@@ -1,16 +1,20 @@
-"""What the tracker needs to know of a problem."""
+"""What the algorithms need to know of a problem. Everything is without units."""
 
 from abc import ABC, abstractmethod
 from typing import Generic, TypeVar
 
+import numpy as np
+
 from ..core.arrays import Array
 from .feasible_sets import FeasibleSet
+from .inequalities import Inequalities
+from .slots import SlotMatrix
 
 Iterate = TypeVar("Iterate")
 
 
 class LeastSquaresProblem(ABC, Generic[Iterate]):
-    """Anything with parameters, a residual and its Jacobian. All are without units."""
+    """Anything with parameters, a residual and its Jacobian."""
 
     # The expected |error of J · δ|² for a unit δ. Steps are damped by this much at least.
     jacobian_variance = 0.0
@@ -18,7 +22,7 @@ class LeastSquaresProblem(ABC, Generic[Iterate]):
     def move(self, point: Iterate, change: Array) -> Iterate:
         """Evaluate the problem at the point displaced by ``change``.
 
-        A problem that cannot answer at once is driven by the tracker's ``propose`` and ``judge``.
+        One that cannot answer at once is driven by ``propose`` and ``judge``.
         """
         raise NotImplementedError
 
@@ -39,11 +43,26 @@ class LeastSquaresProblem(ABC, Generic[Iterate]):
         return FeasibleSet()
 
 
-class LevelSetProblem(LeastSquaresProblem[Iterate]):
-    """A problem with a cost to lower while its residual is held at zero."""
+class Program(ABC, Generic[Iterate]):
+    """Smooth values of some parameters, which keep to ``limits``."""
+
+    limits: Inequalities
+    # Which values have no Hessian. A quasi-Newton model stands in for theirs.
+    inexact: Array
 
     @abstractmethod
-    def cost(self, point: Iterate) -> float: ...
+    def move(self, point: Iterate, change: Array) -> Iterate: ...
 
     @abstractmethod
-    def gradient(self, point: Iterate) -> Array: ...
+    def values(self, point: Iterate) -> Array: ...
+
+    @abstractmethod
+    def jacobian(self, point: Iterate) -> Array: ...
+
+    def hessian(self, point: Iterate, weights: Array) -> list[SlotMatrix]:
+        """The terms of that of weights · values, by the slot variables."""
+        return []
+
+    def position(self, point: Iterate) -> Array:
+        """The parameters. Only limits need them."""
+        return np.zeros(self.limits.layout.size)

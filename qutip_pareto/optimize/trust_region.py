@@ -29,10 +29,7 @@ class LinearModel:
         self._residual, self._whole, self._feasible = residual, jacobian, feasible
         if feasible.bounded:
             # Leave out the parameters that the gradient presses against their bounds.
-            downhill = -residual @ jacobian
-            jacobian = feasible.project(1e-9 * downhill / (np.linalg.norm(downhill) or 1))[1](
-                jacobian
-            )
+            jacobian = jacobian * feasible.unblocked(-residual @ jacobian)
         self._jacobian = jacobian
         # Either Gramian gives the same step, so take the smaller one.
         self._wide = len(residual) <= jacobian.shape[1]
@@ -56,7 +53,7 @@ class LinearModel:
         if self._feasible.bounded:
             change = self._feasible.damped_least_squares(
                 0 * change, self._residual, self._whole, damping
-            ).change
+            )
             change *= min(1, 2 * radius / (np.linalg.norm(change) or 1))
             length = float(np.linalg.norm(change))
         remainder = self._residual + self._whole @ change

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..objectives import Cost, ParetoObjective
 from ..objectives.collection import Objectives, read_objectives
 from ..objectives.costs import CostReadout
 from ..objectives.readouts import PulseReadout
+from .earlier import Start, read_start
 from .problem.control_problem import ControlProblem
 from .runtime.checkpoint import Checkpoint
 from .runtime.context import RunContext
@@ -79,13 +81,21 @@ def open_checkpoint(run: RunContext, cost: PulseReadout | None, *request: Any) -
     """The one that the options name, if it belongs to this problem and this ``request``."""
     if run.options.checkpoint is None:
         return run.checkpoint
-    digest = fingerprint(run.problem, run.options, run.rng, cost, request)
+    digest = partial(fingerprint, run.problem, run.options, run.rng, cost, request)
     return Checkpoint.open(run.options.checkpoint, digest)
 
 
-def resumed(run: RunContext, cost: PulseReadout | None, *request: Any) -> RunContext:
-    checkpoint = open_checkpoint(run, cost, *request)
-    pulses = inherited_pulses(checkpoint, run.problem.control_map.guess.size)
+def resumed(run: RunContext, start: Start, cost: PulseReadout | None, *request: Any) -> RunContext:
+    """With the checkpoint, and with the pulses that it and ``start`` offer."""
+    control_map = run.problem.control_map
+    pulses = read_start(start, control_map)
+    checkpoint = open_checkpoint(
+        run, cost, *request, *(control_map.pulse(p).controls for p in pulses)
+    )
+    if pulses:
+        control_map.guess = pulses.pop(0)
+    run.budget.evaluations += len(pulses)
+    pulses += inherited_pulses(checkpoint, control_map.guess.size)
     return replace(run, checkpoint=checkpoint, known=KnownPulses(run.test, pulses, cost))
 
 

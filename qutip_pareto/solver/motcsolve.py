@@ -12,6 +12,7 @@ from ..dynamics.controls.linear import Basis, Bounds
 from ..dynamics.terms import Collapse, Hamiltonian
 from ..objectives.collection import Objectives
 from .arguments import CostLike, InitialStates
+from .earlier import Start
 from .methods.tracks import TrackLike
 from .results.pulse import MOTCResult
 from .solver import MOTCSolver
@@ -29,6 +30,7 @@ def motcsolve(
     track: TrackLike = None,
     cost: CostLike = None,
     priority: Sequence[Hashable] | None = None,
+    start: Start = None,
     args: Args = None,
     seed: Seed = None,
     options: Mapping[str, Any] | None = None,
@@ -60,6 +62,9 @@ def motcsolve(
     priority : list, optional
         The labels or positions of the optimised objectives. Instead of their weighted sum, each
         is optimised in turn with the earlier ones held. The gap is that of the first.
+    start : MOTCResult or ParetoFront, optional
+        An earlier result to start from instead of the guess, on this grid or another. Of a front,
+        the pulse that serves best is taken.
     args : dict, optional
         The further parameters of coefficients, as for ``mesolve``.
     seed : int or numpy.random.Generator, optional
@@ -82,4 +87,6 @@ def motcsolve(
     array([0.8, 0.6])
     """
     solver = MOTCSolver(H, c_ops, bounds=bounds, basis=basis, args=args, options=options)
-    return solver.run(rho0, tlist, objectives, track=track, cost=cost, priority=priority, seed=seed)
+    return solver.run(
+        rho0, tlist, objectives, track=track, cost=cost, priority=priority, start=start, seed=seed
+    )

@@ -13,12 +13,15 @@ from qutip.ui.progressbar import BaseProgressBar, progress_bars
 from ..core.checks import positive_number, whole_number
 from ..storage.files import as_path
 
+_MOST_STARTS = 10_000
+
 
 @dataclass(frozen=True)
 class Options:
     tol: float = 1e-8
     max_evaluations: int | None = None
     timeout: float | None = None
+    starts: int | None = None
     method: str = "motc"
     store_controls: bool = False
     checkpoint: Path | None = None
@@ -59,6 +62,8 @@ def _checked(key: str, value: Any) -> Any:
             return whole_number(value, name, 0)
         case "num_cpus":
             return whole_number(value, name, 1)
+        case "starts":
+            return whole_number(value, name, 1, _MOST_STARTS)
         case "checkpoint":
             return as_path(value, name)
         case "store_controls":

@@ -13,6 +13,7 @@ from ..dynamics.terms import Collapse, Hamiltonian
 from ..kinematics.exact_front import WeightRows
 from ..objectives.collection import Objectives
 from .arguments import CostLike, InitialStates
+from .earlier import Start
 from .results.front import ParetoFront
 from .solver import MOTCSolver
 
@@ -29,6 +30,7 @@ def paretosolve(
     bounds: Bounds = None,
     basis: Basis = None,
     cost: CostLike = None,
+    start: Start = None,
     args: Args = None,
     seed: Seed = None,
     options: Mapping[str, Any] | None = None,
@@ -40,7 +42,7 @@ def paretosolve(
 
     Parameters
     ----------
-    H, rho0, tlist, c_ops, bounds, basis, cost, args, seed, options
+    H, rho0, tlist, c_ops, bounds, basis, cost, start, args, seed, options
         As for :func:`motcsolve`.
     objectives : Qobj, list, dict or ParetoObjective
         Any constraint among them holds on every point. A cost among them is one axis of the
@@ -67,5 +69,5 @@ def paretosolve(
     """
     solver = MOTCSolver(H, c_ops, bounds=bounds, basis=basis, args=args, options=options)
     return solver.run_front(
-        rho0, tlist, objectives, points=points, weights=weights, cost=cost, seed=seed
+        rho0, tlist, objectives, points=points, weights=weights, cost=cost, start=start, seed=seed
     )

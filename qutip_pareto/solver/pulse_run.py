@@ -20,7 +20,7 @@ from .results.pulse import MOTCResult
 from .runtime.context import RunContext
 from .search import Search
 
-_PROGRESS_TICKS = 10
+_PROGRESS_TICKS, _HALFWAY = 20, 50
 
 
 class PulseRun:
@@ -48,7 +48,13 @@ class PulseRun:
         gap_tol = run.test.fine_gap if whole_state else run.test.tol
         self._subproblem = Subproblem.toward(problem, self._optima[-1], gap_tol)
         self._diagnosis = Diagnosis(run.test, run.options.method)
-        self._search = Search(run, self._subproblem, self._method, problem.control_map.guess)
+        self._search = Search(
+            run,
+            self._subproblem,
+            self._method,
+            problem.control_map.guess,
+            spent=run.budget.evaluations,
+        )
         self._seconds = run.budget.seconds
 
     @property
@@ -65,10 +71,14 @@ class PulseRun:
         bar, ticks = self._run.options.start_progress_bar(_PROGRESS_TICKS), 0
         digits = math.log(max(self._error(), 2))
         for _ in self._search.steps():
-            share = 1 - math.log(max(self._error(), 1)) / digits
+            # Short of the limit, no digits are gained, and the bar goes by the evaluations.
+            left = math.log(max(self._error(), 1)) / digits
+            share = 1 - min(left, _HALFWAY / (_HALFWAY + self._run.budget.evaluations))
             for _ in range(ticks, int(share * _PROGRESS_TICKS)):
                 bar.update()
                 ticks += 1
+        for _ in range(ticks, _PROGRESS_TICKS):
+            bar.update()
         bar.finished()
         return self._result()
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
+from ..optimize import WarmStart
 from .methods.method import Method, SearchState
 from .problem.evaluation import Evaluation
 from .problem.outcome import Effort, Outcome
@@ -15,7 +16,10 @@ from .runtime.context import RunContext
 
 
 class Search:
-    """The search for one pulse. Its start is evaluated whatever the budget."""
+    """The search for one pulse. Its start is evaluated whatever the budget.
+
+    It is also charged the evaluations that were ``spent`` before it.
+    """
 
     def __init__(
         self,
@@ -24,15 +28,17 @@ class Search:
         method: Method,
         start: Evaluation | Array,
         radius: float = 1.0,
+        warm: WarmStart | None = None,
+        spent: int = 0,
     ) -> None:
         self._run, self._subproblem, self.ended = run, subproblem, False
-        self._before = run.budget.evaluations, run.budget.seconds
+        self._before = run.budget.evaluations - spent, run.budget.seconds
         if not isinstance(start, Evaluation):
             run.budget.evaluations += 1
             start = run.recall(start)
         if (known := run.known.better_than(start.values, subproblem)) is not None:
-            start = run.recall(known)
-        self.state = SearchState(start, radius=radius)
+            start, warm = run.recall(known), None
+        self.state = SearchState(start, warm=warm, radius=radius)
         self._history = run.checkpoint.entries.get(f"{run.key}history", [])
         if run.checkpoint.active:
             run.checkpoint.entries[f"{run.key}history"] = self._history
@@ -71,6 +77,8 @@ class Search:
             self._run.test.reaches(self._subproblem, point),
             state.slope,
             state.weights,
+            state.warm,
+            state.agreement,
             state.note,
             Effort(self._used, state.restarts, budget.seconds - self._before[1]),
             [*self._history[:-1], self._entry()]

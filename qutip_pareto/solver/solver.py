@@ -26,6 +26,7 @@ from .arguments import (
     read_problem,
     resumed,
 )
+from .earlier import Start
 from .fronts.run import FrontRun
 from .methods.tracks import TrackLike, read_track, track_digest
 from .options import read_options
@@ -87,6 +88,9 @@ class MOTCSolver:
             The most propagations, for a front in all. The guess is evaluated in any case.
         timeout : float, optional
             The seconds after which no further step is started.
+        starts : int, optional
+            How many starts to try where the limit is not reached: the guess, and random ones. By
+            default, more are tried only while they are cheap and disagree.
         method : {"motc", "steepest"}, default: "motc"
             ``"steepest"`` is the paper's baseline: steepest ascent on the weighted sum or, if
             there are only constraints, on the squared distance from them.
@@ -100,7 +104,7 @@ class MOTCSolver:
         num_cpus : int, optional
             The workers of QuTiP's maps. The default is one for each core.
         progress_bar : {"", "text", "enhanced", "tqdm", "html"}, default: ""
-            As in QuTiP. It counts a front's points, or the digits gained on one pulse.
+            As in QuTiP. It counts a front's points, or the progress on one pulse.
         progress_kwargs : dict, default: {"chunk_size": 10}
             Passed to the progress bar.
         """
@@ -119,13 +123,14 @@ class MOTCSolver:
         track: TrackLike = None,
         cost: CostLike = None,
         priority: Sequence[Hashable] | None = None,
+        start: Start = None,
         args: Args = None,
         seed: Seed = None,
     ) -> MOTCResult:
         """Find one pulse. See :func:`motcsolve`."""
         with self._threads():
             result = self._begin(
-                rho0, tlist, objectives, track, cost, priority, args, seed
+                rho0, tlist, objectives, track, cost, priority, start, args, seed
             ).finish()
         if not result.success:
             warn_caller(result.message)
@@ -140,6 +145,7 @@ class MOTCSolver:
         points: int = 20,
         weights: WeightRows = None,
         cost: CostLike = None,
+        start: Start = None,
         args: Args = None,
         seed: Seed = None,
     ) -> ParetoFront:
@@ -154,7 +160,7 @@ class MOTCSolver:
                 raise ValueError(
                     "options['method'] = 'steepest' follows weighted sums. Pass weights=."
                 )
-            run = resumed(run, lowered, None, "front", *choice)
+            run = resumed(run, start, lowered, None, "front", *choice)
             front = FrontRun(run, copied_states(rho0), *choice, lowered).solve()
         if not front.success:
             warn_caller(front.message)
@@ -169,12 +175,15 @@ class MOTCSolver:
         track: TrackLike = None,
         cost: CostLike = None,
         priority: Sequence[Hashable] | None = None,
+        start: Start = None,
         args: Args = None,
         seed: Seed = None,
     ) -> None:
         """Evaluate the guess, ready for :meth:`step`. The arguments are those of :meth:`run`."""
         with self._threads():
-            self._run = self._begin(rho0, tlist, objectives, track, cost, priority, args, seed)
+            self._run = self._begin(
+                rho0, tlist, objectives, track, cost, priority, start, args, seed
+            )
 
     def step(self, steps: int = 1) -> MOTCResult:
         """Take up to ``steps`` steps, and return the best pulse so far.
@@ -198,6 +207,7 @@ class MOTCSolver:
         track: TrackLike,
         cost: CostLike,
         priority: Sequence[Hashable] | None,
+        start: Start,
         args: Args,
         seed: Seed,
     ) -> PulseRun:
@@ -208,7 +218,7 @@ class MOTCSolver:
         if run.options.method == "steepest" and (path or order):
             raise ValueError("options['method'] = 'steepest' takes no track and no priority.")
         along = path and track_digest(path, generic_controls(run.problem))
-        run = resumed(run, lowered, along, "pulse", order)
+        run = resumed(run, start, lowered, along, "pulse", order)
         return PulseRun(run, copied_states(rho0), path, lowered, order)
 
     def _context(

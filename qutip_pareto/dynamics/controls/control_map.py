@@ -1,12 +1,15 @@
 """The protocol of a control map."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...objectives.readouts import Pulse
-from ...optimize.feasible_sets import FeasibleSet
+from ...optimize.feasible_sets import ConvexSet, FeasibleSet
+from ...optimize.inequalities import Inequalities
+from ...optimize.slots import Layout, SlotMatrix
 from ..kernels.model import SlotModel
 
 
@@ -20,9 +23,11 @@ class ControlMap(ABC):
 
     # The parameters of the guess.
     guess: Array
-    # Whether some pulses are ruled out, and whether all that are left have a bounded amplitude.
-    restricted: bool = True
+    # What rules some pulses out, in the user's words, and whether that bounds the amplitude.
+    restrictions: tuple[str, ...] = ("the form of the pulse",)
     confined: bool = False
+    # Whether ``pull_hessian`` is implemented.
+    has_curvature: bool = False
 
     def __init__(self, model: SlotModel) -> None:
         self.edges = model.edges
@@ -42,15 +47,34 @@ class ControlMap(ABC):
     def parameters(self, controls: Array) -> Array:
         """Those whose pulse is nearest to some controls, be they feasible or not."""
 
+    def pull_hessian(self, parameters: Array, terms: list[SlotMatrix]) -> list[SlotMatrix]:
+        """From a Hessian by the controls, to one by the slot variables of ``limits``."""
+        raise NotImplementedError
+
+    @cached_property
+    def limits(self) -> Inequalities:
+        """What is allowed, on the slot variables that the parameters give."""
+        return Inequalities(Layout(self.guess.size))
+
     def feasible_set(self, parameters: Array) -> FeasibleSet:
         """The changes of the parameters that are allowed."""
-        return FeasibleSet()
+        return ConvexSet(self.limits, parameters) if self.limits.count else FeasibleSet()
+
+    def centre(self, parameters: Array) -> Array:
+        """Parameters well within the limits, to which a point on their edge can retreat."""
+        return parameters
+
+    def inside(self, parameters: Array, share: float) -> Array:
+        """After a share of the way to the ``centre``, where no slack is zero."""
+        if not self.limits.count:
+            return parameters
+        return parameters + share * (self.centre(parameters) - parameters)
 
     def nearest(self, controls: Array) -> Array:
         """The parameters of the nearest pulse that is allowed."""
         parameters = self.parameters(controls)
-        return self.feasible_set(0 * parameters).project(parameters)[0]
+        return self.moved(parameters, 0 * parameters)
 
     def moved(self, parameters: Array, change: Array) -> Array:
         """The parameters after as much of a change as is allowed."""
-        return parameters + self.feasible_set(parameters).project(change)[0]
+        return parameters + self.feasible_set(parameters).project(change)

@@ -1,8 +1,9 @@
 """The propagators of single slots, exp(−i Σ_a x_a G_a), and their exact derivatives."""
 
 import math
-from collections.abc import Callable
-from functools import lru_cache, partial
+from collections import deque
+from collections.abc import Callable, Iterator
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ _TABLE_ENTRIES = 2**21
 _TABLES_KEPT = 4
 # Enough for 1e-16 at a norm of one half.
 _SERIES_ORDER = 14
+# Three levels closer than this take their second divided difference from the derivative.
+_EQUAL_LEVELS = 3e-5
 _SMALLEST_RADIUS = 2.0**-8
 
 
@@ -34,13 +37,36 @@ class Diagonalised:
 
     def derivatives(self, axis: int, out: Array | None = None) -> Array:
         """Times 1 − i, which makes the real part of a tangent the sum of its two parts."""
-        # The divided differences of exp(−ix), in a form that is exact for equal levels too.
+        inverse = dagger(self._vectors)
+        return self._vectors @ (self._differences * self._rotated(axis)) @ inverse
+
+    def second_derivatives(self, axes: int, weights: Array) -> Array:
+        """Re ⟨weights, ∂_a ∂_b of what ``derivatives`` differentiates⟩, shape (K, axes, axes)."""
+        levels, first = self._levels, self._differences
+        # The levels ascend, so dividing by the outer pair of three loses the fewest digits.
+        low, middle, high = np.sort(np.indices(levels.shape[1:] * 3), axis=0)
+        spread = levels[:, high] - levels[:, low]
+        second = (first[:, middle, high] - first[:, low, middle]) / spread.clip(_EQUAL_LEVELS)
+        slot, *triple = np.nonzero(spread < _EQUAL_LEVELS)
+        mean = sum(levels[slot, index] for index in triple) / 3
+        second[slot, *triple] = (0.5j - 0.5) * np.exp(-1j * mean)
+        second *= (dagger(self._vectors) @ weights @ self._vectors).conj()[:, None]
+        # The axes of second are those of the middle level, the row and the column.
+        rotated = np.stack([self._rotated(axis) for axis in range(axes)], axis=1)
+        halves = (rotated.transpose(0, 3, 1, 2) @ second).swapaxes(1, 2)
+        flat = len(levels), axes, -1
+        ordered = (halves.reshape(flat) @ rotated.reshape(flat).swapaxes(1, 2)).real
+        return ordered + ordered.swapaxes(1, 2)
+
+    @cached_property
+    def _differences(self) -> Array:
+        """The divided differences of (1 − i) exp(−ix), in a form that holds for equal levels."""
         half = np.exp(-0.5j * self._levels)
         spacing = self._levels[:, :, None] - self._levels[:, None, :]
-        kernel = (-1 - 1j) * half[:, :, None] * half[:, None, :] * np.sinc(spacing / (2 * np.pi))
-        inverse = dagger(self._vectors)
-        rotated = inverse @ (self._generators[axis] @ self._vectors)
-        return self._vectors @ (kernel * rotated) @ inverse
+        return (-1 - 1j) * half[:, :, None] * half[:, None, :] * np.sinc(spacing / (2 * np.pi))
+
+    def _rotated(self, axis: int) -> Array:
+        return dagger(self._vectors) @ (self._generators[axis] @ self._vectors)
 
 
 class Series:
@@ -63,12 +89,34 @@ class Series:
         return self._stages[-1]
 
     def derivatives(self, axis: int, out: Array | None = None) -> Array:
+        return deque(self._slopes(self._generators[axis]), maxlen=1)[0]
+
+    def second_derivatives(self, axes: int, weights: Array) -> Array:
+        """A trace is cyclic, so the weights can be one of the directions, for all b at once."""
+        other = dagger(weights)
+        others, found = list(self._slopes(other)), []
+        for generator in self._generators[:axes]:
+            mixed = np.zeros_like(other)
+            steps = zip(self._stages[:-1], others, self._slopes(generator), strict=False)
+            for k, (stage, first, second) in enumerate(steps):
+                if k < _SERIES_ORDER:
+                    mixed = other @ second + generator @ first + self._exponent @ mixed
+                    mixed /= _SERIES_ORDER - k
+                else:
+                    mixed = stage @ mixed + mixed @ stage + first @ second + second @ first
+            found.append(real_rows(dagger(mixed)) @ real_rows(self._generators[:axes]).T)
+        return np.stack(found, axis=1)
+
+    def _slopes(self, direction: Array) -> Iterator[Array]:
+        """The derivative of each stage along a change of the exponent."""
         slope = np.zeros_like(self._exponent)
-        for order, stage in zip(range(_SERIES_ORDER, 0, -1), self._stages, strict=False):
-            slope = (self._generators[axis] @ stage + self._exponent @ slope) / order
-        for stage in self._stages[_SERIES_ORDER:-1]:
-            slope = stage @ slope + slope @ stage
-        return slope
+        yield slope
+        for k, stage in enumerate(self._stages[:-1]):
+            if k < _SERIES_ORDER:
+                slope = (direction @ stage + self._exponent @ slope) / (_SERIES_ORDER - k)
+            else:
+                slope = stage @ slope + slope @ stage
+            yield slope
 
 
 class Table:
@@ -94,14 +142,16 @@ class Table:
         self.propagators = coefficients(exact.propagators())
         self.derivatives = [coefficients(exact.derivatives(axis)) for axis in range(controls)]
 
-    def polynomials(self, coordinates: Array) -> Array:
-        """The product polynomials in each slot, shape (K, coefficients)."""
+    def polynomials(self, coordinates: Array, along: int | None = None) -> Array:
+        """The product polynomials in each slot, or their derivatives ``along`` one axis."""
         slots = coordinates.shape[1]
         scaled = (coordinates - self._centres[:, None]) / self._radii[:, None]
         product = np.ones((1, slots))
-        for x, order in zip(scaled, self._orders, strict=True):
+        for axis, (x, order) in enumerate(zip(scaled, self._orders, strict=True)):
             if order > 1:
                 factor = _chebyshev(x, order)
+                if axis == along:
+                    factor = _differentiation(order) @ factor[:-1] / self._radii[axis]
                 product = (
                     (product[:, None] * factor).reshape(-1, slots) if len(product) > 1 else factor
                 )
@@ -112,7 +162,7 @@ class Tabulated:
     """Exponentials read from a table: one real matrix product for all slots."""
 
     def __init__(self, table: Table, coordinates: Array) -> None:
-        self._table = table
+        self._table, self._coordinates = table, coordinates
         self._polynomials = table.polynomials(coordinates)
 
     def propagators(self, out: Array) -> Array:
@@ -122,6 +172,12 @@ class Tabulated:
     def derivatives(self, axis: int, out: Array) -> Array:
         np.matmul(self._polynomials, self._table.derivatives[axis], out=real_rows(out))
         return out
+
+    def second_derivatives(self, axes: int, weights: Array) -> Array:
+        projected = np.stack([real_rows(weights) @ rows.T for rows in self._table.derivatives], 1)
+        slopes = [self._table.polynomials(self._coordinates, axis) for axis in range(axes)]
+        found = projected @ np.stack(slopes, axis=2)
+        return (found + found.swapaxes(1, 2)) / 2
 
 
 class Exponentials:
@@ -184,6 +240,12 @@ def _order(radius: float) -> int:
         if order * math.log(math.e * radius / (2 * order)) < math.log(_TABLE_ERROR / 2):
             return order
     return _LARGEST_TABLE + 1
+
+
+@lru_cache(64)
+def _differentiation(order: int) -> Array:
+    """The derivatives of T_0 … T_(order − 1), as combinations of the lower ones."""
+    return np.polynomial.chebyshev.chebder(np.eye(order)).T
 
 
 def _cosine_transform(angles: Array) -> Array:

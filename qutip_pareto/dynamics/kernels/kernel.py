@@ -1,7 +1,7 @@
 """The protocol of a kernel, and of the evolution that it gives."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Self
 
@@ -9,6 +9,7 @@ from qutip import Qobj
 
 from ...core.arrays import Array
 from ...objectives.readouts import Inputs, Residual
+from ...optimize.slots import SlotMatrix
 from .model import SlotModel
 
 
@@ -16,13 +17,15 @@ from .model import SlotModel
 class Workload:
     """What is to be propagated, with the inputs that need most derivatives first.
 
-    ``losses`` is None if the vectors are kets. ``costates`` is how many vectors a Jacobian takes.
+    ``losses`` is None if the vectors are kets. ``costates`` is how many vectors a Jacobian takes,
+    and ``read`` how many of the inputs it concerns.
     """
 
     model: SlotModel
     losses: tuple[Qobj, ...] | None
     inputs: tuple[Inputs, ...]
     costates: int = 0
+    read: int = 0
 
     @property
     def columns(self) -> int:
@@ -35,6 +38,17 @@ class Costates(NamedTuple):
 
     inputs: Inputs
     gradients: Array
+
+
+class Expansion(NamedTuple):
+    """One number to second order in the final vectors of ``inputs``.
+
+    ``curvature`` takes a stack of their changes to those of the ``costate``, unless that is zero.
+    """
+
+    inputs: Inputs
+    costate: Array
+    curvature: Callable[[Array], Array] | None = None
 
 
 class Jacobians(NamedTuple):
@@ -58,6 +72,10 @@ class Evolution(ABC):
     ) -> Jacobians:
         """To ``condense`` a residual is to return any pair (r, J) with the same |r + J δ|."""
 
+    def hessian(self, expansions: Sequence[Expansion]) -> list[SlotMatrix]:
+        """The terms of the Hessian of their sum, if the kernel has a ``hessian_rank``."""
+        raise NotImplementedError
+
     def propagator(self) -> Array | None:
         """The whole of it, if that takes no further propagation."""
         return None
@@ -69,6 +87,8 @@ class Kernel(ABC):
     seconds: float
     # Whether the Jacobian of a residual of many rows costs little more than that of one value.
     offers_residuals: ClassVar[bool] = False
+    # How many numbers couple the slots in a Hessian. None if it offers none.
+    hessian_rank: int | None = None
 
     @classmethod
     @abstractmethod

@@ -1,6 +1,6 @@
 """The Lindblad equation, on density matrices flattened by rows."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy import sparse
@@ -8,9 +8,8 @@ from scipy import sparse
 from ...core.arrays import Array, dagger
 from ...core.memory import require_memory
 from .action import ActionStepper, norm_bound
-from .exponentials import Exponentials, Series
 from .kernel import Workload
-from .propagation import KEPT_ENTRIES, blocks, running_products
+from .superoperators import TableStepper
 from .vectors import Stepper, VectorKernel
 
 _LARGEST_TABULATED = 8
@@ -25,7 +24,10 @@ class LindbladTableKernel(VectorKernel):
     def for_workload(cls, workload: Workload) -> Self | None:
         if workload.losses is None or workload.model.size > _LARGEST_TABULATED:
             return None
-        return cls(_stepper(workload), workload.inputs)
+        kernel = cls(_stepper(workload), workload.inputs)
+        read = workload.inputs[: workload.read]
+        kernel.hessian_rank = sum(inputs.vectors.size for inputs in read)
+        return kernel
 
 
 class LindbladSeriesKernel(VectorKernel):
@@ -68,7 +70,7 @@ def _stepper(workload: Workload) -> Stepper:
     generators = [sparse.csr_array(g) for g in (*generators, loss / rate)]
     given = np.vstack([model.given, rate * model.widths])
     if size <= _LARGEST_TABULATED:
-        return _TableStepper(np.array([1j * g.toarray() for g in generators]), given)
+        return TableStepper(np.array([1j * g.toarray() for g in generators]), given)
     jumps = _Jumps(np.array(dense_jumps) / np.sqrt(rate))
     return ActionStepper(generators, given, columns, (jumps, jumps.norm) if dense_jumps else None)
 
@@ -84,44 +86,3 @@ class _Jumps:
         operators = dagger(self._operators) if adjoint else self._operators
         matrices = vectors.T.reshape(-1, 1, *operators.shape[1:])
         return (operators @ matrices @ dagger(operators)).sum(axis=1).reshape(len(matrices), -1).T
-
-
-class _TableStepper:
-    def __init__(self, generators: Array, given: Array) -> None:
-        # A commutator is up to twice as large as its operator, and tables assume a norm of one.
-        self.exponentials = Exponentials(generators / 2, 2 * given, Series)
-        self.seconds = given.shape[1] * (5e-6 + 1e-8 * generators[0].size)
-
-    def __call__(self, angles: Array, vectors: Array) -> "_TableSweep":
-        return _TableSweep(self.exponentials.at(2 * angles), angles.shape, vectors)
-
-
-class _TableSweep:
-    def __init__(self, read: Any, shape: tuple[int, ...], vectors: Array) -> None:
-        self._read, self._shape, self._size = read, shape, len(vectors)
-        self._path = np.empty((shape[1] + 1, *vectors.shape), complex)
-        self._path[0], self._kept = vectors, {}
-        for part in blocks(shape[1], self._size):
-            _, steps = block = self._block(part)
-            if shape[1] * self._size**2 <= KEPT_ENTRIES:
-                self._kept[part.start] = block
-            self._path[part.start : part.stop + 1] = running_products(steps, self._path[part.start])
-        self.final = self._path[-1]
-
-    def _block(self, part: slice) -> tuple[Any, Array]:
-        exponentials = self._read(part)
-        out = np.empty((part.stop - part.start, self._size, self._size), complex)
-        return exponentials, exponentials.propagators(out)
-
-    def backward(self, costates: Array, sources: Array) -> Array:
-        slopes, rows = np.empty((len(sources), *self._shape)), costates.conj()
-        for part in reversed(blocks(self._shape[1], self._size)):
-            exponentials, steps = self._kept.get(part.start) or self._block(part)
-            path = running_products(steps[::-1].swapaxes(1, 2), rows)[::-1]
-            rows, scratch = path[0], np.empty_like(steps)
-            for control in range(self._shape[0]):
-                moved = exponentials.derivatives(control, scratch) @ self._path[part]
-                slopes[:, control, part] = np.einsum(
-                    "knc,knc->ck", path[1:], moved[:, :, sources]
-                ).real
-        return 2 * slopes

@@ -84,6 +84,16 @@ class Propagation:
                 places = slice(control * slots + part.start, control * slots + part.stop)
                 yield places, packed.view(float).reshape(count, -1)
 
+    def second_derivatives(self, costates: Array) -> Array:
+        """Of each slot alone, for costates of the start's last columns in the start's frame."""
+        axes, found = len(self._angles), []
+        costates = costates / (1 + 1j)  # undoes the derivatives' factor
+        for _, exponentials, frames in self._blocks():
+            after = frames[1:].swapaxes(1, 2) @ costates.T
+            weights = after @ frames[:-1, -len(costates) :].conj()
+            found.append(exponentials.second_derivatives(axes, weights))
+        return np.concatenate(found)
+
     def _blocks(self) -> Iterator[tuple[slice, Any, Array]]:
         if self._kept is not None:
             yield from self._kept
@@ -103,6 +113,12 @@ def unpack(rows: Array, size: int, columns: int) -> Array:
         return (0.5 + 0.5j) * rows.view(complex).conj().reshape(len(rows), columns, size)
     packed = rows.reshape(len(rows), size, size)
     return (0.5 + 0.5j) * packed + (0.5j - 0.5) * packed.swapaxes(1, 2)
+
+
+def pack(rows: Array) -> Array:
+    """The adjoint of ``unpack``, for whole tangents."""
+    packed = (rows.real + rows.imag) + (rows.imag - rows.real).swapaxes(1, 2)
+    return packed.reshape(len(rows), -1) / 2
 
 
 def running_products(steps: Array, start: Array, transposed: bool = False) -> Array:

@@ -9,8 +9,9 @@ from scipy.linalg.lapack import dpstrf
 
 from ...core.arrays import Array, dagger, real_rows
 from ...objectives.readouts import Inputs, Residual
-from .kernel import Costates, Evolution, Jacobians, Kernel, Workload
-from .propagation import Propagation, unpack
+from ...optimize.slots import SlotMatrix
+from .kernel import Costates, Evolution, Expansion, Jacobians, Kernel, Workload
+from .propagation import Propagation, pack, unpack
 
 # Up to this many numbers in a tangent, one matrix takes them to all derivatives at once.
 _SMALL_TANGENT = 256
@@ -31,6 +32,11 @@ class UnitaryKernel(Kernel):
         self.start = _completed(first.vectors) if first.basis is None else first.basis
         self.seconds = self.model.angle_per_value.size * (2e-6 + 8e-10 * self.model.size**3)
         self._first = first
+        columns, size = (
+            max(map(self.columns, workload.inputs[: workload.read or 1])),
+            len(self.start),
+        )
+        self.hessian_rank = size * min(size, 2 * columns)
 
     @classmethod
     def for_workload(cls, workload: Workload) -> Self | None:
@@ -108,6 +114,37 @@ class UnitaryEvolution(Evolution):
             else:
                 both[places] = derivatives(unpack(packed, size, columns))
         return Jacobians(residual, both.T[:split], both.T[split:])
+
+    def hessian(self, expansions: Sequence[Expansion]) -> list[SlotMatrix]:
+        """With tangents A and a costate Λ, slots k > l have Re ⟨A_k† Λ + curvature(A_k), A_l⟩."""
+        kernel, size = self._kernel, len(self._frame)
+        columns = max(kernel.columns(part.inputs) for part in expansions)
+        columns = size if 2 * columns > size else columns
+        pulled = sum(self._pulled(Costates(i, c[None]), columns) for i, c, _ in expansions)
+        costates = np.reshape(pulled, -1).view(complex).reshape(columns, size)
+        rows = pack if columns == size else real_rows
+
+        def generators(tangents: Array) -> list[Array]:
+            bent = np.zeros((len(tangents), columns, size), complex)
+            for inputs, _, curvature in expansions:
+                if curvature is not None:
+                    changes = curvature(_times(kernel.picked(inputs, tangents), self._frame.T))
+                    bent += kernel.spread(inputs, _times(changes, self._frame.conj()), columns)
+            return [*map(rows, (bent, bent - costates @ tangents, tangents[:, -columns:]))]
+
+        maps = generators(_units(size, size)) if size**2 <= _SMALL_TANGENT else None
+        found = np.empty((3, self._size, size * min(size, 2 * columns)))
+        for places, packed in self._run.tangents(size):
+            if maps is None:
+                found[:, places] = generators(unpack(packed, size, size))
+                continue
+            for linear, out in zip(maps[: 2 if columns == size else 3], found, strict=False):
+                np.matmul(packed, linear, out=out[places])
+            if columns == size:
+                found[2, places] = packed
+        own = self._run.second_derivatives(costates)
+        bent, left, right = found.reshape(3, own.shape[1], len(own), -1).swapaxes(1, 2)
+        return [SlotMatrix(own + np.einsum("kan,kbn->kab", bent, right), left, right)]
 
     def _pulled(self, costates: Costates, columns: int) -> Array:
         """The rows that take tangents to the derivatives of some values."""

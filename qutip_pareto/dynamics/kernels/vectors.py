@@ -1,6 +1,7 @@
 """Kernels that carry only the vectors that the values need, forward and then back."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Protocol, Self
 
 import numpy as np
@@ -8,8 +9,9 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.operators import SMALL
 from ...objectives.readouts import Inputs, Residual
+from ...optimize.slots import SlotMatrix
 from .action import ActionStepper
-from .kernel import Costates, Evolution, Jacobians, Kernel, Workload
+from .kernel import Costates, Evolution, Expansion, Jacobians, Kernel, Workload
 
 
 class Sweep(Protocol):
@@ -73,3 +75,17 @@ class VectorEvolution(Evolution):
         rows = np.add.reduceat(slopes, firsts).reshape(len(sources), -1)
         residual = np.concatenate([np.empty(0), *values])
         return Jacobians(residual, rows[: len(residual)], rows[len(residual) :])
+
+    def hessian(self, expansions: Sequence[Expansion]) -> list[SlotMatrix]:
+        terms = []
+        for inputs in dict.fromkeys(part.inputs for part in expansions):
+            own = [part for part in expansions if part.inputs is inputs]
+            curvatures = [part.curvature for part in own if part.curvature is not None]
+            costate = np.sum([part.costate for part in own], axis=0)
+            curvature = partial(_summed, curvatures) if curvatures else None
+            terms += self._sweep.hessian(costate.T, self._places[inputs], curvature)  # type: ignore[attr-defined]
+        return terms
+
+
+def _summed(functions: Sequence[Callable[[Array], Array]], changes: Array) -> Array:
+    return np.sum([function(changes) for function in functions], axis=0)

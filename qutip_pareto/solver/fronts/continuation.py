@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from ...core.arrays import Array
 from ...core.memory import require_memory
 from ...kinematics.exact_front import FrontSample
-from ..methods.direct import RESTARTS, solve
+from ..methods.direct import solve
 from ..methods.steepest import steepest_ascent
 from ..problem.convergence import ConvergenceTest
 from ..problem.evaluation import Evaluation
@@ -59,7 +59,7 @@ class Continuation:
         latest: Evaluation | None = None
         failures, radius, problem = 0, 1.0, run.problem
         for place, source in route(self._places[part]):
-            if (outcomes and run.budget.exhausted) or (self._may_give_up and failures >= _HOPELESS):
+            if (outcomes and run.budget.exhausted) or (self._may_give_up and failures):
                 break
             index, start = int(part[place]), problem.control_map.guess
             neighbour = None if source is None else outcomes[part[source]]
@@ -67,7 +67,7 @@ class Continuation:
                 neighbour.reached or not problem.amplitude.is_excessive(neighbour.parameters)
             ):
                 start = neighbour.parameters
-            subproblem, restarts = self._subproblems[index], RESTARTS * (failures < _HOPELESS)
+            subproblem, restarts = self._subproblems[index], failures < _HOPELESS
             method = partial(solve, subproblem=subproblem, local=self._local, restarts=restarts)
             if run.options.method == "steepest":
                 method = partial(steepest_ascent, subproblem=subproblem)
@@ -92,7 +92,7 @@ class Continuation:
             distances = cdist(self._places[failed], self._places[solved])
             row, column = np.unravel_index(distances.argmin(), distances.shape)
             index, source, subproblem = failed[row], solved[column], self._subproblems[failed[row]]
-            method = partial(solve, subproblem=subproblem, local=False, restarts=())
+            method = partial(solve, subproblem=subproblem, local=False, restarts=False)
             own = run.at(f"point {index} from {source}")
             outcome = Search(own, subproblem, method, outcomes[source].parameters).finish()
             if not outcome.reached:

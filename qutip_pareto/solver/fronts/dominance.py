@@ -9,25 +9,29 @@ from ..problem.outcome import Outcome
 
 
 def without_dominated(
-    test: ConvergenceTest, outcomes: dict[int, Outcome], keep_all: bool
+    test: ConvergenceTest, outcomes: dict[int, Outcome], tie: float, keep_all: bool
 ) -> dict[int, Outcome]:
     """Drop each pulse that another beats or repeats, and charge its effort to that other.
 
+    Scaled values that differ by no more than ``tie`` count as equal.
     With ``keep_all``, the point stays and takes the better pulse instead.
     """
-    import moocore
-
     scaling, order = test.problem.scaling, sorted(outcomes)
     scaled = np.array([outcomes[index].values for index in order])
     # Judged on the values as the user gets them, in which rounding may make two equal.
     merits = scaling.user_values(scaled) * scaling.objectives._senses
     misses = np.array([scaling.largest_miss(values) for values in scaled]).clip(test.tol)
-    merits = np.column_stack([merits, -misses])
-    survivors = np.flatnonzero(moocore.is_nondominated(-merits, keep_weakly=False))
-    kept = {order[row]: outcomes[order[row]] for row in survivors}
-    for row in np.setdiff1d(np.arange(len(order)), survivors):
-        beaten = outcomes[order[row]]
-        better = order[survivors[(merits[survivors] >= merits[row]).all(axis=1).argmax()]]
+    merits, ties = np.column_stack([merits, -misses]), np.append(tie * scaling.scales, 0)
+    kept: dict[int, Outcome] = {}
+    survivors: list[int] = []
+    # Whatever beats a pulse comes before it.
+    for row in np.lexsort([*-merits.T, -scaled[:, ~scaling.is_target].sum(axis=1), misses]):
+        beaten, beats = outcomes[order[row]], (merits[survivors] >= merits[row] - ties).all(axis=1)
+        if not beats.any():
+            kept[order[row]] = beaten
+            survivors.append(row)
+            continue
+        better = order[survivors[beats.argmax()]]
         if keep_all:
             last = kept[better].history[-1] | {"evaluations": beaten.effort.evaluations}
             history = [*beaten.history[:-1], last]

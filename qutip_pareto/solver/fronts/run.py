@@ -13,6 +13,7 @@ from ...kinematics.verdicts import NO_COMPETITION
 from ...objectives.readouts import PulseReadout
 from ..methods.level_sets import minimize_on_level_set
 from ..methods.method import SearchState, Steps
+from ..options import Options
 from ..problem.convergence import Status
 from ..problem.diagnosis import Diagnosis
 from ..problem.outcome import Effort, Outcome
@@ -25,7 +26,7 @@ from ..runtime.known import KnownPulses
 from ..search import Search
 from .continuation import Continuation
 from .dominance import without_dominated
-from .rays import LocalFront
+from .local import LocalFront
 
 
 class FrontRun:
@@ -49,22 +50,21 @@ class FrontRun:
 
     def solve(self) -> ParetoFront:
         run, problem, evenly = self._run, self._run.problem, self._weights is None
-        bar = run.options.start_progress_bar(
-            self._points if self._weights is None else len(self._weights)
+        progress = _Progress(
+            run.options, self._points if self._weights is None else len(self._weights)
         )
-        watched = replace(run, tick=bar.update)
         try:
             if not evenly or problem.has_residual[~problem.scaling.is_target].all():
-                self._exact(watched.at("exact"))
+                self._exact(replace(run, tick=progress.whole).at("exact"))
             reached = sum(outcome.reached for outcome in self._outcomes.values())
             stopped = self._outcomes and (run.budget.exhausted or self._diagnosis.obstacle)
             if evenly and reached < self._asked and not stopped:
-                self._local((run if self._outcomes else watched).at("local"), reached)
+                self._local(replace(run, tick=progress.half).at("local"), reached)
             if self._cost is not None:
                 self._lower(self._cost)
         except KeyboardInterrupt:
             run.budget.interrupted = True
-        bar.finished()
+        progress.finish()
         run.checkpoint.write()
         if not self._outcomes:
             raise KeyboardInterrupt
@@ -116,7 +116,8 @@ class FrontRun:
 
     def _front(self) -> ParetoFront:
         run, problem = self._run, self._run.problem
-        kept = without_dominated(run.test, self._outcomes, keep_all=self._weights is not None)
+        tie = 0.0 if self._optima else run.test.tol
+        kept = without_dominated(run.test, self._outcomes, tie, keep_all=self._weights is not None)
         kept[min(kept)] = kept[min(kept)].charged(*self._spent)
         results, at_limit = [], True
         for index, outcome in kept.items():
@@ -170,6 +171,25 @@ class FrontRun:
         return True, message + self._diagnosis.wrong_spectra
 
 
+class _Progress:
+    """Counts points. One of a local front comes in two halves: found, and refined."""
+
+    def __init__(self, options: Options, points: int) -> None:
+        self._bar, self._halves, self._most = options.start_progress_bar(points), 0, 2 * points
+
+    def half(self) -> None:
+        self._halves += 1
+        if self._halves % 2 == 0 and self._halves <= self._most:
+            self._bar.update()
+
+    def whole(self) -> None:
+        self.half()
+        self.half()
+
+    def finish(self) -> None:
+        self._bar.finished()
+
+
 def _lowered(
     outcome: Outcome, optimum: KinematicOptimum, cost: PulseReadout, run: RunContext
 ) -> Outcome:
@@ -181,7 +201,4 @@ def _lowered(
     # The point stays where it is, however good another pulse may be for its weights.
     run = replace(run, known=KnownPulses(run.test))
     subproblem = Subproblem(Constraints.given(run.problem), optimum.weights)
-    better = Search(run, subproblem, method, outcome.parameters).finish()
-    before = outcome.effort.evaluations
-    later = [entry | {"evaluations": entry["evaluations"] + before} for entry in better.history]
-    return replace(better, history=outcome.history + later).charged(outcome)
+    return Search(run, subproblem, method, outcome.parameters).finish().after(outcome)

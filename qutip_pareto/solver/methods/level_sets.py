@@ -6,11 +6,15 @@ import numpy as np
 
 from ...kinematics.region import KinematicOptimum
 from ...objectives.readouts import PulseReadout
+from ...optimize import WarmStart
 from ..problem.subproblem import Constraints, Subproblem
 from ..runtime.context import RunContext
 from .direct import solve
-from .local import descend
+from .local import TEPID, descend, improve, is_as_good
 from .method import SearchState, Steps
+
+# With this compliance, the constraints give way until the cost is almost at its own minimum.
+_SLACK = 300.0
 
 
 def minimize_on_level_set(
@@ -23,7 +27,7 @@ def minimize_on_level_set(
     has_residual = at_limit and problem.has_residual[optimum.weights > 0].all()
     tighten = has_residual and closely.at_optimum is not None and closely.at_optimum.residuals
     if tighten:
-        state = yield from solve(run.at("before"), state, closely, False, ())
+        state = yield from solve(run.at("before"), state, closely, False, False)
     start = state.evaluation
     if has_residual and closely.at_optimum is not None:
         # Off a flat face, the residual alone fixes the values.
@@ -33,10 +37,36 @@ def minimize_on_level_set(
     else:
         floors = start.values - test.tol / 2 * at_limit
         held = Constraints.given(problem).holding(optimised, floors, at_least=True)
-    state = yield from descend(run, state, Subproblem(held, 0.0 * optimised, cost=cost), start)
+    subproblem = Subproblem(held, 0.0 * optimised, cost=cost)
+    state = yield from _lowered(run, state.moved_to(start), subproblem, at_limit)
     ending = "a local minimum" if test.is_stationary(state.slope) else "not shown to be a minimum"
     if tighten:
-        state = yield from solve(run.at("after"), state, closely, False, ())
+        state = yield from solve(run.at("after"), state, closely, False, False)
     before, after = (point.read(cost)[0] for point in (start, state.evaluation))
     note = f"{state.note} The cost went from {before:.4g} to {after:.4g}, {ending}."
     return replace(state, slope=slope, weights=weights, note=note)
+
+
+def _lowered(run: RunContext, state: SearchState, subproblem: Subproblem, at_limit: bool) -> Steps:
+    """A level set winds, and following it far is slow.
+
+    So where the cost can be halved, the search lets go of it, and comes back from the cheap side.
+    """
+    merit = run.test.standing(subproblem, state.evaluation)[1]
+    if at_limit and merit < 0:
+        tries = {
+            "halving": (WarmStart(TEPID), merit / 2),
+            "letting go": (WarmStart(TEPID, compliance=_SLACK), np.inf),
+        }
+        for name, (warm, enough) in tries.items():
+            state, found = yield from descend(
+                run.at(name), state, subproblem, state.evaluation, warm, enough=enough
+            )
+            if run.test.is_stationary(found.slope) and is_as_good(
+                run, subproblem, found.evaluation, state.evaluation
+            ):
+                return found
+            yield state
+            if run.test.standing(subproblem, state.evaluation)[1] < 0.6 * merit:
+                break
+    return (yield from improve(run, state, subproblem))

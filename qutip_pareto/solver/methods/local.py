@@ -1,97 +1,144 @@
-"""A local optimum of a subproblem."""
+"""A local optimum of a subproblem, by the interior-point method."""
 
-from collections.abc import Sequence
+from collections.abc import Generator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...optimize import Descent
+from ...optimize import InteriorPoint, Tolerances, WarmStart
 from ..problem.evaluation import Evaluation
 from ..problem.subproblem import Subproblem
 from ..runtime.context import RunContext
 from .least_squares import restore
 from .method import SearchState, Steps, stage
-from .program import Extended, PulseProgram
+from .program import PulseProgram
 
 MOST_STEPS = 1500
 # After this many steps, an excessive amplitude ends a start.
 STEPS_ON_TRUST = 25
-# A descent goes on to this share of the slope that counts as optimal, since valleys are flat.
-_SLOPE_MARGIN = 0.03
-
-
-def optimise(
-    run: RunContext,
-    state: SearchState,
-    subproblem: Subproblem,
-    starts: Sequence[Evaluation | Array],
-    restarts: Sequence[float] = (),
-    thorough: bool = False,
-) -> Steps:
-    """Descend from each start. Start afresh if that gains nothing, or if ``thorough``."""
-    test, best, first = run.test, None, subproblem.merit(state.evaluation.values)
-    for attempt, start in enumerate([*starts, *restarts]):
-        if isinstance(start, float):
-            gained = subproblem.merit(state.evaluation.values) > first + test.tol**0.5
-            if gained and test.is_stationary(state.slope) and not thorough:
-                break
-            start = run.problem.amplitude.fresh_start(start, run.rng)
-            state = replace(state, restarts=state.restarts + 1)
-        point = start if isinstance(start, Evaluation) else run.evaluate(start)
-        found = yield from descend(
-            run.at(f"start {attempt}"), state, subproblem, point, not attempt
-        )
-        violation = test.violation(subproblem.constraints, found.evaluation)
-        standing = -max(violation, test.tol), subproblem.merit(found.evaluation.values)
-        if best is None or standing > (best[0], best[1] + test.tol):
-            best, state = standing, found
-        yield state
-        if test.reaches(subproblem, state.evaluation):
-            break
-    return state
+# A high barrier draws the pulse away from its bounds, which leads to better optima than saturating
+# early does. A low one leaves a good pulse where it is.
+COLD, TEPID, WARM = 0.5, 1e-3, 1e-6
 
 
 def descend(
     run: RunContext,
-    state: SearchState,
+    best: SearchState,
     subproblem: Subproblem,
     start: Evaluation,
-    leading: bool = True,
-    most_steps: int = MOST_STEPS,
-    **settings: Any,
-) -> Steps:
-    """From one start. A ``leading`` one is shown as it goes."""
+    warm: WarmStart,
+    barrier: float = 0.0,
+    enough: float = np.inf,
+) -> Generator[SearchState, None, tuple[SearchState, SearchState]]:
+    """Yields the ``best`` state so far. Returns that, and the state in which this descent ended.
+
+    Given a ``barrier``, it ends there, near the optimum and with the constraints nearly met.
+    It also ends once the merit is ``enough``.
+    """
     test, problem, constraints = run.test, run.problem, subproblem.constraints
-    start = yield from restore(run.at("entering"), state, constraints, start)
-    failed = replace(state, evaluation=start, slope=np.inf, weights=None)
-    if not test.holds(constraints, start):
-        return failed
     program = PulseProgram(run, subproblem, start)
+    by_cost = subproblem.cost or subproblem.weights[list(problem.pulse_readouts)].any()
 
-    def begin(saved: Array | None) -> Descent[Extended]:
-        point = program.extend(start) if saved is None else program.recall(saved)
-        return Descent(program, point, **settings)
+    def begin(saved: Array | None) -> InteriorPoint[Evaluation]:
+        if saved is None:
+            return begun(run, program, subproblem, start, warm, barrier)
+        return InteriorPoint(
+            program,
+            program.goal,
+            run.recall(saved),
+            WarmStart(warm.barrier),
+            _tolerances(run, subproblem, start, barrier),
+        )
 
-    def done(descent: Descent[Extended], steps: int) -> bool:
-        pulse = descent.point.point
+    def done(descent: InteriorPoint[Evaluation], steps: int) -> bool:
+        point = descent.point
         runaway = problem.limit.name == "unitary" and problem.amplitude.is_excessive(
-            pulse.parameters
+            point.parameters
         )
-        return (
-            test.is_stationary(descent.slope * problem.radian, _SLOPE_MARGIN)
-            or descent.stalled
-            or test.reaches(subproblem, pulse)
-            or (runaway and not subproblem.cost and steps >= STEPS_ON_TRUST)
-        )
+        runaway &= steps >= STEPS_ON_TRUST
+        is_over = descent.finished or test.standing(subproblem, point)[1] > enough
+        return is_over or (not by_cost and (runaway or test.reaches(subproblem, point)))
 
-    for descent in stage(run, begin, lambda d: program.vector(d.point), done, most_steps):
-        if leading and test.holds(constraints, descent.point.point):
-            state = replace(state, evaluation=descent.point.point)
-        yield state
-    end = yield from restore(run.at("leaving"), state, constraints, descent.point.point)
-    if not test.holds(constraints, end):
-        return failed
-    weights = program.weights(descent.multipliers) if subproblem.ray else None
-    return replace(state, evaluation=end, slope=descent.slope * problem.radian, weights=weights)
+    for descent in stage(run, begin, lambda descent: descent.point.parameters, done, MOST_STEPS):
+        descent.tolerances = _tolerances(run, subproblem, descent.point, barrier)
+        best = with_better(run, subproblem, best, descent.point)
+        yield best
+    end, slope = descent.point, np.inf
+    if not barrier:
+        end = yield from restore(run.at("restoring"), best, constraints, end)
+        if test.holds(constraints, end):
+            slope = 0.0 if test.reaches(subproblem, end) else descent.slope() * problem.radian
+    found = replace(best, evaluation=end, slope=slope, warm=descent.warm_start)
+    weights = program.objective_weights(descent.multipliers) if subproblem.ray else None
+    return with_better(run, subproblem, best, end), replace(found, weights=weights)
+
+
+def improve(
+    run: RunContext, state: SearchState, subproblem: Subproblem, barrier: float = TEPID
+) -> Steps:
+    """Descend from the state's own pulse, and end at one that is no worse."""
+    for name, level in (("first try", barrier), ("second try", WARM)):
+        warm = WarmStart(level, compliance=min(1e-2, 10 * level))
+        state, found = yield from descend(run.at(name), state, subproblem, state.evaluation, warm)
+        if is_as_good(run, subproblem, found.evaluation, state.evaluation):
+            state = found
+            if run.test.is_stationary(found.slope):
+                break
+    return state
+
+
+def begun(
+    run: RunContext,
+    program: PulseProgram,
+    subproblem: Subproblem,
+    start: Evaluation,
+    warm: WarmStart,
+    barrier: float = 0.0,
+) -> InteriorPoint[Evaluation]:
+    """The method at a pulse that is about as far from the limits as the barrier would keep it."""
+    control_map, point = run.problem.control_map, start
+    if warm.duals is None or control_map.limits.slacks(start.parameters).min(initial=1) <= 0:
+        inside = control_map.inside(start.parameters, min(10 * max(warm.barrier, barrier), 0.9))
+        warm = replace(warm, duals=None)
+        point = start if inside is start.parameters else run.evaluate(inside)
+    if warm.multipliers is not None and len(warm.multipliers) != program.goal.conditions:
+        # Those of an end are no use on a ray.
+        warm = replace(warm, multipliers=None)
+    descent = InteriorPoint(
+        program, program.goal, point, warm, _tolerances(run, subproblem, point, barrier)
+    )
+    if warm.multipliers is None and (
+        warm.barrier <= WARM or (subproblem.ray and warm.barrier <= TEPID)
+    ):
+        descent.estimate_multipliers()
+    return descent
+
+
+def with_better(
+    run: RunContext, subproblem: Subproblem, best: SearchState, point: Evaluation
+) -> SearchState:
+    is_better = run.test.standing(subproblem, point) > run.test.standing(
+        subproblem, best.evaluation
+    )
+    return best.moved_to(point) if is_better else best
+
+
+def is_as_good(
+    run: RunContext, subproblem: Subproblem, point: Evaluation, other: Evaluation
+) -> bool:
+    """Up to what the leeway of the constraints can be worth."""
+    (holding, merit), (rival, best) = (
+        run.test.standing(subproblem, each) for each in (point, other)
+    )
+    leeway = run.test.tol * (100 if subproblem.constraints.held.any() or subproblem.ray else 1)
+    if subproblem.constraints.residuals:
+        leeway = 10 * run.test.tol**0.5
+    return (holding, merit + leeway * (abs(best) if subproblem.cost else 1)) >= (rival, best)
+
+
+def _tolerances(
+    run: RunContext, subproblem: Subproblem, point: Evaluation, barrier: float
+) -> Tolerances:
+    final = run.test.tolerances(subproblem, point)
+    return replace(final, barrier=barrier, slope=np.inf) if barrier else final

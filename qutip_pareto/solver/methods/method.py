@@ -1,13 +1,16 @@
 """The protocol of a method, and its stages under the checkpoint."""
 
-from collections.abc import Callable, Generator, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
 from ...core.arrays import Array
+from ...optimize import WarmStart
 from ..problem.evaluation import Evaluation
+from ..runtime.budget import Exhausted
 from ..runtime.context import RunContext
 
 
@@ -21,10 +24,12 @@ class SearchState:
         How much an allowed change still gains, per radian, if that was measured.
     weights
         Those of the objectives for which a pulse on a ray is stationary.
+    warm
+        What the interior-point method knew when it ended at this pulse.
     radius
         The trust radius with which tracking ended.
-    note
-        An addition to the result's message.
+    agreement, note
+        Additions to the result's message. The first is for one short of the limit.
     describe
         Further entries of the history.
     """
@@ -32,10 +37,16 @@ class SearchState:
     evaluation: Evaluation
     slope: float = np.inf
     weights: Array | None = None
+    warm: WarmStart | None = None
     radius: float = 1.0
     restarts: int = 0
+    agreement: str = ""
     note: str = ""
     describe: Callable[[Evaluation], dict[str, Any]] | None = None
+
+    def moved_to(self, evaluation: Evaluation) -> "SearchState":
+        """With another pulse, of which nothing is known yet."""
+        return replace(self, evaluation=evaluation, slope=np.inf, weights=None, warm=None)
 
 
 # Yields the state after every step, so that a search can be watched and stopped at any time.
@@ -89,3 +100,18 @@ def stage(
         if over:
             return
         algorithm.step()
+
+
+def prefetch(run: RunContext, parts: Mapping[str, Callable[[RunContext], Iterable[Any]]]) -> None:
+    """Have workers run named parts of a search. Their stages then replay from the checkpoint."""
+    if run.workers.available and len(parts) > 1:
+        tasks = [(run.at(name).for_worker(active=True), part) for name, part in parts.items()]
+        for entries in run.workers.results(_entries_of, tasks):
+            run.checkpoint.merge(entries)
+
+
+def _entries_of(run: RunContext, part: Callable[[RunContext], Iterable[Any]]) -> dict[str, Any]:
+    with suppress(Exhausted):
+        for _ in part(run):
+            pass
+    return run.checkpoint.entries

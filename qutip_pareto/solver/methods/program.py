@@ -1,116 +1,90 @@
-"""A subproblem as a cost on a level set."""
+"""A subproblem in the form that the interior-point method takes."""
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...optimize import LevelSetProblem
-from ...optimize.feasible_sets import FeasibleSet
+from ...optimize import Goal, Maximin, Program
+from ...optimize.slots import SlotMatrix
 from ..problem.evaluation import Evaluation
 from ..problem.subproblem import Subproblem
 from ..runtime.context import RunContext
 
 
-class Extended(NamedTuple):
-    """A pulse, the levels t that some rows must exceed, and the slacks of all inequalities."""
+class PulseProgram(Program[Evaluation]):
+    """The values are the rows, a cost in units of its size at ``start``, and the residuals."""
 
-    point: Evaluation
-    extras: Array
-
-
-class PulseProgram(LevelSetProblem[Extended]):
-    """Each inequality is an equation with a slack: row − wanted − ways · levels − slack = 0."""
-
-    def __init__(self, run: RunContext, program: Subproblem, start: Evaluation) -> None:
-        self._run, self._program = run, program
-        hold, owners = program.constraints, run.problem.owners
-        apart = np.bincount(owners)[owners] > 1
-        self._weights = program.weights[owners] * ~apart
-        # Each group is its rows, their wanted values, and their share in a level, if any.
-        held = np.flatnonzero(hold.held[owners])
-        groups = [(held, hold.values[owners][held], np.zeros(len(held)))]
-        prices = []
-        for k in np.unique(owners[apart & (program.weights[owners] > 0)]):
-            rows = np.flatnonzero(owners == k)
-            groups.append((rows, np.zeros(len(rows)), np.ones(len(rows))))
-            prices.append(program.weights[k])
-        if program.ray is not None:
-            origin, way = program.ray
-            rows = np.flatnonzero(way[owners])
-            groups.append((rows, origin[owners][rows], way[owners][rows] / way.max()))
-            prices.append(program.ray.worth / way.max())
-        self.rows, self._wanted, shares = (
-            np.concatenate(part) for part in zip(*groups, strict=True)
+    def __init__(self, run: RunContext, subproblem: Subproblem, start: Evaluation) -> None:
+        self._run, self._cost, problem = run, subproblem.cost, run.problem
+        self._residuals, self._rows = subproblem.constraints.residuals, len(problem.owners)
+        self._cost_unit = abs(start.read(self._cost)[0]) or 1.0 if self._cost else 1.0
+        self.limits, count = problem.control_map.limits, len(start.residual(self._residuals))
+        if subproblem.ray is None:
+            # A cost may be far above its usual size, and would then outweigh the constraints.
+            size = max(1.0, -subproblem.merit(start.values))
+            subproblem = replace(subproblem, weights=subproblem.weights / size)
+        self.goal = _goal(subproblem, problem.owners, count)
+        exact_cost = not self._cost or (
+            self._cost.has_curvature and problem.control_map.has_curvature
         )
-        group = np.repeat(np.arange(len(groups)), [len(rows) for rows, _, _ in groups])
-        self._ways = shares[:, None] * (group[:, None] == np.arange(1, len(groups)))
-        self._slack = (group > 0) | hold.floors[owners][self.rows]
-        # The extras are stretched, so that moving them costs next to nothing in step length.
-        self._stretch = 3 / run.problem.radian
-        self._columns = -self._stretch * np.hstack([self._ways, np.eye(len(group))[:, self._slack]])
-        self._prices = -self._stretch * np.append(prices, np.zeros(self._slack.sum()))
-        self._lowest = np.repeat([-np.inf, 0], [len(prices), self._slack.sum()])
-        self._unit = 1.0
-        if program.cost is not None:
-            self._unit = abs(start.read(program.cost)[0]) or 1.0
+        exact = [
+            *problem.has_hessian[problem.owners],
+            exact_cost,
+            *[problem.propagates_hessians] * count,
+        ]
+        self.inexact = ~np.array(exact)
 
-    def extend(self, point: Evaluation) -> Extended:
-        excess = point.rows[self.rows] - self._wanted
-        levels = np.array([(excess[way > 0] / way[way > 0]).min() for way in self._ways.T])
-        slacks = (excess - self._ways @ levels)[self._slack].clip(0)
-        return Extended(point, np.append(levels, slacks) / self._stretch)
+    def move(self, point: Evaluation, change: Array) -> Evaluation:
+        return self._run.evaluate(point.parameters + change)
 
-    def move(self, point: Extended, change: Array) -> Extended:
-        size = len(point.point.parameters)
-        moved = self._run.evaluate(point.point.parameters + change[:size])
-        return Extended(moved, np.maximum(point.extras + change[size:], self._lowest))
+    def position(self, point: Evaluation) -> Array:
+        return point.parameters
 
-    def feasible_set(self, point: Extended) -> FeasibleSet:
-        parameters = point.point.parameters
-        room = self._run.problem.control_map.feasible_set(parameters)
-        return (
-            room.extended(len(parameters), self._lowest - point.extras)
-            if len(point.extras)
-            else room
+    def values(self, point: Evaluation) -> Array:
+        cost = point.read(self._cost)[0] / self._cost_unit if self._cost else 0.0
+        return np.concatenate([point.rows, [cost], point.residual(self._residuals)])
+
+    def jacobian(self, point: Evaluation) -> Array:
+        of_residuals = point.linearised(self._residuals, True)[1]
+        cost = point.read(self._cost)[1] / self._cost_unit if self._cost else 0 * point.parameters
+        return np.vstack([point.row_jacobian, cost, *of_residuals])
+
+    def hessian(self, point: Evaluation, weights: Array) -> list[SlotMatrix]:
+        of_rows, (of_cost,), multipliers = np.split(weights, [self._rows, self._rows + 1])
+        terms = point.hessian(of_rows, self._residuals, multipliers)
+        if self._cost and of_cost:
+            terms += [t.times(of_cost / self._cost_unit) for t in self._cost.hessian(point.pulse)]
+        return terms and self._run.problem.control_map.pull_hessian(point.parameters, terms)
+
+    def objective_weights(self, multipliers: Array) -> Array:
+        """From the multipliers of the values, the weights of the objectives that are optimised."""
+        problem = self._run.problem
+        weights = np.bincount(problem.owners, multipliers[: self._rows]).clip(0)
+        weights[problem.scaling.is_target] = 0
+        return weights / (weights.sum() or 1)
+
+
+def _goal(subproblem: Subproblem, owners: Array, residuals: int) -> Goal:
+    """An objective with a row for each member counts with the lowest of them."""
+    weights, constraints, ray = subproblem.weights, subproblem.constraints, subproblem.ray
+    apart, maximins = np.bincount(owners) > 1, []
+    for objective in np.flatnonzero(apart & (weights > 0)):
+        rows = np.flatnonzero(owners == objective)
+        maximins.append(Maximin(rows, 0.0 * rows, np.ones(len(rows)), weights[objective]))
+    if ray is not None:
+        rows = np.flatnonzero(ray.direction[owners])
+        scales = ray.worth / ray.direction[owners[rows]]
+        maximins.append(
+            Maximin(rows, ray.origin[owners[rows]], scales, 1.0, ray.worth * ray.tolerance)
         )
-
-    def residual(self, point: Extended) -> Array:
-        rows = point.point.rows[self.rows] - self._wanted + self._columns @ point.extras
-        return np.concatenate([point.point.residual(self._program.constraints.residuals), rows])
-
-    def jacobian(self, point: Extended) -> Array:
-        squares = point.point.linearised(self._program.constraints.residuals, True)[1]
-        rows = point.point.row_jacobian
-        padded = [np.hstack([part, np.zeros((len(part), len(point.extras)))]) for part in squares]
-        return np.vstack([*padded, np.hstack([rows[self.rows], self._columns])])
-
-    def cost(self, point: Extended) -> float:
-        return float(
-            self._prices @ point.extras - self._weights @ point.point.rows + self._own(point)[0]
-        )
-
-    def gradient(self, point: Extended) -> Array:
-        return np.append(
-            self._own(point)[1] - self._weights @ point.point.row_jacobian, self._prices
-        )
-
-    def weights(self, multipliers: Array) -> Array:
-        """The weights of the objectives for which a point on the ray is stationary."""
-        found, on_ray = self._program.weights.copy(), self._ways[:, -1] > 0
-        prices = -multipliers[len(multipliers) - len(self.rows) :].clip(max=0)
-        np.add.at(found, self._run.problem.owners[self.rows[on_ray]], prices[on_ray])
-        return found / found.sum()
-
-    def vector(self, point: Extended) -> Array:
-        return np.append(point.point.parameters, point.extras)
-
-    def recall(self, vector: Array) -> Extended:
-        size = len(vector) - len(self._lowest)
-        return Extended(self._run.recall(vector[:size]), vector[size:])
-
-    def _own(self, point: Extended) -> tuple[float, Array | float]:
-        if self._program.cost is None:
-            return 0.0, 0.0
-        value, gradient = point.point.read(self._program.cost)
-        return value / self._unit, gradient / self._unit
+    held, zeros = np.flatnonzero(constraints.held[owners]), np.zeros(residuals)
+    return Goal(
+        np.concatenate([(weights * ~apart)[owners], [-1.0 if subproblem.cost else 0.0], zeros]),
+        np.append(held, len(owners) + 1 + np.arange(residuals)),
+        np.append(constraints.values[owners[held]], zeros),
+        np.append(constraints.floors[owners[held]], zeros != 0),
+        tuple(maximins),
+        # Where a front is steep, the barrier would push a point far from its ray.
+        1.0 if ray is None else 1e-4,
+    )

@@ -247,7 +247,7 @@ class _Follower:
             preferred = control_map.parameters(pushed) - point.parameters
         damping = 1e-14 * (np.linalg.norm(jacobian) ** 2 or 1)
         feasible = control_map.feasible_set(point.parameters)
-        change = feasible.damped_least_squares(preferred, residual, jacobian, damping).change
+        change = feasible.damped_least_squares(preferred, residual, jacobian, damping)
         # Γ is singular at a maximum, where a step could be of any length.
         return change * min(
             1, (1 + np.linalg.norm(point.parameters)) / (np.linalg.norm(change) or 1)

@@ -31,13 +31,15 @@ class Amplitude:
     def is_excessive(self, parameters: Array) -> bool:
         return not self._map.confined and self._of(parameters) > self._ceiling
 
-    def fresh_start(self, size: float, rng: np.random.Generator) -> Array:
-        """The guess plus ``size`` times a random resonant pulse, kept below the ceiling."""
+    def fresh_start(self, size: float, rng: np.random.Generator, around_guess: bool) -> Array:
+        """``size`` times a random resonant pulse, kept below the ceiling."""
         control_map, model = self._map, self._model
         resonant = model.random_angles(rng) / model.angle_per_value
         kick = control_map.parameters(resonant)
         kick *= np.linalg.norm(resonant / control_map.unit) / (np.linalg.norm(kick) or 1)
         kick *= min(size, _KICK_SHARE * self._ceiling / (self._of(kick) or 1))
+        if not around_guess:
+            return control_map.nearest(control_map.pulse(kick).controls)
         return control_map.moved(control_map.guess, kick)
 
     def _of(self, parameters: Array) -> float:

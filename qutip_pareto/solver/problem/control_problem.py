@@ -19,6 +19,10 @@ from ...objectives.readouts import Pulse, PulseReadout
 from .amplitude import Amplitude
 from .limit import Limit, limit_of
 
+# A Hessian saves some twenty evaluations, and BLAS does about 3e10 operations in a second.
+_HESSIAN_OPERATIONS, _OVERHEAD = 20 * 3e10, 2e-4
+_HESSIAN_ENTRIES = 4e7
+
 
 @dataclass(frozen=True, eq=False)
 class ControlProblem:
@@ -111,6 +115,27 @@ class ControlProblem:
         for row, readout in self.members[0].readouts.single().items():
             found[row] |= readout.residual(1.0) is not None
         return found & all(member.kernel.offers_residuals for member in self.members)
+
+    @cached_property
+    def propagates_hessians(self) -> bool:
+        """Whether the kernels offer Hessians, and whether those are worth their time."""
+        ranks = [member.kernel.hessian_rank for member in self.members]
+        if None in ranks or not self.control_map.has_curvature:
+            return False
+        rank, size = sum(filter(None, ranks)), self.model.angle_per_value.size
+        operations = size * min(10.0 * rank**2, 2.0 * rank * size + size**2)
+        seconds = sum(member.kernel.seconds + _OVERHEAD for member in self.members)
+        return operations <= _HESSIAN_OPERATIONS * seconds and rank * size <= _HESSIAN_ENTRIES
+
+    @cached_property
+    def has_hessian(self) -> Array:
+        """For each objective."""
+        found = np.zeros(len(self.objectives), bool)
+        for rows, readout in self.members[0].readouts.of_final:
+            found[rows] = self.propagates_hessians and (readout.is_linear or readout.has_curvature)
+        for row, own in self.pulse_readouts.items():
+            found[row] = own.has_curvature and self.control_map.has_curvature
+        return found
 
     def _require_memory(self) -> None:
         rows, values = len(self.owners), self.model.angle_per_value.size

@@ -12,6 +12,7 @@ from ...core.operators import SMALL
 from ...dynamics.controllability import lie_algebra
 from ...kinematics.region import KinematicOptimum
 from ...kinematics.verdicts import shortfall, spectrum_distances
+from ...optimize import Tolerances
 from .control_problem import ControlProblem
 from .evaluation import Evaluation
 from .outcome import Outcome
@@ -19,6 +20,8 @@ from .subproblem import Constraints, Subproblem
 
 # The smallest gap that rounding allows to ask for.
 _FINEST_GAP = 1e-22
+# In units of the tolerance: ten steps that gain less than this end a search along a flat valley.
+_CRAWL = 100
 # The Lie algebra costs N⁶ operations. Beyond this size, it is not worth the wait.
 _LARGEST_FOR_LIE_RANK = 32
 
@@ -50,10 +53,11 @@ class ConvergenceTest:
         """Whether the limit may be out of reach for all that the user has done right."""
         problem = self.problem
         return bool(
-            problem.control_map.restricted
+            problem.control_map.restrictions
             or problem.limit.name != "unitary"
             or len(problem.members) > 1
-            or problem.pulse_readouts
+            # Objectives with bounds of their own need not be able to reach them together.
+            or (problem.scaling.intervals and not self.all_or_nothing)
             or problem.model.size > SMALL
         )
 
@@ -83,8 +87,23 @@ class ConvergenceTest:
         """Whether the user's own constraints hold."""
         return self.problem.scaling.largest_miss(values) <= self.tol
 
-    def is_stationary(self, slope: float, share: float = 1.0) -> bool:
-        return slope <= share * self.tol**0.5
+    def is_stationary(self, slope: float) -> bool:
+        return slope <= self.tol**0.5
+
+    def standing(self, subproblem: Subproblem, evaluation: Evaluation) -> tuple[float, float]:
+        """Higher is better: by the constraints first, until they hold, and then by the merit."""
+        cost = evaluation.read(subproblem.cost)[0] if subproblem.cost else 0.0
+        violation = max(self.violation(subproblem.constraints, evaluation), self.tol)
+        return -violation, subproblem.merit(evaluation.values) - cost
+
+    def tolerances(self, subproblem: Subproblem, evaluation: Evaluation) -> Tolerances:
+        """For a local optimum near this pulse: the gain per radian, and per radian squared."""
+        gap = np.inf
+        if subproblem.optimum is not None:
+            gap = subproblem.optimum.gap(self.problem.scaling.without_slack(evaluation.values))
+        radian, crawl = self.problem.radian, min(_CRAWL * self.tol, 0.1 * gap) * self.restricted
+        barrier = min(self.tol, subproblem.gap_tol**0.5) / 100
+        return Tolerances(barrier, self.tol**0.5 / radian, self.tol**0.5 / radian**2, crawl)
 
     def reaches(self, subproblem: Subproblem, evaluation: Evaluation) -> bool:
         """Whether a pulse is at the subproblem's optimum over all unitaries."""

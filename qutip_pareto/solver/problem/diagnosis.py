@@ -31,6 +31,7 @@ class Diagnosis:
     ) -> tuple[bool, str]:
         """Success, and the message. ``stopped`` tells what cut the run short, if anything."""
         status, standing = self.test.status(optima, outcome), self.standing(optima[0], outcome)
+        notes = outcome.agreement + outcome.note
         if status is Status.WRONG_SPECTRUM:
             remedy = "The pulse gives that nearest state. Use Maximize(rho) to ask for it."
             return False, f"{self.wrong_spectra.lstrip()} {remedy}"
@@ -38,12 +39,10 @@ class Diagnosis:
             message = f"Converged: {standing}.{outcome.note}"
         elif status is Status.LOCALLY_OPTIMAL:
             reason = f" {self._uncontrollable(optima[0])}".rstrip()
-            message = (
-                f"Locally optimal (slope {outcome.slope:.0e}): {standing}.{outcome.note}{reason}"
-            )
+            message = f"Locally optimal (slope {outcome.slope:.0e}): {standing}.{notes}{reason}"
         else:
             cause = self._proven or stopped or self._cause(optima[-1], outcome)
-            message = f"{cause} At the best pulse, {standing}.{outcome.note}"
+            message = f"{cause} At the best pulse, {standing}.{notes}"
         return status.success, message + self.wrong_spectra
 
     def standing(self, optimum: KinematicOptimum, outcome: Outcome) -> str:
@@ -63,11 +62,22 @@ class Diagnosis:
             return f"options['tol'] = {tol:g} is below the rounding error. Raise it."
         if self.method == "steepest":
             return "Steepest ascent is slow, and stays at a saddle. Use options['method'] = 'motc'."
-        if self._lossy:
+        if self._lossy and not self.test.is_feasible(outcome.values):
+            limits = " and ".join(("the losses", *control_map.restrictions))
             return (
-                "The likely cause is that loss keeps the constraints out of reach, or lets ever "
-                "stronger pulses gain. Relax the constraints, or set bounds."
+                f"The likely cause is that {limits} keep the constraints out of reach. Relax them."
             )
+        if self._lossy and not control_map.confined:
+            return "Under loss, ever stronger pulses may go on gaining. Set bounds on both sides."
+        if (
+            self.test.restricted
+            and not self.test.all_or_nothing
+            and self.test.is_feasible(outcome.values)
+        ):
+            runaway = problem.amplitude.is_excessive(outcome.parameters)
+            cause = "The amplitude ran away" if runaway else "The search was still gaining"
+            remedy = "Set bounds on both sides" if runaway else "Go on with start=result"
+            return f"{cause} when it ended. {remedy}, or try another seed."
         if not realise(optimum, problem.limit.region).reaches(tol):
             return NOT_CONVEX + self._too_many
         if uncontrollable := self._uncontrollable(optimum):
@@ -82,8 +92,9 @@ class Diagnosis:
             )
         duration = control_map.edges[-1] - control_map.edges[0]
         too_short = f"The likely cause is that the duration T = {duration:g} is too short"
-        if control_map.restricted:
-            return f"{too_short} for these bounds or this basis. Widen them, or use a longer tlist."
+        if control_map.restrictions:
+            limits = " and ".join(control_map.restrictions)
+            return f"{too_short} for {limits}. Widen {limits}, or use a longer tlist."
         if problem.amplitude.is_excessive(outcome.parameters):
             return (
                 f"The amplitude ran away without converging. {too_short} (the quantum speed "

@@ -9,6 +9,7 @@ from ...core.arrays import Array
 from ...dynamics.kernels.kernel import Jacobians
 from ...dynamics.member import Member
 from ...objectives.readouts import Pulse, PulseReadout, Residual
+from ...optimize.slots import SlotMatrix
 from .control_problem import ControlProblem
 
 # The residuals of each member, or of none.
@@ -68,6 +69,25 @@ class Evaluation:
         if fresh:
             self._row_jacobian = self._mixed(found)
         return [part.residual for part in found], [self._pullback(p.of_residual) for p in found]
+
+    def hessian(self, weights: Array, residuals: Residuals, multipliers: Array) -> list[SlotMatrix]:
+        """Of weights · rows + multipliers · residuals, by the controls."""
+        problem, terms = self._problem, []
+        each = np.zeros((len(self.values), len(problem.members)))
+        np.add.at(each, problem.owners, weights[:, None] * problem.mixing)
+        each *= problem.value_scaling[0][:, None]
+        for index, (member, evolution) in enumerate(
+            zip(problem.members, self.evolutions, strict=True)
+        ):
+            pairs = []
+            for part in residuals[index] if residuals and multipliers.any() else ():
+                own, multipliers = np.split(multipliers, [len(part(evolution.final(part.inputs)))])
+                pairs.append((part, own))
+            terms += member.hessian(evolution, each[:, index], pairs)
+        for row, readout in problem.pulse_readouts.items():
+            if weight := each[row].sum():
+                terms += [term.times(weight) for term in readout.hessian(self.pulse)]
+        return terms
 
     def _jacobians(self, residuals: Sequence[Sequence[Residual]], *wanted: bool) -> list[Jacobians]:
         each = zip(self._problem.members, self.evolutions, residuals, strict=True)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from ...core.arrays import Array
+from ...optimize import WarmStart
 
 
 class Effort(NamedTuple):
@@ -35,9 +36,18 @@ class Outcome:
     reached: bool
     slope: float
     weights: Array | None
+    warm: WarmStart | None
+    agreement: str
     note: str
     effort: Effort
     history: list[dict[str, Any]]
+
+    def after(self, earlier: "Outcome") -> "Outcome":
+        """As the continuation of an earlier search, with its effort and its history."""
+        before = earlier.effort.evaluations
+        later = [entry | {"evaluations": entry["evaluations"] + before} for entry in self.history]
+        agreement = self.agreement or earlier.agreement
+        return replace(self, history=earlier.history + later, agreement=agreement).charged(earlier)
 
     def charged(self, *others: "Outcome") -> "Outcome":
         """With the effort of searches whose pulses are not returned."""

@@ -14,7 +14,9 @@ _STARTS, _STEPS, _REACHED = 6, 60, 1e-12
 
 def is_reachable(problem: ControlProblem, algebra: Array, optimum: KinematicOptimum) -> bool:
     """For one closed system. ``algebra`` is a basis of Hermitian matrices."""
-    on_group = _OnGroup(problem, algebra, Constraints.at(problem, optimum))
+    by_value = (optimum.weights > 0) & ~problem.has_residual
+    constraints = Constraints.at(problem, optimum).holding(by_value, optimum.values, at_least=True)
+    on_group = _OnGroup(problem, algebra, constraints)
     # Any generic starts will do. A constant seed gives the same ones in every call.
     rng, identity = np.random.default_rng(0), np.eye(problem.model.size)
     for _ in range(_STARTS):

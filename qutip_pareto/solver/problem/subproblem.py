@@ -73,11 +73,15 @@ class Ray(NamedTuple):
 
     origin: Array
     direction: Array
+    # How far from the ray the values may end, in units of t.
+    tolerance: float
 
     @property
     def worth(self) -> float:
         """Of a unit of t in scaled values, between the direction's longest and shortest side."""
-        return float(np.sqrt(self.direction.max() * self.direction[self.direction > 0].min()))
+        return min(
+            float(np.sqrt(self.direction.max() * self.direction[self.direction > 0].min())), 1
+        )
 
     def reach(self, values: Array) -> float:
         """The greatest t that some values allow."""
@@ -141,6 +145,11 @@ def _residuals(
         gap = GapResidual(member.readouts.setting, axes, steps)
         found += [gap] * bool(len(gap.entries))
     at_best = problem.has_residual & ~scaling.is_linear & (optimum.values > 0.5 - 1e-9)
+    if at_best.any():
+        # One without any weight merely happens to be there.
+        at_best &= (
+            np.abs(optimum.face.variations(np.arange(len(at_best)))[1]).max(axis=(1, 2)) < 1e-9
+        )
     weights = optimum.weights.clip(_LEAST_STEP) * scaling.mixing[:, index] / scaling.scales
     for row, readout in member.readouts.single().items():
         if at_best[row] and weights[row]:

@@ -5,6 +5,7 @@ resume, the run starts again from the top, and every stage picks up the state of
 """
 
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -27,15 +28,18 @@ class Checkpoint:
         self._fingerprint, self._due, self._has_warned = "", 0.0, False
 
     @classmethod
-    def open(cls, path: Path, fingerprint: str) -> "Checkpoint":
+    def open(cls, path: Path, fingerprint: Callable[[int], str]) -> "Checkpoint":
+        """``fingerprint`` gives that of the problem in any version of the format."""
         checkpoint = cls(active=True)
-        checkpoint._path, checkpoint._fingerprint = path.absolute(), fingerprint
+        checkpoint._path, checkpoint._fingerprint = path.absolute(), fingerprint(archive.VERSION)
         if not path.exists():
             # A path that cannot be written should fail before the work, not after it.
             checkpoint._write(path)
             return checkpoint
         saved = archive.read(path, "checkpoint")
-        if saved.get("fingerprint") != fingerprint or not isinstance(saved.get("entries"), dict):
+        if saved.get("fingerprint") != fingerprint(saved["version"]) or not isinstance(
+            saved.get("entries"), dict
+        ):
             raise ValueError(
                 f"options['checkpoint'] names {path}, which belongs to another problem. Choose "
                 "another path, or pass the arguments and the seed of that run."

@@ -13,6 +13,7 @@ from ...objectives import TargetGate
 from ...objectives.readouts import Pulse, PulseReadout
 from ..options import Options
 from ..problem.control_problem import ControlProblem
+from .format1 import projected_pulse
 
 
 def fingerprint(
@@ -21,12 +22,16 @@ def fingerprint(
     rng: np.random.Generator,
     cost: PulseReadout | None,
     request: Sequence[Any],
+    version: int,
 ) -> str:
     """``request`` holds the further arguments of the call."""
     control_map, listed = problem.control_map, problem.objectives
     sample = Pulse(generic_controls(problem), control_map.edges)
     costs = [*problem.pulse_readouts.values(), *([cost] if cost else [])]
-    limits = [control_map.low, control_map.high] if isinstance(control_map, LinearMap) else []
+    limits, shaped = [], control_map.pulse(control_map.parameters(sample.controls)).controls
+    if isinstance(control_map, LinearMap):
+        limits = [control_map.low, control_map.high]
+        shaped = projected_pulse(control_map, sample.controls) if version == 1 else shaped
     return _digest(
         [
             [[t.op, t.coefficient] for t in terms.constant + terms.controls + terms.fixed]
@@ -37,14 +42,19 @@ def fingerprint(
             state.evolved(state.basis)
             for state in (m.readouts.setting.state for m in problem.members)
         ],
-        [control_map.edges, *limits, control_map.pulse(control_map.nearest(sample.controls))[0]],
+        [control_map.edges, *limits, shaped],
         [listed._operators, listed._weights, listed._targets, listed._senses, listed._sides],
         [
             problem.mixing,
             [o._columns(problem.model.size) for o in listed if isinstance(o, TargetGate)],
         ],
         [np.array([item.value_and_gradient(sample)[0]]) for item in costs],
-        [options.tol, options.method, options.store_controls],
+        [
+            options.tol,
+            options.method,
+            options.store_controls,
+            *([options.starts] if options.starts else []),
+        ],
         [copy.deepcopy(rng).random(), *request],
     )
 

@@ -29,6 +29,9 @@ class KnownPulses:
             self._values.append(evaluation.values)
             self._costs.append(evaluation.read(cost)[0] if cost else 0.0)
 
+    def __len__(self) -> int:
+        return len(self._values)
+
     def better_than(self, values: Array, subproblem: Subproblem) -> Array | None:
         """The best one, and among equals the cheapest, if it is as good as some values."""
         if not self._values:

@@ -1,0 +1,129 @@
+"""A Hessian by the parameters: semiseparable in the free ones, and bordered by those of bases."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from scipy.linalg.lapack import dpotrf, dpotrs
+
+from ..core.arrays import Array
+from .semiseparable import Blocks
+from .slots import Layout, SlotMatrix
+
+Solve: TypeAlias = Callable[[Array], Array]
+
+# Below this many rows, a block costs more in Python than in arithmetic.
+_SMALLEST_BLOCK = 48
+
+
+@dataclass(frozen=True)
+class Hessian:
+    """``blocks`` is over the free parameters, ``corner`` over the others, and ``border`` between.
+
+    ``length`` is the number of slots in a block.
+    """
+
+    layout: Layout
+    length: int
+    blocks: Blocks | None
+    border: Array
+    corner: Array
+
+    @classmethod
+    def of(cls, layout: Layout, terms: Sequence[SlotMatrix], further_rank: int = 0) -> "Hessian":
+        """The blocks are sized for these terms and for those of ``further_rank`` still to come."""
+        rank, width = further_rank + sum(term.rank for term in terms), max(len(layout.free), 1)
+        # If the rank is that high, one dense block is the faster.
+        size = max(rank // 2, _SMALLEST_BLOCK)
+        count = 1 if layout.slots * width <= 3 * max(rank, size) else layout.slots * width // size
+        length, free, based = (
+            math.ceil(layout.slots / count),
+            len(layout.free_places),
+            len(layout.basis_places),
+        )
+        zero = SlotMatrix(np.zeros((layout.slots, width, width)))
+        blocks = Blocks.of(zero, length) if free else None
+        return cls(layout, length, blocks, np.zeros((free, based)), np.zeros((based, based))).plus(
+            terms
+        )
+
+    def plus(
+        self, terms: Sequence[SlotMatrix], product: tuple[Array, Array] | None = None
+    ) -> "Hessian":
+        """With further terms, and the symmetric ``product`` AᵀB of two sets of rows."""
+        layout, blocks = self.layout, [self.blocks] if self.blocks else []
+        border, corner = self.border, self.corner
+        for term in terms:
+            if blocks:
+                blocks.append(Blocks.of(term.part(layout.free), self.length))
+            if len(corner):
+                columns = _basis_columns(layout, term)
+                border = border + columns[layout.free_places]
+                corner = corner + columns[layout.basis_places]
+        if product is not None and len(product[0]):
+            left, right = (rows.T[layout.free_places] for rows in product)
+            if blocks:
+                blocks.append(Blocks.of_product(left, right, blocks[0].diagonal.shape[1]))
+            based = product[1][:, layout.basis_places]
+            border, corner = (
+                border + left @ based,
+                corner + product[0].T[layout.basis_places] @ based,
+            )
+        return Hessian(layout, self.length, Blocks.sum(blocks) if blocks else None, border, corner)
+
+    def times(self, vector: Array) -> Array:
+        layout, product = self.layout, np.empty_like(vector)
+        free, based = vector[layout.free_places], vector[layout.basis_places]
+        product[layout.basis_places] = free @ self.border + self.corner @ based
+        if self.blocks:
+            product[layout.free_places] = (
+                self.blocks.times(free[:, None])[:, 0] + self.border @ based
+            )
+        return product
+
+    def factored(self, shifts: Array) -> Solve | None:
+        """The inverse of the matrix plus a diagonal one. None if that sum is not positive."""
+        free, based = self.layout.free_places, self.layout.basis_places
+        lower = self.blocks and self.blocks.cholesky(shifts[free])
+        if self.blocks and not lower:
+            return None
+        border = lower.forward(self.border) if lower and len(based) else self.border
+        if len(based):
+            corner, failed = dpotrf(self.corner + np.diag(shifts[based]) - border.T @ border)
+            if failed:
+                return None
+
+        def solve(source: Array) -> Array:
+            found = np.empty_like(source)
+            half = lower.forward(source[free, None])[:, 0] if lower else source[free]
+            if len(based):
+                found[based] = dpotrs(corner, source[based] - half @ border)[0]
+            if lower:
+                found[free] = lower.backward((half - border @ found[based])[:, None])[:, 0]
+            return found
+
+        return solve
+
+
+def _basis_columns(layout: Layout, term: SlotMatrix) -> Array:
+    """The columns of a term that belong to the parameters of bases."""
+    slots, width = term.diagonal.shape[:2]
+    blocks = Blocks.of(term, min(slots, math.ceil(_SMALLEST_BLOCK / width))) if term.rank else None
+    found = []
+    for variable, functions in enumerate(layout.functions):
+        if functions is None:
+            continue
+        columns = np.zeros((layout.size, functions.shape[1]))
+        if blocks:
+            spread = np.zeros((slots, width, functions.shape[1]))
+            spread[:, variable] = functions
+            product = blocks.times(spread.reshape(slots * width, -1)).reshape(spread.shape)
+        for other, (own, part) in enumerate(zip(layout.functions, layout.parts, strict=True)):
+            entries = term.diagonal[:, other, variable, None]
+            if blocks or entries.any():
+                rows = product[:, other] if blocks else entries * functions
+                columns[part] = rows if own is None else own.T @ rows
+        found.append(columns)
+    return np.hstack(found)

@@ -1,0 +1,97 @@
+"""Variables that belong to time slots, and symmetric matrices over them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.arrays import Array
+
+
+class Layout:
+    """How parameters give the slot variables, an array of shape (K, variables).
+
+    The parameters go variable after variable. A *free* variable has one for each slot. Any other
+    is a combination of the orthonormal columns of its entry in ``functions``.
+    """
+
+    def __init__(self, slots: int, functions: Sequence[Array | None] = (None,)) -> None:
+        self.slots, self.functions = slots, tuple(functions)
+        ends = np.cumsum([0, *(slots if f is None else f.shape[1] for f in functions)])
+        self.size, self.parts = int(ends[-1]), list(map(slice, ends, ends[1:]))
+        self.free = np.flatnonzero([f is None for f in functions])
+        # The free parameters slot after slot, and all others.
+        self.free_places = (np.arange(slots)[:, None] + ends[self.free]).ravel()
+        self.basis_places = np.setdiff1d(np.arange(self.size), self.free_places)
+
+    def expand(self, parameters: Array) -> Array:
+        pairs = zip(self.functions, self.parts, strict=True)
+        return np.array([parameters[p] if f is None else f @ parameters[p] for f, p in pairs]).T
+
+    def contract(self, rows: Array) -> Array:
+        """The adjoint, for a stack of shape (rows, variables, K)."""
+        if not len(self.basis_places):
+            return rows.reshape(len(rows), self.size)
+        each = enumerate(self.functions)
+        return np.hstack([rows[:, v] if f is None else rows[:, v] @ f for v, f in each])
+
+
+@dataclass(frozen=True)
+class SlotMatrix:
+    """A symmetric matrix whose slots are coupled through a small state: a semiseparable one.
+
+    Its block for slots k > l is left_k · E_(k−1) ⋯ E_(l+1) · right_lᵀ, and without ``transitions``
+    every E is the identity. A state of r · d numbers is r vectors, on each of which E acts.
+
+    Attributes
+    ----------
+    diagonal : shape (K, V, V)
+    left, right : shape (K, V, state), or None
+    transitions : shape (K, d, d), or None
+    """
+
+    diagonal: Array
+    left: Array | None = None
+    right: Array | None = None
+    transitions: Array | None = None
+
+    @classmethod
+    def of_diagonal(cls, entries: Array) -> "SlotMatrix":
+        return cls(entries[:, :, None] * np.eye(entries.shape[1]))
+
+    @classmethod
+    def of_product(cls, left: Array, right: Array) -> "SlotMatrix":
+        """left · rightᵀ, which must be symmetric."""
+        return cls(left @ right.swapaxes(1, 2), left, right)
+
+    @classmethod
+    def of_neighbours(cls, diagonal: Array, below: Array) -> "SlotMatrix":
+        """``below[k]`` is the block of slots k + 1 and k."""
+        left = np.concatenate([0 * diagonal[:1], below])
+        identity = np.broadcast_to(np.eye(diagonal.shape[1]), diagonal.shape)
+        return cls(diagonal, left, identity, np.zeros_like(diagonal))
+
+    @property
+    def rank(self) -> int:
+        return 0 if self.left is None else self.left.shape[2]
+
+    def times(self, factor: float) -> "SlotMatrix":
+        left = None if self.left is None else factor * self.left
+        return replace(self, diagonal=factor * self.diagonal, left=left)
+
+    def scaled(self, factors: Array) -> "SlotMatrix":
+        """For new variables, of which the old ones are these multiples. Shape (K, V)."""
+        column = factors[:, :, None]
+        diagonal = column * self.diagonal * factors[:, None]
+        if self.left is None or self.right is None:
+            return SlotMatrix(diagonal)
+        return replace(self, diagonal=diagonal, left=column * self.left, right=column * self.right)
+
+    def part(self, variables: Array) -> "SlotMatrix":
+        if len(variables) == self.diagonal.shape[1]:
+            return self
+        diagonal = self.diagonal[:, variables][:, :, variables]
+        if self.left is None or self.right is None:
+            return SlotMatrix(diagonal)
+        left, right = self.left[:, variables], self.right[:, variables]
+        return SlotMatrix(diagonal, left, right, self.transitions)

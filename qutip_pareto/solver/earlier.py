@@ -1,0 +1,53 @@
+"""The pulses of an earlier result or front, carried over to the grid of a new problem."""
+
+from typing import TypeAlias
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..dynamics.controls.control_map import ControlMap
+from .results.front import ParetoFront
+from .results.pulse import MOTCResult
+
+Start: TypeAlias = MOTCResult | ParetoFront | None
+
+
+def read_start(start: Start, control_map: ControlMap) -> list[Array]:
+    """The parameters of each pulse that may serve as a start."""
+    if start is None:
+        return []
+    if not isinstance(start, MOTCResult | ParetoFront):
+        raise TypeError(
+            f"start must be a result of motcsolve or paretosolve, but is a {type(start).__name__}. "
+            "Pass the values of a pulse as the guess, in H."
+        )
+    results, wanted = (
+        list(start) if isinstance(start, ParetoFront) else [start],
+        len(control_map.unit),
+    )
+    if len(results[0].controls) != wanted:
+        raise ValueError(
+            f"start has {len(results[0].controls)} controls, but H has {wanted}. Pass a result "
+            "for the same controls, or pass the values of a pulse as the guess, in H."
+        )
+    return [
+        control_map.nearest(controls)
+        for result in results
+        for controls in _on_grid(result.controls, result.times, control_map.edges)
+    ]
+
+
+def _on_grid(controls: Array, old: Array, new: Array) -> list[Array]:
+    """Each new slot gets the area that the old pulse has in it.
+
+    For another duration, stretching keeps the angles of rotation, and cutting short or padding
+    keeps the resonances. Either may be better.
+    """
+    if np.array_equal(old, new):
+        return [controls]
+    areas = np.pad(np.cumsum(controls * np.diff(old), axis=1), ((0, 0), (1, 0)))
+    elapsed, ratio = old - old[0], np.ptp(new) / np.ptp(old)
+    return [
+        np.diff([np.interp(new - new[0], stretch * elapsed, row) for row in areas]) / np.diff(new)
+        for stretch in ([ratio] if np.isclose(ratio, 1) else [ratio, 1.0])
+    ]
