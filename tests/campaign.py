@@ -67,7 +67,7 @@ def draw(seed):
         "floor": [A, qp.AtLeast(B, reached)],
         "state": qp.TargetState(random_state(size, "pure", rng)),
         "gate": qp.TargetGate(qutip.rand_unitary(size, seed=rng)),
-        "fluence": [A, qp.Minimize(fluence, 0.05 * span / unit)],
+        "fluence": [A, qp.Fluence(weight=0.05 * span / unit)],
         "priority": [A, B],
         "front": [A, B if chance(0.6) else fluence],
     }.get(kind, A)
@@ -94,8 +94,9 @@ def _of_pulse(judge, result, weights, rng):
         return (
             "false optimum" if _gain(judge, own, own, weights, radius=1) > LOCAL_GAIN else "right"
         )
-    # The constraints can be met, so within bounds there is an optimum to find.
-    if judge.map.confined:
+    # The constraints can be met, so within bounds there is an optimum to find. But in one closed
+    # system, a gate or a state is asked for exactly.
+    if judge.map.confined and not judge.test.all_or_nothing:
         return "false failure"
     ends = [judge.slsqp(start, weights) for start in (own, judge.fresh(rng), judge.fresh(rng))]
     limit = weights @ judge.problem.limit.region.optimum(weights).values

@@ -10,11 +10,12 @@ from qutip_pareto.solver.problem.evaluation import Evaluation
 
 
 class Judge:
-    """Takes the arguments of ``motcsolve``. Values are shares of their ranges, and higher is better."""
+    """Takes the arguments of ``motcsolve``. Values are shares of ranges, and higher is better."""
 
     def __init__(self, H, rho0, tlist, objectives, c_ops=None, seed=0, **limits):
         solver = qp.MOTCSolver(H, c_ops, **limits)
-        self.problem = solver._context(rho0, tlist, objectives, {}, seed, False).problem
+        self.test = solver._context(rho0, tlist, objectives, {}, seed, False).test
+        self.problem = self.test.problem
         self.map, self.scaling = self.problem.control_map, self.problem.scaling
         self.weights = self.scaling.scaled_weights(self.problem.objectives._weights)
         self.wanted = np.full(len(self.weights), -np.inf)

@@ -141,3 +141,30 @@ def miscalibrated_qutrit(seed):
     goal = random_state(3, "pure", np.random.default_rng(seed))
     targets = [qp.Target(op, qutip.expect(op, goal)) for op in qp.mub_observables(3)[::2]]
     return model.hamiltonian(), qutip.basis(3, 0), np.linspace(0, 10, 41), targets
+
+
+def swap02(slots, bounds=(-0.0355, 0.0355)):
+    """The arguments for the SWAP02 gate of the Quandary package: levels 0 and 2 of a transmon."""
+    a = qutip.destroy(4)
+    drift = -2 * np.pi * 0.1099 * a.dag() ** 2 * a**2
+    return {
+        "H": [drift, [a + a.dag(), None], [1j * (a - a.dag()), None]],
+        "rho0": None,
+        "tlist": np.linspace(0, 100, slots + 1),
+        "objectives": qp.TargetGate(qutip.Qobj(np.eye(3)[::-1]), [0, 1, 2]),
+        "basis": qp.BSplines(35, carriers=[0, 1.381], degree=2),
+        "bounds": bounds,
+    }
+
+
+def fourier_transform():
+    """The arguments for qutip-qtrl's example of a quantum Fourier transform on two spins."""
+    X, Y, Z, one = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz(), qutip.qeye(2)
+    controls = [[op / 2, None] for op in (X & one, Y & one, one & X, one & Y)]
+    return {
+        "H": [((X & X) + (Y & Y) + (Z & Z)) / 2, *controls],
+        "rho0": None,
+        "tlist": np.linspace(0, 3, 61),
+        "objectives": qp.TargetGate(qutip.Qobj(2 * np.fft.ifft(np.eye(4)), dims=[[2, 2]] * 2)),
+        "bounds": (-5, 5),
+    }

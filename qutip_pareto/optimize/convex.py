@@ -34,7 +34,8 @@ def constrained_step(
     typical = np.abs(slacks).mean() or np.abs(limits.slacks(origin + preferred)).mean() or 1.0
     outside = np.linalg.norm(slacks.clip(max=0))
     slacks = np.abs(slacks).clip(0.1 * typical)
-    size = objective(change)[0] + damping * (outside + 1e-6 * typical) ** 2
+    first = objective(change)[0]
+    size = first + damping * (outside + 1e-6 * typical) ** 2
     duals = size / limits.count / slacks
     for _ in range(_MOST_STEPS):
         point, (value, gradient) = origin + change, objective(change)
@@ -53,6 +54,9 @@ def constrained_step(
 
         step, rises, gains = direction(0 * slacks)
         enough = accuracy * max(value, 1e-3 * size)
+        if len(residual):
+            # Near a minimum that is not zero, what counts is the little that is left to gain.
+            enough = min(enough, max(0.01 * (first - value), _ACCURACY * first))
         if actual.min() > 0 and max(gap, -gradient @ step) <= enough:
             break
         share = min(_longest(slacks, rises), _longest(duals, gains))

@@ -245,7 +245,8 @@ class InteriorPoint(Generic[Iterate]):
         urgent = not feasible and step.gain <= 0.1 * violation**2 / lagrangian.compliance
         if not (settled or urgent) or not (gains or feasible):
             return False
-        if gains and violation:
+        is_last = feasible and barrier <= self.tolerances.barrier
+        if gains and violation and not is_last:
             soft, stuck = (
                 lagrangian.compliance,
                 not feasible and violation > 0.3 * progress.violation,
@@ -258,7 +259,7 @@ class InteriorPoint(Generic[Iterate]):
                 progress, violation=violation, finished=soft < _LEAST_COMPLIANCE
             )
         self._progress = replace(self._progress, gains=())
-        if feasible and barrier <= self.tolerances.barrier:
+        if is_last:
             return self._finish()
         if feasible:
             # Where Newton's method has taken hold, the barrier can fall faster.

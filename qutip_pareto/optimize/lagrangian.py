@@ -119,7 +119,7 @@ class AugmentedLagrangian:
             goal.is_floor, values[goal.rows].clip(goal.wanted), goal.wanted
         )
         for rows, origins, scales, _, tolerance in goal.maximins:
-            if tolerance and len(np.unique(origins)) == len(rows):
+            if tolerance:
                 values[rows] = origins + (scales * (values[rows] - origins)).min() / scales
         return values
 

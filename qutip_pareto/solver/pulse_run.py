@@ -94,7 +94,9 @@ class PulseRun:
             state = yield from solve(run, state, self._subproblem, run.test.restricted)
         yield state
         if self._cost and run.test.status(self._optima, self._search.outcome()).success:
-            state = yield from minimize_on_level_set(run, state, self._optima[-1], self._cost)
+            state = yield from minimize_on_level_set(
+                run, state, self._optima[-1], self._cost, climbs=3 * (len(self._optima) == 1)
+            )
         self._cost_is_due = False
         return state
 

@@ -83,8 +83,8 @@ def test_ctrl_c_gives_back_what_is_done_and_resumes(name, share, tmp_path, monke
     stages = len(archive.read(tmp_path / "run", "checkpoint")["entries"])
     made = strike(monkeypatch.setattr)
     assert np.array_equal(pulses(SOLVES[name](checkpoint=tmp_path / "run")), pulses(whole))
-    # Resuming propagates the saved pulse of each stage, and then only what was left.
-    assert len(made) <= (1 - share) * whole.stats["evaluations"] + stages + 5
+    # Resuming propagates the first and the saved pulse of each stage, and then only what was left.
+    assert len(made) <= (1 - share) * whole.stats["evaluations"] + 2 * stages
     assert share < 0.5 or len(made) < 0.8 * whole.stats["evaluations"]
 
 

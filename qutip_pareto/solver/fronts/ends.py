@@ -87,7 +87,11 @@ def _blended(
     barrier: float,
 ) -> Steps:
     if state.warm is None:
-        return (yield from best_of_starts(run, state, blend, ends, spent=spent, barrier=barrier))
+        return (
+            yield from best_of_starts(
+                run, state, blend, ends, spent=spent, maybe_optimal=bool(run.known), barrier=barrier
+            )
+        )
     warm = replace(state.warm, compliance=max(state.warm.compliance, 1e-4))
     return (yield from descend(run, state, blend, state.evaluation, warm, barrier))[1]
 

@@ -28,6 +28,8 @@ _MOVED, _FLAT = 0.03, 0.02
 _ROUNDS = 3
 # Other branches are tried until the run has taken so many evaluations for each point.
 _ALLOWANCE = 500
+# Where optima are many, few rays get several fresh starts each, to make up this number.
+_FEWEST_BRANCHES = 9
 
 
 class LocalFront:
@@ -183,10 +185,12 @@ class LocalFront:
                 if control_map.limits.count
                 else {}
             )
-        further = (run.options.starts or 1 + 2 * is_rugged(run)) - 1
+        # Each turn serves every other ray.
+        turns = max(2, 2 * _FEWEST_BRANCHES // len(inner)) if is_rugged(run) else 0
+        further = run.options.starts - 1 if run.options.starts else min(turns, 6)
         places = [(n, int(k)) for n in range(further) for k in inner[n % 2 :: 2]]
         return {
-            f"ray {k}, start {n}": (k, start, WarmStart(TEPID * 10 ** (n % 2)))
+            f"ray {k}, start {n}": (k, start, WarmStart(TEPID * 10 ** (n % 3 == 1)))
             for (n, k), start in zip(places, fresh_starts(run, len(places)), strict=True)
         }
 

@@ -119,13 +119,15 @@ class FrontRun:
         tie = 0.0 if self._optima else run.test.tol
         kept = without_dominated(run.test, self._outcomes, tie, keep_all=self._weights is not None)
         kept[min(kept)] = kept[min(kept)].charged(*self._spent)
-        results, at_limit = [], True
+        results, at_limit, stopped = [], True, run.budget.message
+        if stopped and not self._optima:
+            stopped = f"This point is not yet refined. {stopped}"
         for index, outcome in kept.items():
             optimum = self._optimum(index)
             own = problem.scaling.user_weights(optimum.weights)
             weights = own if self._weights is None else self._weights[index]
             at_limit &= run.test.status([optimum], outcome) is Status.AT_LIMIT
-            verdict = self._diagnosis.verdict([optimum], outcome, run.budget.message)
+            verdict = self._diagnosis.verdict([optimum], outcome, stopped)
             results.append(make_result(problem, self._rho0, optimum, weights, outcome, verdict))
         # A local front may have breaks, and the rays through those find the same points.
         found = len(kept if self._optima else self._outcomes)
@@ -147,7 +149,7 @@ class FrontRun:
         if failed or found < self._asked or unfinished:
             cause = (
                 failed[0].message
-                if failed
+                if failed and (self._optima or not stopped)
                 else stopped
                 or (
                     "The pulses for the others were dominated, and are left out. "

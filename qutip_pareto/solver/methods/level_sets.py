@@ -10,16 +10,23 @@ from ...optimize import WarmStart
 from ..problem.subproblem import Constraints, Subproblem
 from ..runtime.context import RunContext
 from .direct import solve
-from .local import TEPID, descend, improve, is_as_good
+from .local import TEPID, WARM, descend, improve, is_as_good
 from .method import SearchState, Steps
 
 # With this compliance, the constraints give way until the cost is almost at its own minimum.
 _SLACK = 300.0
+# In scaled values: a gain this large is another optimum.
+_BETTER = 1e-5
 
 
 def minimize_on_level_set(
-    run: RunContext, state: SearchState, optimum: KinematicOptimum, cost: PulseReadout
+    run: RunContext,
+    state: SearchState,
+    optimum: KinematicOptimum,
+    cost: PulseReadout,
+    climbs: int = 0,
 ) -> Steps:
+    """At most ``climbs`` times, the values may rise again on the way."""
     problem, test, run = run.problem, run.test, run.at("cost")
     optimised, slope, weights = ~problem.scaling.is_target, state.slope, state.weights
     at_limit = test.shortfall([optimum], state.evaluation.values) <= test.tol
@@ -35,10 +42,17 @@ def minimize_on_level_set(
         moving = optimised & (np.abs(varying).max(axis=(1, 2), initial=0) > 1e-9)
         held = closely.at_optimum.holding(moving, start.values, at_least=False)
     else:
-        floors = start.values - test.tol / 2 * at_limit
+        floors = start.values - test.tol / 2
         held = Constraints.given(problem).holding(optimised, floors, at_least=True)
     subproblem = Subproblem(held, 0.0 * optimised, cost=cost)
     state = yield from _lowered(run, state.moved_to(start), subproblem, at_limit)
+    if climbs and not at_limit and state.evaluation is not start:
+        # The level set may have led to the slope of a better optimum.
+        aim = Subproblem.toward(problem, optimum, test.tol)
+        higher = yield from improve(run.at("climbing"), state, aim, WARM)
+        gain = aim.merit(higher.evaluation.values) - aim.merit(start.values)
+        if gain > _BETTER and test.is_stationary(higher.slope):
+            return (yield from minimize_on_level_set(run, higher, optimum, cost, climbs - 1))
     ending = "a local minimum" if test.is_stationary(state.slope) else "not shown to be a minimum"
     if tighten:
         state = yield from solve(run.at("after"), state, closely, False, False)
@@ -53,7 +67,10 @@ def _lowered(run: RunContext, state: SearchState, subproblem: Subproblem, at_lim
     So where the cost can be halved, the search lets go of it, and comes back from the cheap side.
     """
     merit = run.test.standing(subproblem, state.evaluation)[1]
-    if at_limit and merit < 0:
+    if not at_limit:
+        # A higher barrier could lead to the slope of another optimum, where the values are none.
+        return (yield from improve(run, state, subproblem, WARM))
+    if merit < 0:
         tries = {
             "halving": (WarmStart(TEPID), merit / 2),
             "letting go": (WarmStart(TEPID, compliance=_SLACK), np.inf),
@@ -62,9 +79,7 @@ def _lowered(run: RunContext, state: SearchState, subproblem: Subproblem, at_lim
             state, found = yield from descend(
                 run.at(name), state, subproblem, state.evaluation, warm, enough=enough
             )
-            if run.test.is_stationary(found.slope) and is_as_good(
-                run, subproblem, found.evaluation, state.evaluation
-            ):
+            if run.test.is_stationary(found.slope) and is_as_good(run, subproblem, found, state):
                 return found
             yield state
             if run.test.standing(subproblem, state.evaluation)[1] < 0.6 * merit:

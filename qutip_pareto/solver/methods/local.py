@@ -81,7 +81,7 @@ def improve(
     for name, level in (("first try", barrier), ("second try", WARM)):
         warm = WarmStart(level, compliance=min(1e-2, 10 * level))
         state, found = yield from descend(run.at(name), state, subproblem, state.evaluation, warm)
-        if is_as_good(run, subproblem, found.evaluation, state.evaluation):
+        if is_as_good(run, subproblem, found, state):
             state = found
             if run.test.is_stationary(found.slope):
                 break
@@ -125,15 +125,18 @@ def with_better(
 
 
 def is_as_good(
-    run: RunContext, subproblem: Subproblem, point: Evaluation, other: Evaluation
+    run: RunContext, subproblem: Subproblem, end: SearchState, other: SearchState
 ) -> bool:
     """Up to what the leeway of the constraints can be worth."""
+    test, prices = run.test, end.warm and end.warm.multipliers
     (holding, merit), (rival, best) = (
-        run.test.standing(subproblem, each) for each in (point, other)
+        test.standing(subproblem, s.evaluation) for s in (end, other)
     )
-    leeway = run.test.tol * (100 if subproblem.constraints.held.any() or subproblem.ray else 1)
+    leeway = test.tol * (100 if subproblem.constraints.held.any() or subproblem.ray else 1)
+    if isinstance(prices, np.ndarray) and test.is_stationary(end.slope):
+        leeway = max(leeway, min(5 * test.tol * np.abs(prices).sum(), 10 * test.tol**0.5))
     if subproblem.constraints.residuals:
-        leeway = 10 * run.test.tol**0.5
+        leeway = 10 * test.tol**0.5
     return (holding, merit + leeway * (abs(best) if subproblem.cost else 1)) >= (rival, best)
 
 

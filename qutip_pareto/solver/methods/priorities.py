@@ -9,7 +9,7 @@ from ...kinematics.region import KinematicOptimum
 from ..problem.subproblem import Constraints, Subproblem
 from ..runtime.context import RunContext
 from .direct import solve, track
-from .local import improve
+from .local import TEPID, WARM, improve
 from .method import SearchState, Steps
 
 # Where a value is held at a local maximum, it may yield this much to those that come later.
@@ -59,4 +59,6 @@ def after_earlier(
             yield before
         if not local:
             return before
-    return (yield from improve(run.at("local"), before, subproblem))
+    # A high barrier would lead away from a local optimum of the earlier ones.
+    barrier = WARM if subproblem.optimum is None else TEPID
+    return (yield from improve(run.at("local"), before, subproblem, barrier))

@@ -75,9 +75,9 @@ def _goal(subproblem: Subproblem, owners: Array, residuals: int) -> Goal:
     if ray is not None:
         rows = np.flatnonzero(ray.direction[owners])
         scales = ray.worth / ray.direction[owners[rows]]
-        maximins.append(
-            Maximin(rows, ray.origin[owners[rows]], scales, 1.0, ray.worth * ray.tolerance)
-        )
+        # A point may lie aside of its ray, but that would blur which member is the worst.
+        aside = 0.0 if apart.any() else ray.worth * ray.tolerance
+        maximins.append(Maximin(rows, ray.origin[owners[rows]], scales, 1.0, aside))
     held, zeros = np.flatnonzero(constraints.held[owners]), np.zeros(residuals)
     return Goal(
         np.concatenate([(weights * ~apart)[owners], [-1.0 if subproblem.cost else 0.0], zeros]),

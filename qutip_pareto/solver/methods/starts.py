@@ -89,7 +89,7 @@ def best_of_starts(
             or spent + used + used / len(ends) > allowance * (1 if settled else 3)
         ):
             break
-    if barrier or is_as_good(run, subproblem, leader.evaluation, state.evaluation):
+    if barrier or is_as_good(run, subproblem, leader, state):
         state = replace(leader, restarts=state.restarts)
     elif test.holds(subproblem.constraints, state.evaluation):
         # The barrier has drawn every start away from the best pulse that was seen.
