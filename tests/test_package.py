@@ -46,7 +46,7 @@ def test_the_example_solves_replays_and_plots(tmp_path, capsys):
 )
 def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    text, names = page.read_text(encoding="utf-8"), {}
+    text, names = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
     for block in re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         exec(block, names)
     # Noise may fail a verification. Everything else that a page shows has to succeed.

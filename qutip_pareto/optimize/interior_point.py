@@ -215,8 +215,8 @@ class InteriorPoint(Generic[Iterate]):
         program, point, secants = self.program, self.point, self._quasi_newton
         derivatives = self._at.derivatives
         if derivatives is None:
-            jacobian, product = program.jacobian(point), secants.product()
             terms = program.hessian(point, self._at.weights * ~program.inexact)
+            jacobian, product = program.jacobian(point), secants.product()
             rank = len(self._lagrangian.rows) + len(product[0])
             derivatives = jacobian, Hessian.of(program.limits.layout, terms, rank).plus([], product)
             self._at = replace(self._at, derivatives=derivatives)
@@ -258,7 +258,9 @@ class InteriorPoint(Generic[Iterate]):
             self._progress = replace(
                 progress, violation=violation, finished=soft < _LEAST_COMPLIANCE
             )
-        self._progress = replace(self._progress, gains=())
+        # A crawl goes on at the last barrier, and a few steps there are enough to confirm it.
+        kept = gains[3:] if feasible and recent <= crawl else ()
+        self._progress = replace(self._progress, gains=kept)
         if is_last:
             return self._finish()
         if feasible:

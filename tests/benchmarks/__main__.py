@@ -8,7 +8,7 @@ os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false intra_op_paralleli
 
 
 def main(names):
-    from tests.benchmarks import controls, kinematics, ladder, scale, tomography
+    from tests.benchmarks import controls, kinematics, laboratory, ladder, scale, tomography
 
     cases = [
         # First, since it forks, which is not safe once JAX has started its threads.
@@ -16,6 +16,8 @@ def main(names):
         *(ladder.jacobian, ladder.transfer, ladder.targets, ladder.front),
         *(ladder.short_front, ladder.weighted_sum),
         *(controls.transmon, controls.cnot, controls.lossy),
+        *(laboratory.bounded_sum, laboratory.bounded_front, laboratory.fluence_front),
+        *(laboratory.bounded_basis, laboratory.trapped_gate, laboratory.transmon_gates),
         *(scale.slots, scale.large, scale.importing),
         *(kinematics.kinematics, tomography.tomography),
     ]

@@ -69,6 +69,8 @@ class UnitaryKernel(Kernel):
 class UnitaryEvolution(Evolution):
     def __init__(self, kernel: UnitaryKernel, run: Propagation, size: int) -> None:
         self._kernel, self._run, self._size, self._frame = kernel, run, size, run.frame
+        # Whole tangents, if a Hessian has left them for the Jacobian.
+        self._tangents: list[tuple[slice, Array]] = []
 
     def final(self, inputs: Inputs) -> Array:
         return self._kernel.picked(inputs, self._frame.T)
@@ -108,7 +110,8 @@ class UnitaryEvolution(Evolution):
             shorter, residual = _condensed(linear[:, :rows], residual)
             linear = np.hstack([shorter, linear[:, rows:]])
         both, split = np.empty((self._size, linear.shape[1])), len(residual)
-        for places, packed in self._run.tangents(columns):
+        kept, self._tangents = self._tangents * (columns == size), []
+        for places, packed in kept or self._run.tangents(columns):
             if small:
                 np.matmul(packed, linear, out=both[places])
             else:
@@ -142,6 +145,7 @@ class UnitaryEvolution(Evolution):
                 np.matmul(packed, linear, out=out[places])
             if columns == size:
                 found[2, places] = packed
+        self._tangents = [(slice(None), found[2])] * (maps is not None and columns == size)
         own = self._run.second_derivatives(costates)
         bent, left, right = found.reshape(3, own.shape[1], len(own), -1).swapaxes(1, 2)
         return [SlotMatrix(own + np.einsum("kan,kbn->kab", bent, right), left, right)]

@@ -11,7 +11,7 @@ from ..methods.direct import track
 from ..methods.local import descend
 from ..methods.method import SearchState, Steps
 from ..methods.priorities import after_earlier
-from ..methods.starts import best_of_starts, is_rugged
+from ..methods.starts import best_of_starts
 from ..problem.outcome import Outcome
 from ..problem.subproblem import Constraints, Subproblem
 from ..runtime.context import RunContext
@@ -56,7 +56,7 @@ def _to_end(axis: int, others: Array, barrier: float, run: RunContext, state: Se
             state = yield from _blended(
                 run.at(f"tie break {weight:g}"), state, blend, ends, spent, level
             )
-            if weight == _TIE_BREAKS[1] and problem.has_residual[axis] and not is_rugged(run):
+            if weight == _TIE_BREAKS[1] and problem.has_residual[axis] and not run.test.is_rugged:
                 # What is left is a long flat tail, which is not worth following.
                 tracked = yield from _tracked(run.at("past the tail"), state, alone)
                 if test.reaches(alone, tracked.evaluation):
@@ -71,7 +71,7 @@ def _to_end(axis: int, others: Array, barrier: float, run: RunContext, state: Se
         if not test.reaches(alone, tracked.evaluation):
             return state
         state = tracked
-    if others.any() and (is_rugged(run) or not against_cost):
+    if others.any() and (run.test.is_rugged or not against_cost):
         held = Constraints.at(problem, optimum)
         subproblem = Subproblem.toward(problem, after, test.fine_gap, constraints=held)
         state = yield from after_earlier(run.at("ties"), state, subproblem, True)

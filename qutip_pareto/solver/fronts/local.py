@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from ...core.arrays import Array
 from ...optimize import WarmStart
 from ..methods.local import COLD, TEPID
-from ..methods.starts import fresh_starts, is_rugged
+from ..methods.starts import fresh_starts
 from ..problem.evaluation import Evaluation
 from ..problem.outcome import Outcome
 from ..problem.subproblem import Subproblem
@@ -58,7 +58,7 @@ class LocalFront:
         if len(run.known) < max(self._points // 2, 2):
             if not self._pass(run.at("coarse"), starts, _COARSE):
                 return
-            if self._rays and not is_rugged(run):
+            if self._rays and not run.test.is_rugged:
                 self._explore(replace(run, tick=silent).at("coarse"), _COARSE)
             starts = {
                 k: (self.outcomes[k].parameters, self.outcomes[k].warm or _fresh())
@@ -152,7 +152,7 @@ class LocalFront:
         tried = set(self._branches.items())
         for _ in range(10 * len(rays)):
             spare = bool(barrier) or (
-                is_rugged(run) and run.budget.evaluations < _ALLOWANCE * len(rays)
+                run.test.is_rugged and run.budget.evaluations < _ALLOWANCE * len(rays)
             )
             pairs = self._promising(run, spare, barrier)
             waiting = [pair for pair in pairs if (pair[0], self._label(*pair)) not in tried]
@@ -186,7 +186,7 @@ class LocalFront:
                 else {}
             )
         # Each turn serves every other ray.
-        turns = max(2, 2 * _FEWEST_BRANCHES // len(inner)) if is_rugged(run) else 0
+        turns = max(2, 2 * _FEWEST_BRANCHES // len(inner)) if run.test.is_rugged else 0
         further = run.options.starts - 1 if run.options.starts else min(turns, 6)
         places = [(n, int(k)) for n in range(further) for k in inner[n % 2 :: 2]]
         return {

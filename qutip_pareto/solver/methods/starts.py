@@ -20,17 +20,11 @@ from .program import PulseProgram
 # The sizes of the random pulses that are added to the guess, for fresh starts in turn.
 KICKS = (1.0, 4.0, 16.0)
 _SIZES = (1.0, 3.0, 0.5, 1.5, 8.0)
-# With this few values, a pulse has many local optima, and starts are cheap.
-_FEW_VALUES = 128
-# For such pulses and for others: the most starts, how many must agree, and the evaluations that a
+# For rugged problems and others: the most starts, how many must agree, and the evaluations that a
 # solve may have reached by the end of a further start.
 _EFFORT = {True: (8, 3, 600), False: (4, 2, 110)}
 # In scaled values: optima this close agree, and a start that can gain no more is one already.
 _SAME = 1e-5
-
-
-def is_rugged(run: RunContext) -> bool:
-    return run.problem.control_map.guess.size <= _FEW_VALUES
 
 
 def fresh_starts(run: RunContext, count: int) -> list[Array]:
@@ -55,7 +49,7 @@ def best_of_starts(
     ``spent`` evaluations count against the effort. A ``barrier`` ends each descent early.
     """
     test, first, asked = run.test, state.evaluation, run.options.starts
-    most, agreeing, allowance = _EFFORT[is_rugged(run)]
+    most, agreeing, allowance = _EFFORT[run.test.is_rugged]
     stays = maybe_optimal and _is_optimal(run, subproblem, first)
     count = asked or (1 if stays else most)
     starts: list[Evaluation | Array] = [first, *others[: count - 1]]

@@ -22,6 +22,10 @@ from .subproblem import Constraints, Subproblem
 _FINEST_GAP = 1e-22
 # In units of the tolerance: ten steps that gain less than this end a search along a flat valley.
 _CRAWL = 100
+# A long pulse has many such valleys, and a front has many points, whose places are not that exact.
+_CRAWL_ON_RAYS = 30
+# With this few values, a pulse has many local optima, and starts are cheap.
+_FEW_VALUES = 128
 # The Lie algebra costs N⁶ operations. Beyond this size, it is not worth the wait.
 _LARGEST_FOR_LIE_RANK = 32
 
@@ -47,6 +51,10 @@ class ConvergenceTest:
     def fine_gap(self) -> float:
         """The gap at which values that do not count in it are right to ``tol`` as well."""
         return max(self.tol**2, _FINEST_GAP)
+
+    @property
+    def is_rugged(self) -> bool:
+        return self.problem.control_map.guess.size <= _FEW_VALUES
 
     @cached_property
     def restricted(self) -> bool:
@@ -102,6 +110,8 @@ class ConvergenceTest:
         if subproblem.optimum is not None:
             gap = subproblem.optimum.gap(self.problem.scaling.without_slack(evaluation.values))
         radian, crawl = self.problem.radian, min(_CRAWL * self.tol, 0.1 * gap) * self.restricted
+        if subproblem.ray and not self.is_rugged:
+            crawl *= _CRAWL_ON_RAYS
         barrier = min(self.tol, subproblem.gap_tol**0.5) / 100
         return Tolerances(barrier, self.tol**0.5 / radian, self.tol**0.5 / radian**2, crawl)
 
