@@ -44,3 +44,14 @@ def test_the_exact_front_of_a_qubit_is_the_right_quarter_of_a_circle(pulses):
         x, y = ax.lines[index].get_xydata()[np.isfinite(ax.lines[index].get_xdata())].T
         assert np.hypot(x, (y - 1) / 2) == pytest.approx(1)
         assert [x.min(), x.max(), y.min(), y.max()] == pytest.approx([0, 1, -1, 1], abs=1e-9)
+
+
+def test_parallel_axes_run_from_the_least_to_the_greatest_value():
+    front = front_of(4)
+    ax = front.plot()[1]
+    heights = np.concatenate([line.get_ydata() for line in ax.lines])
+    assert (np.nanmin(heights), np.nanmax(heights)) == pytest.approx((0, 1))
+    lows, highs = np.reshape([float(text.get_text()) for text in ax.texts], (4, 2)).T
+    assert (lows < front.values.min(axis=0) + 0.01).all()
+    assert (highs > front.values.max(axis=0) - 0.01).all()
+    assert ax.get_xlim() == pytest.approx((-0.3, 3.3))

@@ -58,7 +58,10 @@ def test_a_front_is_verified_point_by_point_and_plotted():
         assert np.array_equal(report.predicted, front.values)
         assert report.leakage.shape == (3,)
         assert "2: objective 1" in str(report)
-        assert np.array_equal(report.plot()[1].lines[1].get_ydata(), report.values.ravel())
+        ax = report.plot()[1]
+        assert np.array_equal(ax.lines[1].get_ydata(), report.values.ravel())
+        places = ax.lines[1].get_xdata().reshape(report.values.shape)
+        assert places.mean(axis=0) == pytest.approx(ax.get_xticks())
 
 
 def test_a_sampler_with_an_integer_seed_gives_independent_circuits():
@@ -99,8 +102,11 @@ def test_mitigation_undoes_pure_readout_noise():
     noise.add_readout_error(ReadoutError([[0.98, 0.02], [0.2, 0.8]]), [0])
     noise.add_readout_error(ReadoutError([[0.9, 0.1], [0.03, 0.97]]), [1])
     sampler = SamplerV2(seed=3, options={"backend_options": {"noise_model": noise}})
-    assert not verify(solved("full"), sampler).success
-    assert verify(solved("full"), sampler, mitigate=True).success
+    raw, mitigated = (verify(solved("full"), sampler, mitigate=flag) for flag in (False, True))
+    assert not raw.success
+    assert mitigated.success
+    # Success must come from better values, and not from wider error bars.
+    assert (mitigated.errors < 3 * raw.errors).all()
 
 
 @pytest.mark.parametrize(

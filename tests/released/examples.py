@@ -206,7 +206,7 @@ def front(**arguments):
 # name: (run, the evaluations after which it was stopped)
 STOPPED = {
     "front": (front(points=12), 15),
-    "bounded front": (front(points=5, bounds=(-0.15, 0.15)), 170),
+    "bounded front": (front(points=5, bounds=(-0.15, 0.15)), 330),
     "front in a basis": (front(points=4, bounds=(-0.9, 0.9), basis=qp.Fourier(4)), 9),
 }
 
@@ -274,7 +274,7 @@ def write_samples(version):
         path = SAMPLES / f"format{version}-checkpoint-loop.zip"
         path.unlink(missing_ok=True)
         steered, apparatus = loop(checkpoint=path), laboratory()
-        for _ in range(6):
+        for _ in range(4):
             steered.tell(apparatus(steered.ask(), steered.plan))
         expected["stopped loop"] = {k: v.tolist() for k, v in steered.result.history.items()}
         archive.writestr("expected.json", json.dumps(expected))

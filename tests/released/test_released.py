@@ -15,7 +15,7 @@ import qutip_pareto as qp
 from tests.released import examples
 from tests.released.examples import PICKLED, SAMPLES, numbers
 
-VERSIONS = [1]
+VERSIONS = [1, 2]
 
 
 def sample(version, name):

@@ -230,3 +230,27 @@ def test_a_target_of_another_spectrum_is_named_beside_other_objectives_too():
     wanted = [qp.TargetState(qutip.qdiags([0.7, 0.3], 0)), X]
     for solve in (qp.motcsolve, qp.paretosolve):
         assert "a distance of 0.424" in solve([Z, [X, None]], UP, TLIST, wanted).message
+
+
+def test_the_gap_is_in_the_units_of_the_observable():
+    result = qp.motcsolve(
+        [0 * Z, [X / 2, None]], UP, np.linspace(0, 1, 11), qp.Minimize(7 * Z + 3), bounds=(-1, 1)
+    )
+    assert result.gap == pytest.approx(7 * (1 + np.cos(1)), abs=1e-6)
+
+
+def test_the_worst_case_reports_the_greatest_leakage():
+    a, tlist = qutip.destroy(3), np.linspace(0, 2, 11)
+    members = qp.Ensemble.around(
+        [-(a.dag() ** 2) * a**2, [a + a.dag(), None]], amplitudes=[0.5, 1], worst_case=True
+    )
+    result = qp.motcsolve(members, None, tlist, qp.TargetGate(X, [0, 1]), bounds=(-1, 1))
+    mixture = qutip.qdiags([0.5, 0.5, 0], 0)
+    leaked = [each.final_state[2, 2].real for each in result.replay(mixture)]
+    assert result.leakage == pytest.approx(max(leaked), abs=1e-6)
+
+
+def test_a_sparse_drift_with_a_trace_keeps_its_phase():
+    n, a, tlist = qutip.num(80), qutip.destroy(80), np.linspace(0, 0.5, 11)
+    result = qp.motcsolve([n, [a + a.dag(), None]], qutip.basis(80, 0), tlist, qp.Target(n, 0.5))
+    assert (result.final_state - result.replay().final_state).norm() < 1e-6

@@ -115,3 +115,14 @@ def test_a_budget_of_shots_ends_with_fresh_measurements():
     assert result.values == pytest.approx(result.history["values"][-3:].mean(axis=0))
     with pytest.raises(RuntimeError, match="has ended"):
         loop.tell({"values": [0] * 4, "errors": 0})
+
+
+def test_the_loop_lowers_a_cost_in_any_units():
+    problem = qutrit(0)
+    small, large = (
+        qp.ClosedLoop(*problem, cost=qp.Fluence(lambda t, size=size: size), **SETTINGS).run(
+            apparatus(problem)
+        )
+        for size in (2.0**-20, 2.0**20)
+    )
+    assert small.controls == pytest.approx(large.controls, abs=1e-6)

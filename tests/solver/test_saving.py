@@ -125,8 +125,9 @@ def test_saving_under_a_tables_name_points_to_export(tmp_path):
 
 
 @pytest.mark.parametrize("name", MAKERS)
-def test_files_of_format_1_open(name):
-    loaded = qp.load(SAMPLES / f"format1-{name}.zip")
+@pytest.mark.parametrize("version", [1, 2])
+def test_files_of_every_format_open(name, version):
+    loaded = qp.load(SAMPLES / f"format{version}-{name}.zip")
     assert loaded.success
     assert loaded.objectives.labels == MAKERS[name]().objectives.labels
     if name in ("result", "restricted", "lossy"):
