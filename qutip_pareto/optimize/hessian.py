@@ -35,14 +35,8 @@ class Hessian:
     def of(cls, layout: Layout, terms: Sequence[SlotMatrix], further_rank: int = 0) -> "Hessian":
         """The blocks are sized for these terms and for those of ``further_rank`` still to come."""
         rank, width = further_rank + sum(term.rank for term in terms), max(len(layout.free), 1)
-        # If the rank is that high, one dense block is the faster.
-        size = max(rank // 2, _SMALLEST_BLOCK)
-        count = 1 if layout.slots * width <= 3 * max(rank, size) else layout.slots * width // size
-        length, free, based = (
-            math.ceil(layout.slots / count),
-            len(layout.free_places),
-            len(layout.basis_places),
-        )
+        length = _block_length(layout.slots, width, rank)
+        free, based = len(layout.free_places), len(layout.basis_places)
         zero = SlotMatrix(np.zeros((layout.slots, width, width)))
         blocks = Blocks.of(zero, length) if free else None
         return cls(layout, length, blocks, np.zeros((free, based)), np.zeros((based, based))).plus(
@@ -105,6 +99,17 @@ class Hessian:
             return found
 
         return solve
+
+
+def _block_length(slots: int, width: int, rank: int) -> int:
+    """In slots. One that divides them saves the copies that padding takes."""
+    size = max(rank // 3, _SMALLEST_BLOCK)
+    # If the rank is that high, one dense block is the faster.
+    if slots * width <= 3 * max(rank, size):
+        return slots
+    longest = math.ceil(size / width)
+    shorter = range(longest, 3 * longest // 5, -1)
+    return next((length for length in shorter if slots % length == 0), longest)
 
 
 def _basis_columns(layout: Layout, term: SlotMatrix) -> Array:
