@@ -13,7 +13,7 @@ from tests.problems import fourier_transform, ladder, swap02
 
 def against_lbfgsb(problems):
     """Medians over some problems. The peer runs until it gains no more, or for 3,000 steps."""
-    ours, peers = [], []
+    ours, peers, means = [], [], []
     for problem in problems:
         seconds, result = timed(partial(qp.motcsolve, **problem), 1)
         assert result.success
@@ -24,7 +24,8 @@ def against_lbfgsb(problems):
         )
         seconds, end = timed(partial(judge.lbfgsb, judge.map.guess, maxiter=3000), 1)
         peers.append((seconds, judge.evaluations, limit - judge.weights @ end.values))
-        print(f"    our values {result.values}, mean {result.values.mean():.6f}")
+        means.append(result.values.mean())
+    print(f"  Our objectives have a mean value of {np.median(means):.6f}.")
     for name, runs in (("qutip_pareto", ours), ("L-BFGS-B", peers)):
         seconds, count, gap = np.median(runs, axis=0)
         remark = f"{count:.0f} evaluations (at most {np.max(runs, axis=0)[1]:.0f}), gap {gap:.2e}"
