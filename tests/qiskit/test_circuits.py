@@ -132,3 +132,9 @@ def test_exports_round_trip(trip):
     for circuit in circuits:
         pair = (c.remove_final_measurements(inplace=False) for c in (circuit, trip(circuit)))
         assert Operator.equiv(*map(Operator, pair), atol=1e-9)
+
+
+def test_a_gate_with_a_structure_gets_a_short_circuit():
+    circuit = propagator_circuit(np.kron(np.eye(2), np.eye(4)[[0, 1, 3, 2]]))
+    generic = propagator_circuit(unitary_group.rvs(8, random_state=0))
+    assert circuit.count_ops()["cx"] < generic.count_ops()["cx"] / 2

@@ -254,3 +254,14 @@ def test_a_sparse_drift_with_a_trace_keeps_its_phase():
     n, a, tlist = qutip.num(80), qutip.destroy(80), np.linspace(0, 0.5, 11)
     result = qp.motcsolve([n, [a + a.dag(), None]], qutip.basis(80, 0), tlist, qp.Target(n, 0.5))
     assert (result.final_state - result.replay().final_state).norm() < 1e-6
+
+
+def test_a_wrong_spectrum_is_told_for_the_member_that_is_farthest_from_it():
+    members, states = qp.Ensemble([[Z, [X, None]]] * 2), [UP.proj(), qutip.qdiags([0.8, 0.2], 0)]
+    result = qp.motcsolve(members, states, TLIST, [qp.TargetState(UP), qp.Fluence(weight=0.01)])
+    assert f"a distance of {0.2 * 2**0.5:.3g}" in result.message
+
+
+def test_a_target_just_beyond_the_tolerance_is_called_unattainable():
+    with pytest.warns(UserWarning, match="outside the attainable set"):
+        qp.motcsolve([Z, [X, None]], UP, TLIST, qp.Target(X, 1.003), options={"tol": 1e-3})

@@ -1,8 +1,11 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import qutip
 
 import qutip_pareto as qp
+from qutip_pareto.closed_loop.controller import Controller, Reading
 from qutip_pareto.qiskit import CircuitApparatus
 from tests.problems import miscalibrated_qutrit as qutrit
 from tests.problems import replayed_values
@@ -126,3 +129,16 @@ def test_the_loop_lowers_a_cost_in_any_units():
         for size in (2.0**-20, 2.0**20)
     )
     assert small.controls == pytest.approx(large.controls, abs=1e-6)
+
+
+@pytest.mark.parametrize(("apart", "variance"), [(3.0, 4 / 2), (10.0, 50 / 2)])
+def test_scatter_sets_the_final_error_only_if_shots_cannot_explain_it(apart, variance):
+    readings = [Reading(np.zeros(1), np.array([value]), np.array([4.0])) for value in (0, apart)]
+
+    def measure(parameters, final):
+        yield
+        return readings.pop()
+
+    controller = SimpleNamespace(reading=readings[0], repeats=2, _measure=measure)
+    list(Controller._confirm(controller))
+    assert controller.reading.variances == pytest.approx([variance])
