@@ -71,3 +71,9 @@ def frozen(values: ArrayLike) -> Array:
     copy = np.array(values)
     copy.flags.writeable = False
     return copy
+
+
+def areas_between(controls: Array, edges: Array, times: Array) -> Array:
+    """The integral of each control between neighbouring times. It is zero outside its slots."""
+    areas = np.pad(np.cumsum(controls * np.diff(edges), axis=1), [(0, 0), (1, 0)])
+    return np.diff([np.interp(times, edges, row) for row in areas])

@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, areas_between
 from ..dynamics.controls.control_map import ControlMap
 from .results.front import ParetoFront
 from .results.pulse import MOTCResult
@@ -45,9 +45,8 @@ def _on_grid(controls: Array, old: Array, new: Array) -> list[Array]:
     """
     if np.array_equal(old, new):
         return [controls]
-    areas = np.pad(np.cumsum(controls * np.diff(old), axis=1), ((0, 0), (1, 0)))
     elapsed, ratio = old - old[0], np.ptp(new) / np.ptp(old)
     return [
-        np.diff([np.interp(new - new[0], stretch * elapsed, row) for row in areas]) / np.diff(new)
+        areas_between(controls / stretch, stretch * elapsed, new - new[0]) / np.diff(new)
         for stretch in ([ratio] if np.isclose(ratio, 1) else [ratio, 1.0])
     ]

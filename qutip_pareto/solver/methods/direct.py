@@ -32,12 +32,8 @@ def solve(
     subproblem: Subproblem,
     local: bool,
     restarts: bool = True,
-    barrier: float = 0.0,
 ) -> Steps:
-    """Track to the subproblem's optimum. Short of it, find a ``local`` one if asked to.
-
-    A ``barrier`` ends the local search early.
-    """
+    """Track to the subproblem's optimum. Short of it, find a ``local`` one if asked to."""
     test, weighted, first = run.test, subproblem.weights != 0, state.evaluation
     state, begun_at, others = state.moved_to(first), run.budget.evaluations, list[Array]()
     has_residual = run.problem.has_residual[weighted].all()
@@ -56,13 +52,7 @@ def solve(
         state = state.moved_to(first)
     spent = run.budget.evaluations - begun_at
     state = yield from best_of_starts(
-        run.at("local"),
-        state,
-        subproblem,
-        others,
-        spent=spent,
-        maybe_optimal=unmoved,
-        barrier=barrier,
+        run.at("local"), state, subproblem, others, spent=spent, maybe_optimal=unmoved
     )
     optimum = subproblem.optimum
     if (
@@ -91,7 +81,7 @@ def track(
     """
     test, begun_at, first = run.test, run.budget.evaluations, state.evaluation
     vital = vital or test.all_or_nothing or not subproblem.weights.any()
-    count = 1 + len(KICKS) if not test.restricted else _MOST_STARTS if vital else 1 + len(KICKS)
+    count = _MOST_STARTS if test.restricted and vital else 1 + len(KICKS)
     count = (run.options.starts or count) if restarts else 1
     starts: list[Evaluation | Array] = [first]
     ends, least = [], np.inf
@@ -101,7 +91,7 @@ def track(
             prefetch(
                 run,
                 {
-                    f"start {k}": partial(_alone, subproblem, start)
+                    f"start {k}": partial(_tracking, subproblem=subproblem, start=start)
                     for k, start in enumerate(fresh[: run.options.starts or len(KICKS)], 1)
                 },
             )
@@ -151,12 +141,6 @@ def _tracking(
         return runaway or set_aside or run.test.reaches(subproblem, tracker.point)
 
     return tracking(run, subproblem.at_optimum or subproblem.constraints, start, done, radius)
-
-
-def _alone(
-    subproblem: Subproblem, start: Array, run: RunContext
-) -> Iterator[LevenbergMarquardt[Evaluation]]:
-    return _tracking(run, subproblem, start)
 
 
 def _is_unmoved(

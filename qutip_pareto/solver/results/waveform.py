@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...core.arrays import Array
+from ...core.arrays import Array, areas_between
 from ...core.checks import MOST_SLOTS, positive_number, real_array
 from ...core.warnings import warn_caller
 from ...storage.files import PathLike
@@ -73,8 +73,7 @@ def _resampled(edges: Array, controls: Array, rate: float) -> tuple[Array, Array
     on_grid = np.abs(places - places.round()) <= _SAME_EDGE * np.diff(places).min().clip(max=1)
     places = np.where(on_grid, places.round(), places)
     ends = np.arange(math.ceil(places[-1]) + 1)
-    areas = np.pad(np.cumsum(controls * np.diff(places), axis=1), [(0, 0), (1, 0)])
-    means = np.diff([np.interp(ends, places, row) for row in areas])
+    means = areas_between(controls, places, ends)
     # A sample within one slot gets that slot's value, free of rounding.
     slots = np.searchsorted(places, ends[:-1], side="right") - 1
     within = places[slots + 1] >= ends[1:]
