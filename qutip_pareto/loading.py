@@ -3,7 +3,10 @@
 import io
 from typing import Any
 
+import numpy as np
+
 from .closed_loop import LoopResult
+from .core.truncation import enclosing
 from .dynamics import ControlSystem
 from .dynamics.terms import Terms
 from .kinematics import KinematicFront
@@ -19,7 +22,7 @@ def load(path: PathLike) -> MOTCResult | ParetoFront | KinematicFront | LoopResu
     """Open what ``result.save(path)`` or ``front.save(path)`` wrote.
 
     The file holds no code, so it is safe to open one from elsewhere. For the same reason, the
-    function of your own :class:`Cost` is not in it.
+    functions of your own :class:`Cost`, :class:`Functional` or :func:`tied` term are not in it.
 
     Returns
     -------
@@ -57,19 +60,25 @@ def _loaded(content: dict[str, Any]) -> Any:
     systems = tuple(
         ControlSystem(Terms.restored(entry), content["times"]) for entry in content["systems"]
     )
-    listed._dims = systems[0]._terms.dims
+    listed._dims = enclosing([system._terms.dims for system in systems])
     points = []
     for entry in content["points"]:
-        final = read_qobj(entry["final_state"])
+        final, own = read_qobj(entry["final_state"]), systems
+        times = entry.get("times", content["times"])
+        if any(entry.get("tied", ())) or not np.array_equal(times, content["times"]):
+            own = tuple(
+                s._with(times, tied) for s, tied in zip(systems, entry["tied"], strict=True)
+            )
         points.append(
             MOTCResult(
                 **{name: entry[name] for name in MOTCResult._PLAIN},
-                times=systems[0].times,
+                times=own[0].times,
+                angles=entry.get("angles"),
                 initial_state=start,
                 final_state=final,
                 propagator=read_qobj(entry["propagator"]) if "propagator" in entry else PENDING,
                 objectives=listed,
-                _systems=systems,
+                _systems=own,
                 _shares=content["shares"],
             )
         )

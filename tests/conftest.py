@@ -18,3 +18,11 @@ def close_figures():
     import matplotlib.pyplot as plt
 
     plt.close("all")
+
+
+@pytest.fixture(params=["compiled", "NumPy"])
+def either_kernels(request, monkeypatch):
+    if request.param == "NumPy":
+        from qutip_pareto.compiled import loader
+
+        monkeypatch.setitem(loader._state, "failed", True)

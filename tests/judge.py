@@ -14,7 +14,7 @@ class Judge:
 
     def __init__(self, H, rho0, tlist, objectives, c_ops=None, seed=0, **limits):
         solver = qp.MOTCSolver(H, c_ops, **limits)
-        self.test = solver._context(rho0, tlist, objectives, {}, seed, False).test
+        self.test = solver._context(rho0, tlist, objectives, None, {}, seed, False)[0].test
         self.problem = self.test.problem
         self.map, self.scaling = self.problem.control_map, self.problem.scaling
         self.weights = self.scaling.scaled_weights(self.problem.objectives._weights)
@@ -37,7 +37,9 @@ class Judge:
 
     def lbfgsb(self, start, **options):
         """For a weighted sum within plain bounds."""
-        low, high = ((side / self.map.unit).ravel() for side in (self.map.low, self.map.high))
+        low, high = (
+            (side / self.map.unit).ravel() for side in (self.map.bounds.low, self.map.bounds.high)
+        )
         found = minimize(
             lambda x: (-self.weights @ self.at(x).rows, -self.weights @ self.at(x).row_jacobian),
             start,

@@ -168,3 +168,80 @@ def fourier_transform():
         "objectives": qp.TargetGate(qutip.Qobj(2 * np.fft.ifft(np.eye(4)), dims=[[2, 2]] * 2)),
         "bounds": (-5, 5),
     }
+
+
+def rydberg(slots=100, T=10):
+    """A CZ under perfect blockade, on the levels 00, 01, 0r, 11 and W."""
+    raising = qutip.Qobj(np.diag([0, 0.5, 0, 0.5**0.5], -1))
+    H = [[raising + raising.dag(), None], [1j * (raising - raising.dag()), None]]
+    cz = qp.TargetGate(qutip.qdiags([1, 1, -1], 0), [0, 1, 3], up_to=[qutip.num(3)])
+    return {
+        "H": H,
+        "rho0": None,
+        "tlist": np.linspace(0, T, slots + 1),
+        "bounds": qp.Modulus(1),
+    }, cz
+
+
+def broadband_inversion(offsets=101, slots=200):
+    """Spins within ±10 kHz and a field of at most 10 kHz, with time in milliseconds."""
+    X, Y, Z = (np.pi * op for op in (qutip.sigmax(), qutip.sigmay(), qutip.sigmaz()))
+    H = qp.Ensemble([[f * Z, [X, None], [Y, None]] for f in np.linspace(-10, 10, offsets)])
+    return {
+        "H": H,
+        "rho0": qutip.basis(2, 0),
+        "tlist": np.linspace(0, 0.2, slots + 1),
+        "objectives": -qutip.sigmaz(),
+        "bounds": qp.Modulus(10),
+    }
+
+
+def leaky_transmon():
+    """Piccolo's X gate on five levels: the arguments, the gate, and the leaked levels."""
+    a = 2 * np.pi * qutip.destroy(5)
+    n, inputs = qutip.num(5), qutip.qdiags([0.5, 0.5, 0, 0, 0], 0)
+    H = [-2 * np.pi * 0.1 * n * (n - 1), [a + a.dag(), None], [1j * (a - a.dag()), None]]
+    arguments = {"H": H, "rho0": inputs, "tlist": np.linspace(0, 10, 51), "bounds": (-0.2, 0.2)}
+    return arguments, qp.TargetGate(qutip.sigmax(), [0, 1]), 1 - 2 * inputs
+
+
+def slow_swap(T=500):
+    """Piccolo's SWAP of two weakly coupled spins."""
+    X, Y, one = qutip.sigmax(), qutip.sigmay(), qutip.qeye(2)
+    H = [
+        2 * np.pi * 0.001 * (X & X),
+        *([np.pi * op, None] for op in (X & one, Y & one, one & X, one & Y)),
+    ]
+    arguments = {"H": H, "rho0": None, "tlist": np.linspace(0, T, 101), "bounds": (-0.1, 0.1)}
+    return arguments, qp.TargetGate(qutip.gates.swap())
+
+
+def rotor():
+    """A rotor of 11 levels with its polarisability: H, and cos θ."""
+    j = np.arange(12)
+    couplings = j[1:] / np.sqrt(4 * j[1:] ** 2 - 1)
+    cosine = np.diag(couplings, 1) + np.diag(couplings, -1)
+    cos, squared = qutip.Qobj(cosine[:11, :11]), qutip.Qobj((cosine @ cosine)[:11, :11])
+    drift = qutip.qdiags(j[:11] * (j[:11] + 1), 0)
+    return [drift, [-cos, None], qp.tied(-0.02 * squared, lambda u: u[0] ** 2)], cos
+
+
+def entangling_qubits():
+    """The two qubits of krotov's perfect entangler: H and tlist."""
+    X, Y, Z, one = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz(), qutip.qeye(2)
+    drift = -0.55 * (Z & one) - 1.05 * (one & Z) + 0.4 * ((X & X) + (Y & Y))
+    return [drift, [(X & one) + 1.1 * (one & X), 0.3]], np.linspace(0, 25, 251)
+
+
+def in_magic_basis(U):
+    """UᵀU in the Bell basis, whose eigenvalues no local gate changes."""
+    bell = np.array([[1, 0, 0, 1j], [0, 1j, 1, 0], [0, 1j, -1, 0], [1, 0, 0, -1j]]) / 2**0.5
+    turned = bell.conj().T @ U.full() @ bell
+    return turned.T @ turned
+
+
+def entangler_distance(U):
+    """g₃ √(g₁² + g₂²) − g₁ of Watts and others (2015). Perfect entanglers begin at zero."""
+    m, determinant = in_magic_basis(U), np.linalg.det(U.full())
+    g = np.trace(m) ** 2 / (16 * determinant)
+    return ((np.trace(m) ** 2 - np.trace(m @ m)) / (4 * determinant)).real * abs(g) - g.real

@@ -26,7 +26,12 @@ ROOT = Path(qp.__file__).parent
 # A part may import from the layers before its own.
 LAYERS = {
     "": [
-        *(["_version"], ["core"], ["storage", "optimize", "plotting", "family", "models"]),
+        *(
+            ["_version"],
+            ["core"],
+            ["compiled"],
+            ["storage", "optimize", "plotting", "family", "models"],
+        ),
         *(["objectives"], ["dynamics", "kinematics", "measurement"], ["solver"]),
         *(["closed_loop"], ["loading", "qiskit"], ["__init__"], ["__main__"]),
     ],
@@ -76,8 +81,8 @@ class Variance(Objective):
     def _goal(self):
         return "spread"
 
-    def _interval(self, lossy, typical):
-        return Interval(best=1.0, width=1.0)
+    def _interval(self, scene):
+        return Interval(low=0.0, high=1.0, width=1.0)
 
     def _readout(self, setting):
         return VarianceReadout(setting.state_inputs)
@@ -91,7 +96,7 @@ class VarianceReadout(FinalReadout):
         return 1 - (np.abs(final) ** 2 @ [1, -1]) ** 2
 
     def costates(self, final):
-        return -4 * (np.abs(final) ** 2 @ [1, -1]) * final[None] * [1, -1]
+        return -4 * ((np.abs(final) ** 2 @ [1, -1])[..., None] * final * [1, -1])[:, None]
 
 
 def test_a_new_objective_is_traded_against_an_old_one():
@@ -114,7 +119,7 @@ class Saturating(ControlMap):
 
     confined = True
 
-    def __init__(self, model, guess, bounds, basis):
+    def __init__(self, model, guess, *limits):
         super().__init__(model)
         self.guess = self.parameters(guess)
 
@@ -124,7 +129,7 @@ class Saturating(ControlMap):
     def pullback(self, parameters, rows):
         return rows * 0.05 / np.cosh(parameters) ** 2
 
-    def parameters(self, controls):
+    def parameters(self, controls, stretch=None):
         return np.arctanh((controls[0] / 0.05).clip(-0.9, 0.9))
 
 
@@ -138,17 +143,19 @@ def test_a_new_control_map_serves_a_solve(monkeypatch):
 class ExpmKernel(Kernel):
     seconds, calls = 0.0, 0
 
-    def __init__(self, model):
-        self.model = model
+    def __init__(self, equation):
+        self.equation = equation
 
     @classmethod
     def for_workload(cls, workload):
-        return cls(workload.model) if workload.losses is None else None
+        return cls(workload.equation) if workload.equation.is_unitary else None
 
     def __call__(self, angles):
         ExpmKernel.calls += 1
-        generators = -1j * self.model.generators
-        exponents = np.tensordot(np.vstack([angles, self.model.given]).T, generators, 1)
+        real = np.array([generator.first().toarray() for generator in self.equation.generators])
+        generators = real[:, ::2, ::2] + 1j * real[:, 1::2, ::2]
+        whole = np.vstack([angles, self.equation.coordinates.given[0]])
+        exponents = np.tensordot(whole.T, generators, 1)
         return ExpmEvolution(exponents, generators[0])
 
 
@@ -159,7 +166,7 @@ class ExpmEvolution(Evolution):
             self.frames.append(expm(exponent) @ self.frames[-1])
 
     def final(self, inputs):
-        return inputs.vectors @ self.frames[-1].T
+        return (inputs.vectors @ self.frames[-1].T)[None]
 
     def jacobians(self, costates, residuals, condense):
         slots = zip(self.exponents, self.frames, self.frames[1:], strict=False)
@@ -170,9 +177,9 @@ class ExpmEvolution(Evolution):
         rows = [
             [np.vdot(gradient, inputs.vectors @ slope.T).real for slope in slopes]
             for inputs, gradients in costates
-            for gradient in gradients
+            for gradient in gradients[0]
         ]
-        return Jacobians(np.empty(0), np.empty((0, len(slopes))), np.array(rows))
+        return Jacobians(np.empty((1, 0)), np.empty((1, 0, len(slopes))), np.array([rows]))
 
 
 def test_a_new_kernel_serves_a_solve_and_success_means_the_same(monkeypatch):

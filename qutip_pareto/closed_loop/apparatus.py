@@ -47,9 +47,8 @@ class SimulatedApparatus:
             real_number(drive_factor, "drive_factor"),
         )
         terms = replace(
-            terms,
+            terms.driven_by(drive),
             constant=tuple(term.times(drift) for term in terms.constant),
-            controls=tuple(term.times(drive) for term in terms.controls),
         )
         self._system = ControlSystem(terms, tlist, c_ops, args=args)
         self._system._read_state(rho0)

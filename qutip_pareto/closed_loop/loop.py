@@ -15,11 +15,12 @@ from ..core.checks import Seed, random_generator, whole_number
 from ..core.coefficients import Args
 from ..core.threads import small_matrix_threads
 from ..core.warnings import warn_caller
-from ..dynamics.controls.linear import Basis, Bounds
+from ..dynamics.controls.bases import Basis
+from ..dynamics.controls.bounds import Bounds
 from ..dynamics.terms import Collapse, Hamiltonian, read_terms
 from ..measurement import MeasurementPlan
 from ..objectives.collection import Objectives
-from ..solver.arguments import CostLike, open_checkpoint, read_cost, read_problem
+from ..solver.arguments import CostLike, open_checkpoint, read_problem
 from ..solver.methods.direct import solve
 from ..solver.options import Options, read_options
 from ..solver.problem.control_problem import ControlProblem
@@ -106,7 +107,16 @@ class ClosedLoop:
                 )
         checked = replace(checked, tol=float((options or {}).get("tol") or _DEFAULT_TOL))
         terms, rng = read_terms(H).with_collapse(c_ops), random_generator(seed)
-        problem = read_problem([terms], None, (bounds, basis), rho0, tlist, objectives, args, rng)
+        problem, lowered = read_problem(
+            [terms], None, (bounds, basis), rho0, tlist, objectives, args, rng, cost
+        )
+        if isinstance(lowered, ControlProblem) or problem.control_map.stretches:
+            raise ValueError(
+                "A closed loop keeps one grid, and measures only at its end. So it takes no "
+                "Duration, and cost must be one of the pulse alone, such as Fluence()."
+            )
+        if problem.members.are_listed:
+            raise TypeError("rho0 must be the one state that the apparatus prepares, not a list.")
         self._run = run = RunContext.of(ConvergenceTest(problem, checked.tol), checked, rng)
         self.plan = MeasurementPlan(problem.objectives._observables(), bases, shots=shots)
         self._shots = self.plan.shots * len(self.plan.bases)
@@ -115,7 +125,7 @@ class ClosedLoop:
             self._budget = min(
                 self._budget, whole_number(max_shots, "max_shots", self._shots) // self._shots
             )
-        lowered, modelled = read_cost(cost, problem, args), jacobian == "model"
+        modelled = jacobian == "model"
         with small_matrix_threads(problem.model.size):
             if obstacle := Diagnosis(run.test).obstacle:
                 raise ValueError(obstacle)

@@ -77,3 +77,19 @@ def areas_between(controls: Array, edges: Array, times: Array) -> Array:
     """The integral of each control between neighbouring times. It is zero outside its slots."""
     areas = np.pad(np.cumsum(controls * np.diff(edges), axis=1), [(0, 0), (1, 0)])
     return np.diff([np.interp(times, edges, row) for row in areas])
+
+
+def flat_real(vectors: Array) -> Array:
+    """The last two axes of a complex array as one real axis."""
+    vectors = np.ascontiguousarray(vectors, dtype=complex)
+    return vectors.reshape(*vectors.shape[:-2], math.prod(vectors.shape[-2:])).view(float)
+
+
+def from_flat_real(rows: Array, shape: tuple[int, ...]) -> Array:
+    """The inverse of ``flat_real``, given the ``shape`` of the last two axes."""
+    return np.ascontiguousarray(rows).view(complex).reshape(*rows.shape[:-1], *shape)
+
+
+def times_matrix(stack: Array, matrix: Array) -> Array:
+    """stack @ matrix as one product."""
+    return (stack.reshape(-1, len(matrix)) @ matrix).reshape(*stack.shape[:-1], *matrix.shape[1:])

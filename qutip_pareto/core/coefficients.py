@@ -29,6 +29,7 @@ def slot_values(
     name: str,
     remedy: str = "Pass real numbers.",
     args: Args = None,
+    modulus: bool = False,
 ) -> Array:
     """A number, an array, or a string or function of time taken in the middle of each slot."""
     slots = len(edges) - 1
@@ -41,6 +42,8 @@ def slot_values(
                 f"{name} cannot be evaluated ({type(error).__name__}: {error}). It must be a "
                 "function of t, and any further parameter must be in args={...}."
             ) from error
+    if modulus and np.iscomplexobj(source):
+        source = np.abs(np.asarray(source))
     values = real_array(source, name, remedy)
     if values.ndim == 0:
         return np.full(slots, values)

@@ -7,6 +7,7 @@ from qutip import Qobj, QobjEvo, to_choi
 from qutip.core import data
 from qutip.core.dimensions import Dimensions
 from scipy import sparse
+from scipy.sparse.linalg import eigsh
 
 from .arrays import Array
 from .checks import ROUNDING
@@ -132,3 +133,17 @@ def _how_to_pass(op: object) -> str:
             "write [H0, [H1, guess], fixed(H2, coefficient)]."
         )
     return "Wrap an array as qutip.Qobj(array, dims=...)."
+
+
+def spectral_range(matrix: Any) -> tuple[float, float]:
+    """The least and the greatest eigenvalue of a Hermitian matrix, dense or sparse."""
+    diagonal = matrix.diagonal().real
+    if not sparse.issparse(matrix):
+        levels = np.linalg.eigvalsh(matrix)
+    elif matrix.count_nonzero() == np.count_nonzero(diagonal):
+        levels = diagonal
+    else:
+        # A constant seed gives the same generic vector in every call.
+        start = np.random.default_rng(0).normal(size=len(diagonal))
+        levels = np.ravel([eigsh(matrix, 1, which=end, v0=start)[0] for end in ("SA", "LA")])
+    return float(levels.min()), float(levels.max())

@@ -66,11 +66,7 @@ def unstacked(state: Any) -> Any:
 def read_state(state: Any, name: str) -> State:
     """Check a ket, a density matrix or an operator-ket."""
     if isinstance(state, list | tuple) and state and isinstance(state[0], Qobj):
-        raise TypeError(
-            f"{name} is a list of states, but must be one. For a gate, write TargetGate(U) with "
-            "rho0=None. For several transfers by one pulse, pass Ensemble([H] * n) as H, n states "
-            "as rho0, and TargetState(target, member=k) for each."
-        )
+        raise TypeError(f"{name} is a list of states, but must be one. Pass them one at a time.")
     state = unstacked(state)
     matrix = finite_matrix(state, name)
     if not (state.isket or state.isoper) or len(matrix) < 2:

@@ -1,10 +1,12 @@
 """BLAS threads for work on small matrices."""
 
+import multiprocessing
 import os
 import threading
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 
+from qutip.settings import available_cpu_count
 from threadpoolctl import ThreadpoolController
 
 _LARGEST_SINGLE_THREADED = 256
@@ -50,3 +52,11 @@ def _controller() -> ThreadpoolController:
 
 
 _ONE_THREAD = _SharedLimit()
+
+
+def usable_cores() -> int:
+    """For our own threads: one in a map's worker, and no more than the environment allows."""
+    if multiprocessing.parent_process() is not None:
+        return 1
+    limits = (os.environ.get(name, "") for name in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"))
+    return next((max(int(text), 1) for text in limits if text.isdigit()), available_cpu_count())

@@ -2,18 +2,24 @@
 
 from .controllability import lie_rank
 from .controls.bases import BSplines, Fourier
+from .controls.bounds import Box, Modulus, Slew
 from .ensemble import Ensemble
 from .gramian import Gramian, plot_conditions
 from .system import ControlSystem
 from .terms import fixed
+from .ties import tied
 
 __all__ = [
     "BSplines",
+    "Box",
     "ControlSystem",
     "Ensemble",
     "Fourier",
     "Gramian",
+    "Modulus",
+    "Slew",
     "fixed",
     "lie_rank",
     "plot_conditions",
+    "tied",
 ]

@@ -34,7 +34,7 @@ def lie_rank(H: Hamiltonian) -> int:
         H = [[op, 0] for op in H]
     terms = read_terms(H)
     generators = np.array(
-        [dense(terms.drift), *(dense(t.matrix) for t in terms.controls + terms.fixed)]
+        [dense(terms.drift), *(dense(t.matrix) for t in terms.controls + terms.fixed + terms.tied)]
     )
     size = generators.shape[-1]
     require_memory(

@@ -11,7 +11,9 @@ from qutip import Qobj
 from ..core.arrays import frozen
 from ..core.checks import real_array
 from ..core.operators import require_space
-from .terms import Hamiltonian, Term, Terms, read_terms
+from ..core.truncation import enclosing
+from .losses import truncated_losses
+from .terms import Collapse, Hamiltonian, Term, Terms, read_terms
 
 
 class Ensemble:
@@ -23,13 +25,18 @@ class Ensemble:
     Parameters
     ----------
     hamiltonians : list
-        Each is ``[H0, [H1, guess1], ...]``, in the same space and with the same number of
-        controls. The guesses are those of the first.
+        Each is ``[H0, [H1, guess1], ...]``, with the same number of controls. The guesses are
+        those of the first. Members may keep different numbers of levels of the same subsystems.
+        States, objectives and the solver's ``c_ops`` are then padded or cut to fit each, and the
+        levels of a gate's ``subspace`` count in the largest space.
     weights : array_like, optional
         The members' shares in the mean. The default is equal shares.
     worst_case : bool, default: False
         An objective's value is that of its worst member instead of the mean, and a constraint
         holds for every member.
+    c_ops : list, optional
+        For each member, the list of its own collapse operators. Those that the solver is given
+        act on all members besides.
 
     Examples
     --------
@@ -45,13 +52,25 @@ class Ensemble:
         weights: ArrayLike | None = None,
         *,
         worst_case: bool = False,
+        c_ops: Sequence[Collapse] | None = None,
     ) -> None:
         if not isinstance(hamiltonians, list | tuple) or not hamiltonians:
             raise TypeError("hamiltonians must be a list with one H for each member.")
         self._members = [read_terms(H, f"hamiltonians[{k}]") for k, H in enumerate(hamiltonians)]
+        if c_ops is not None:
+            if not isinstance(c_ops, list | tuple) or len(c_ops) != len(self):
+                raise ValueError(
+                    f"c_ops must have a list for each of the {len(self)} members. Pass losses "
+                    "that all share to the solver."
+                )
+            self._members = [
+                terms.with_collapse(c_ops[k], f"c_ops[{k}]")
+                for k, terms in enumerate(self._members)
+            ]
         first = self._members[0]
         for k, member in enumerate(self._members):
-            require_space(member.controls[0].op, f"hamiltonians[{k}]", first.dims, "the first")
+            if enclosing([first.dims, member.dims]) is None:
+                require_space(member.controls[0].op, f"hamiltonians[{k}]", first.dims, "the first")
             if len(member.controls) != len(first.controls):
                 raise ValueError(
                     f"hamiltonians[{k}] has {len(member.controls)} controls, but the first has "
@@ -77,7 +96,7 @@ class Ensemble:
         ----------
         H : list
         amplitudes : array_like
-            Factors on all controls.
+            Factors on all controls. Tied terms follow them.
         shifts : list of Qobj or None
             Terms added to the drift, such as ``delta * sigmaz() / 2``.
         worst_case : bool, default: False
@@ -88,8 +107,7 @@ class Ensemble:
             if shift is not None:
                 constant += (Term.checked("each of shifts", shift),)
                 require_space(shift, "each of shifts", terms.dims, "H")
-            controls = tuple(term.times(factor) for term in terms.controls)
-            members.append(replace(terms, constant=constant, controls=controls))
+            members.append(replace(terms.driven_by(factor), constant=constant))
         return cls(members, worst_case=worst_case)
 
     def __len__(self) -> int:
@@ -99,5 +117,9 @@ class Ensemble:
         return f"<Ensemble: members={len(self)}, worst_case={self.worst_case}>"
 
 
-def members_of(H: Hamiltonian | Ensemble) -> list[Terms]:
-    return H._members if isinstance(H, Ensemble) else [read_terms(H)]
+def members_of(H: Hamiltonian | Ensemble, c_ops: Collapse) -> list[Terms]:
+    """Each with the losses that all share."""
+    members = H._members if isinstance(H, Ensemble) else [read_terms(H)]
+    if all(terms.dims == members[0].dims for terms in members):
+        return [terms.with_collapse(c_ops) for terms in members]
+    return [terms.with_collapse(truncated_losses(c_ops, terms.dims)) for terms in members]

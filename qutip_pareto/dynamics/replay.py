@@ -32,20 +32,29 @@ class Steps:
 
 
 def replay_hamiltonian(terms: Terms, edges: Array, controls: Array, given: Array) -> QobjEvo:
-    """H(t) for the slot values of the controls and of the fixed terms."""
+    """H(t) for the slot values of the controls, and the ``given`` ones of tied and fixed terms."""
     parts: list[Any] = []
     for term in terms.constant:
         op, scale = _well_scaled(term)
         parts.append(op if scale == 1 else [op, const(scale)])
-    for term, values in zip(terms.controls + terms.fixed, [*controls, *given], strict=True):
+    for term, values in zip(
+        terms.controls + terms.tied + terms.fixed, [*controls, *given], strict=True
+    ):
         op, scale = _well_scaled(term)
-        parts.append(
-            [op, qutip.coefficient(Steps(edges, scale * values).at, function_style="pythonic")]
-        )
+        parts.append([op, _stepped(edges, scale * values)])
     if terms.liouvillians:
         listed = (part if isinstance(part, list) else [part, const(1)] for part in parts)
         parts = [*terms.liouvillians, *([qutip.liouvillian(op), factor] for op, factor in listed)]
     return QobjEvo(parts, compress=False)
+
+
+def replay_losses(terms: Terms, edges: Array) -> list[Qobj | QobjEvo]:
+    rated = (QobjEvo([[loss.op, _stepped(edges, loss.coefficient)]]) for loss in terms.rated)
+    return [*terms.c_ops, *rated]
+
+
+def _stepped(edges: Array, values: Array) -> Any:
+    return qutip.coefficient(Steps(edges, values).at, function_style="pythonic")
 
 
 def _well_scaled(term: Term) -> tuple[Qobj, float]:

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from qutip import Qobj, QobjEvo, to_super
-from qutip.core.dimensions import Dimensions
 
 from ..core.arrays import Array, frozen
 from ..core.checks import MOST_REPEATS, Seed, random_generator, real_array, slot_edges, whole_number
@@ -19,12 +19,14 @@ from ..core.threads import small_matrix_threads
 from ..objectives import ParetoObjective
 from ..objectives.collection import Objectives, read_operators
 from ..objectives.expectation import Expectations
+from ..objectives.fidelities import hermitian_basis, superoperator
 from ..objectives.readouts import Inputs, Pulse, Readouts, Setting
+from .batch import Batch
 from .gramian import Gramian
 from .kernels.choice import choose_kernel
+from .kernels.equation import Equation
 from .kernels.kernel import Workload
 from .kernels.model import SlotModel
-from .member import Member
 from .replay import replay_hamiltonian
 from .terms import Collapse, Hamiltonian, Term, Terms, read_terms
 
@@ -37,12 +39,13 @@ class ControlSystem:
     H : list
         ``[H0, [H1, guess1], ...]``. Every pair is a control. A guess is an array of K or
         K + 1 values, a number, a string or function of ``t``, a QuTiP coefficient, or ``None``
-        for a random pulse resonant with the drift. :func:`fixed` marks a term that is given.
-        H0 may be a Liouvillian.
+        for a random pulse resonant with the drift. :func:`fixed` marks a term that is given,
+        and :func:`tied` one that follows the controls. H0 may be a Liouvillian.
     tlist : array_like
         The K + 1 slot edges, evenly spaced or not.
-    c_ops : list of Qobj, optional
-        Constant collapse operators, as for ``mesolve``.
+    c_ops : list, optional
+        Collapse operators, as for ``mesolve``. A pair ``[op, f]`` is the operator f(t)·op, with f
+        taken as for :func:`fixed`.
     args : dict, optional
         The further parameters of coefficients, as for ``mesolve``.
     seed : int or numpy.random.Generator, optional
@@ -67,30 +70,24 @@ class ControlSystem:
         seed: Seed = None,
     ) -> None:
         terms, edges = read_terms(H).with_collapse(c_ops), frozen(slot_edges(tlist))
-        rng, slots = random_generator(seed), len(edges) - 1
-        args = read_args(args)
+        args, slots = read_args(args), len(edges) - 1
+        if seed is not None:
+            seed = random_generator(seed)
         self._fixed_values = np.reshape([t.sample(edges, args) for t in terms.fixed], (-1, slots))
         for term in terms.fixed:
             term.warn_if_lagging(edges)
-        operators = [
-            *(t.matrix for t in terms.controls),
-            terms.drift,
-            *(t.matrix for t in terms.fixed),
-        ]
-        self._model = model = SlotModel(edges, operators, self._fixed_values)
+        # With the user's functions of time replaced by their samples, the system can be pickled.
+        rated = tuple(loss.sampled(edges, args) for loss in terms.rated)
+        terms = replace(terms, fixed=_sampled(terms.fixed, self._fixed_values), rated=rated)
+        self._model = model = SlotModel(edges, terms.unguessed())
         guess = np.zeros(model.angle_per_value.shape)
         if any(term.coefficient is None for term in terms.controls):
-            guess = model.random_angles(rng) / model.angle_per_value
+            guess = model.random_controls(random_generator(seed))
         for row, term in zip(guess, terms.controls, strict=True):
             if term.coefficient is not None:
                 row[:] = term.sample(edges, args)
         self._guess = frozen(guess)
-        # With the user's functions replaced by their samples, the system can be pickled.
-        self._terms = replace(
-            terms,
-            controls=_sampled(terms.controls, self._guess),
-            fixed=_sampled(terms.fixed, self._fixed_values),
-        )
+        self._terms = replace(terms, controls=_sampled(terms.controls, self._guess))
 
     @property
     def times(self) -> Array:
@@ -109,24 +106,25 @@ class ControlSystem:
         and does not include ``c_ops``. Give the solver a ``max_step`` below the slots' width, or
         it may step over a pulse that follows a pause.
         """
-        return replay_hamiltonian(self._terms, self.times, self._pulse(u), self._fixed_values)
+        controls = self._pulse(u)
+        return replay_hamiltonian(self._terms, self.times, controls, self._given_values(controls))
 
     def propagator(self, u: ArrayLike) -> Qobj:
         """U(T) for the pulse ``u`` of shape ``(controls, K)``, global phase included.
 
         For an open system, it is the superoperator.
         """
-        controls, model, terms = self._pulse(u), self._model, self._terms
-        if not terms.losses:
+        controls, terms = self._pulse(u), self._terms
+        if not terms.is_open:
             unitary = self._unitary(controls)
             # A scan over rates gets the same type at a rate of zero.
-            return to_super(unitary) if terms.c_ops or terms.liouvillians else unitary
-        size, dims = model.size, terms.dims
+            return (
+                to_super(unitary) if terms.c_ops or terms.liouvillians or terms.rated else unitary
+            )
+        size, dims = self._model.size, terms.dims
         require_memory(16.0 * 100 * size**4, "The superoperator", "Replay states with mesolve.")
-        # QuTiP stacks columns.
-        order = np.arange(size**2).reshape(size, size).T.ravel()
-        matrix = self._evolved_identity(controls, size**2)[np.ix_(order, order)]
-        return Qobj(matrix, dims=Dimensions([dims, dims]))
+        final = self._evolved(controls, Inputs(hermitian_basis(np.eye(size))))
+        return superoperator(final, dims)
 
     def jacobian(self, rho0: Qobj, observables: Objectives, u: ArrayLike) -> tuple[Array, Array]:
         """Expectation values at the final time, and their exact derivatives.
@@ -148,13 +146,14 @@ class ControlSystem:
         """
         state, model, terms = self._read_state(rho0), self._model, self._terms
         operators = read_operators(observables, "observables", terms.dims, "H", keep_sparse=True)
-        setting, pulse = Setting(state, bool(terms.losses)), Pulse(self._pulse(u), self.times)
+        setting, pulse = Setting(state, terms.is_open), Pulse(self._pulse(u), self.times)
         with small_matrix_threads(model.size):
             readout = np.arange(len(operators)), Expectations(operators, setting)
-            member = Member(model, terms, Readouts(setting, [readout], {}))
-            evolution = member.evolve(pulse)
-            slopes = member.jacobians(evolution).of_values.reshape(-1, *pulse.controls.shape)
-            return member.offsets + member.values(evolution), slopes
+            readouts, slots = Readouts(setting, [readout], {}), len(model.widths)
+            batch = Batch(lambda *_: self._equation, readouts, slots, np.zeros(1, int))
+            evolution = batch.evolve(pulse)
+            slopes = evolution.jacobians().of_values.reshape(-1, *pulse.shape)
+            return batch.offsets + evolution.values()[0], slopes
 
     def gramian(self, rho0: Qobj, observables: Objectives, u: ArrayLike | None = None) -> Gramian:
         """The MOTC Gramian at the pulse ``u``, or at the guess. See :meth:`jacobian`."""
@@ -181,7 +180,7 @@ class ControlSystem:
         ``field(rng)`` draws one pulse. The default draws them as for a guess of ``None``.
         """
         rng, model = random_generator(seed), self._model
-        draw = field or (lambda rng: model.random_angles(rng) / model.angle_per_value)
+        draw = field or (model.random_controls)
         count = whole_number(samples, "samples", 1, MOST_REPEATS)
         return [self.gramian(rho0, observables, draw(rng)) for _ in range(count)]
 
@@ -200,23 +199,48 @@ class ControlSystem:
         times = state["times"] if "times" in state else state["_model"].edges
         ControlSystem.__init__(self, state["_terms"], times)
 
+    @cached_property
+    def _equation(self) -> Equation:
+        return Equation([self._model], self._terms.is_open)
+
     def _on_grid(self, edges: Array) -> "ControlSystem":
         """The same system on slots that subdivide its own, or lie beyond them."""
-        slots = np.searchsorted(self.times, edges[:-1], side="right")
+        slots, terms = np.searchsorted(self.times, edges[:-1], side="right"), self._terms
         given = np.pad(self._fixed_values, [(0, 0), (1, 1)])[:, slots]
-        terms = replace(self._terms.unguessed(), fixed=_sampled(self._terms.fixed, given))
+        rated = (replace(r, coefficient=np.pad(r.coefficient, 1)[slots]) for r in terms.rated)
+        terms = replace(terms.unguessed(), fixed=_sampled(terms.fixed, given), rated=tuple(rated))
         return ControlSystem(terms, edges)
 
+    def _for_pulse(self, pulse: Pulse) -> "ControlSystem":
+        """On the pulse's own times, and with the values of the tied terms in place of functions."""
+        if pulse.stretch is None and not self._terms.tied:
+            return self
+        values = self._model.slot_values(pulse.controls)[
+            len(pulse.controls) : self._model.drift_index
+        ]
+        return self._with(pulse.edges, values)
+
+    def _with(self, edges: Array, tied_values: Array) -> "ControlSystem":
+        return ControlSystem(
+            replace(self._terms, tied=_sampled(self._terms.tied, tied_values)), edges
+        )
+
+    def _given_values(self, controls: Array) -> Array:
+        """Of the tied and the fixed terms."""
+        values = self._model.slot_values(controls)
+        return np.delete(values, self._model.drift_index, axis=0)[len(controls) :]
+
     def _unitary(self, controls: Array) -> Qobj:
-        matrix = self._evolved_identity(controls, self._model.size)
+        identity = np.eye(self._model.size, dtype=complex)
+        matrix = self._evolved(controls, Inputs(identity, identity)).T
         return Qobj(self._model.global_phase(controls) * matrix, dims=self._terms.dims)
 
-    def _evolved_identity(self, controls: Array, size: int) -> Array:
-        identity = np.eye(size, dtype=complex)
-        inputs, model = Inputs(identity, identity), self._model
-        with small_matrix_threads(model.size):
-            kernel = choose_kernel(Workload(model, self._terms.losses or None, (inputs,)))
-            return kernel(controls * model.angle_per_value).final(inputs).T
+    def _evolved(self, controls: Array, inputs: Inputs) -> Array:
+        equation = self._equation
+        with small_matrix_threads(equation.levels):
+            kernel: Any = choose_kernel(Workload(equation, (inputs,)))
+            angles = equation.coordinates.at(Pulse(controls, self.times))
+            return kernel(angles.values).final(inputs)[0]
 
     def _read_state(self, rho0: Qobj) -> State:
         state = read_state(rho0, "rho0")

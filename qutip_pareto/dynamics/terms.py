@@ -8,16 +8,17 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from qutip import Qobj, QobjEvo, liouvillian
-from qutip.core.dimensions import Dimensions
-from scipy import sparse
 
 from ..core.arrays import Array
 from ..core.coefficients import Args, CoefficientLike, slot_values
 from ..core.operators import finite_matrix, hermitian_matrix, require_space
+from ..core.truncation import resized
 from ..core.warnings import warn_caller
 from ..storage.qobjs import qobj_content, read_qobj
+from .losses import RatedLoss, check_loss, dissipates, read_losses
+from .ties import Scaled, TiedTerm
 
-_OF_TERMS, _OF_LOSSES = ("constant", "controls", "fixed"), ("c_ops", "liouvillians")
+_OF_TERMS, _OF_LOSSES = ("constant", "controls", "fixed", "tied"), ("c_ops", "liouvillians")
 
 _LIST_FORM = "[H0, [H1, guess1], [H2, guess2], ...]"
 _QUADRATURES = (
@@ -65,8 +66,12 @@ def fixed(op: Qobj, coefficient: CoefficientLike) -> FixedTerm:
 
 
 # QuTiP's list format, in which a pair is a control with its guess.
-Hamiltonian: TypeAlias = Sequence[Qobj | FixedTerm | Sequence[Qobj | CoefficientLike | None]]
-Collapse: TypeAlias = Qobj | Sequence[Qobj | Sequence[Qobj | complex]] | None
+Hamiltonian: TypeAlias = Sequence[
+    Qobj | FixedTerm | TiedTerm | Sequence[Qobj | CoefficientLike | None]
+]
+Collapse: TypeAlias = (
+    Qobj | QobjEvo | Sequence[Qobj | QobjEvo | Sequence[Qobj | CoefficientLike]] | None
+)
 
 
 @dataclass(frozen=True)
@@ -108,18 +113,29 @@ class Term:
 
 @dataclass(frozen=True)
 class Terms:
-    """H(t) = Σ constant + Σ u_j(t) controls_j + Σ f_j(t) fixed_j, and losses."""
+    """H(t) = Σ constant + Σ u_j(t) controls_j + Σ f_j(t) fixed_j + Σ g_j(u) tied_j, and losses.
+
+    In a result, the coefficient of a tied term is its values for the result's pulse.
+    """
 
     constant: tuple[Term, ...]
     controls: tuple[Term, ...]
     fixed: tuple[Term, ...]
     c_ops: tuple[Qobj, ...] = ()
     liouvillians: tuple[Qobj, ...] = ()
+    tied: tuple[Term, ...] = ()
+    rated: tuple[RatedLoss, ...] = ()
 
     @cached_property
     def losses(self) -> tuple[Qobj, ...]:
-        """Those that act. A zero rate leaves the system closed."""
-        return tuple(filter(_dissipates, self.c_ops + self.liouvillians))
+        """The constant ones that act."""
+        return tuple(filter(dissipates, self.c_ops + self.liouvillians))
+
+    @cached_property
+    def is_open(self) -> bool:
+        """A zero rate leaves the system closed."""
+        acting = (np.any(loss.coefficient) and dissipates(loss.op) for loss in self.rated)
+        return bool(self.losses) or any(acting)
 
     @property
     def dims(self) -> Any:
@@ -133,62 +149,47 @@ class Terms:
     def unguessed(self) -> "Terms":
         return replace(self, controls=tuple(replace(t, coefficient=0) for t in self.controls))
 
-    def with_collapse(self, c_ops: Any) -> "Terms":
+    def with_collapse(self, c_ops: Any, argument: str = "c_ops") -> "Terms":
+        """With these losses beside its own."""
         if c_ops is None:
             return self
-        listed = list(c_ops) if isinstance(c_ops, list | tuple) else [c_ops]
-        listed = [*map(_constant_loss, [listed] if _is_rated(listed) else listed)]
-        for index, op in enumerate(listed):
-            _check_loss(op, f"c_ops[{index}]", self.dims)
-        return replace(self, c_ops=tuple(op.copy() for op in listed))
+        constant, rated = read_losses(c_ops, self.dims, argument)
+        return replace(self, c_ops=(*self.c_ops, *constant), rated=(*self.rated, *rated))
+
+    def driven_by(self, factor: float) -> "Terms":
+        """With all controls too strong by a factor, which the tied terms follow."""
+        tied = (replace(t, coefficient=Scaled(t.coefficient, factor)) for t in self.tied)
+        return replace(self, controls=tuple(t.times(factor) for t in self.controls), tied=(*tied,))
+
+    def padded(self, dims: Any) -> "Terms":
+        """With further levels, which nothing reaches."""
+        if dims == self.dims:
+            return self
+        changes: dict[str, Any] = {
+            part: tuple(Term.checked(t.name, resized(t.op, dims), t.coefficient) for t in terms)
+            for part in _OF_TERMS
+            for terms in [getattr(self, part)]
+        }
+        changes |= {p: tuple(resized(op, dims) for op in getattr(self, p)) for p in _OF_LOSSES}
+        rated = tuple(replace(loss, op=resized(loss.op, dims)) for loss in self.rated)
+        return replace(self, **changes, rated=rated)
 
     def content(self) -> dict[str, Any]:
         """For a file, once the coefficients are sampled."""
         driven = {
             part: [[qobj_content(term.op), term.coefficient] for term in getattr(self, part)]
-            for part in _OF_TERMS
+            for part in (*_OF_TERMS, "rated")
         }
         return driven | {part: qobj_content(getattr(self, part)) for part in _OF_LOSSES}
 
     @classmethod
     def restored(cls, content: dict[str, Any]) -> "Terms":
+        content, kinds = {"tied": (), "rated": ()} | content, dict.fromkeys(_OF_TERMS, Term.checked)
         driven: dict[str, Any] = {
-            part: tuple(Term.checked("H", read_qobj(op), values) for op, values in content[part])
-            for part in _OF_TERMS
+            part: tuple(kind("H", read_qobj(op), values) for op, values in content[part])
+            for part, kind in (*kinds.items(), ("rated", RatedLoss))
         }
         return cls(**driven, **{part: read_qobj(content[part]) for part in _OF_LOSSES})
-
-
-def _is_rated(entry: Any) -> bool:
-    """Whether it is QuTiP's pair of an operator and a constant factor."""
-    pair = isinstance(entry, list | tuple) and len(entry) == 2
-    return pair and isinstance(entry[0], Qobj) and isinstance(entry[1], Number)
-
-
-def _constant_loss(entry: Any) -> Any:
-    if isinstance(entry, QobjEvo) and entry.isconstant:
-        return entry(0)
-    return entry[1] * entry[0] if _is_rated(entry) else entry
-
-
-def _dissipates(op: Qobj) -> bool:
-    """A multiple of the identity does nothing as a collapse operator."""
-    matrix = sparse.csr_array(op.to("csr").data_as("csr_matrix"))
-    moving = matrix if op.issuper else matrix - matrix[0, 0] * sparse.eye_array(op.shape[0])
-    return bool(abs(moving).max() > 1e-14 * abs(matrix).max())
-
-
-def _check_loss(op: Any, name: str, dims: Any) -> None:
-    if not isinstance(op, Qobj):
-        raise TypeError(
-            f"{name} must be a constant Qobj, but is a {type(op).__name__}. "
-            "Fold its rate in, as in np.sqrt(rate) * op."
-        )
-    matrix = finite_matrix(op, name, keep_sparse=True)
-    if op._dims != (Dimensions([dims, dims]) if op.issuper else dims):
-        raise ValueError(f"{name} has dims {op.dims}, but H acts on {dims.as_list()[0]}.")
-    if op.issuper and abs(np.eye(dims.shape[0]).ravel() @ matrix).max() > 1e-6 * abs(matrix).max():
-        raise ValueError(f"{name} does not keep the trace. Build it with qutip.liouvillian.")
 
 
 def read_terms(H: Any, argument: str = "H") -> Terms:
@@ -207,7 +208,7 @@ def read_terms(H: Any, argument: str = "H") -> Terms:
         )
     if _is_bare_pair(H):
         H = [H]
-    constant, controls, given = [], [], []
+    constant, controls, given, following = [], [], [], []
     dims, liouvillians = None, {}
     for index, entry in enumerate(H):
         name = f"{argument}[{index}]"
@@ -223,6 +224,9 @@ def read_terms(H: Any, argument: str = "H") -> Terms:
         elif isinstance(entry, FixedTerm):
             term = _driven(name, entry.op, entry.coefficient)
             given.append(term)
+        elif isinstance(entry, TiedTerm):
+            term = _driven(name, entry.op, entry.function)
+            following.append(term)
         elif isinstance(entry, list | tuple) and entry and all(isinstance(e, Qobj) for e in entry):
             raise TypeError(
                 f"{name} lists operators alone. Give each control a pair of its own, with None "
@@ -243,13 +247,18 @@ def read_terms(H: Any, argument: str = "H") -> Terms:
             f"{argument} has no control. Add a pair [operator, guess], as in {_LIST_FORM}."
         )
     for name, op in liouvillians.items():
-        _check_loss(op, name, dims)
-    return Terms(tuple(constant), tuple(controls), tuple(given), (), tuple(liouvillians.values()))
+        check_loss(op, name, dims)
+    losses = tuple(liouvillians.values())
+    return Terms(tuple(constant), tuple(controls), tuple(given), (), losses, tuple(following))
 
 
 def _is_bare_pair(H: list[Any] | tuple[Any, ...]) -> bool:
     """Whether H is one control, ``[op, guess]``, without the list around it."""
-    if len(H) != 2 or not isinstance(H[0], Qobj) or isinstance(H[1], Qobj | QobjEvo | FixedTerm):
+    if (
+        len(H) != 2
+        or not isinstance(H[0], Qobj)
+        or isinstance(H[1], Qobj | QobjEvo | FixedTerm | TiedTerm)
+    ):
         return False
     if isinstance(H[1], list | tuple):
         return all(isinstance(value, Number) for value in H[1])
@@ -270,7 +279,7 @@ def _driven(name: str, op: Any, coefficient: Any) -> Term:
         if (liouvillian(op) - whole).norm("max") > 1e-8 * whole.norm("max"):
             raise ValueError(
                 f"the operator of {name} is a superoperator that dissipates. Only Hamiltonians "
-                "can depend on time: pass constant losses as c_ops."
+                "can be controlled: pass losses as c_ops."
             )
     matrix = hermitian_matrix(op, f"the operator of {name}", _QUADRATURES, keep_sparse=True)
     if isinstance(coefficient, list | np.ndarray):

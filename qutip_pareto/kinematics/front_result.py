@@ -11,6 +11,7 @@ from ..core.display import Summarized, Summary
 from ..core.threads import small_matrix_threads
 from ..objectives import ParetoObjective
 from ..objectives.collection import Weights
+from ..objectives.objective import Objective
 from ..storage.files import PathLike
 from ..storage.qobjs import qobj_content
 from ..storage.saveable import Saveable
@@ -76,7 +77,9 @@ class FrontResult(Summarized, Saveable):
         arrays |= {"labels": np.array(labels), "reached": reached}
         write_table(table_path(path), header, rows, arrays)
 
-    def plot(self, ax: "Axes | None" = None, *, limit: bool = True) -> "tuple[Figure, Axes]":
+    def plot(
+        self, ax: "Axes | None" = None, *, limit: bool = True, log: bool = False
+    ) -> "tuple[Figure, Axes]":
         """Draw the points over the exact front, leaving out the constraints.
 
         Two objectives give a plane, three a 3-D view, and more give parallel coordinates.
@@ -87,6 +90,9 @@ class FrontResult(Summarized, Saveable):
             Where to draw. For three objectives, make it with ``projection="3d"``.
         limit : bool, default: True
             Whether to draw the exact front. Points far short of it show better without.
+        log : bool, default: False
+            Draw each fidelity F as the infidelity 1 − F, on a logarithmic axis. A fidelity is the
+            value of a gate, a state or a projector that is maximised.
 
         Returns
         -------
@@ -102,8 +108,14 @@ class FrontResult(Summarized, Saveable):
         senses = self.objectives._senses
         shown = np.flatnonzero(senses)
         labels = [self.objectives.labels[k] for k in shown]
-        mesh = Mesh(exact[:, shown], lines, facets)
-        return plot_front(self.values[:, shown], self._reached(), mesh, labels, senses[shown], ax)
+        fidelities = np.array([log and _is_fidelity(self.objectives._items[k]) for k in shown])
+        if log and not fidelities.any():
+            raise ValueError(
+                "log=True draws infidelities, but no objective is a gate, a state or a projector "
+                "that is maximised. For another axis, call ax.set_yscale('log')."
+            )
+        mesh, points = Mesh(exact[:, shown], lines, facets), self.values[:, shown]
+        return plot_front(points, self._reached(), mesh, labels, senses[shown], fidelities, ax)
 
     def _content(self) -> dict[str, Any]:
         return {"initial_state": qobj_content(self.initial_state), "front": self._plain()}
@@ -127,3 +139,9 @@ class FrontResult(Summarized, Saveable):
         ]
         title = f"{type(self).__name__}: {len(self)} point{'s' * (len(self) != 1)}"
         return Summary(title, self._facts(), ["", *self.objectives.labels, "gap", "reached"], rows)
+
+
+def _is_fidelity(item: Objective) -> bool:
+    if not isinstance(item, Qobj) or item._sense < 0:
+        return item._IS_FIDELITY
+    return bool((item @ item - item).norm("max") <= 1e-9)

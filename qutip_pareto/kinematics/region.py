@@ -51,6 +51,9 @@ class Region:
         Normals of planes that may separate the wanted values from the face.
     """
 
+    # The objectives that have no limit.
+    unbounded: Array | bool = False
+
     def __init__(self, face: Face, rows: Array, wanted: Array) -> None:
         self.face, self.rows, self.targets = face, rows, wanted
         self.conflict = self._choose_combinations()
@@ -62,10 +65,14 @@ class Region:
 
     @classmethod
     def of(cls, problem: ScaledProblem) -> "Region":
-        return cls(problem.orbit, problem.is_target, problem.targets)
+        region = cls(problem.orbit, problem.is_target, problem.targets)
+        region.unbounded = problem.is_unbounded & ~problem.is_target
+        return region
 
     def within(self, face: Face) -> "Region":
-        return type(self)(face, self.rows, self.targets)
+        region = type(self)(face, self.rows, self.targets)
+        region.unbounded = self.unbounded
+        return region
 
     @property
     def independent_targets(self) -> int:
@@ -118,7 +125,7 @@ class Region:
 
     def _optimum(self, saddle: Saddle) -> KinematicOptimum:
         normal = saddle.weights / saddle.weights[~self.rows].sum()
-        limit = float(normal @ saddle.face.corner)
+        limit = np.inf if (normal * self.unbounded).any() else float(normal @ saddle.face.corner)
         values = saddle.values.copy()
         values[self.rows] = self.targets
         # New steps are for a normal of unit sum. Rescale them, so that they give the gap.

@@ -31,21 +31,21 @@ class ScaledProblem:
 
     An objective that no unitary changes has the factor 0, and the size of its entries as its
     scale. One that is not linear in the state, such as a gate or a cost, brings its own bound and
-    scale among the ``intervals``, and is at its best at y = ½.
+    scale among the ``intervals``, and is at its best at y = ½ unless it is unbounded.
     """
 
     def __init__(
         self,
         objectives: ParetoObjective,
         states: Sequence[State],
-        shares: Array | None = None,
+        mixing: Array | None = None,
         intervals: Mapping[int, Interval] | None = None,
     ) -> None:
         self.objectives, self.states, self.state = objectives, states, states[0]
         self.intervals, matrices = dict(intervals or {}), objectives._operators
         self.is_linear = ~np.isin(np.arange(len(objectives)), list(self.intervals))
         self.parts = traceless(matrices) * self.is_linear[:, None, None]
-        self.mixing = objectives._mixing(np.ones(1) if shares is None else shares)
+        self.mixing = objectives._mixing(np.ones(1)) if mixing is None else mixing
         widths = np.array([np.diff(objectives._excess_ranges(state))[:, 0] for state in states]).T
         polarizations = np.array([state.polarization for state in states])
         sizes = np.abs(matrices).max(axis=(1, 2))
@@ -55,13 +55,18 @@ class ScaledProblem:
         self.varies = ranges > 0
         self.scales = np.where(self.varies, ranges, sizes + (sizes == 0))
         self.is_target, self.is_floor = objectives._senses == 0, objectives._sides != 0
-        self.signs = np.where(objectives._senses + objectives._sides < 0, -1.0, 1.0)
+        self.signs = np.array([float(item._direction) for item in objectives])
         self.centres = traces(matrices) / matrices.shape[-1]
-        for row, (best, width) in self.intervals.items():
-            self.centres[row] = best - self.signs[row] * width / 2
+        self.is_unbounded = np.zeros(len(objectives), bool)
+        for row, (low, high, width) in self.intervals.items():
+            worst, best = (low, high)[:: int(self.signs[row])]
+            self.is_unbounded[row] = np.isinf(best)
+            ends = best - self.signs[row] * width / 2, worst + self.signs[row] * width / 2
+            self.centres[row] = next((centre for centre in ends if np.isfinite(centre)), 0.0)
         self.factors = np.outer(self.varies * self.signs / self.scales, polarizations)
         wanted = self.scaled(objectives._targets)
-        self._floors = np.where(self.is_floor, wanted.clip(-1), np.inf)
+        lowest = np.where(self.is_linear, -1, -np.inf)
+        self._floors = np.where(self.is_floor, wanted.clip(lowest), np.inf)
         self.targets = np.where(self.is_floor, self._floors, wanted)[self.is_target]
 
     @classmethod
@@ -97,11 +102,21 @@ class ScaledProblem:
         top = self.state.excess[-1]
         for row in np.flatnonzero(self.is_floor | ~self.is_linear):
             operators = np.zeros((len(weights), 2, 2))
-            operators[row] = np.diag([-_SLACK, 0] if self.is_floor[row] else [-0.5, 0.5]) / top
+            operators[row] = np.diag(self._extent(row)) / top
             blocks.append((np.array([0, top]), operators))
         intervals = np.eye(2 * (len(blocks) - len(self.states)), dtype=complex)
         whole = block_diagonal([*[basis] * len(self.states), intervals])
         return replace(Face.product(blocks), basis=whole)
+
+    def _extent(self, row: int) -> tuple[float, float]:
+        """Of an interval's block. That of a constraint need only reach around the wanted value."""
+        if self.is_linear[row] or not self.is_target[row]:
+            return (-_SLACK, 0.0) if self.is_linear[row] else (-0.5, 0.5)
+        ends = self.signs[row] * (np.array(self.intervals[row][:2]) - self.centres[row])
+        low, high = np.sort(ends / self.scales[row])
+        low = -np.inf if self.is_floor[row] else low
+        wanted = np.clip(self.targets[self.is_target[:row].sum()], low, high)
+        return max(low, wanted - 1), min(high, wanted + 1)
 
     def weights_without_constraints(self, caller: str) -> Array:
         """The objectives' own weights, for a function that has no use for constraints."""

@@ -37,6 +37,8 @@ def target_obstacle(
         )
     moved = rows[np.abs(region.targets - problem.targets) > tol / 2]
     instead = [f"{names[row]} = {nearest[row]:.9g}" for row in moved]
+    if not problem.is_linear[moved].all():
+        return f"A target is out of range. The nearest values are {_listed(instead)}."
     if over_states:
         return f"No state has these targets. The nearest values are {_listed(instead)}."
     return (

@@ -3,20 +3,29 @@
 from .collection import ParetoObjective
 from .constraints import AtLeast, AtMost, Target
 from .costs import Cost, Fluence, OutOfBand, Roughness
+from .duration import Duration
 from .expectation import Maximize, Minimize
+from .functional import Functional
 from .gate import TargetGate
+from .running import Average, Peak
+from .sensitivity import Sensitivity
 from .state import TargetState
 
 __all__ = [
     "AtLeast",
     "AtMost",
+    "Average",
     "Cost",
+    "Duration",
     "Fluence",
+    "Functional",
     "Maximize",
     "Minimize",
     "OutOfBand",
     "ParetoObjective",
+    "Peak",
     "Roughness",
+    "Sensitivity",
     "Target",
     "TargetGate",
     "TargetState",

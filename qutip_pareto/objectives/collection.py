@@ -2,7 +2,7 @@
 
 import copy
 import inspect
-from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias, Union
 
@@ -12,13 +12,12 @@ from qutip import Qobj, QobjEvo
 
 from ..core.arrays import Array, dagger, frozen, traceless, traces
 from ..core.checks import ROUNDING, as_mapping, real_array
-from ..core.coefficients import Args
 from ..core.display import Summarized, Summary
 from ..core.operators import SMALL, hermitian_matrix, require_space
 from ..core.state import State, read_state
 from .expectation import Expectations, Maximize
-from .objective import Interval, Objective
-from .readouts import Pulse, PulseReadout, Readouts, Setting
+from .objective import Call, Interval, Objective, Scene
+from .readouts import Readouts, Setting
 from .saved import (
     is_saved_whole,
     key_content,
@@ -71,13 +70,15 @@ class ParetoObjective(Summarized):
         return collection._observables()
 
     def _read(self, objectives: Objectives, argument: str) -> None:
-        entries = _entries(objectives, argument)
+        self._keep(_entries(objectives, argument), None)
+
+    def _keep(self, entries: list[tuple[Hashable, str, str, Any]], dims: Any) -> None:
         self._keys, self._labels, self._names, ops = zip(*entries, strict=True)
         self._items = tuple(map(_own_copy, ops, self._names))
         self._is_operator = frozen([isinstance(item, Qobj) for item in self._items])
         self._senses = frozen([item._sense for item in self._items])
         self._sides = frozen([item._side for item in self._items])
-        self._dims: Any = None
+        self._dims = dims
         for item, name in zip(self._items, self._names, strict=True):
             if isinstance(item, Qobj):
                 self._require_space(item._dims, name)
@@ -90,7 +91,7 @@ class ParetoObjective(Summarized):
             if not isinstance(item, Qobj) or item.member:
                 raise ValueError(
                     f"{name} is a gate, a cost or meant for one member of an ensemble, and only "
-                    "observables of one system serve here. Leave it out."
+                    "final values of observables of one system serve here. Leave it out."
                 )
         return self
 
@@ -255,32 +256,32 @@ class ParetoObjective(Summarized):
         full[self._senses != 0] = given
         return full
 
-    def _with_args(self, args: Args) -> "ParetoObjective":
-        twin = copy.copy(self)
-        twin._items = tuple(item._with_args(args) for item in self)
+    def _with_items(self, items: Iterable[Objective]) -> "ParetoObjective":
+        """With its labels on other objectives. Any further one is the call's ``cost``."""
+        twin, items = copy.copy(self), list(items)
+        for cached in ("_operators", "_levels"):
+            vars(twin).pop(cached, None)
+        names = [*zip(self._keys, self._labels, self._names, strict=True), (None, "cost", "cost")]
+        twin._keep([(*name, item) for name, item in zip(names, items, strict=False)], self._dims)
         return twin
 
-    def _intervals(
-        self, lossy: bool, typical: Callable[[], Sequence[Pulse]]
-    ) -> dict[int, Interval]:
-        """Those of the objectives that have a bound of their own."""
-        found = {k: item._interval(lossy, typical) for k, item in enumerate(self)}
-        return {k: interval for k, interval in found.items() if interval is not None}
+    def _are_linear(self, lossy: bool) -> Array:
+        return np.array([item._is_linear(lossy) for item in self])
 
-    def _readouts(self, state: State, lossy: bool, own: Collection[int]) -> Readouts:
-        """Those in ``own`` have their own readout. The operators that are left share one."""
-        setting, shared = Setting(state, lossy), [k for k in range(len(self)) if k not in own]
-        readouts = Readouts(setting, [], {})
-        if shared:
-            small = len(state.basis) <= SMALL
+    def _intervals(self, scene: Scene) -> dict[int, Interval]:
+        """Those of the objectives that have bounds of their own."""
+        own = np.flatnonzero(~self._are_linear(scene.setting.lossy)).tolist()
+        return {k: self._items[k]._interval(scene) for k in own}
+
+    def _readouts(self, setting: Setting) -> Readouts:
+        """The operators share one, and any other objective has its own."""
+        linear, readouts = self._are_linear(setting.lossy), Readouts(setting, [], {})
+        if (shared := np.flatnonzero(linear)).size:
+            small = len(setting.state.basis) <= SMALL
             stack = self._operators[shared] if small else [self._items[k]._matrix() for k in shared]
-            readouts.of_final.append((np.array(shared), Expectations(stack, setting)))
-        for k in own:
-            readout = self._items[k]._readout(setting)
-            if isinstance(readout, PulseReadout):
-                readouts.of_pulse[k] = readout
-            else:
-                readouts.of_final.append((np.array([k]), readout))
+            readouts.of_final.append((shared, Expectations(stack, setting)))
+        for k in np.flatnonzero(~linear).tolist():
+            readouts = readouts.plus(k, self._items[k]._readout(setting))
         return readouts
 
     def _content(self, times: Array | None) -> list[dict[str, Any]]:
@@ -317,12 +318,23 @@ class ParetoObjective(Summarized):
         return Summary("ParetoObjective", [], ("objective", "goal", "weight"), rows)
 
 
-def read_objectives(objectives: Objectives, dims: Any, owner: str) -> ParetoObjective:
-    """The objectives, checked against the space that ``owner`` acts on."""
-    for _, _, name, op in _entries(objectives, "objectives"):
+def listed_objectives(objectives: Objectives) -> list[Objective]:
+    """Those that are more than a plain operator, before any check of their spaces."""
+    return [op for *_, op in _entries(objectives, "objectives") if isinstance(op, Objective)]
+
+
+def read_objectives(
+    objectives: Objectives, dims: Any, owner: str, call: Call | None = None
+) -> ParetoObjective:
+    """The objectives, fitted to a call and checked against the space that ``owner`` acts on."""
+    entries = _entries(objectives, "objectives")
+    if call is not None:
+        entries = [(*names, _own_copy(op, names[-1])._in_call(call)) for *names, op in entries]  # type: ignore[misc]
+    for _, _, name, op in entries:
         if isinstance(op, Qobj) and op.isoper:
             require_space(op, name, dims, owner)
-    collection = ParetoObjective(objectives)
+    collection = ParetoObjective.__new__(ParetoObjective)
+    collection._keep(entries, None)
     collection._require_space(dims, owner)
     collection._dims = dims
     return collection

@@ -4,20 +4,17 @@ from qutip import Qobj
 
 from ..core.checks import real_number
 from .expectation import Expectation
+from .objective import Objective
 
 
 class Constraint(Expectation):
     """An objective that holds on every point of a front."""
 
-    _sense = 0
     _SAVED = ("value",)
 
-    def __init__(self, op: Qobj, value: float, *, member: int | None = None) -> None:
+    def __init__(self, op: Qobj | Objective, value: float, *, member: int | None = None) -> None:
         super().__init__(op, member)
         self.value = real_number(value, "value")
-
-    def _goal(self) -> str:
-        return f"{('=', '>=', '<=')[self._side]} {self.value:.6g}"
 
 
 class Target(Constraint):
@@ -25,10 +22,11 @@ class Target(Constraint):
 
     Parameters
     ----------
-    op : Qobj
-        A Hermitian operator.
+    op : Qobj or objective
+        A Hermitian operator, or another objective such as :class:`TargetGate`, :class:`Peak` or
+        :class:`Fluence`, whose value is meant.
     value : float
-        The expectation value to reach.
+        The value to reach.
     member : int, optional
         As for :class:`Maximize`.
     """

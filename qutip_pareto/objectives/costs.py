@@ -1,7 +1,6 @@
 """Costs of a pulse. Each serves as ``cost=``, and as an objective that is minimised."""
 
-import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +10,8 @@ from ..core.arrays import Array
 from ..core.checks import real_array, real_number, slot_edges
 from ..core.coefficients import Args, CoefficientLike, slot_values
 from ..optimize.slots import SlotMatrix
-from .objective import Interval, Objective
+from .duration import frees_duration
+from .objective import Call, Interval, Objective, Scene
 from .readouts import Pulse, PulseReadout, Readout, Setting
 
 
@@ -36,11 +36,13 @@ class Cost(Objective):
 
     _sense = -1
     _NEEDS_STATE = False
+    # The power of the duration that it goes with, as the slots stretch.
+    _POWER: int | None = 0
 
     def __init__(self, function: Callable[[Array], tuple[float, Array]], weight: float = 1) -> None:
         if not callable(function):
             raise TypeError(
-                "cost must be a Fluence, Roughness or OutOfBand, or a function that returns a "
+                "cost must be an objective such as Fluence(), or a function that returns a "
                 f"value and its gradient, but is a {type(function).__name__}."
             )
         self.function = function
@@ -68,10 +70,11 @@ class Cost(Objective):
     def _goal(self) -> str:
         return "minimize"
 
-    def _interval(self, lossy: bool, typical: Callable[[], Sequence[Pulse]]) -> Interval:
+    def _interval(self, scene: Scene) -> Interval:
         """A cost has no range, so its unit is its value for a typical pulse."""
-        sizes = [abs(self._evaluate(*pulse)[0]) for pulse in typical()]
-        return Interval(0.0, next(filter(None, sizes), 1.0))
+        readout = CostReadout(self)
+        sizes = [abs(readout.value_and_gradient(pulse)[0]) for pulse in scene.typical_pulses()]
+        return Interval(0.0, np.inf, next(filter(None, sizes), 1.0))
 
     def _readout(self, setting: Setting) -> Readout:
         return CostReadout(self)
@@ -93,10 +96,34 @@ class CostReadout(PulseReadout):
         self.has_curvature = "_hessian" in vars(own)
 
     def value_and_gradient(self, pulse: Pulse) -> tuple[float, Array]:
-        return self._cost._evaluate(*pulse)
+        value, gradient = self._cost._evaluate(pulse.controls, pulse.grid)
+        if pulse.stretch is None:
+            return value, gradient
+        power, slots = self._power, gradient.shape[1]
+        factor = pulse.stretch**power
+        by_stretch = np.full(slots, power * value / pulse.stretch / slots)
+        return factor * value, factor * np.vstack([gradient, by_stretch])
 
     def hessian(self, pulse: Pulse) -> list[SlotMatrix]:
-        return self._cost._hessian(len(pulse.controls), pulse.edges)  # type: ignore[attr-defined]
+        controls = len(pulse.controls)
+        terms = self._cost._hessian(controls, pulse.grid)  # type: ignore[attr-defined]
+        if pulse.stretch is None:
+            return terms
+        power, gradient = self._power, self.value_and_gradient(pulse)[1].T
+        border = np.zeros((len(gradient), controls + 1, controls + 1))
+        border[:, -1] = border[:, :, -1] = power * gradient / pulse.stretch
+        border[:, -1, -1] = (power - 1) * gradient[:, -1] / pulse.stretch
+        widen, factor = np.eye(controls, controls + 1), pulse.stretch**power
+        return [SlotMatrix(border), *(term.times(factor).transformed(widen) for term in terms)]
+
+    @property
+    def _power(self) -> int:
+        if self._cost._POWER is None:
+            raise ValueError(
+                f"{type(self._cost).__name__} cannot go with Duration: it jumps whenever the "
+                "stretch moves a Fourier mode out of the band. Use Slew, Roughness or a basis."
+            )
+        return self._cost._POWER
 
 
 def _unsaved(controls: Array) -> tuple[float, Array]:
@@ -119,7 +146,7 @@ class Fluence(Cost):
     3.0
     """
 
-    _HAS_NO_TIES = True
+    _HAS_NO_TIES, _POWER = True, 1
     _args: Args = None
 
     def __init__(self, envelope: CoefficientLike | None = None, weight: float = 1) -> None:
@@ -147,9 +174,11 @@ class Fluence(Cost):
         envelope = 1 if self.envelope is None else self.envelope
         return slot_values(envelope, edges, "envelope", args=self._args)
 
-    def _with_args(self, args: Args) -> Self:
-        twin = copy.copy(self)
-        twin._args, twin._sampled = args or self._args, None
+    def _in_call(self, call: Call) -> Self:
+        twin = self._with(_args=call.args or self._args, _sampled=None)
+        if twin._holds_functions and frees_duration(call.objectives):
+            # The envelope stretches with the slots, so its samples are what a result must keep.
+            twin.envelope = twin._shape(call.grid)
         return twin
 
     def _content(self, times: Array | None) -> dict[str, Any]:
@@ -170,6 +199,8 @@ class Roughness(Cost):
     ----------
     weight : float, default: 1
     """
+
+    _POWER = -1
 
     def __init__(self, weight: float = 1) -> None:
         self._weigh(weight)
@@ -197,6 +228,7 @@ class OutOfBand(Cost):
     """
 
     _SAVED = ("weight", "low", "high")
+    _POWER = None
 
     def __init__(self, low: float, high: float, weight: float = 1) -> None:
         self.low, self.high = real_number(low, "low"), real_number(high, "high")

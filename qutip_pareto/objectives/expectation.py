@@ -1,16 +1,18 @@
 """Expectation values as objectives. Each is a ``Qobj``, so it also serves in ``e_ops``."""
 
-from collections.abc import Callable, Sequence
+import inspect
 from typing import Any, Self
 
 import numpy as np
 from qutip import Qobj
 from scipy import sparse
 
-from ..core.arrays import Array, dense, real_rows, traceless, traceless_operator, traces
-from ..core.operators import hermitian_matrix, require_space
-from .objective import Interval, Objective
-from .readouts import FinalReadout, Pulse, Readout, Setting
+from ..core.arrays import Array, dense, flat_real, real_rows, traceless, traceless_operator, traces
+from ..core.operators import hermitian_matrix, require_space, spectral_range
+from ..core.truncation import resized
+from .objective import Call, Interval, Objective, Scene, plain_goal
+from .readouts import FinalReadout, Readout, Setting
+from .wrapped import Wrapped
 
 
 class Expectations(FinalReadout):
@@ -32,37 +34,78 @@ class Expectations(FinalReadout):
 
     def values(self, final: Array) -> Array:
         if isinstance(self._parts, list):
-            return real_rows(self.costates(final)) @ real_rows(final[None])[0] / 2
-        density = final if self._lossy else (self._populations * final).T @ final.conj()
-        return real_rows(self._parts) @ real_rows(density[None])[0]
+            return (flat_real(self.costates(final)) @ flat_real(final)[..., None])[..., 0] / 2
+        if not self._lossy:
+            final = (self._populations * final).swapaxes(-1, -2) @ final.conj()
+        return flat_real(final) @ real_rows(self._parts).T
 
     def costates(self, final: Array) -> Array:
         if self._lossy:
-            return self._parts.reshape(len(self._parts), 1, -1)
-        kets = (2 * self._populations * final).T
-        if isinstance(self._parts, list):
-            return np.array([(part @ kets).T for part in self._parts])
-        return (self._parts @ kets).swapaxes(1, 2)
+            rows = self._parts.reshape(len(self._parts), 1, -1)
+            return np.broadcast_to(rows, (*final.shape[:-2], *rows.shape))
+        return self._applied(2 * self._populations * final).swapaxes(-2, -3)
 
     def curvature(self, final: Array, weights: Array, changes: Array) -> Array:
-        total = sum(weight * part for weight, part in zip(weights, self._parts, strict=True))
-        moved = changes.reshape(-1, changes.shape[-1]) @ total.T  # type: ignore[union-attr]
-        return 2 * self._populations * moved.reshape(changes.shape)
+        totals = np.tensordot(weights, [*map(dense, self._parts)], 1)
+        rows = changes.reshape(*changes.shape[:-3], -1, changes.shape[-1])
+        moved = (rows @ totals.swapaxes(-1, -2)).reshape(*totals.shape[:-2], *changes.shape[-3:])
+        return 2 * self._populations * moved
+
+    def _applied(self, kets: Array) -> Array:
+        """Shape (..., operators, entries)."""
+        columns = kets.reshape(-1, kets.shape[-1]).T
+        if isinstance(self._parts, list):
+            moved = np.vstack([part @ columns for part in self._parts])
+        else:
+            moved = self._parts.reshape(-1, len(columns)) @ columns
+        return moved.T.reshape(*kets.shape[:-1], len(self._parts), -1)
 
 
 class Expectation(Qobj, Objective):
     """A Hermitian operator, together with what is wanted of its expectation value."""
 
-    def __init__(self, op: Qobj, member: int | None) -> None:
+    _sense = 0
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
+        """What is no operator's expectation value is no Qobj either, and has a class of its own."""
+        first = arguments[0] if arguments else keywords.get("op", keywords.get("rho"))
+        if cls._is_no_operator(first, keywords):
+            given = inspect.signature(cls.__init__).bind(None, *arguments, **keywords).arguments
+            del given["self"]
+            return cls._stand_in(given)
+        return super().__new__(cls)
+
+    @classmethod
+    def _is_no_operator(cls, first: Any, keywords: dict[str, Any]) -> bool:
+        return isinstance(first, Objective) and not first._is_linear(False)
+
+    @classmethod
+    def _stand_in(cls, arguments: dict[str, Any]) -> Objective:
+        return Wrapped(sense=cls._sense, side=cls._side, **arguments)
+
+    def __init__(self, op: Any, member: int | None) -> None:
         hermitian_matrix(op, f"op of {type(self).__name__}", keep_sparse=True)
         super().__init__(op, isherm=True)
+        if isinstance(op, Objective):
+            member, self._IS_TRANSFER = op.member if member is None else member, op._IS_TRANSFER
         self._assign(member)
 
     def _require_space(self, dims: Any, name: str, owner: str) -> None:
         require_space(self, name, dims, owner)
 
-    def _interval(self, lossy: bool, typical: Callable[[], Sequence[Pulse]]) -> Interval | None:
-        return None
+    def _is_linear(self, lossy: bool) -> bool:
+        return True
+
+    def _interval(self, scene: Scene) -> Interval:
+        low, high = spectral_range(self._matrix())
+        return Interval(low, high, high - low)
+
+    def _in_call(self, call: Call) -> Self:
+        fitted = self if call.dims is None else resized(self, call.dims)
+        return self if fitted is self else self._with(_data=fitted.data, _dims=fitted._dims)
+
+    def _goal(self) -> str:
+        return plain_goal(self)
 
     def _readout(self, setting: Setting) -> Readout:
         return Expectations([self._matrix()], setting)
@@ -103,12 +146,11 @@ class Expectation(Qobj, Objective):
 class Weighted(Expectation):
     """An objective that is optimised, and traded against others."""
 
-    def __init__(self, op: Qobj, weight: float = 1, *, member: int | None = None) -> None:
+    def __init__(
+        self, op: Qobj | Objective, weight: float = 1, *, member: int | None = None
+    ) -> None:
         super().__init__(op, member)
         self._weigh(weight)
-
-    def _goal(self) -> str:
-        return "maximize" if self._sense > 0 else "minimize"
 
 
 class Maximize(Weighted):
@@ -116,8 +158,8 @@ class Maximize(Weighted):
 
     Parameters
     ----------
-    op : Qobj
-        A Hermitian operator.
+    op : Qobj or objective
+        A Hermitian operator, or another objective such as :class:`Average`, whose value is meant.
     weight : float, default: 1
         Its factor in the sum that :func:`motcsolve` optimises.
     member : int, optional
@@ -138,8 +180,8 @@ class Minimize(Weighted):
 
     Parameters
     ----------
-    op : Qobj
-        A Hermitian operator.
+    op : Qobj or objective
+        As for :class:`Maximize`.
     weight : float, default: 1
         The factor of −⟨op⟩ in the sum that :func:`motcsolve` optimises.
     member : int, optional

@@ -1,76 +1,147 @@
 """A gate as an objective."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Self
 
 import numpy as np
 from qutip import Qobj
 
-from ..core.arrays import Array, real_rows
+from ..core.arrays import Array, dagger
 from ..core.checks import whole_number
-from ..core.operators import operator_dims, require_subsystems, unitary_matrix
-from .objective import Interval, Objective
-from .readouts import FinalReadout, Inputs, Pulse, Readout, Residual, Setting, complex_rows
+from ..core.commuting import clashes, shared_eigenvectors
+from ..core.operators import (
+    finite_matrix,
+    hermitian_matrix,
+    operator_dims,
+    require_space,
+    require_subsystems,
+    unitary_matrix,
+)
+from ..core.truncation import resized
+from .fidelities import ChannelFidelity, GateFidelity, Transfer
+from .objective import Call, Interval, Objective, Scene
+from .readouts import Readout, Setting
+
+NO_PHASE_UNDER_LOSS = (
+    "keep_phase=True has no meaning under loss, since a density matrix has no global phase. Leave "
+    "it out, or add a level that serves as the reference."
+)
 
 
 class TargetGate(Objective):
-    """Make a gate, up to a global phase.
+    r"""Make a gate G.
 
-    Its value is the process fidelity on the d levels of the subspace, ``|Tr(G† P U P)|²/d²`` for
-    a closed system. Leakage lowers it, and is also reported as ``result.leakage``. Beside other
-    objectives, it is traded against them as a :class:`Maximize` is.
+    Its value is the process fidelity on the d states of the subspace. For a closed system with
+    the projector P onto them, that is :math:`|\mathrm{Tr}(G^\dagger P U P)|^2 / d^2`. Leakage
+    lowers it, and is also reported as ``result.leakage``. Beside other objectives, it is traded
+    against them as a :class:`Maximize` is.
 
     Parameters
     ----------
     U : Qobj
         The gate, on the whole space or on the subspace.
-    subspace : list of int, optional
-        The levels that it acts on, by their flat index. The default is all.
+    subspace : list of int or of Qobj, optional
+        The levels that it acts on, by their flat index, or orthonormal kets such as dressed
+        states. The default is all levels.
     weight : float, default: 1
+        Its factor in a weighted sum.
     member : int, optional
         As for :class:`Maximize`.
+    up_to : list of Qobj, optional
+        Commuting Hermitian generators K of the size of ``U``. Any gate
+        :math:`\exp(-i \sum_j \theta_j K_j)\, G` will then do, and ``result.angles`` has the best
+        θ. Each member of an ensemble has its own.
+    keep_phase : bool, default: False
+        Count the global phase. The value is then :math:`\mathrm{Re\,Tr}(G^\dagger P U P) / d`.
+
+    See Also
+    --------
+    Sensitivity : makes the gate robust.
+    Peak : limits the leakage on the way.
     """
 
     _sense = 1
-    _NEEDS_STATE, _ALL_OR_NOTHING = False, True
-    _SAVED = ("weight", "subspace")
+    _NEEDS_STATE, _ALL_OR_NOTHING, _IS_FIDELITY = False, True, True
+    _SAVED = ("weight", "subspace", "up_to", "keep_phase")
     # U as it was given, if it was then cut down to the subspace.
     _whole: Qobj | None = None
+    up_to: tuple[Qobj, ...] | None = None
+    keep_phase = False
 
     def __init__(
         self,
         U: Qobj,
-        subspace: Sequence[int] | None = None,
+        subspace: Sequence[int] | Sequence[Qobj] | None = None,
         weight: float = 1,
         *,
         member: int | None = None,
+        up_to: Sequence[Qobj] | Qobj | None = None,
+        keep_phase: bool = False,
     ) -> None:
         self._weigh(weight)
         self._assign(member)
-        self.subspace = None
+        self.subspace, self.keep_phase = _read_subspace(subspace), bool(keep_phase)
         if isinstance(U, Qobj) and U.issuper:
             U = Qobj(unitary_matrix(U, "U of TargetGate"), dims=operator_dims(U))
-        if subspace is not None:
-            if not np.iterable(subspace):
-                raise TypeError(f"subspace must list levels, such as [0, 1], but is {subspace!r}.")
-            levels = tuple(whole_number(level, "each level of subspace", 0) for level in subspace)
-            size = np.shape(U.full() if isinstance(U, Qobj) else U)[:1]
-            if len(set(levels)) != len(levels) or len(levels) < 2:
-                raise ValueError(f"subspace must list two or more different levels, not {levels}.")
-            if size and size[0] > max(len(levels), *levels):
-                self._whole = Qobj(U)
-                U = Qobj(U).full()[np.ix_(levels, levels)]
-            self.subspace = levels
-        self.U = Qobj(unitary_matrix(U, "U of TargetGate"), dims=operator_dims(U))
+        if (part := self._cut(U)) is not U:
+            self._whole = Qobj(U)
+        self.U = Qobj(unitary_matrix(part, "U of TargetGate"), dims=operator_dims(part))
         if self.subspace is not None and len(self.subspace) != self.U.shape[0]:
             raise ValueError(
                 f"subspace lists {len(self.subspace)} levels, but U acts on {self.U.shape[0]}."
             )
+        listed = [up_to] if isinstance(up_to, Qobj) else list(() if up_to is None else up_to)
+        self.up_to = tuple(map(self._generator, listed)) or None
+        if self.up_to and clashes(np.array([op.full() for op in self.up_to])).any():
+            raise ValueError(
+                "The generators in up_to must commute. For a gate up to any local rotations, "
+                "write its invariants as a Functional."
+            )
+
+    def _cut(self, op: Any) -> Any:
+        """An operator on the whole space, as one on the subspace."""
+        shape = op.shape if isinstance(op, Qobj) else np.shape(op)
+        if self.subspace is None or len(shape) != 2 or shape[0] <= len(self.subspace):
+            return op
+        if shape != (shape[0],) * 2 or not self._fits(shape[0]):
+            return op
+        kets = self._kets(shape[0])
+        return dagger(kets) @ Qobj(op).full() @ kets
+
+    def _generator(self, op: Qobj) -> Qobj:
+        generator = Qobj(self._cut(hermitian_matrix(op, "each generator of up_to")))
+        if generator.shape != self.U.shape:
+            raise ValueError(
+                f"up_to has a generator on {op.shape[0]} levels, but U acts on {self.U.shape[0]}. "
+                "Write both on the subspace."
+            )
+        return generator
+
+    @property
+    def _is_dressed(self) -> bool:
+        return self.subspace is not None and isinstance(self.subspace[0], Qobj)
+
+    def _fits(self, size: int) -> bool:
+        return self.subspace[0].shape[0] == size if self._is_dressed else max(self.subspace) < size
+
+    def _kets(self, size: int) -> Array:
+        if self._is_dressed:
+            left, _, right = np.linalg.svd(np.hstack([k.full() for k in self.subspace]), False)
+            return left @ right
+        return (np.arange(size)[:, None] == (self.subspace or range(size))).astype(float)
 
     def _columns(self, size: int) -> tuple[Array, Array]:
         """The subspace's vectors, and where the gate takes them."""
-        inputs = np.eye(size)[:, self.subspace or slice(None)]
-        return inputs, inputs @ self.U.full()
+        return self._kets(size), self._kets(size) @ self.U.full()
+
+    def _transfer(self, size: int) -> Transfer:
+        (kets, images), levels = self._columns(size), np.empty((0, self.U.shape[0]))
+        if self.up_to:
+            generators = np.array([op.full() for op in self.up_to])
+            axes = shared_eigenvectors(generators)
+            levels = np.einsum("ai,jab,bi->ji", axes.conj(), generators, axes).real
+            kets, images = kets @ dagger(self.U.full()) @ axes, kets @ axes
+        return Transfer(kets.T + 0j, images.T + 0j, levels, self.keep_phase)
 
     def _require_space(self, dims: Any, name: str, owner: str) -> None:
         size = dims.shape[0]
@@ -79,94 +150,55 @@ class TargetGate(Objective):
                 f"{name} is a gate on {self.U.shape[0]} levels, but {owner} has {size}. "
                 "List its levels with subspace=."
             )
-        if self._whole is not None or self.U.shape[0] == size:
+        if self._is_dressed:
+            require_space(self.subspace[0], f"the subspace of {name}", dims, owner)
+        elif self._whole is not None or self.U.shape[0] == size:
             require_subsystems(self.U if self._whole is None else self._whole, name, dims, owner)
-        if self.subspace is not None and max(self.subspace) >= size:
+        if self.subspace is not None and not self._fits(size):
             raise ValueError(
                 f"{name} has the subspace {self.subspace}, but {owner} has {size} levels."
             )
 
+    def _in_call(self, call: Call) -> Self:
+        if call.dims is None or not self._is_dressed:
+            return self
+        return self._with(subspace=tuple(resized(ket, call.dims) for ket in self.subspace))
+
     def _goal(self) -> str:
         return "make gate"
 
-    def _interval(self, lossy: bool, typical: Callable[[], Sequence[Pulse]]) -> Interval:
-        return Interval(1.0, 1.0)
+    def _interval(self, scene: Scene) -> Interval:
+        return Interval(-1.0, 1.0, 2.0) if self.keep_phase else Interval(0.0, 1.0, 1.0)
 
     def _readout(self, setting: Setting) -> Readout:
-        kets, images = (part.T + 0j for part in self._columns(len(setting.state.basis)))
-        return (_ChannelFidelity if setting.lossy else _GateFidelity)(kets, images)
+        if setting.lossy and self.keep_phase:
+            raise ValueError(NO_PHASE_UNDER_LOSS)
+        transfer = self._transfer(len(setting.state.basis))
+        return ChannelFidelity(transfer) if setting.lossy else GateFidelity(transfer)
 
     def _content(self, times: Array | None) -> dict[str, Any]:
         return super()._content(times) | {"op": self.U}
 
 
-class _GateFidelity(FinalReadout):
-    """|Σ ⟨image|U|ket⟩|² / d²."""
-
-    has_curvature = True
-
-    def __init__(self, kets: Array, images: Array) -> None:
-        self.inputs, self._images = Inputs(kets), images / len(kets)
-
-    def values(self, final: Array) -> Array:
-        return np.abs([np.vdot(self._images, final)]) ** 2
-
-    def costates(self, final: Array) -> Array:
-        return 2 * np.vdot(self._images, final) * self._images[None]
-
-    def curvature(self, final: Array, weights: Array, changes: Array) -> Array:
-        overlaps = changes.reshape(len(changes), -1) @ self._images.ravel().conj()
-        return 2 * weights[0] * overlaps[:, None, None] * self._images
-
-    def residual(self, weight: float) -> Residual:
-        return _Rejection(self.inputs, self._images, weight)
-
-    def remarks(self, final: Array) -> dict[str, float | Array]:
-        kets = self.inputs.vectors
-        return {
-            "leakage": float(np.linalg.norm(final - final @ kets.conj().T @ kets) ** 2) / len(kets)
-        }
-
-
-class _Rejection(Residual):
-    """The part of the final vectors that is no multiple of the images."""
-
-    def __init__(self, inputs: Inputs, images: Array, weight: float) -> None:
-        self.inputs, self._root = inputs, np.sqrt(weight / len(images))
-        self._unit = images.ravel() / np.linalg.norm(images)
-
-    def linear(self, stack: Array) -> Array:
-        return real_rows(self._rejected(stack.reshape(len(stack), -1)))
-
-    def adjoint(self, multipliers: Array) -> Array:
-        return self._rejected(complex_rows(multipliers)).reshape(-1, *self.inputs.vectors.shape)
-
-    def _rejected(self, rows: Array) -> Array:
-        return self._root * (rows - np.outer(rows @ self._unit.conj(), self._unit))
-
-
-class _ChannelFidelity(FinalReadout):
-    """The same under loss, from the images of an orthonormal basis of the subspace's matrices."""
-
-    is_linear = True
-
-    def __init__(self, kets: Array, images: Array) -> None:
-        self.inputs, self._levels = Inputs(_hermitian_basis(kets)), len(kets)
-        self._costates = _hermitian_basis(images)[None] / len(kets) ** 2
-        self._outside = (np.eye(kets.shape[1]) - kets.T @ kets.conj()).ravel()
-
-    def values(self, final: Array) -> Array:
-        return real_rows(self._costates) @ real_rows(final[None])[0]
-
-    def costates(self, final: Array) -> Array:
-        return self._costates
-
-    def remarks(self, final: Array) -> dict[str, float | Array]:
-        mixture = final[:: self._levels + 1].mean(axis=0)
-        return {"leakage": float(np.vdot(self._outside, mixture).real)}
-
-
-def _hermitian_basis(kets: Array) -> Array:
-    """Flattened mixtures of |i⟩⟨j| and |j⟩⟨i|, which for i = j are the projectors."""
-    units = np.kron(kets, kets.conj()).reshape(len(kets), len(kets), -1)
-    return ((0.5 + 0.5j) * units + (0.5 - 0.5j) * units.swapaxes(0, 1)).reshape(len(kets) ** 2, -1)
+def _read_subspace(subspace: Any) -> Any:
+    """A tuple of levels or of kets, or None."""
+    if subspace is None:
+        return None
+    if isinstance(subspace, Qobj) or not np.iterable(subspace):
+        raise TypeError(
+            f"subspace must list levels, such as [0, 1], or kets, but is {subspace!r:.60}."
+        )
+    entries = tuple(subspace)
+    if not any(isinstance(entry, Qobj) for entry in entries):
+        levels = tuple(whole_number(level, "each level of subspace", 0) for level in entries)
+        if len(set(levels)) != len(levels) or len(levels) < 2:
+            raise ValueError(f"subspace must list two or more different levels, not {levels}.")
+        return levels
+    if not all(isinstance(e, Qobj) and e.isket and e.dims == entries[0].dims for e in entries):
+        raise TypeError("subspace must list either levels, or kets of one space.")
+    kets = np.hstack([finite_matrix(ket, "each ket of subspace") for ket in entries])
+    if len(entries) < 2 or np.abs(dagger(kets) @ kets - np.eye(len(entries))).max() > 1e-6:
+        raise ValueError(
+            "subspace must list two or more orthonormal kets, such as those of H0.eigenstates()."
+        )
+    return tuple(ket.copy() for ket in entries)

@@ -1,5 +1,6 @@
 """The protocol of an objective: what the solvers need to know of anything that is wanted."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
@@ -13,10 +14,28 @@ from .readouts import Pulse, Readout, Setting
 
 
 class Interval(NamedTuple):
-    """The best value that an objective can have, and the width of its range."""
+    """Bounds on an objective's value, which may be infinite, and the width that is its unit."""
 
-    best: float
+    low: float
+    high: float
     width: float
+
+
+class Scene(NamedTuple):
+    """What an objective's interval may depend on. The durations are the least and the greatest."""
+
+    setting: Setting
+    durations: tuple[float, float]
+    typical_pulses: Callable[[], Sequence[Pulse]]
+
+
+class Call(NamedTuple):
+    """What an objective learns of the call that it is part of. ``dims`` is None if all agree."""
+
+    args: Args
+    grid: Array
+    objectives: Sequence["Objective"]
+    dims: Dimensions | None = None
 
 
 class Objective(ABC):
@@ -26,15 +45,18 @@ class Objective(ABC):
     """
 
     # For a constraint: +1 if more is allowed, −1 if less is.
-    _side: ClassVar[int] = 0
+    _side = 0
     # The attributes that its constructor takes back by name, when a file is loaded.
     _SAVED: ClassVar[tuple[str, ...]] = ("weight",)
     # Whether it is read from the evolution of rho0.
-    _NEEDS_STATE: ClassVar[bool] = True
+    _NEEDS_STATE = True
     # Whether one closed system, asked for this alone, fails unless it reaches the limit.
-    _ALL_OR_NOTHING: ClassVar[bool] = False
+    _ALL_OR_NOTHING = False
     # Whether no two neighbouring pulses tie at its optimum, so that nothing can come after it.
-    _HAS_NO_TIES: ClassVar[bool] = False
+    _HAS_NO_TIES = False
+    # Whether it is about a target state, and whether its best value is a fidelity of one.
+    _IS_TRANSFER = False
+    _IS_FIDELITY = False
     member: int | None = None
     weight: float
     value: float
@@ -49,19 +71,38 @@ class Objective(ABC):
         """What is wanted, in a word or two."""
 
     @abstractmethod
-    def _interval(self, lossy: bool, typical: Callable[[], Sequence[Pulse]]) -> Interval | None:
-        """Its bound and its scale. None for an operator, whose spectrum gives the exact limit."""
+    def _interval(self, scene: Scene) -> Interval:
+        """Its bounds and its unit."""
 
     @abstractmethod
     def _readout(self, setting: Setting) -> Readout:
         """How its value and derivatives follow from the evolution of one system."""
 
+    def _is_linear(self, lossy: bool) -> bool:
+        """Whether it is an operator's final value. Its spectrum then gives the exact limit."""
+        return False
+
+    @property
+    def _quantity(self) -> "Objective":
+        """Itself or, for a goal such as ``AtLeast(gate, 0.99)``, the objective within."""
+        return self
+
+    @property
+    def _direction(self) -> int:
+        """+1 if its scaled value rises with its value, and −1 if it falls."""
+        return self._sense or self._side or self._quantity._sense or 1
+
     def _require_space(self, dims: Dimensions, name: str, owner: str) -> None:  # noqa: B027
         """Refuse a space that this does not fit."""
 
-    def _with_args(self, args: Args) -> Self:
-        """With QuTiP's ``args`` for its functions of time."""
+    def _in_call(self, call: Call) -> Self:
+        """Itself, or a copy that is fitted to a call."""
         return self
+
+    def _with(self, **attributes: Any) -> Self:
+        twin = copy.copy(self)
+        vars(twin).update(attributes)
+        return twin
 
     def _content(self, times: Array | None) -> dict[str, Any]:
         """For a file: the ``"op"`` that its constructor takes first, and its ``"settings"``."""
@@ -91,3 +132,10 @@ class Objective(ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._goal()}>"
+
+
+def plain_goal(item: Objective) -> str:
+    """In words or signs, for one that is simply raised, lowered or held."""
+    if item._sense:
+        return "maximize" if item._sense > 0 else "minimize"
+    return f"{('=', '>=', '<=')[item._side]} {item.value:.9g}"

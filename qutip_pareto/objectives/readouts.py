@@ -1,12 +1,15 @@
 """What an objective reads from an evolution, in arrays.
 
 Vectors are rows. They are kets in a closed system, and under loss Hermitian matrices, flattened.
+``final`` has the shape (..., vectors, entries), whose first axes are those of the members of an
+ensemble. A *stack* of changes or multipliers has one more axis after those.
 """
 
+import copy
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -16,10 +19,38 @@ from ..optimize.slots import SlotMatrix
 
 
 class Pulse(NamedTuple):
-    """The value of each control in each slot, and the slots' edges."""
+    """The value of each control in each slot of a ``grid``.
+
+    Where the duration is free, the grid has a ``stretch``. Derivatives then have a last row for
+    it, as if each slot had its own.
+    """
 
     controls: Array
-    edges: Array
+    grid: Array
+    stretch: float | None = None
+
+    @property
+    def edges(self) -> Array:
+        if self.stretch is None or self.stretch == 1:
+            return self.grid
+        return self.grid[0] + self.stretch * (self.grid - self.grid[0])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """That of a gradient."""
+        return len(self.controls) + (self.stretch is not None), len(self.grid) - 1
+
+
+class Coupling(NamedTuple):
+    """A perturbation V(t), which is ``operator`` / T plus the terms of some ``controls``.
+
+    Each ket gets a second half: its derivative by δ, where H gains δ·V. A density matrix gets one
+    more entry: ∫⟨V⟩dt. T is the length of the grid or, if ``averaged``, that of the pulse.
+    """
+
+    operator: Any = None
+    controls: tuple[int, ...] = ()
+    averaged: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,18 +58,26 @@ class Inputs:
     """Vectors to propagate. Readouts that share this object share their propagation.
 
     Kets are orthonormal, and are the last columns of the unitary ``basis`` if that is given.
+    With ``at_edges``, they are read at every slot edge, and ``final`` has an axis for those.
     """
 
     vectors: Array
     basis: Array | None = None
+    coupling: Coupling | None = None
+    at_edges: bool = False
+
+    @property
+    def is_plain(self) -> bool:
+        return self.coupling is None and not self.at_edges
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """One system's initial state, and whether its vectors are density matrices."""
+    """An initial state, whether its vectors are density matrices, and which ``pair`` it begins."""
 
     state: State
     lossy: bool
+    pair: int = 0
 
     @cached_property
     def state_inputs(self) -> Inputs:
@@ -54,32 +93,48 @@ class Setting:
 
 
 class Residual(ABC):
-    """Real numbers, affine in the final vectors, whose squares sum to a distance from a bound.
+    """Real numbers whose squares sum to the distance of a value from its bound.
 
     The gradient of a value vanishes at its bound, but the Jacobian of its residual does not.
+    All that it returns has the factor ``root``.
     """
 
     inputs: Inputs
-    # If given, the vectors come as their components along the columns of this unitary.
+    root = 1.0
+    # If given, changes of the vectors come as their components along the columns of this unitary.
     axes: Array | None = None
-    offset: Array | float = 0.0
-
-    @abstractmethod
-    def linear(self, stack: Array) -> Array:
-        """The linear part, for a stack of final vectors. Shape (stack, rows)."""
-
-    @abstractmethod
-    def adjoint(self, multipliers: Array) -> Array:
-        """The adjoint of ``linear``, for a stack of multipliers."""
+    # Whether it is affine in the final vectors. If not, it implements ``curvature``.
+    is_affine = True
 
     def __call__(self, final: Array) -> Array:
-        components = final if self.axes is None else final @ self.axes.conj()
-        return self.linear(components[None])[0] - self.offset
+        """Shape (..., rows). This is for a residual that is linear."""
+        return self.linear(final, self.components(final)[..., None, :, :])[..., 0, :]
 
-    def costates(self, multipliers: Array) -> Array:
-        """The gradients of multipliers · residual by the final vectors."""
-        components = self.adjoint(multipliers)
+    @abstractmethod
+    def linear(self, final: Array, changes: Array) -> Array:
+        """The derivative along each of a stack of changes. Shape (..., stack, rows)."""
+
+    @abstractmethod
+    def adjoint(self, final: Array, multipliers: Array) -> Array:
+        """The adjoint of ``linear``, for a stack of multipliers."""
+
+    def curvature(self, final: Array, multipliers: Array, changes: Array) -> Array:
+        """How the ``costate`` changes with each of a stack of changes."""
+        raise NotImplementedError
+
+    def components(self, vectors: Array) -> Array:
+        return vectors if self.axes is None else vectors @ self.axes.conj()
+
+    def costate(self, final: Array, multipliers: Array) -> Array:
+        """The gradient of multipliers · residual by the final vectors."""
+        components = self.adjoint(final, multipliers[..., None, :])[..., 0, :, :]
         return components if self.axes is None else components @ self.axes.T
+
+    def weighted(self, weight: float) -> Self:
+        """With its sum of squares times a weight."""
+        twin = copy.copy(self)
+        twin.root = self.root * np.sqrt(weight)
+        return twin
 
 
 class FinalReadout(ABC):
@@ -91,26 +146,49 @@ class FinalReadout(ABC):
     # Whether the costates are constant and, if not, whether ``curvature`` is implemented.
     is_linear = False
     has_curvature = False
+    # Whether the kets need the phase that the traces of the terms of H give them.
+    needs_phase = False
+    # For a single value: the residual that vanishes where the value is at its best.
+    residual: Residual | None = None
 
     @abstractmethod
     def values(self, final: Array) -> Array:
-        """Shape (values,)."""
+        """Shape (..., values)."""
 
     @abstractmethod
     def costates(self, final: Array) -> Array:
-        """For each value the g with d value = Re ⟨g, d final⟩. Shape (values, *final.shape)."""
+        """For each value the g with d value = Re ⟨g, d final⟩, as a stack."""
 
     def curvature(self, final: Array, weights: Array, changes: Array) -> Array:
         """How weights · costates changes with each of a stack of changes of the final vectors."""
         raise NotImplementedError
 
-    def residual(self, weight: float) -> Residual | None:
-        """One whose squares sum to weight · (the best value − the value), if there is one."""
-        return None
-
-    def remarks(self, final: Array) -> dict[str, float | Array]:
+    def remarks(self, final: Array) -> dict[str, Array]:
         """What a result reports beside the value."""
         return {}
+
+
+class SumOfSquares(FinalReadout):
+    """The value best + sign · |residual|²."""
+
+    has_curvature = True
+    residual: Residual
+
+    def __init__(self, residual: Residual, best: float, sign: float) -> None:
+        self.residual, self.inputs, self.offsets, self._sign = residual, residual.inputs, best, sign
+
+    def values(self, final: Array) -> Array:
+        return self._sign * (self.residual(final) ** 2).sum(axis=-1, keepdims=True)
+
+    def costates(self, final: Array) -> Array:
+        return self.residual.adjoint(final, 2 * self._sign * self.residual(final)[..., None, :])
+
+    def curvature(self, final: Array, weights: Array, changes: Array) -> Array:
+        residual = self.residual
+        bent = residual.adjoint(final, residual.linear(final, changes))
+        if not residual.is_affine:
+            bent = bent + residual.curvature(final, residual(final), changes)
+        return 2 * self._sign * weights[..., None, None] * bent
 
 
 class PulseReadout(ABC):
@@ -120,10 +198,10 @@ class PulseReadout(ABC):
 
     @abstractmethod
     def value_and_gradient(self, pulse: Pulse) -> tuple[float, Array]:
-        """The gradient is by the controls, and has their shape."""
+        """The gradient has the pulse's ``shape``."""
 
     def hessian(self, pulse: Pulse) -> list[SlotMatrix]:
-        """The terms of its Hessian by the controls."""
+        """The terms of its Hessian."""
         raise NotImplementedError
 
 
@@ -132,21 +210,20 @@ Readout: TypeAlias = FinalReadout | PulseReadout
 
 @dataclass(frozen=True, eq=False)
 class Readouts:
-    """All readouts of one system. Each of ``of_final`` comes with the objectives of its values."""
+    """All readouts of one setting. Each of ``of_final`` comes with the objectives of its values."""
 
     setting: Setting
     of_final: list[tuple[Array, FinalReadout]]
     of_pulse: dict[int, PulseReadout]
 
-    @property
-    def propagated(self) -> Array:
-        return np.concatenate([np.empty(0, int), *(rows for rows, _ in self.of_final)])
+    def plus(self, objective: int, readout: Readout) -> "Readouts":
+        """Those of plain inputs stay in front, since they share one propagation."""
+        if isinstance(readout, PulseReadout):
+            return Readouts(self.setting, self.of_final, self.of_pulse | {objective: readout})
+        pairs = [*self.of_final, (np.array([objective]), readout)]
+        pairs.sort(key=lambda pair: not pair[1].inputs.is_plain)
+        return Readouts(self.setting, pairs, self.of_pulse)
 
     def single(self) -> dict[int, FinalReadout]:
         """Those that serve one objective."""
         return {int(rows[0]): readout for rows, readout in self.of_final if len(rows) == 1}
-
-
-def complex_rows(rows: Array) -> Array:
-    """The inverse of ``real_rows``, for a stack."""
-    return np.ascontiguousarray(rows).view(complex)

@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from qutip import Qobj
 
 from ..core.arrays import Array
 from ..storage.qobjs import qobj_content, read_qobj
@@ -18,16 +19,31 @@ def objective_content(item: Objective, times: Array | None) -> dict[str, Any]:
     kinds = set(_our_kinds())
     kind = next((base for base in type(item).__mro__ if base in kinds), type(item))
     content = item._content(times)
+    content["settings"] = {
+        name: {"qobjs": qobj_content(value)} if _is_of_qobjs(value) else value
+        for name, value in content["settings"].items()
+    }
+    if "within" in content:
+        content["within"] = objective_content(content["within"], times)
     return content | {"type": kind.__name__, "op": qobj_content(content["op"])}
 
 
 def restored_objective(content: dict[str, Any]) -> Objective:
     kind = {kind.__name__: kind for kind in _our_kinds()}[content["type"]]
-    return kind._restored(read_qobj(content["op"]), content["settings"])
+    op = restored_objective(content["within"]) if "within" in content else read_qobj(content["op"])
+    settings = {
+        name: read_qobj(value["qobjs"]) if isinstance(value, dict) else value
+        for name, value in content["settings"].items()
+    }
+    return kind._restored(op, settings)
+
+
+def _is_of_qobjs(value: Any) -> bool:
+    return isinstance(value, tuple) and any(isinstance(item, Qobj) for item in value)
 
 
 def is_saved_whole(item: Objective) -> bool:
-    return type(item) in _our_kinds() and not item._holds_functions
+    return type(item._quantity) in _our_kinds() and not item._holds_functions
 
 
 def key_content(key: Hashable) -> Any:

@@ -1,95 +1,170 @@
-"""A whole state as an objective."""
+"""Whole states as objectives."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import Any, Self
 
 import numpy as np
 from qutip import Qobj
 
 from ..core.arrays import Array
 from ..core.state import read_state
+from ..core.truncation import resized
 from .expectation import Weighted
-from .objective import Interval
-from .readouts import FinalReadout, Inputs, Pulse, Readout, Residual, Setting
+from .fidelities import KetFidelity, Transfer
+from .gate import NO_PHASE_UNDER_LOSS
+from .objective import Call, Interval, Objective, Scene
+from .readouts import Inputs, Readout, Residual, Setting, SumOfSquares
 
 # Above this purity a target counts as pure. Its fidelity then overshoots by no more than rounding.
 _PURE = 1 - 1e-9
 
 
 class TargetState(Weighted):
-    """Reach a whole state σ.
+    r"""Reach a whole state σ.
 
-    Its value is Tr(σρ), which is the fidelity if σ is pure. Unitary dynamics keeps Tr ρ², so the
-    larger the value, the smaller ‖ρ − σ‖. Loss does not, and for a mixed σ the value is then
-    Tr σ² − ‖ρ − σ‖²/2, which is the same at equal purity. Beside other objectives, it is traded
-    against them as a :class:`Maximize` is.
+    Its value is :math:`\mathrm{Tr}(\sigma\rho)`, which is the fidelity if σ is pure. Unitary
+    dynamics keeps the purity, so the larger the value, the nearer ρ is to σ. Loss does not, and
+    for a mixed σ the value is then :math:`\mathrm{Tr}\,\sigma^2 - \|\rho - \sigma\|^2 / 2`,
+    which is the same at equal purity. Beside other objectives, it is traded against them as a
+    :class:`Maximize` is.
 
     Parameters
     ----------
-    rho : Qobj
-        A ket or a density matrix.
+    rho : Qobj or list of Qobj
+        A ket or a density matrix. Or one ket for each of the states that ``rho0`` lists, and the
+        value is then the mean over these pairs.
     weight : float, default: 1
         Its factor in the sum that :func:`motcsolve` optimises.
     member : int, optional
         As for :class:`Maximize`.
+    keep_phase : bool, default: False
+        Count the global phase of a ket. The value is then Re ⟨target|ψ⟩.
     """
 
     _sense = 1
-    _ALL_OR_NOTHING = True
+    _ALL_OR_NOTHING = _IS_TRANSFER = _IS_FIDELITY = True
+    keep_phase = False
 
-    def __init__(self, rho: Qobj, weight: float = 1, *, member: int | None = None) -> None:
-        state = read_state(rho, "rho of TargetState")
-        density = rho.proj() if rho.isket else state.evolved(state.basis)
+    @classmethod
+    def _is_no_operator(cls, first: Any, keywords: dict[str, Any]) -> bool:
+        return isinstance(first, list | tuple) or bool(keywords.get("keep_phase"))
+
+    @classmethod
+    def _stand_in(cls, arguments: dict[str, Any]) -> Objective:
+        return TargetKets(**arguments)
+
+    def __init__(
+        self,
+        rho: Qobj | Sequence[Qobj],
+        weight: float = 1,
+        *,
+        member: int | None = None,
+        keep_phase: bool = False,
+    ) -> None:
+        given: Any = rho
+        state = read_state(given, "rho of TargetState")
+        density = given.proj() if given.isket else state.evolved(state.basis)
         super().__init__(density, weight, member=member)
 
     def _goal(self) -> str:
         return "reach state"
 
-    def _interval(self, lossy: bool, typical: Callable[[], Sequence[Pulse]]) -> Interval | None:
-        if not lossy or (purity := self._purity) > _PURE:
-            return None
-        return Interval(purity, (1 + purity) / 2 - np.linalg.eigvalsh(self.full())[0])
+    def _is_linear(self, lossy: bool) -> bool:
+        return not lossy or self._purity > _PURE
+
+    def _interval(self, scene: Scene) -> Interval:
+        purity = self._purity
+        width = (1 + purity) / 2 - np.linalg.eigvalsh(self.full())[0]
+        return Interval(purity - width, purity, width)
 
     def _readout(self, setting: Setting) -> Readout:
-        if setting.lossy and self._purity <= _PURE:
-            return _Nearness(setting.state_inputs, self.full().reshape(1, -1))
-        return super()._readout(setting)
+        if self._is_linear(setting.lossy):
+            return super()._readout(setting)
+        difference = _Difference(setting.state_inputs, self.full().reshape(1, -1))
+        return SumOfSquares(difference, self._purity, -1.0)
 
     @property
     def _purity(self) -> float:
         return float(self.norm("fro")) ** 2
 
 
-class _Nearness(FinalReadout):
-    """Tr σ² − ‖ρ − σ‖²/2."""
+class TargetKets(Objective):
+    """What ``TargetState`` returns for a ket with its phase, or for the ends of several pairs."""
 
-    has_curvature = True
+    _sense = 1
+    _ALL_OR_NOTHING = _IS_FIDELITY = True
+    _SAVED = ("weight", "keep_phase")
 
-    def __init__(self, inputs: Inputs, target: Array) -> None:
-        self.inputs, self._target = inputs, target
-        self.offsets = float(np.vdot(target, target).real)
+    def __init__(
+        self,
+        rho: Qobj | Sequence[Qobj],
+        weight: float = 1,
+        *,
+        member: int | None = None,
+        keep_phase: bool = False,
+    ) -> None:
+        self.pairs = len(rho) if isinstance(rho, list | tuple) else 0
+        listed = list(rho) if self.pairs else [rho]
+        if not all(isinstance(ket, Qobj) and ket.isket for ket in listed):
+            raise TypeError(
+                "rho of TargetState must be a ket with keep_phase, and a list must hold kets. For "
+                "mixed targets, give one TargetState for each state in rho0."
+            )
+        self._targets = tuple(TargetState(ket) for ket in listed)
+        self.kets, self.keep_phase = tuple(ket.unit() for ket in listed), bool(keep_phase)
+        self._IS_TRANSFER = not self.pairs
+        self._weigh(weight)
+        self._assign(member)
 
-    def values(self, final: Array) -> Array:
-        return -(np.linalg.norm(final - self._target, axis=1) ** 2) / 2
+    def _goal(self) -> str:
+        return "reach states" if self.pairs else "reach state"
 
-    def costates(self, final: Array) -> Array:
-        return (self._target - final)[None]
+    def _require_space(self, dims: Any, name: str, owner: str) -> None:
+        for target in self._targets:
+            target._require_space(dims, name, owner)
 
-    def curvature(self, final: Array, weights: Array, changes: Array) -> Array:
-        return -weights[0] * changes
+    def _in_call(self, call: Call) -> Self:
+        if call.dims is None:
+            return self
+        kets = tuple(resized(ket, call.dims) for ket in self.kets)
+        return self._with(kets=kets, _targets=tuple(map(TargetState, kets)))
 
-    def residual(self, weight: float) -> Residual:
-        return _Difference(self.inputs, self._target, np.sqrt(weight / 2))
+    def _interval(self, scene: Scene) -> Interval:
+        return Interval(-1.0, 1.0, 2.0) if self.keep_phase else Interval(0.0, 1.0, 1.0)
+
+    def _readout(self, setting: Setting) -> Readout:
+        pair = setting.pair % len(self.kets)
+        if self.keep_phase and setting.lossy:
+            raise ValueError(NO_PHASE_UNDER_LOSS)
+        if self.keep_phase and setting.state.ket is None:
+            raise ValueError("keep_phase=True needs a ket as rho0: a density matrix has no phase.")
+        if setting.lossy or setting.state.ket is None:
+            return self._targets[pair]._readout(setting)
+        inputs, image = setting.state_inputs, self.kets[pair].full().T
+        return KetFidelity(
+            Transfer(inputs.vectors, image, np.empty((0, 1)), self.keep_phase), inputs
+        )
+
+    def _content(self, times: Array | None) -> dict[str, Any]:
+        return super()._content(times) | {"op": self.kets if self.pairs else self.kets[0]}
+
+    def __repr__(self) -> str:
+        return f"<TargetState: {self._goal()}>"
 
 
 class _Difference(Residual):
-    """A Hermitian matrix is whole in the sum of its real and imaginary parts."""
+    """(ρ − σ)/√2. A Hermitian matrix is whole in the sum of its real and imaginary parts."""
 
-    def __init__(self, inputs: Inputs, target: Array, root: float) -> None:
-        self.inputs, self._root = inputs, root
-        self.offset = self.linear(target[None])[0]
+    root = 0.5**0.5
 
-    def linear(self, stack: Array) -> Array:
-        return self._root * (stack.real + stack.imag)[:, 0]
+    def __init__(self, inputs: Inputs, target: Array) -> None:
+        self.inputs, self._target = inputs, target
 
-    def adjoint(self, multipliers: Array) -> Array:
-        return self._root * (1 + 1j) * multipliers[:, None]
+    def __call__(self, final: Array) -> Array:
+        return super().__call__(final - self._target)
+
+    def linear(self, final: Array, changes: Array) -> Array:
+        return self.root * (changes.real + changes.imag)[..., 0, :]
+
+    def adjoint(self, final: Array, multipliers: Array) -> Array:
+        return self.root * (1 + 1j) * multipliers[..., None, :]

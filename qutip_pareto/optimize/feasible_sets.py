@@ -9,7 +9,7 @@ from ..core.arrays import Array
 from .convex import constrained_step
 from .inequalities import Inequalities
 
-_MOST_NEWTON_STEPS = 30
+_MOST_NEWTON_STEPS = _MOST_HALVINGS = 30
 
 
 class FeasibleSet:
@@ -104,7 +104,14 @@ class ConvexSet(FeasibleSet):
         free = free * ~self.limits.pinned
         if self.limits.slacks(self.origin + free).min(initial=0) >= 0:
             return free
-        return constrained_step(self.limits, self.origin, preferred, model, accuracy)
+        change = constrained_step(self.limits, self.origin, preferred, model, accuracy)
+        # Curved limits may have kept the step from getting inside.
+        floor = min(self.limits.slacks(self.origin).min(), 0)
+        for _ in range(_MOST_HALVINGS):
+            if self.limits.slacks(self.origin + change).min() >= floor:
+                return change
+            change = change / 2
+        return 0 * change
 
 
 def _damped_solve(rows: Array, damping: float, source: Array) -> Array:

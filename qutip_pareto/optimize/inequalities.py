@@ -1,7 +1,9 @@
 """Convex limits on slot variables, which cost no propagation and hold for every trial."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -39,33 +41,40 @@ class Inequality(ABC):
         return change
 
 
-class SlotBounds(Inequality):
-    """Arrays of shape (K, V), infinite where there is no bound."""
+class Chart(NamedTuple):
+    """New slot variables (K, V), with their first and second derivatives by the old ones."""
 
-    def __init__(self, low: Array, high: Array) -> None:
-        self.low, self.high = low, high
-        below, above = (np.flatnonzero(np.isfinite(side)) for side in (low, high))
-        self._places = np.append(below, above)
-        self._signs = np.repeat([1.0, -1.0], [len(below), len(above)])
-        self._edges, self.count = np.append(low.flat[below], high.flat[above]), len(self._places)
+    values: Array
+    slopes: Array
+    second: Array
+
+    def bend(self, gradient: Array) -> Array:
+        """What a function with this gradient by the new ones gains in its Hessian."""
+        return np.einsum("kv,kvab->kab", gradient, self.second)
+
+
+class Charted(Inequality):
+    """One that holds for other variables. It need not be concave in these."""
+
+    def __init__(self, inner: Inequality, chart: Callable[[Array], Chart]) -> None:
+        self._inner, self._chart, self.count = inner, chart, inner.count
 
     def slacks(self, variables: Array) -> Array:
-        return self._signs * (variables.ravel()[self._places] - self._edges)
+        return self._inner.slacks(self._chart(variables).values)
 
     def rates(self, variables: Array, change: Array) -> Array:
-        return self._signs * change.ravel()[self._places]
+        chart = self._chart(variables)
+        return self._inner.rates(chart.values, np.einsum("kvw,kw->kv", chart.slopes, change))
 
     def gradient(self, variables: Array, weights: Array) -> Array:
-        return self._summed(self._signs * weights)
+        chart = self._chart(variables)
+        return np.einsum("kv,kvw->kw", self._inner.gradient(chart.values, weights), chart.slopes)
 
     def hessian(self, variables: Array, duals: Array, stiffness: Array) -> SlotMatrix:
-        return SlotMatrix.of_diagonal(self._summed(stiffness))
-
-    def cut(self, variables: Array, change: Array, share: float) -> Array:
-        return change.clip(share * (self.low - variables), share * (self.high - variables))
-
-    def _summed(self, entries: Array) -> Array:
-        return np.bincount(self._places, entries, self.low.size).reshape(self.low.shape)
+        chart = self._chart(variables)
+        matrix = self._inner.hessian(chart.values, duals, stiffness).transformed(chart.slopes)
+        bend = chart.bend(self._inner.gradient(chart.values, duals))
+        return replace(matrix, diagonal=matrix.diagonal - bend)
 
 
 class Inequalities:
@@ -111,6 +120,8 @@ class Inequalities:
         for part in self._parts:
             moves = part.cut(variables, moves, share)
         change = change.copy()
+        for variable, part in layout.constants:
+            change[part] = moves[0, variable] * layout.slots**0.5
         change[layout.free_places] = moves[:, layout.free].ravel()
         return change * self.reach(parameters, change, (1 + share) / 2)
 

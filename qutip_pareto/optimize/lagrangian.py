@@ -30,7 +30,8 @@ class Goal:
     """Raise weights · values and the maximins, with values[rows] equal to ``wanted``.
 
     Where ``is_floor``, they may also be higher. These inequalities have the barrier of the
-    limits, times ``smoothing``.
+    limits, times ``smoothing``. The conditions in each of the ``balls`` need only hold within its
+    radius, in their Euclidean length. That is for radii so small that they nearly always bind.
     """
 
     weights: Array
@@ -39,6 +40,7 @@ class Goal:
     is_floor: Array = field(default_factory=lambda: np.empty(0, bool))
     maximins: tuple[Maximin, ...] = ()
     smoothing: float = 1.0
+    balls: tuple[tuple[Array, float], ...] = ()
 
     @property
     def conditions(self) -> int:
@@ -100,6 +102,10 @@ class AugmentedLagrangian:
         slacks, forces = _split(shifted, soft * barrier)
         multipliers = np.where(self.is_floor, forces, -shifted) / soft
         stiffness = np.where(self.is_floor, forces / (slacks + forces), 1.0) / soft
+        for part, radius in self.goal.balls:
+            outside = 1 - radius / max(float(np.linalg.norm(shifted[part])), radius)
+            multipliers[part] *= outside
+            stiffness[part] *= outside or 1
         value += (
             soft * float((multipliers - self.multipliers) @ (multipliers + self.multipliers)) / 2
         )
@@ -114,10 +120,13 @@ class AugmentedLagrangian:
 
     def met(self, values: Array) -> Array:
         """The values moved onto the constraints, and onto each maximin with a tolerance."""
-        values, goal = values.copy(), self.goal
+        unmoved, values, goal = values, values.copy(), self.goal
         values[goal.rows] = np.where(
             goal.is_floor, values[goal.rows].clip(goal.wanted), goal.wanted
         )
+        for part, radius in goal.balls:
+            own = unmoved[goal.rows[part]]
+            values[goal.rows[part]] = own * radius / max(float(np.linalg.norm(own)), radius)
         for rows, origins, scales, _, tolerance in goal.maximins:
             if tolerance:
                 values[rows] = origins + (scales * (values[rows] - origins)).min() / scales
@@ -128,6 +137,13 @@ class AugmentedLagrangian:
         rows = self._scales[:, None] * jacobian[self.rows]
         for part in self.groups:
             rows[part] -= penalty.stiffness[part] @ rows[part] / penalty.stiffness[part].sum()
+        for part, _ in self.goal.balls:
+            if length := np.linalg.norm(penalty.multipliers[part]):
+                normal, share = (
+                    penalty.multipliers[part] / length,
+                    penalty.stiffness[part[0]] * self.compliance,
+                )
+                rows[part] += (share**-0.5 - 1) * np.outer(normal, normal @ rows[part])
         return np.sqrt(penalty.stiffness)[:, None] * rows
 
     def violation(self, penalty: Penalty) -> float:

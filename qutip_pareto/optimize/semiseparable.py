@@ -10,6 +10,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
+from ..compiled.recursions import couple_slots
 from ..core.arrays import Array, block_diagonal
 from .slots import SlotMatrix
 
@@ -140,25 +141,18 @@ def grouped(array: Array, length: int, padding: float = 0.0) -> Array:
 
 
 def _by_recursion(left: Array, right: Array, steps: Array) -> Blocks:
-    """Slot by slot in all blocks at once. No transition is inverted: loss makes them singular."""
+    """No transition is inverted: loss makes them singular."""
     count, length, width, rank = left.shape
-    size, levels = length * width, steps.shape[-1]
-    lower, outputs = np.zeros((count, size, size)), np.empty((count, size, rank))
-    states, passage = np.empty((count, size, rank)), np.eye(levels)
-    for slot in range(length):
-        earlier, own = slice(slot * width), slice(slot * width, (slot + 1) * width)
-        lower[:, own, earlier] = left[:, slot] @ states[:, earlier].swapaxes(1, 2)
-        moved = states[:, earlier].reshape(count, slot * width * rank // levels, levels)
-        moved = moved @ steps[:, slot].swapaxes(1, 2)
-        states[:, earlier], states[:, own] = (
-            moved.reshape(count, slot * width, rank),
-            right[:, slot],
-        )
-        outputs[:, own] = (left[:, slot].reshape(count, -1, levels) @ passage).reshape(
-            count, width, rank
-        )
-        passage = steps[:, slot] @ passage
-    transitions = block_diagonal([passage] * (rank // levels))
+    size, groups, levels = length * width, *steps.shape[2:4]
+    # Block, group, slot, and then the vectors of each variable as rows.
+    outputs, states = (
+        part.reshape(count, length, width, groups, -1, levels).transpose(0, 3, 1, 2, 4, 5).copy()
+        for part in (left, right)
+    )
+    lower, passages = couple_slots(outputs, states, np.ascontiguousarray(steps.swapaxes(1, 2)))
+    outputs, states = (np.moveaxis(p, 1, 3).reshape(count, size, rank) for p in (outputs, states))
+    each = [passage for passage in passages.swapaxes(0, 1) for _ in range(rank // groups // levels)]
+    transitions = block_diagonal(each) if count > 1 else None
     return Blocks(lower + lower.swapaxes(1, 2), outputs, states, transitions)
 
 

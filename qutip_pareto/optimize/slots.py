@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,12 @@ class Layout:
         # The free parameters slot after slot, and all others.
         self.free_places = (np.arange(slots)[:, None] + ends[self.free]).ravel()
         self.basis_places = np.setdiff1d(np.arange(self.size), self.free_places)
+        # The variables that have one value for all slots, with their parameters.
+        self.constants = [
+            (v, self.parts[v])
+            for v, f in enumerate(functions)
+            if f is not None and f.shape[1] == 1 and (f == slots**-0.5).all()
+        ]
 
     def expand(self, parameters: Array) -> Array:
         pairs = zip(self.functions, self.parts, strict=True)
@@ -41,13 +48,14 @@ class SlotMatrix:
     """A symmetric matrix whose slots are coupled through a small state: a semiseparable one.
 
     Its block for slots k > l is left_k · E_(k−1) ⋯ E_(l+1) · right_lᵀ, and without ``transitions``
-    every E is the identity. A state of r · d numbers is r vectors, on each of which E acts.
+    every E is the identity. A state of G · r · d numbers is r vectors for each of G groups, and
+    each group has its own E.
 
     Attributes
     ----------
     diagonal : shape (K, V, V)
     left, right : shape (K, V, state), or None
-    transitions : shape (K, d, d), or None
+    transitions : shape (K, G, d, d), or None
     """
 
     diagonal: Array
@@ -69,7 +77,7 @@ class SlotMatrix:
         """``below[k]`` is the block of slots k + 1 and k."""
         left = np.concatenate([0 * diagonal[:1], below])
         identity = np.broadcast_to(np.eye(diagonal.shape[1]), diagonal.shape)
-        return cls(diagonal, left, identity, np.zeros_like(diagonal))
+        return cls(diagonal, left, identity, np.zeros((len(diagonal), 1, 1, 1)))
 
     @property
     def rank(self) -> int:
@@ -87,6 +95,14 @@ class SlotMatrix:
             return SlotMatrix(diagonal)
         return replace(self, diagonal=diagonal, left=column * self.left, right=column * self.right)
 
+    def transformed(self, slopes: Array) -> "SlotMatrix":
+        """For new variables, by which the old ones have these slopes. Shape (K, old, new)."""
+        back = slopes.swapaxes(-1, -2)
+        if self.left is None or self.right is None:
+            return SlotMatrix(back @ self.diagonal @ slopes)
+        diagonal = back @ self.diagonal @ slopes
+        return SlotMatrix(diagonal, back @ self.left, back @ self.right, self.transitions)
+
     def part(self, variables: Array) -> "SlotMatrix":
         if len(variables) == self.diagonal.shape[1]:
             return self
@@ -95,3 +111,18 @@ class SlotMatrix:
             return SlotMatrix(diagonal)
         left, right = self.left[:, variables], self.right[:, variables]
         return SlotMatrix(diagonal, left, right, self.transitions)
+
+
+class Quadratic(NamedTuple):
+    """A function to second order in the slot variables: its gradient (K, V), and its Hessian."""
+
+    gradient: Array
+    terms: list[SlotMatrix]
+
+    @classmethod
+    def sum(cls, parts: Sequence["Quadratic"], shape: tuple[int, int]) -> "Quadratic":
+        gradient = np.sum([np.zeros(shape), *(part.gradient for part in parts)], axis=0)
+        return cls(gradient, [term for part in parts for term in part.terms])
+
+    def times(self, factor: float) -> "Quadratic":
+        return Quadratic(factor * self.gradient, [term.times(factor) for term in self.terms])

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..core.arrays import Array
-from .style import canvas, legend, next_style, safe_text
+from .style import canvas, colour, legend, next_style, safe_text
 
 Drawn = tuple[Figure, Axes]
 
@@ -20,6 +20,25 @@ def draw_pulse(times: Array, controls: Array, label: str | None, ax: Axes | None
             times, np.append(row, row[-1]), where="post", label=name, lw=width, **next_style(ax)
         )
     return figure, legend(ax, "time", "control")
+
+
+def draw_pulses(
+    pulses: Sequence[tuple[Array, Array]], captions: Sequence[str], title: str, ax: Axes | None
+) -> Drawn:
+    """Pairs of times and controls, one above the other and on one scale."""
+    figure, drawn = canvas(ax)
+    if ax is None:
+        figure.set_figheight(min(max(figure.get_figheight(), 1 + 0.45 * len(pulses)), 14))
+    peak = max(np.abs(controls).max() for _, controls in pulses) or 1.0
+    for place, (times, controls) in enumerate(pulses):
+        drawn.hlines(place, times[0], times[-1], color="0.85", linewidth=0.8)
+        for k, (row, name) in enumerate(
+            zip(controls, _control_names(len(controls), None), strict=True)
+        ):
+            heights, label = place + 0.45 * row / peak, None if place else name
+            drawn.stairs(heights, times, baseline=None, label=label, color=colour(k), zorder=2)
+    drawn.set_yticks(range(len(pulses)), captions)
+    return figure, legend(drawn, f"time (each row spans ±{peak:.3g})", safe_text(title))
 
 
 def draw_spectrum(times: Array, controls: Array, label: str | None, ax: Axes | None) -> Drawn:

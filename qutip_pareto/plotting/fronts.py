@@ -17,6 +17,8 @@ _LEGEND_ABOVE: dict[str, Any] = {
     "ncols": 3,
     "frameon": False,
 }
+# A fidelity of one has no logarithm, and below this an infidelity is rounding.
+_LEAST_INFIDELITY = 1e-14
 
 
 class Mesh(NamedTuple):
@@ -33,10 +35,26 @@ def plot_front(
     exact: Mesh,
     labels: Sequence[str],
     senses: Array,
+    fidelities: Array,
     ax: Axes | None,
 ) -> tuple[Figure, Axes]:
-    """Draw ``values`` over ``exact``."""
+    """Draw ``values`` over ``exact``, and the columns that are ``fidelities`` as infidelities."""
     figure, ax = canvas(ax, in_space=len(labels) == 3)
+    is_plane = len(labels) == 2
+    if fidelities.any():
+
+        def turned(rows: Array) -> Array:
+            errors = (1 - rows).clip(_LEAST_INFIDELITY)
+            return np.where(fidelities, errors if is_plane else np.log10(errors), rows)
+
+        values, exact = turned(values), exact._replace(points=turned(exact.points))
+        form = "1 − {}" if is_plane else "log₁₀(1 − {})"
+        labels = [
+            form.format(name) if own else name for name, own in zip(labels, fidelities, strict=True)
+        ]
+        senses = np.where(fidelities, -1, senses)
+        if is_plane:
+            ax.set(**{f"{axis}scale": "log" for axis in np.array(["x", "y"])[fidelities]})
     titles = axis_titles(labels, senses)
     if len(labels) in (2, 3):
         _cartesian(ax, values, reached, exact, titles, senses)

@@ -31,10 +31,14 @@ def canvas(ax: Any, in_space: bool = False) -> tuple[Figure, Axes]:
     return figure.figure, ax
 
 
+def colour(index: int) -> str:
+    return _COLOURS[index % len(_COLOURS)]
+
+
 def next_style(ax: Axes) -> dict[str, Any]:
     """A colour and a dash pattern that the lines already on the axes do not have."""
     count = sum(line.get_gid() != "background" for line in ax.lines)
-    return {"color": _COLOURS[count % len(_COLOURS)], "linestyle": _DASHES[count % len(_DASHES)]}
+    return {"color": colour(count), "linestyle": _DASHES[count % len(_DASHES)]}
 
 
 def legend(ax: Axes, xlabel: str, ylabel: str) -> Axes:

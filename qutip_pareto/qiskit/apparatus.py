@@ -39,7 +39,7 @@ class CircuitApparatus:
         seed: Seed = None,
     ) -> None:
         terms = read_terms(H)
-        if terms.losses:
+        if terms.is_open:
             raise ValueError("H is a Liouvillian, and circuits are unitary. Use a noisy backend.")
         self._system, self._device = (
             ControlSystem(terms.unguessed(), tlist, args=args),

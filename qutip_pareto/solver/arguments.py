@@ -11,27 +11,32 @@ from qutip import Qobj
 
 from ..core.arrays import Array
 from ..core.coefficients import Args
-from ..core.state import State, pure_state, unstacked
+from ..core.state import unstacked
+from ..core.truncation import enclosing
 from ..dynamics import ControlSystem, Ensemble
-from ..dynamics.controls.linear import Basis, Bounds, LinearMap
+from ..dynamics.controls.bases import Basis
+from ..dynamics.controls.bounds import Bounds, read_bounds
+from ..dynamics.controls.linear import LinearMap
+from ..dynamics.controls.polar import PolarMap
 from ..dynamics.terms import Terms
 from ..objectives import Cost, ParetoObjective
-from ..objectives.collection import Objectives, read_objectives
-from ..objectives.costs import CostReadout
+from ..objectives.collection import Objectives, listed_objectives, read_objectives
+from ..objectives.duration import duration_range
+from ..objectives.objective import Call, Objective
 from ..objectives.readouts import PulseReadout
 from .earlier import Start, read_start
-from .problem.control_problem import ControlProblem
+from .problem.control_problem import ControlProblem, Lowered
+from .problem.members import InitialStates, read_members
 from .runtime.checkpoint import Checkpoint
 from .runtime.context import RunContext
 from .runtime.fingerprint import fingerprint
 from .runtime.known import KnownPulses, inherited_pulses
 
-InitialStates: TypeAlias = Qobj | Sequence[Qobj] | None
-CostLike: TypeAlias = Cost | Callable[[Array], tuple[float, Array]] | None
+CostLike: TypeAlias = Objective | Callable[[Array], tuple[float, Array]] | None
 
 
 def read_problem(
-    members: Sequence[Terms],
+    terms: Sequence[Terms],
     ensemble: Ensemble | None,
     limits: tuple[Bounds, Basis],
     rho0: InitialStates,
@@ -39,19 +44,42 @@ def read_problem(
     objectives: Objectives,
     args: Args,
     rng: np.random.Generator,
-) -> ControlProblem:
-    systems = [ControlSystem(members[0], tlist, args=args, seed=rng)]
-    systems += [ControlSystem(terms.unguessed(), tlist, args=args) for terms in members[1:]]
-    listed = read_objectives(objectives, members[0].dims, "H")._with_args(args)
-    control_map = LinearMap(systems[0]._model, systems[0].guess, *limits)
-    states = _read_states(rho0, systems, listed)
-    return ControlProblem.of(systems, states, listed, control_map, ensemble)
+    cost: CostLike = None,
+) -> tuple[ControlProblem, Lowered | None]:
+    """The problem, and what is lowered once it is solved."""
+    systems = [ControlSystem(terms[0], tlist, args=args, seed=rng)]
+    systems += [ControlSystem(own.unguessed(), tlist, args=args) for own in terms[1:]]
+    dims, model = enclosing([own.dims for own in terms]), systems[0]._model
+    extra = [] if cost is None else [_read_cost(cost)]
+    padded = None if all(own.dims == dims for own in terms) else dims
+    call = Call(args, model.edges, [*listed_objectives(objectives), *extra], padded)
+    listed, extra = read_objectives(objectives, dims, "H", call), [c._in_call(call) for c in extra]
+    members, listed = read_members(systems, ensemble, rho0, listed, extra)
+    bounds = read_bounds(limits[0], *model.angle_per_value.shape)
+    durations = duration_range(call.objectives, model.duration)
+    stretches = durations and (durations[0] / model.duration, durations[1] / model.duration)
+    kind = PolarMap if any(ring.low.any() for ring in bounds.rings) else LinearMap
+    control_map = kind(members.models[0], systems[0].guess, bounds, limits[1], stretches)
+    problem = ControlProblem.of(members, listed, control_map)
+    return problem, next((_lowered(item, problem) for item in extra), None)
 
 
-def read_cost(cost: CostLike, problem: ControlProblem, args: Args) -> PulseReadout | None:
-    if cost is None:
-        return None
-    readout = CostReadout((cost if isinstance(cost, Cost) else Cost(cost))._with_args(args))
+def _read_cost(cost: Any) -> Objective:
+    if not isinstance(cost, Objective | Qobj):
+        return Cost(cost)
+    if isinstance(cost, Qobj) or cost._sense >= 0 or cost.member is not None:
+        raise TypeError(
+            "cost must be something to lower for all members, such as Fluence(), Duration() or "
+            "Sensitivity(op). For an observable or a constraint, add an objective, with priority=."
+        )
+    return cost
+
+
+def _lowered(cost: Objective, problem: ControlProblem) -> Lowered:
+    cost._require_space(problem.objectives._dims, "cost", "H")
+    readout = cost._readout(problem.readouts[0].setting)
+    if not isinstance(readout, PulseReadout):
+        return problem.with_cost(cost)
     # A bad function should fail now, not after the search.
     readout.value_and_gradient(problem.control_map.pulse(problem.control_map.guess))
     return readout
@@ -71,13 +99,14 @@ def read_priority(priority: Sequence[Hashable] | None, listed: ParetoObjective) 
     return [listed._keys.index(key) for key in priority]
 
 
-def copied_states(rho0: InitialStates) -> Qobj | tuple[Qobj, ...] | None:
+def copied_states(rho0: InitialStates, members: int) -> Qobj | tuple[Qobj, ...] | None:
+    """If there are several, one for each member."""
     if isinstance(rho0, Sequence):
-        return tuple(unstacked(state).copy() for state in rho0)
+        return tuple(unstacked(state).copy() for state in rho0) * (members // len(rho0))
     return None if rho0 is None else unstacked(rho0).copy()
 
 
-def open_checkpoint(run: RunContext, cost: PulseReadout | None, *request: Any) -> Checkpoint:
+def open_checkpoint(run: RunContext, cost: Lowered | None, *request: Any) -> Checkpoint:
     """The one that the options name, if it belongs to this problem and this ``request``."""
     if run.options.checkpoint is None:
         return run.checkpoint
@@ -85,7 +114,7 @@ def open_checkpoint(run: RunContext, cost: PulseReadout | None, *request: Any) -
     return Checkpoint.open(run.options.checkpoint, digest)
 
 
-def resumed(run: RunContext, start: Start, cost: PulseReadout | None, *request: Any) -> RunContext:
+def resumed(run: RunContext, start: Start, cost: Lowered | None, *request: Any) -> RunContext:
     """With the checkpoint, and with the pulses that it and ``start`` offer."""
     control_map = run.problem.control_map
     pulses = read_start(start, control_map)
@@ -96,18 +125,8 @@ def resumed(run: RunContext, start: Start, cost: PulseReadout | None, *request: 
         control_map.guess = pulses.pop(0)
     run.budget.evaluations += len(pulses)
     pulses += inherited_pulses(checkpoint, control_map.guess.size)
-    return replace(run, checkpoint=checkpoint, known=KnownPulses(run.test, pulses, cost))
-
-
-def _read_states(
-    rho0: InitialStates, systems: list[ControlSystem], listed: ParetoObjective
-) -> list[State]:
-    if rho0 is None:
-        if any(item._NEEDS_STATE for item in listed):
-            raise TypeError("rho0 is None, which serves only for gates. Pass the initial state.")
-        return [pure_state(systems[0]._terms.dims)] * len(systems)
-    if isinstance(rho0, list | tuple) and len(systems) > 1:
-        if len(rho0) != len(systems):
-            raise ValueError(f"rho0 lists {len(rho0)} states, but H has {len(systems)} members.")
-        return [systems[0]._read_state(state) for state in rho0]
-    return [systems[0]._read_state(rho0)] * len(systems)
+    return replace(
+        run,
+        checkpoint=checkpoint,
+        known=KnownPulses(run.test, pulses, cost if isinstance(cost, PulseReadout) else None),
+    )

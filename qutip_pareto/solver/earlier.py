@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.arrays import Array, areas_between
 from ..dynamics.controls.control_map import ControlMap
+from ..objectives.readouts import Pulse
 from .results.front import ParetoFront
 from .results.pulse import MOTCResult
 
@@ -30,11 +31,16 @@ def read_start(start: Start, control_map: ControlMap) -> list[Array]:
             f"start has {len(results[0].controls)} controls, but H has {wanted}. Pass a result "
             "for the same controls, or pass the values of a pulse as the guess, in H."
         )
-    return [
-        control_map.nearest(controls)
-        for result in results
-        for controls in _on_grid(result.controls, result.times, control_map.edges)
-    ]
+    return [parameters for result in results for parameters in _carried(result, control_map)]
+
+
+def _carried(result: MOTCResult, control_map: ControlMap) -> list[Array]:
+    """Where the duration is free, the pulse keeps its own as far as that is allowed."""
+    grid, stretch = control_map.edges, None
+    if control_map.stretches is not None:
+        stretch = float(np.clip(np.ptp(result.times) / np.ptp(grid), *control_map.stretches))
+    edges = Pulse(result.controls, grid, stretch).edges
+    return [control_map.nearest(u, stretch) for u in _on_grid(result.controls, result.times, edges)]
 
 
 def _on_grid(controls: Array, old: Array, new: Array) -> list[Array]:

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from ..core.checks import Seed
 from ..core.coefficients import Args
 from ..dynamics import Ensemble
-from ..dynamics.controls.linear import Basis, Bounds
+from ..dynamics.controls.bases import Basis
+from ..dynamics.controls.bounds import Bounds
 from ..dynamics.terms import Collapse, Hamiltonian
 from ..objectives.collection import Objectives
 from .arguments import CostLike, InitialStates
@@ -41,24 +42,28 @@ def motcsolve(
     ----------
     H : list or Ensemble
         ``[H0, [H1, guess1], ...]``, as for :class:`ControlSystem`.
-    rho0 : Qobj
-        The initial ket or density matrix. It may be ``None`` for a gate.
+    rho0 : Qobj or list of Qobj
+        The initial ket or density matrix. It may be ``None`` for a gate. A list gives each member
+        of an ensemble its own, or begins the transfers that :class:`TargetState` ends.
     tlist : array_like
         The K + 1 slot edges. The objectives are taken at the last one.
     objectives : Qobj, list, dict or ParetoObjective
         A plain ``Qobj`` means :class:`Maximize`.
-    c_ops : list of Qobj, optional
-        Constant collapse operators, as for ``mesolve``.
-    bounds : (low, high) or list of them, optional
-        For all controls, or for each. ``None`` leaves a side open. No pulse on the way exceeds
-        them, and a guess outside is moved in.
-    basis : Fourier, BSplines or array_like of shape (K, functions), optional
-        Every control is a combination of these functions.
+    c_ops : list, optional
+        Collapse operators, as for ``mesolve``. A pair ``[op, f]`` has a rate that changes in time.
+    bounds : (low, high), Box, Modulus, Slew or a list, optional
+        A pair is for all controls, and a list of pairs has one for each. ``None`` leaves a side
+        open. All entries of a list of :class:`Box`, :class:`Modulus` and :class:`Slew` hold at
+        once. No pulse on the way exceeds them, and a guess outside is moved in.
+    basis : Fourier, BSplines, array_like of shape (K, functions) or a list, optional
+        Every control is a combination of these functions. A list has a basis for each control,
+        with ``None`` for a free one.
     track : {"geodesic", "linear"}, callable or Track, optional
         A path for the values to follow. The default, going directly, is faster.
-    cost : Cost or callable, optional
-        Lowered at the end, with the objectives held: :class:`Fluence`, :class:`Roughness`,
-        :class:`OutOfBand`, or a function as for :class:`Cost`.
+    cost : objective or callable, optional
+        Lowered at the end, with the objectives held. It is any objective that is lowered when bare,
+        such as :class:`Fluence`, :class:`Duration` or :class:`Peak`, or a function as for
+        :class:`Cost`.
     priority : list, optional
         The labels or positions of the optimised objectives. Instead of their weighted sum, each
         is optimised in turn with the earlier ones held. The gap is that of the first.

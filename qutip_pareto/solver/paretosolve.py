@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from ..core.checks import Seed
 from ..core.coefficients import Args
 from ..dynamics import Ensemble
-from ..dynamics.controls.linear import Basis, Bounds
+from ..dynamics.controls.bases import Basis
+from ..dynamics.controls.bounds import Bounds
 from ..dynamics.terms import Collapse, Hamiltonian
 from ..kinematics.exact_front import WeightRows
 from ..objectives.collection import Objectives

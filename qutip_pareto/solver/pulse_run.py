@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from ..objectives.readouts import PulseReadout
+from ..objectives import Sensitivity
 from .arguments import InitialStates
 from .methods.direct import solve
 from .methods.level_sets import minimize_on_level_set
@@ -13,6 +13,7 @@ from .methods.method import SearchState, Steps
 from .methods.priorities import by_priority
 from .methods.steepest import steepest_ascent
 from .methods.tracks import Track, follow
+from .problem.control_problem import Lowered
 from .problem.diagnosis import Diagnosis
 from .problem.subproblem import Subproblem
 from .results.build import make_result
@@ -31,7 +32,7 @@ class PulseRun:
         run: RunContext,
         rho0: InitialStates,
         track: Track | None,
-        cost: PulseReadout | None,
+        cost: Lowered | None,
         priority: list[int] | None,
     ) -> None:
         self._run, self._rho0, self._track, self._cost = run, rho0, track, cost
@@ -45,7 +46,9 @@ class PulseRun:
         # The gap is the square of the distance, which is what counts between mixed states.
         mixed = scaling.state.rank > 1 or not scaling.is_linear[0]
         whole_state = problem.objectives._sole_state is not None and mixed
-        gap_tol = run.test.fine_gap if whole_state else run.test.tol
+        # What a zero sensitivity leaves of an error is tiny, and the gap must not hide it.
+        robust = any(isinstance(item._quantity, Sensitivity) for item in problem.objectives)
+        gap_tol = run.test.fine_gap if robust or whole_state else run.test.tol
         self._subproblem = Subproblem.toward(problem, self._optima[-1], gap_tol)
         self._diagnosis = Diagnosis(run.test, run.options.method)
         self._search = Search(
@@ -102,7 +105,8 @@ class PulseRun:
 
     def _error(self) -> float:
         test = self._run.test
-        return test.shortfall(self._optima, self._search.state.evaluation.values) / test.tol
+        shortfall = test.shortfall(self._optima, self._search.state.evaluation.values)
+        return (1.0 if shortfall == math.inf else shortfall) / test.tol
 
     def _result(self) -> MOTCResult:
         run, outcome = self._run, self._search.outcome()

@@ -63,17 +63,14 @@ class Search:
 
     def outcome(self) -> Outcome:
         state, budget, point = self.state, self._run.budget, self.state.evaluation
-        members = list(zip(self._run.problem.members, point.evolutions, strict=True))
+        batches = zip(self._run.problem.batches, point.evolutions, strict=True)
         return Outcome(
             point.parameters,
             point.values,
             point.member_values,
-            [
-                evolution.final(member.readouts.setting.state_inputs)
-                for member, evolution in members
-            ],
+            [run.final(batch.readouts.setting.state_inputs) for batch, run in batches],
             point.evolutions[0].propagator(),
-            [member.remarks(evolution) for member, evolution in members],
+            [run.remarks() for run in point.evolutions],
             self._run.test.reaches(self._subproblem, point),
             state.slope,
             state.weights,
@@ -112,9 +109,11 @@ class Search:
 
     def _entry(self) -> dict[str, Any]:
         point, describe = self.state.evaluation, self.state.describe
-        controls, edges = point.pulse
+        controls, edges = point.pulse.controls, point.pulse.edges
         fluence = float(np.diff(edges) @ (controls**2).sum(axis=0))
         entry = {"evaluations": self._used, "values": point.values, "fluence": fluence}
+        if point.pulse.stretch is not None:
+            entry["duration"] = float(np.ptp(edges))
         if self._run.options.store_controls:
             entry["controls"] = controls
         return entry | (describe(point) if describe else {})

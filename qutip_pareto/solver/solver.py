@@ -12,7 +12,8 @@ from ..core.checks import Seed, random_generator, whole_number
 from ..core.coefficients import Args, read_args
 from ..core.threads import small_matrix_threads
 from ..core.warnings import warn_caller
-from ..dynamics.controls.linear import Basis, Bounds
+from ..dynamics.controls.bases import Basis
+from ..dynamics.controls.bounds import Bounds
 from ..dynamics.ensemble import Ensemble, members_of
 from ..dynamics.terms import Collapse, Hamiltonian
 from ..kinematics.exact_front import WeightRows, read_choice, require_trade
@@ -21,7 +22,6 @@ from .arguments import (
     CostLike,
     InitialStates,
     copied_states,
-    read_cost,
     read_priority,
     read_problem,
     resumed,
@@ -30,6 +30,7 @@ from .earlier import Start
 from .fronts.run import FrontRun
 from .methods.tracks import TrackLike, read_track, track_digest
 from .options import read_options
+from .problem.control_problem import Lowered
 from .problem.convergence import ConvergenceTest
 from .pulse_run import PulseRun
 from .results.front import ParetoFront
@@ -72,7 +73,7 @@ class MOTCSolver:
         args: Args = None,
         options: Mapping[str, Any] | None = None,
     ) -> None:
-        self._members = [terms.with_collapse(c_ops) for terms in members_of(H)]
+        self._members = members_of(H, c_ops)
         self._ensemble = H if isinstance(H, Ensemble) else None
         self._limits = copy.deepcopy((bounds, basis))
         self._args, self.options = read_args(args), options
@@ -152,16 +153,17 @@ class MOTCSolver:
         """Find pulses along the Pareto front. See :func:`paretosolve`."""
         with self._threads():
             args = self._with_own(args)
-            run = self._context(rho0, tlist, objectives, args, seed, is_front=True)
+            run, lowered = self._context(rho0, tlist, objectives, cost, args, seed, is_front=True)
             require_trade(run.problem.scaling)
             choice = read_choice(run.problem.scaling, points, weights)
-            lowered = read_cost(cost, run.problem, args)
             if run.options.method == "steepest" and weights is None:
                 raise ValueError(
                     "options['method'] = 'steepest' follows weighted sums. Pass weights=."
                 )
             run = resumed(run, start, lowered, None, "front", *choice)
-            front = FrontRun(run, copied_states(rho0), *choice, lowered).solve()
+            front = FrontRun(
+                run, copied_states(rho0, len(run.problem.members)), *choice, lowered
+            ).solve()
         if not front.success:
             warn_caller(front.message)
         return front
@@ -212,35 +214,36 @@ class MOTCSolver:
         seed: Seed,
     ) -> PulseRun:
         args = self._with_own(args)
-        run = self._context(rho0, tlist, objectives, args, seed, is_front=False)
-        path, lowered = read_track(track, run.problem), read_cost(cost, run.problem, args)
+        run, lowered = self._context(rho0, tlist, objectives, cost, args, seed, is_front=False)
+        path = read_track(track, run.problem)
         order = read_priority(priority, run.problem.objectives)
         if run.options.method == "steepest" and (path or order):
             raise ValueError("options['method'] = 'steepest' takes no track and no priority.")
         along = path and track_digest(path, generic_controls(run.problem))
         run = resumed(run, start, lowered, along, "pulse", order)
-        return PulseRun(run, copied_states(rho0), path, lowered, order)
+        return PulseRun(run, copied_states(rho0, len(run.problem.members)), path, lowered, order)
 
     def _context(
         self,
         rho0: InitialStates,
         tlist: ArrayLike,
         objectives: Objectives,
+        cost: CostLike,
         args: Args,
         seed: Seed,
         is_front: bool,
-    ) -> RunContext:
+    ) -> tuple[RunContext, Lowered | None]:
         options, rng, started = (
             read_options(self._options),
             random_generator(seed),
             time.monotonic(),
         )
-        problem = read_problem(
-            self._members, self._ensemble, self._limits, rho0, tlist, objectives, args, rng
+        problem, lowered = read_problem(
+            self._members, self._ensemble, self._limits, rho0, tlist, objectives, args, rng, cost
         )
         run = RunContext.of(ConvergenceTest(problem, options.tol, is_front), options, rng)
         run.budget.resume_clock(time.monotonic() - started)
-        return run
+        return run, lowered
 
     def _with_own(self, args: Args) -> Args:
         return read_args(self._args) | read_args(args)

@@ -7,8 +7,8 @@ from scipy.linalg import expm
 
 import qutip_pareto as qp
 from qutip_pareto.core.state import read_state
+from qutip_pareto.dynamics.batch import Batch
 from qutip_pareto.dynamics.kernels import propagation
-from qutip_pareto.dynamics.member import Member
 from qutip_pareto.objectives.readouts import Pulse, Readouts, Setting
 from qutip_pareto.solver.problem.limit import GapResidual
 from tests.problems import (
@@ -37,6 +37,7 @@ def check_slopes(system, rho0, ops, values_of, rng):
     ("size", "controls", "slots", "dense_jump"),
     [(2, 1, 60, True), (3, 2, 120, True), (3, 3, 4, True), (9, 2, 3, True), (9, 1, 3, False)],
 )
+@pytest.mark.usefixtures("either_kernels")
 def test_lindblad_values_and_jacobians(size, controls, slots, dense_jump):
     rng = np.random.default_rng(size)
     H = [random_hermitian(size, rng)]
@@ -69,6 +70,7 @@ def test_a_liouvillian_drift_is_the_same_as_c_ops():
 
 
 @pytest.mark.parametrize("rank", [1, 2])
+@pytest.mark.usefixtures("either_kernels")
 def test_a_sparse_chain_needs_no_propagator(rank, monkeypatch):
     monkeypatch.delattr(propagation.Propagation, "__init__")
     H, psi0, tlist, ops = spin_chain(8, 3, T=2)
@@ -109,11 +111,11 @@ def test_a_condensed_residual_predicts_the_same_cost():
     H, rho0, tlist, _ = ladder()
     system, rng = qp.ControlSystem(H, tlist), np.random.default_rng(0)
     setting = Setting(read_state(rho0, "rho0"), lossy=False)
-    member = Member(system._model, system._terms, Readouts(setting, [], {}))
-    run = member.evolve(Pulse(system.guess, tlist))
+    batch = Batch.of([system._model], np.zeros(1, int), Readouts(setting, [], {}))
+    run = batch.evolve(Pulse(system.guess, tlist))
     gap = GapResidual(setting, qutip.rand_unitary(11, seed=1).full(), rng.random(10))
-    whole, condensed = (member.jacobians(run, [gap], False, condense) for condense in (False, True))
-    assert len(condensed.residual) <= 122 < len(whole.residual)
+    whole, condensed = (run.jacobians([gap], False, condense) for condense in (False, True))
+    assert condensed.residual.size <= 122 < whole.residual.size
     for change in rng.normal(size=(5, 1024)):
         costs = [np.linalg.norm(r + jacobian @ change) for r, jacobian, _ in (whole, condensed)]
         assert costs[0] == pytest.approx(costs[1], rel=1e-12)

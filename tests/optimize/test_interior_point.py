@@ -6,7 +6,8 @@ from scipy.optimize import linprog, minimize
 
 from qutip_pareto.optimize import Goal, InteriorPoint, Maximin, Program, Tolerances, WarmStart
 from qutip_pareto.optimize.hessian import Hessian
-from qutip_pareto.optimize.inequalities import Inequalities, SlotBounds
+from qutip_pareto.optimize.inequalities import Inequalities
+from qutip_pareto.optimize.slot_limits import SlotBounds
 from qutip_pareto.optimize.slots import Layout, SlotMatrix
 
 
@@ -98,7 +99,7 @@ def written_out(term):
         for row in range(column + 1, slots):
             matrix[:, row, :, column] = term.left[row] @ carried
             matrix[:, column, :, row] = matrix[:, row, :, column].T
-            carried = term.transitions[row] @ carried
+            carried = term.transitions[row, 0] @ carried
     return matrix.reshape(width * slots, -1)
 
 
@@ -110,7 +111,9 @@ def test_a_semiseparable_hessian_solves_as_its_dense_form_does(slots, seed, with
         np.linalg.qr(rng.normal(size=(slots, 3, 3)))[0],
     )
     term = SlotMatrix(
-        diagonal + diagonal.swapaxes(1, 2), *rng.normal(size=(2, slots, 2, 3)), 0.97 * turns
+        diagonal + diagonal.swapaxes(1, 2),
+        *rng.normal(size=(2, slots, 2, 3)),
+        0.97 * turns[:, None],
     )
     functions = np.linalg.qr(rng.normal(size=(slots, min(slots, 4))))[0] if with_basis else None
     layout = Layout(slots, [None, functions])

@@ -6,7 +6,8 @@ from scipy.optimize import lsq_linear
 
 from qutip_pareto.optimize import LeastSquaresProblem, LevenbergMarquardt
 from qutip_pareto.optimize.feasible_sets import BoxSet, ConvexSet, FeasibleSet
-from qutip_pareto.optimize.inequalities import Inequalities, SlotBounds
+from qutip_pareto.optimize.inequalities import Inequalities
+from qutip_pareto.optimize.slot_limits import SlotBounds
 from qutip_pareto.optimize.slots import Layout
 
 

@@ -53,7 +53,10 @@ class Counting(ThreadPoolExecutor):
 
 def test_a_local_front_fresh_starts_and_members_go_through_the_map(monkeypatch):
     monkeypatch.setattr(context, "_SECONDS_TO_SPREAD", 0)
-    tlist, ensemble = np.linspace(0, 6, 13), qp.Ensemble.around([Z, [X, 0.3]], amplitudes=[1, 1.2])
+    tlist, ensemble = (
+        np.linspace(0, 6, 13),
+        qp.Ensemble([[Z, [X, 0.3]], [Z, [1.2 * X, 0.3], qp.fixed(Z, 0.1)]]),
+    )
     for solve in [
         lambda **options: qp.paretosolve(
             *PROBLEM[:2], tlist, PROBLEM[3], bounds=(-0.5, 0.5), points=4, options=options

@@ -9,7 +9,7 @@ import pytest
 import qutip
 
 import qutip_pareto as qp
-from qutip_pareto.dynamics.member import Member
+from qutip_pareto.dynamics.batch import Batch
 from qutip_pareto.solver.runtime import checkpoint
 from qutip_pareto.storage import archive
 from tests.problems import random_problem
@@ -35,7 +35,7 @@ def pulses(solved):
 
 def strike(patch, count=None, action=None):
     """Run an action before the propagation with this number. Returns a list of those made."""
-    made, evolve = [], Member.evolve
+    made, evolve = [], Batch.evolve
 
     def watched(member, pulse):
         if len(made) == count:
@@ -43,7 +43,7 @@ def strike(patch, count=None, action=None):
         made.append(pulse)
         return evolve(member, pulse)
 
-    patch(Member, "evolve", watched)
+    patch(Batch, "evolve", watched)
     return made
 
 

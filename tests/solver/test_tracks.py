@@ -180,7 +180,7 @@ def test_steepest_ascent_gets_there_more_slowly(targets):
         ({"basis": np.ones((3, 3))}, "basis must be"),
         ({"basis": qp.Fourier(2, zero_ends=True), "bounds": (1, 2)}, "No pulse in basis"),
         ({"c_ops": [qutip.destroy(3)]}, r"c_ops\[0\] has dims"),
-        ({"c_ops": [[qutip.sigmam(), np.cos]]}, "constant Qobj"),
+        ({"c_ops": [np.cos]}, "must be a Qobj"),
     ],
 )
 def test_bad_arguments_are_named(arguments, words):

@@ -1,6 +1,7 @@
 """Sets of functions from which pulses are built."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -91,16 +92,29 @@ class BSplines(PulseBasis):
         )
 
 
-def basis_matrix(basis: Any, edges: Array) -> Array:
-    """The functions' slot values as columns."""
+Basis: TypeAlias = PulseBasis | ArrayLike | Sequence[PulseBasis | ArrayLike | None] | None
+
+
+def bases_of_controls(basis: Any, controls: int) -> list[Any]:
+    """A list of numbers or of rows is one matrix for all."""
+    listed = isinstance(basis, list | tuple) and any(
+        entry is None or isinstance(entry, PulseBasis) or np.ndim(entry) == 2 for entry in basis
+    )
+    if listed and len(basis) != controls:
+        raise ValueError(
+            f"basis lists {len(basis)} bases, but H has {controls} controls. Give one for each, "
+            "with None for a free one."
+        )
+    return list(basis) if listed else [basis] * controls
+
+
+def basis_matrix(basis: Any, edges: Array, zeros: Array) -> Array:
+    """The functions' slot values as columns, combined so that they vanish in the ``zeros``."""
     slots = len(edges) - 1
     if isinstance(basis, PulseBasis):
         matrix = basis._functions(edges)
         if basis.zero_ends and matrix.size:
-            ends = matrix[[0, -1]]
-            matrix = matrix - matrix @ np.linalg.pinv(ends, rcond=1e-10) @ ends
-            matrix[[0, -1]] = 0
-            matrix[np.abs(matrix) < 1e-13] = 0
+            matrix = _vanishing(matrix, np.array([0, -1]))
     else:
         matrix = real_array(basis, "basis")
         if matrix.ndim != 2 or not {slots, slots + 1} & set(matrix.shape):
@@ -109,9 +123,19 @@ def basis_matrix(basis: Any, edges: Array) -> Array:
                 f"but has shape {matrix.shape}."
             )
         matrix = (matrix if len(matrix) in (slots, slots + 1) else matrix.T)[:slots]
+    if zeros.any() and matrix.any():
+        matrix = _vanishing(matrix / np.abs(matrix).max(), zeros)
     if not matrix.any():
         raise ValueError("basis holds no function but zero. Use more functions, or more slots.")
     return matrix[:, matrix.any(axis=0)]
+
+
+def _vanishing(matrix: Array, slots: Array) -> Array:
+    rows = matrix[slots]
+    matrix = matrix - matrix @ np.linalg.pinv(rows, rcond=1e-10) @ rows
+    matrix[slots] = 0
+    matrix[np.abs(matrix) < 1e-13] = 0
+    return matrix
 
 
 def _frequencies(values: Any, name: str) -> Array:

@@ -9,7 +9,7 @@ from ...core.arrays import Array
 from ...objectives.readouts import Pulse
 from ...optimize.feasible_sets import ConvexSet, FeasibleSet
 from ...optimize.inequalities import Inequalities
-from ...optimize.slots import Layout, SlotMatrix
+from ...optimize.slots import Layout, Quadratic, SlotMatrix
 from ..kernels.model import SlotModel
 
 
@@ -28,6 +28,8 @@ class ControlMap(ABC):
     confined: bool = False
     # Whether ``pull_hessian`` is implemented.
     has_curvature: bool = False
+    # The least and the greatest stretch of the grid, if the duration is free.
+    stretches: tuple[float, float] | None = None
 
     def __init__(self, model: SlotModel) -> None:
         self.edges = model.edges
@@ -38,17 +40,28 @@ class ControlMap(ABC):
 
     @abstractmethod
     def pullback(self, parameters: Array, rows: Array) -> Array:
-        """From rows of derivatives by the flattened controls, to those by the parameters.
+        """From rows of derivatives by the flattened pulse, to those by the parameters.
 
         The rows may be overwritten.
         """
 
     @abstractmethod
-    def parameters(self, controls: Array) -> Array:
-        """Those whose pulse is nearest to some controls, be they feasible or not."""
+    def parameters(self, controls: Array, stretch: float | None = None) -> Array:
+        """Those whose pulse is nearest to some controls, be they feasible or not.
 
-    def pull_hessian(self, parameters: Array, terms: list[SlotMatrix]) -> list[SlotMatrix]:
-        """From a Hessian by the controls, to one by the slot variables of ``limits``."""
+        The default stretch is that of the guess.
+        """
+
+    def in_basis(self, controls: Array) -> Array:
+        """The part of some controls that the basis can give, whatever the bounds."""
+        return controls
+
+    def clipped(self, controls: Array) -> Array:
+        """Cut down to the bounds in each slot, whatever the basis."""
+        return controls
+
+    def pull_hessian(self, parameters: Array, by_pulse: Quadratic) -> list[SlotMatrix]:
+        """From a Hessian by the pulse, to one by the slot variables of ``limits``."""
         raise NotImplementedError
 
     @cached_property
@@ -70,9 +83,9 @@ class ControlMap(ABC):
             return parameters
         return parameters + share * (self.centre(parameters) - parameters)
 
-    def nearest(self, controls: Array) -> Array:
+    def nearest(self, controls: Array, stretch: float | None = None) -> Array:
         """The parameters of the nearest pulse that is allowed."""
-        parameters = self.parameters(controls)
+        parameters = self.parameters(controls, stretch)
         return self.moved(parameters, 0 * parameters)
 
     def moved(self, parameters: Array, change: Array) -> Array:

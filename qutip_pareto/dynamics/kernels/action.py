@@ -1,138 +1,135 @@
-"""Slot exponentials of large sparse generators, as Taylor series that act on a few vectors."""
+"""The kernel for long vectors: Taylor series of sparse generators, on SciPy's products."""
 
 import math
-from collections.abc import Callable
-from functools import cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
-from scipy.special import beta
+from scipy.special import gammaln
 
-from ...core.arrays import Array
+from ...core.arrays import Array, dagger
+from ...core.memory import require_memory
+from ...core.operators import SMALL
+from .equation import Equation
+from .kernel import Workload
+from .vectors import Sweep, VectorKernel
 
 # A longer series takes fewer products in all, but its largest term costs digits.
 _LONGEST_SUBSTEP = 4.0
-_SERIES_ERROR = 1e-16
+# For each order from 1 on, the norm up to which the last term is below 1e-16.
+_REACHES = np.exp((gammaln(np.arange(2, 60)) + math.log(1e-16)) / np.arange(1, 59))
 
 
-class ActionStepper:
-    """exp(Σ_a x_a G_a) on vectors, where the first coordinates x are the controls' angles.
-
-    ``extra`` is a further linear map that goes with the last coordinate, given with a bound on
-    its norm. It is called as ``extra(vectors, adjoint)``.
-    """
-
-    def __init__(
-        self,
-        generators: list[Any],
-        given: Array,
-        columns: int,
-        extra: tuple[Callable[[Array, bool], Array], float] | None = None,
-    ) -> None:
-        self.generators, self.given, self.extra = generators, given, extra
-        self.norms = np.array([norm_bound(generator) for generator in generators])
-        self.norms[-1] += extra[1] if extra else 0
-        self.sums = _Sum(generators), _Sum([generator.conj().T for generator in generators])
-        terms = 15 * given.shape[1] + 8 * self.norms[-len(given) :] @ np.abs(given).sum(axis=1)
-        self.seconds = terms * (2e-5 + 2e-9 * columns * len(self.sums[0].pattern.data))
-
-    def __call__(self, angles: Array, vectors: Array) -> "ActionSweep":
-        return ActionSweep(self, np.concatenate([angles, self.given]), vectors)
+def series_plan(reach: Array) -> tuple[Array, Array]:
+    """For exponents of at most these norms: the number of substeps, and the order in each."""
+    substeps = np.ceil(reach / _LONGEST_SUBSTEP).clip(1).astype(int)
+    return substeps, (np.searchsorted(_REACHES, reach / substeps) + 1).clip(2)
 
 
-class _Sum:
-    """Combinations of sparse matrices, on the pattern that they share."""
-
-    def __init__(self, matrices: list[Any]) -> None:
-        self.pattern = sparse.csr_array(sum(abs(matrix) for matrix in matrices), dtype=complex)
-        self.pattern.sum_duplicates()
-        self._entries = np.zeros((len(matrices), self.pattern.nnz), complex)
-        for entries, matrix in zip(
-            self._entries, matrices if self.pattern.nnz else [], strict=False
-        ):
-            entries[:] = sparse.csr_array(matrix)[*self.pattern.tocoo().coords]
-
-    def at(self, coordinates: Array, matrix: Any) -> Any:
-        np.matmul(coordinates, self._entries.view(float), out=matrix.data.view(float))
-        return matrix
+def typical_terms(equation: Equation) -> int:
+    """The products in one sweep."""
+    return int(np.dot(*series_plan(equation.norms @ equation.coordinates.typical)))
 
 
-class ActionSweep:
-    def __init__(self, stepper: ActionStepper, coordinates: Array, vectors: Array) -> None:
-        self._stepper = stepper
-        reach = stepper.norms @ np.abs(coordinates)
-        self._substeps = np.ceil(reach / _LONGEST_SUBSTEP).clip(1).astype(int)
-        self._coordinates = (coordinates / self._substeps).T
-        self._orders = [_order(math.ceil(8 * size)) for size in reach / self._substeps]
-        self._matrices = [part.pattern.copy() for part in stepper.sums]
+def shared_pattern(equation: Equation) -> tuple[Array, Array, Array]:
+    """The rows and columns of all generators together, and each entry's place among those."""
+    keys = np.concatenate([g.rows * equation.size + g.columns for g in equation.generators])
+    distinct, places = np.unique(keys, return_inverse=True)
+    return *np.divmod(distinct, equation.size), places
+
+
+class ActionKernel(VectorKernel):
+    def __init__(self, workload: Workload) -> None:
+        equation, columns = workload.equation, 2 * workload.columns + workload.costates
+        require_memory(
+            8.0 * equation.size * columns * (50 + equation.slots**0.5),
+            f"A system of {equation.levels} levels",
+            "Truncate it, or give a gate a smaller subspace.",
+        )
+        super().__init__(workload, with_propagators=False)
+        rows, others, places = shared_pattern(equation)
+        self.generators = [generator.first() for generator in equation.generators]
+        self.pattern = sparse.csr_array((np.ones(len(rows)), (rows, others)), (equation.size,) * 2)
+        axes = np.repeat(
+            np.arange(len(self.generators)), [len(g.rows) for g in equation.generators]
+        )
+        self.entries = np.zeros((len(self.generators), len(rows)))
+        self.entries[axes, places] = np.concatenate([g.entries[0] for g in equation.generators])
+        self.seconds = typical_terms(equation) * (3e-5 + 8e-10 * columns * len(rows))
+
+    @classmethod
+    def for_workload(cls, workload: Workload) -> Self | None:
+        equation = workload.equation
+        # A small system's whole propagator is cheap, and offers more.
+        whole = equation.is_unitary and workload.inputs[0].is_plain and equation.levels <= SMALL
+        return cls(workload) if equation.members == 1 and equation.size > 65 and not whole else None
+
+    def sweep(self, angles: Array) -> Sweep:
+        return _ActionSweep(self, np.concatenate([angles, self.equation.coordinates.given[0]]))
+
+
+class _ActionSweep(Sweep):
+    """Vectors are columns here. The recurrences are those of ``compiled.series``."""
+
+    def __init__(self, kernel: ActionKernel, angles: Array) -> None:
+        self._kernel, self._equation, self._matrix = kernel, kernel.equation, kernel.pattern.copy()
+        self._substeps, self._orders = series_plan(kernel.equation.norms @ np.abs(angles))
+        self._angles, vectors, slots = (angles / self._substeps).T, kernel.start.T, angles.shape[1]
         # The vectors of every √K-th slot are kept, and those between them computed again.
-        self._stride = math.isqrt(len(reach)) if reach.size * vectors.size > 2**22 else 1
-        self._kept = []
-        for slot in range(len(reach)):
+        self._stride, self._kept = math.isqrt(slots) if slots * vectors.size > 2**24 else 1, []
+        for slot in range(slots):
             if slot % self._stride == 0:
                 self._kept.append(vectors)
             vectors = self._through(slot, vectors)[-1]
-        self.final = vectors
+        self.final = vectors.T[None]
 
-    def backward(self, costates: Array, sources: Array) -> Array:
-        slots, axes = self._coordinates.shape
-        controls = self._stepper.generators[: axes - len(self._stepper.given)]
-        slopes = np.zeros((len(sources), len(controls), slots))
-        for first in reversed(range(0, slots, self._stride)):
-            starts = [self._kept[first // self._stride]]
-            for slot in range(first, min(first + self._stride, slots) - 1):
-                starts.append(self._through(slot, starts[-1])[-1])
-            for slot, start in reversed(list(enumerate(starts, first))):
+    def path(self) -> Array:
+        starts = [start.T for part in range(len(self._kept)) for start in self._starts(part)]
+        return np.array([[*starts, self.final[0]]])
+
+    def slopes(self, costates: Array, sources: Array, ends: Array) -> Array:
+        varied, back = self._equation.coordinates.varied, 0 * costates[0].T.copy()
+        found = np.zeros((len(sources), varied, len(self._angles)))
+        for part in reversed(range(len(self._kept))):
+            for slot, start in reversed(list(enumerate(self._starts(part), part * self._stride))):
+                back[:, ends == slot + 1] = costates[0, ends == slot + 1].T
                 for vectors in reversed(self._through(slot, start, last=False)):
-                    ahead, back = self._series(slot, vectors), self._series(slot, costates, True)
-                    costates = back.sum(axis=0)
-                    # The exact derivative is Σ B(p + 1, q + 1) ⟨back_p| G |ahead_q⟩.
-                    mixed = _betas(len(ahead)) @ ahead.reshape(len(ahead), -1).view(float)
-                    mixed = mixed.view(complex).reshape(ahead.shape).swapaxes(0, 1)
-                    np.conjugate(back, out=back)
-                    for control, generator in enumerate(controls):
-                        moved = (generator @ mixed.reshape(len(mixed), -1)).reshape(mixed.shape)
-                        products = moved.swapaxes(0, 1).reshape(
-                            -1, vectors.shape[1]
-                        ).T @ back.reshape(-1, len(sources))
-                        slopes[:, control, slot] += products[sources, np.arange(len(sources))].real
-        return slopes / self._substeps
+                    terms, costate = self._terms(slot, vectors), back
+                    for power in range(len(terms) - 1, 0, -1):
+                        back = back / power
+                        for axis in range(varied):
+                            moved = self._along(axis, terms[power - 1])[:, sources]
+                            found[:, axis, slot] += np.einsum("nc,nc->c", back, moved)
+                        back = costate + self._applied(slot, back, True)
+        return (found / self._substeps)[None]
+
+    def _starts(self, part: int) -> list[Array]:
+        first, starts = part * self._stride, [self._kept[part]]
+        for slot in range(first, min(first + self._stride, len(self._angles)) - 1):
+            starts.append(self._through(slot, starts[-1])[-1])
+        return starts
 
     def _through(self, slot: int, vectors: Array, last: bool = True) -> list[Array]:
         """The vectors before each substep of a slot, and after the last."""
-        found = [vectors]
+        np.matmul(self._angles[slot], self._kernel.entries, out=self._matrix.data)
+        self._transposed, found = self._matrix.T, [vectors]
         for _ in range(self._substeps[slot] - (not last)):
-            found.append(self._series(slot, found[-1]).sum(axis=0))
+            found.append(np.sum(self._terms(slot, found[-1]), axis=0))
         return found
 
-    def _series(self, slot: int, vectors: Array, adjoint: bool = False) -> Array:
-        coordinates, extra = self._coordinates[slot], self._stepper.extra
-        matrix = self._stepper.sums[adjoint].at(coordinates, self._matrices[adjoint])
-        terms = np.empty((self._orders[slot], *vectors.shape), complex)
-        terms[0] = vectors
-        for power in range(1, len(terms)):
-            product = matrix @ terms[power - 1]
-            if extra:
-                product += coordinates[-1] * extra[0](terms[power - 1], adjoint)
-            np.multiply(product, 1 / power, out=terms[power])
+    def _terms(self, slot: int, vectors: Array) -> list[Array]:
+        terms = [vectors]
+        for power in range(1, self._orders[slot] + 1):
+            terms.append(self._applied(slot, terms[-1]) / power)
         return terms
 
+    def _applied(self, slot: int, vectors: Array, back: bool = False) -> Any:
+        product = (self._transposed if back else self._matrix) @ vectors
+        for axis, op in self._equation.jumps:
+            jumped = self._equation.jump(dagger(op) if back else op, vectors.T)
+            product += self._angles[slot, axis] * jumped.T
+        return product
 
-def norm_bound(matrix: Any) -> float:
-    """An upper bound on the spectral norm of a sparse matrix."""
-    sizes = abs(matrix)
-    return float(np.sqrt(sizes.sum(axis=0).max() * sizes.sum(axis=1).max()))
-
-
-@cache
-def _order(eighths: int) -> int:
-    """The number of terms for a norm of so many eighths, with one more for the derivative."""
-    return next(
-        n + 1 for n in range(1, 99) if (eighths / 8) ** n / math.factorial(n) < _SERIES_ERROR
-    )
-
-
-@cache
-def _betas(order: int) -> Array:
-    return beta(*np.ogrid[1 : order + 1, 1 : order + 1])
+    def _along(self, axis: int, vectors: Array) -> Any:
+        own = (self._equation.jump(op, vectors.T).T for a, op in self._equation.jumps if a == axis)
+        return sum(own, self._kernel.generators[axis] @ vectors)

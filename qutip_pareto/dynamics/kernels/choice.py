@@ -1,13 +1,17 @@
 """The choice of a kernel, by its estimated time."""
 
+from ...compiled.loader import loops
+from .action import ActionKernel
+from .dense import DenseKernel
 from .kernel import Kernel, Workload
-from .lindblad import LindbladSeriesKernel, LindbladTableKernel
+from .lanes import LaneKernel
 from .unitary import UnitaryKernel
-from .vectors import KetKernel
 
-KERNELS: list[type[Kernel]] = [UnitaryKernel, KetKernel, LindbladTableKernel, LindbladSeriesKernel]
+KERNELS: list[type[Kernel]] = [UnitaryKernel, DenseKernel, ActionKernel, LaneKernel]
 
 
-def choose_kernel(workload: Workload) -> Kernel:
-    serving = (kind.for_workload(workload) for kind in KERNELS)
-    return min(filter(None, serving), key=lambda kernel: kernel.seconds)
+def choose_kernel(workload: Workload) -> Kernel | None:
+    """There is one for any single system, but not for every batch."""
+    serving = filter(None, (kind.for_workload(workload) for kind in KERNELS))
+    ranked = sorted(serving, key=lambda kernel: kernel.seconds)
+    return next((k for k in ranked if k.compiled is None or loops(k.compiled)), None)

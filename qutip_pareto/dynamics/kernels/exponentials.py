@@ -70,12 +70,12 @@ class Diagonalised:
 
 
 class Series:
-    """The same for generators that are not Hermitian, by a scaled and squared series."""
+    """The same for exp(Σ_a x_a G_a) with real generators, by a scaled and squared series."""
 
     def __init__(self, generators: Array, coordinates: Array) -> None:
         reach = np.abs(coordinates).sum(axis=0).max()
         self._squarings = max(math.ceil(math.log2(2 * reach + 1e-300)), 0)
-        self._generators = -1j * generators / 2**self._squarings
+        self._generators = generators / 2**self._squarings
         self._exponent = np.tensordot(coordinates.T, self._generators, 1)
         # Horner's partial sums, then the squares. The derivatives need them all again.
         one = np.eye(generators.shape[-1])
@@ -104,7 +104,7 @@ class Series:
                     mixed /= _SERIES_ORDER - k
                 else:
                     mixed = stage @ mixed + mixed @ stage + first @ second + second @ first
-            found.append(real_rows(dagger(mixed)) @ real_rows(self._generators[:axes]).T)
+            found.append(np.einsum("kij,aji->ka", mixed, self._generators[:axes]))
         return np.stack(found, axis=1)
 
     def _slopes(self, direction: Array) -> Iterator[Array]:
@@ -133,7 +133,7 @@ class Table:
         exact = method(centres[:, None] + radii[:, None] * grid)
 
         def coefficients(samples: Array) -> Array:
-            rows = real_rows(samples)
+            rows = _rows(samples)
             for axis, nodes in enumerate(angles):
                 before = math.prod(self._orders[:axis])
                 rows = _cosine_transform(nodes) @ rows.reshape(before, len(nodes), -1)
@@ -166,15 +166,15 @@ class Tabulated:
         self._polynomials = table.polynomials(coordinates)
 
     def propagators(self, out: Array) -> Array:
-        np.matmul(self._polynomials, self._table.propagators, out=real_rows(out))
+        np.matmul(self._polynomials, self._table.propagators, out=_rows(out))
         return out
 
     def derivatives(self, axis: int, out: Array) -> Array:
-        np.matmul(self._polynomials, self._table.derivatives[axis], out=real_rows(out))
+        np.matmul(self._polynomials, self._table.derivatives[axis], out=_rows(out))
         return out
 
     def second_derivatives(self, axes: int, weights: Array) -> Array:
-        projected = np.stack([real_rows(weights) @ rows.T for rows in self._table.derivatives], 1)
+        projected = np.stack([_rows(weights) @ rows.T for rows in self._table.derivatives], 1)
         slopes = [self._table.polynomials(self._coordinates, axis) for axis in range(axes)]
         found = projected @ np.stack(slopes, axis=2)
         return (found + found.swapaxes(1, 2)) / 2
@@ -213,6 +213,10 @@ class Exponentials:
             table = Table(self._method, self._centres, radii, self._controls)
             self._tables = dict([*self._tables.items(), (key, table)][-_TABLES_KEPT:])
         return lambda part: Tabulated(table, coordinates[:, part])
+
+
+def _rows(matrices: Array) -> Array:
+    return real_rows(matrices) if matrices.dtype == complex else matrices.reshape(len(matrices), -1)
 
 
 def _chebyshev(x: Array, order: int) -> Array:

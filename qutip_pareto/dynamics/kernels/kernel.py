@@ -3,34 +3,30 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Self
-
-from qutip import Qobj
+from typing import NamedTuple, Self
 
 from ...core.arrays import Array
 from ...objectives.readouts import Inputs, Residual
-from ...optimize.slots import SlotMatrix
-from .model import SlotModel
+from ...optimize.slots import Quadratic
+from .equation import Equation
 
 
 @dataclass(frozen=True)
 class Workload:
     """What is to be propagated, with the inputs that need most derivatives first.
 
-    ``losses`` is None if the vectors are kets. ``costates`` is how many vectors a Jacobian takes,
-    and ``read`` how many of the inputs it concerns.
+    ``costates`` is how many vectors a Jacobian takes, and ``read`` how many of the inputs it
+    concerns.
     """
 
-    model: SlotModel
-    losses: tuple[Qobj, ...] | None
+    equation: Equation
     inputs: tuple[Inputs, ...]
     costates: int = 0
     read: int = 0
 
     @property
     def columns(self) -> int:
-        """The vectors that go forward twice or back once, in an evaluation and its Jacobian."""
-        return 2 * sum(len(inputs.vectors) for inputs in self.inputs) + self.costates
+        return sum(len(inputs.vectors) for inputs in self.inputs)
 
 
 class Costates(NamedTuple):
@@ -60,11 +56,14 @@ class Jacobians(NamedTuple):
 
 
 class Evolution(ABC):
-    """One pulse, propagated. Derivatives are by the slots' angles, control after control."""
+    """One pulse, propagated. Derivatives are by the varied angles, axis after axis.
+
+    All arrays have a first axis for the members, except that a Hessian is of their sum.
+    """
 
     @abstractmethod
     def final(self, inputs: Inputs) -> Array:
-        """The evolved vectors, without the phase that the generators' traces give."""
+        """The evolved vectors."""
 
     @abstractmethod
     def jacobians(
@@ -72,8 +71,8 @@ class Evolution(ABC):
     ) -> Jacobians:
         """To ``condense`` a residual is to return any pair (r, J) with the same |r + J δ|."""
 
-    def hessian(self, expansions: Sequence[Expansion]) -> list[SlotMatrix]:
-        """The terms of the Hessian of their sum, if the kernel has a ``hessian_rank``."""
+    def hessian(self, expansions: Sequence[Expansion]) -> Quadratic:
+        """The gradient and the Hessian of their sum, if the kernel has a ``hessian_rank``."""
         raise NotImplementedError
 
     def propagator(self) -> Array | None:
@@ -86,9 +85,11 @@ class Kernel(ABC):
 
     seconds: float
     # Whether the Jacobian of a residual of many rows costs little more than that of one value.
-    offers_residuals: ClassVar[bool] = False
+    offers_residuals = False
     # How many numbers couple the slots in a Hessian. None if it offers none.
     hessian_rank: int | None = None
+    # The module of compiled loops that it needs, if any.
+    compiled: str | None = None
 
     @classmethod
     @abstractmethod

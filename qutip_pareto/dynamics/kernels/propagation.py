@@ -2,12 +2,12 @@
 
 import math
 import threading
-from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from ...compiled.recursions import running_products
 from ...core.arrays import Array
 from .exponentials import Exponentials
 
@@ -25,14 +25,14 @@ class Workspace(threading.local):
         # Once glibc has freed a block this large, it recycles all smaller ones too.
         np.empty(4_000_000)
 
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return Workspace, ()
-
     def take(self, name: str, *shape: int) -> Array:
         size = math.prod(shape)
         if name not in self._buffers or self._buffers[name].size < size:
             self._buffers[name] = np.empty(size, complex)
         return self._buffers[name][:size].reshape(shape)
+
+
+WORKSPACE = Workspace()
 
 
 def blocks(slots: int, size: int) -> list[slice]:
@@ -48,10 +48,8 @@ class Propagation:
     held transposed, so that the inner product of two of their vectors is one of real rows.
     """
 
-    def __init__(
-        self, exponentials: Exponentials, angles: Array, start: Array, workspace: Workspace
-    ) -> None:
-        self._exponentials, self._angles, self._workspace = exponentials, angles, workspace
+    def __init__(self, exponentials: Exponentials, angles: Array, start: Array) -> None:
+        self._exponentials, self._angles = exponentials, angles
         self._start, self._kept = start.T, None
         last = self._start
         if angles.shape[1] * start.size <= KEPT_ENTRIES:
@@ -65,7 +63,7 @@ class Propagation:
 
         They come block by block, with their places among the angles, in scratch space.
         """
-        size, take = len(self.frame), self._workspace.take
+        size, take = len(self.frame), WORKSPACE.take
         controls, slots = self._angles.shape
         for part, exponentials, frames in self._blocks():
             count = part.stop - part.start
@@ -101,7 +99,7 @@ class Propagation:
         frame, read = self._start, self._exponentials.at(self._angles)
         for part in blocks(self._angles.shape[1], len(frame)):
             exponentials = read(part)
-            steps = self._workspace.take("slots", part.stop - part.start, len(frame), len(frame))
+            steps = WORKSPACE.take("slots", part.stop - part.start, len(frame), len(frame))
             frames = running_products(exponentials.propagators(steps), frame, transposed=True)
             frame = frames[-1]
             yield part, exponentials, frames
@@ -119,14 +117,3 @@ def pack(rows: Array) -> Array:
     """The adjoint of ``unpack``, for whole tangents."""
     packed = (rows.real + rows.imag) + (rows.imag - rows.real).swapaxes(1, 2)
     return packed.reshape(len(rows), -1) / 2
-
-
-def running_products(steps: Array, start: Array, transposed: bool = False) -> Array:
-    """steps[k − 1] ⋯ steps[0] · start for k = 0 … K. It can take and give them transposed."""
-    products = np.empty((len(steps) + 1, *start.shape), steps.dtype)
-    products[0] = start
-    views = list(products)
-    factors = (views, steps.swapaxes(1, 2)) if transposed else (steps, views)
-    # The loop runs in C, where it costs less than the products themselves.
-    deque(map(np.ndarray.dot, *factors, views[1:]), maxlen=0)
-    return products

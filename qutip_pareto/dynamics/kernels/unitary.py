@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 from scipy.linalg.lapack import dpstrf
 
-from ...core.arrays import Array, dagger, real_rows
+from ...core.arrays import Array, dagger, real_rows, times_matrix
 from ...objectives.readouts import Inputs, Residual
-from ...optimize.slots import SlotMatrix
+from ...optimize.slots import Quadratic, SlotMatrix
 from .kernel import Costates, Evolution, Expansion, Jacobians, Kernel, Workload
 from .propagation import Propagation, pack, unpack
 
@@ -28,9 +28,12 @@ class UnitaryKernel(Kernel):
     offers_residuals = True
 
     def __init__(self, workload: Workload) -> None:
-        self.model, first = workload.model, workload.inputs[0]
+        equation, first = workload.equation, workload.inputs[0]
+        self._equation = equation
         self.start = _completed(first.vectors) if first.basis is None else first.basis
-        self.seconds = self.model.angle_per_value.size * (2e-6 + 8e-10 * self.model.size**3)
+        self.seconds = (
+            equation.coordinates.varied * equation.slots * (2e-6 + 8e-10 * equation.levels**3)
+        )
         self._first = first
         columns, size = (
             max(map(self.columns, workload.inputs[: workload.read or 1])),
@@ -40,10 +43,12 @@ class UnitaryKernel(Kernel):
 
     @classmethod
     def for_workload(cls, workload: Workload) -> Self | None:
-        return cls(workload) if workload.losses is None else None
+        equation, plain = workload.equation, workload.inputs[0].is_plain
+        return cls(workload) if equation.is_unitary and equation.members == 1 and plain else None
 
     def __call__(self, angles: Array) -> "UnitaryEvolution":
-        return UnitaryEvolution(self, self.model.propagate(angles, self.start), angles.size)
+        run = Propagation(self._equation.exponentials, angles, self.start)
+        return UnitaryEvolution(self, run, angles.size)
 
     def columns(self, inputs: Inputs) -> int:
         return len(inputs.vectors) if self._are_last(inputs) else len(self.start)
@@ -73,7 +78,7 @@ class UnitaryEvolution(Evolution):
         self._tangents: list[tuple[slice, Array]] = []
 
     def final(self, inputs: Inputs) -> Array:
-        return self._kernel.picked(inputs, self._frame.T)
+        return self._kernel.picked(inputs, self._frame.T)[None]
 
     def propagator(self) -> Array:
         return self._frame @ dagger(self._kernel.start)
@@ -103,7 +108,7 @@ class UnitaryEvolution(Evolution):
         linear = derivatives(
             _units(size, columns) if small else np.zeros((1, columns, size), complex)
         )
-        residual = np.concatenate([[], *(part(self.final(part.inputs)) for part in residuals)])
+        residual = np.concatenate([[], *(part(self.final(part.inputs))[0] for part in residuals)])
         rows, numbers = len(residual), len(linear)
         saving = self._size * (rows**2 - numbers**2)
         if condense and small and saving > _WORTH_CONDENSING * (numbers + 30) ** 3:
@@ -116,14 +121,14 @@ class UnitaryEvolution(Evolution):
                 np.matmul(packed, linear, out=both[places])
             else:
                 both[places] = derivatives(unpack(packed, size, columns))
-        return Jacobians(residual, both.T[:split], both.T[split:])
+        return Jacobians(residual[None], both.T[None, :split], both.T[None, split:])
 
-    def hessian(self, expansions: Sequence[Expansion]) -> list[SlotMatrix]:
+    def hessian(self, expansions: Sequence[Expansion]) -> Quadratic:
         """With tangents A and a costate Λ, slots k > l have Re ⟨A_k† Λ + curvature(A_k), A_l⟩."""
         kernel, size = self._kernel, len(self._frame)
         columns = max(kernel.columns(part.inputs) for part in expansions)
         columns = size if 2 * columns > size else columns
-        pulled = sum(self._pulled(Costates(i, c[None]), columns) for i, c, _ in expansions)
+        pulled = sum(self._pulled(Costates(i, c[:, None]), columns) for i, c, _ in expansions)
         costates = np.reshape(pulled, -1).view(complex).reshape(columns, size)
         rows = pack if columns == size else real_rows
 
@@ -131,8 +136,12 @@ class UnitaryEvolution(Evolution):
             bent = np.zeros((len(tangents), columns, size), complex)
             for inputs, _, curvature in expansions:
                 if curvature is not None:
-                    changes = curvature(_times(kernel.picked(inputs, tangents), self._frame.T))
-                    bent += kernel.spread(inputs, _times(changes, self._frame.conj()), columns)
+                    changes = curvature(
+                        times_matrix(kernel.picked(inputs, tangents), self._frame.T)[None]
+                    )[0]
+                    bent += kernel.spread(
+                        inputs, times_matrix(changes, self._frame.conj()), columns
+                    )
             return [*map(rows, (bent, bent - costates @ tangents, tangents[:, -columns:]))]
 
         maps = generators(_units(size, size)) if size**2 <= _SMALL_TANGENT else None
@@ -148,23 +157,20 @@ class UnitaryEvolution(Evolution):
         self._tangents = [(slice(None), found[2])] * (maps is not None and columns == size)
         own = self._run.second_derivatives(costates)
         bent, left, right = found.reshape(3, own.shape[1], len(own), -1).swapaxes(1, 2)
-        return [SlotMatrix(own + np.einsum("kan,kbn->kab", bent, right), left, right)]
+        own = own + np.einsum("kan,kbn->kab", bent, right)
+        return Quadratic(right @ rows(costates[None])[0], [SlotMatrix(own, left, right)])
 
     def _pulled(self, costates: Costates, columns: int) -> Array:
         """The rows that take tangents to the derivatives of some values."""
         inputs, gradients = costates
         return real_rows(
-            self._kernel.spread(inputs, _times(gradients, self._frame.conj()), columns)
+            self._kernel.spread(inputs, times_matrix(gradients[0], self._frame.conj()), columns)
         )
 
     def _of_residual(self, residual: Residual, tangents: Array) -> Array:
         frame = self._frame if residual.axes is None else dagger(residual.axes) @ self._frame
-        return residual.linear(_times(self._kernel.picked(residual.inputs, tangents), frame.T))
-
-
-def _times(stack: Array, matrix: Array) -> Array:
-    """stack @ matrix as one product."""
-    return (stack.reshape(-1, len(matrix)) @ matrix).reshape(stack.shape)
+        changes = times_matrix(self._kernel.picked(residual.inputs, tangents), frame.T)
+        return residual.linear(self.final(residual.inputs), changes[None])[0]
 
 
 def _completed(kets: Array) -> Array:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from ...core.arrays import Array
+from ...objectives import Cost
 from ...optimize import WarmStart
 from ..methods.direct import track
 from ..methods.local import descend
@@ -42,7 +43,7 @@ def _to_end(axis: int, others: Array, barrier: float, run: RunContext, state: Se
     optimum, after = problem.limit.lexicographic_optima([own, others if others.any() else own])
     alone, begun_at = Subproblem.toward(problem, optimum, test.tol), run.budget.evaluations
     # Tracking spends any amplitude, and shedding it again at the limit is slow.
-    against_cost = others[list(problem.pulse_readouts)].any()
+    against_cost = others[[isinstance(item._quantity, Cost) for item in problem.objectives]].any()
     ends: list[Array] = []
     if state.warm is None and problem.has_residual[axis] and not against_cost:
         state, ends = yield from track(run, state, alone)

@@ -10,10 +10,10 @@ from ...core.arrays import Array, frozen
 from ...kinematics.exact_front import ExactFront, independent_axes
 from ...kinematics.region import KinematicOptimum
 from ...kinematics.verdicts import NO_COMPETITION
-from ...objectives.readouts import PulseReadout
 from ..methods.level_sets import minimize_on_level_set
 from ..methods.method import SearchState, Steps
 from ..options import Options
+from ..problem.control_problem import Lowered
 from ..problem.convergence import Status
 from ..problem.diagnosis import Diagnosis
 from ..problem.outcome import Effort, Outcome
@@ -38,7 +38,7 @@ class FrontRun:
         rho0: Qobj | tuple[Qobj, ...] | None,
         points: int,
         weights: Array | None,
-        cost: PulseReadout | None,
+        cost: Lowered | None,
     ) -> None:
         self._run, self._rho0, self._cost = run, rho0, cost
         self._points, self._weights = points, weights
@@ -96,7 +96,7 @@ class FrontRun:
         self._outcomes, self._optima = dict(enumerate(found)), {}
         self._asked, self._compete = local.asked, local.asked > 1 or self._points == 1
 
-    def _lower(self, cost: PulseReadout) -> None:
+    def _lower(self, cost: Lowered) -> None:
         done = [k for k in self._outcomes if self._status(k, self._outcomes[k]).success]
         tasks = {
             f"point {k}": partial(_lowered, self._outcomes[k], self._optimum(k), cost) for k in done
@@ -193,7 +193,7 @@ class _Progress:
 
 
 def _lowered(
-    outcome: Outcome, optimum: KinematicOptimum, cost: PulseReadout, run: RunContext
+    outcome: Outcome, optimum: KinematicOptimum, cost: Lowered, run: RunContext
 ) -> Outcome:
     def method(run: RunContext, state: SearchState) -> Steps:
         state = replace(state, slope=outcome.slope, weights=outcome.weights)

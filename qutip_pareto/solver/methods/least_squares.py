@@ -16,7 +16,7 @@ _MOST_STEPS = 400
 
 
 class PulseLeastSquares(LeastSquaresProblem[Evaluation]):
-    """The constraints' residuals, then their misses."""
+    """The constraints' residuals, their misses, and the way from each ball."""
 
     def __init__(self, run: RunContext, constraints: Constraints) -> None:
         self._run, self._constraints, self._owners = run, constraints, run.problem.owners
@@ -29,7 +29,11 @@ class PulseLeastSquares(LeastSquaresProblem[Evaluation]):
         return self._run.problem.control_map.feasible_set(point.parameters)
 
     def residual(self, point: Evaluation) -> Array:
-        return np.concatenate([point.residual(self._constraints.residuals), self.misses(point)])
+        parts = [point.residual(self._constraints.residuals), self.misses(point)]
+        for _, residuals, radius in self._constraints.balls:
+            whole = point.residual(residuals)
+            parts.append(whole * max(1 - radius / (np.linalg.norm(whole) or radius), 0))
+        return np.concatenate(parts)
 
     def misses(self, point: Evaluation) -> Array:
         return self._constraints.misses(point.rows, self._owners)
@@ -46,7 +50,14 @@ class PulseLeastSquares(LeastSquaresProblem[Evaluation]):
         if len(self._rows):
             binding = ~constraints.floors[self._owners[self._rows]] | (misses < 0)
             parts.append(point.row_jacobian[self._rows] * binding[:, None])
-        residual = np.concatenate([*residuals, misses])
+        residuals.append(misses)
+        for ball in constraints.balls:
+            whole, rows = map(np.concatenate, point.linearised(ball.residuals, False, condense))
+            length = max(float(np.linalg.norm(whole)), ball.radius)
+            share, normal = ball.radius / length, whole / length
+            residuals.append((1 - share) * whole)
+            parts.append((1 - share) * rows + (share < 1) * share * np.outer(normal, normal @ rows))
+        residual = np.concatenate(residuals)
         if len(parts) == 1:
             return residual, parts[0]
         empty = np.empty((len(point.parameters), 0))

@@ -1,15 +1,19 @@
 """A subproblem in the form that the interior-point method takes."""
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...optimize import Goal, Maximin, Program
-from ...optimize.slots import SlotMatrix
+from ...optimize.slots import Quadratic, SlotMatrix
 from ..problem.evaluation import Evaluation
-from ..problem.subproblem import Subproblem
+from ..problem.subproblem import Subproblem, joined
 from ..runtime.context import RunContext
+
+# A constraint is held through its ball up to this radius, less a margin for the method's misses.
+_THIN, _MARGIN = 0.035, 1e-7
 
 
 class PulseProgram(Program[Evaluation]):
@@ -17,14 +21,27 @@ class PulseProgram(Program[Evaluation]):
 
     def __init__(self, run: RunContext, subproblem: Subproblem, start: Evaluation) -> None:
         self._run, self._cost, problem = run, subproblem.cost, run.problem
-        self._residuals, self._rows = subproblem.constraints.residuals, len(problem.owners)
+        constraints, self._rows = subproblem.constraints, len(problem.owners)
+        single = constraints.floors & (np.bincount(problem.owners) == 1)
+        thin = [b for b in constraints.balls if b.radius <= _THIN and single[b.objective]]
+        self._residuals = reduce(joined, (ball.residuals for ball in thin), constraints.residuals)
+        held = constraints.held & ~np.isin(np.arange(len(single)), [b.objective for b in thin])
+        subproblem = replace(subproblem, constraints=replace(constraints, held=held))
         self._cost_unit = abs(start.read(self._cost)[0]) or 1.0 if self._cost else 1.0
         self.limits, count = problem.control_map.limits, len(start.residual(self._residuals))
         if subproblem.ray is None:
             # A cost may be far above its usual size, and would then outweigh the constraints.
             size = max(1.0, -subproblem.merit(start.values))
             subproblem = replace(subproblem, weights=subproblem.weights / size)
-        self.goal = _goal(subproblem, problem.owners, count)
+        goal = _goal(subproblem, problem.owners, count)
+        balls = [
+            (
+                len(goal.rows) - count + start.rows_of(own, self._residuals),
+                max(radius - _MARGIN, 0.99 * radius),
+            )
+            for _, own, radius in thin
+        ]
+        self.goal = replace(goal, balls=tuple(balls))
         exact_cost = not self._cost or (
             self._cost.has_curvature and problem.control_map.has_curvature
         )
@@ -52,10 +69,18 @@ class PulseProgram(Program[Evaluation]):
 
     def hessian(self, point: Evaluation, weights: Array) -> list[SlotMatrix]:
         of_rows, (of_cost,), multipliers = np.split(weights, [self._rows, self._rows + 1])
-        terms = point.hessian(of_rows, self._residuals, multipliers)
+        whole = point.quadratic(of_rows, self._residuals, multipliers)
         if self._cost and of_cost:
-            terms += [t.times(of_cost / self._cost_unit) for t in self._cost.hessian(point.pulse)]
-        return terms and self._run.problem.control_map.pull_hessian(point.parameters, terms)
+            cost = Quadratic(
+                self._cost.value_and_gradient(point.pulse)[1].T, self._cost.hessian(point.pulse)
+            )
+            whole = Quadratic.sum(
+                [whole, cost.times(of_cost / self._cost_unit)], whole.gradient.shape
+            )
+        control_map = self._run.problem.control_map
+        return (
+            control_map.pull_hessian(point.parameters, whole) if control_map.has_curvature else []
+        )
 
     def objective_weights(self, multipliers: Array) -> Array:
         """From the multipliers of the values, the weights of the objectives that are optimised."""

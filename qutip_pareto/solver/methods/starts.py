@@ -30,8 +30,8 @@ _SAME = 1e-5
 def fresh_starts(run: RunContext, count: int) -> list[Array]:
     """A restricted search has stalled near the guess, so they leave it out."""
     amplitude, restricted = run.problem.amplitude, run.test.restricted
-    sizes = islice(cycle(_SIZES if restricted else KICKS), count)
-    return [amplitude.fresh_start(size, run.rng, around_guess=not restricted) for size in sizes]
+    sizes = enumerate(islice(cycle(_SIZES if restricted else KICKS), count))
+    return [amplitude.fresh_start(size, run.rng, not restricted, k % 3 == 0) for k, size in sizes]
 
 
 def best_of_starts(
@@ -118,7 +118,9 @@ def _alone(
 def _first_barrier(subproblem: Subproblem, start: Evaluation) -> float:
     """Near the limit, a high barrier would undo more than is left to gain."""
     optimum = subproblem.optimum
-    gap = np.inf if optimum is None else abs(optimum.weights @ (optimum.values - start.values))
+    if optimum is None or optimum.limit == np.inf:
+        return COLD
+    gap = abs(optimum.weights @ (optimum.values - start.values))
     return COLD if gap > 3 * TEPID else max(10 * gap, 10 * WARM)
 
 

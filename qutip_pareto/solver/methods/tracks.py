@@ -14,6 +14,7 @@ from ...dynamics.gramian import condition
 from ...kinematics.geodesic import Geodesic
 from ...kinematics.nearest import nearest_frame
 from ...kinematics.region import KinematicOptimum
+from ...objectives import Peak
 from ...optimize import LevenbergMarquardt
 from ..problem.control_problem import ControlProblem
 from ..problem.evaluation import Evaluation
@@ -90,6 +91,8 @@ def read_track(track: TrackLike, problem: ControlProblem) -> Track | None:
     if track is None:
         return None
     track = track if isinstance(track, Track) else Track(track)
+    if any(isinstance(item._quantity, Peak) for item in problem.objectives):
+        raise ValueError("A track cannot hold a Peak, which is no smooth value. Use Average.")
     if callable(track.path):
         for s in (0.0, 1.0):
             _user_path(track.path, problem, s)
@@ -144,7 +147,8 @@ def _scaled_path(
         free = scaling.is_floor & (optimum.normal <= 1e-9)
         end = np.where(free, np.maximum(optimum.values, start.values), optimum.values)
         return lambda s: (1 - s) * start.values + s * end
-    frame = start.evolutions[0].final(problem.members[0].readouts.setting.eigenvectors).T
+    system = problem.members.systems[0]._for_pulse(start.pulse)
+    frame = system._evolved(start.pulse.controls, problem.readouts[0].setting.eigenvectors).T
     geodesic = Geodesic(frame, nearest_frame(scaling, problem.limit.region, optimum, frame))
     return lambda s: scaling.scaled_values(geodesic._at(s))
 
@@ -244,7 +248,7 @@ class _Follower:
             if free.size != controls.size:
                 raise ValueError(f"free(controls, s) has shape {free.shape}, not {controls.shape}.")
             pushed = controls + length * free.reshape(controls.shape)
-            preferred = control_map.parameters(pushed) - point.parameters
+            preferred = control_map.parameters(pushed, point.pulse.stretch) - point.parameters
         damping = 1e-14 * (np.linalg.norm(jacobian) ** 2 or 1)
         feasible = control_map.feasible_set(point.parameters)
         change = feasible.damped_least_squares(preferred, residual, jacobian, damping)

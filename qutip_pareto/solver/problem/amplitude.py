@@ -21,27 +21,37 @@ class Amplitude:
 
     def __init__(self, model: SlotModel, control_map: ControlMap) -> None:
         self._model, self._map = model, control_map
+        self._guess = control_map.pulse(control_map.guess).controls
         self._ceiling = max(
-            np.sqrt(_FLUENCE_OVER_GUESS) * self._of(control_map.guess),
+            np.sqrt(_FLUENCE_OVER_GUESS) * self._of(self._guess),
             _DRIVE_OVER_DRIFT * model.given_angle,
             # Without a drift: ten turns, and two radians for each direction of U(N).
             20 * np.pi + 2 * model.size**2,
         )
 
     def is_excessive(self, parameters: Array) -> bool:
-        return not self._map.confined and self._of(parameters) > self._ceiling
+        if self._map.confined:
+            return False
+        controls, _, stretch = self._map.pulse(parameters)
+        return self._of(controls) * (stretch or 1) > self._ceiling
 
-    def fresh_start(self, size: float, rng: np.random.Generator, around_guess: bool) -> Array:
-        """``size`` times a random resonant pulse, kept below the ceiling."""
+    def fresh_start(
+        self, size: float, rng: np.random.Generator, around_guess: bool, late: bool
+    ) -> Array:
+        """``size`` times a random resonant pulse, kept below the ceiling.
+
+        A ``late`` one fades towards the start as the memory of a lossy system does.
+        """
         control_map, model = self._map, self._model
-        resonant = model.random_angles(rng) / model.angle_per_value
-        kick = control_map.parameters(resonant)
-        kick *= np.linalg.norm(resonant / control_map.unit) / (np.linalg.norm(kick) or 1)
+        resonant = model.random_controls(rng)
+        if late and model.decay > 1:
+            resonant *= np.exp(model.decay * (model.edges[1:] - model.edges[-1]) / model.duration)
+        kick = control_map.in_basis(resonant)
+        whole, kept = (np.linalg.norm(part / control_map.unit) for part in (resonant, kick))
+        kick = kick * whole / (kept or 1)
         kick *= min(size, _KICK_SHARE * self._ceiling / (self._of(kick) or 1))
-        if not around_guess:
-            return control_map.nearest(control_map.pulse(kick).controls)
-        return control_map.moved(control_map.guess, kick)
+        return control_map.nearest(control_map.clipped(kick + around_guess * self._guess))
 
-    def _of(self, parameters: Array) -> float:
-        controls, slots = self._map.unit.shape
-        return float(np.sqrt(slots * (parameters.reshape(controls, -1) ** 2).sum(axis=1).max()))
+    def _of(self, controls: Array) -> float:
+        squares = ((controls / self._map.unit) ** 2).sum(axis=1)
+        return float(np.sqrt(controls.shape[1] * squares.max()))

@@ -1,86 +1,72 @@
 """Systems, states, objectives and a control map, joined and frozen."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
+from typing import TypeAlias
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.memory import require_memory
-from ...core.state import State
-from ...dynamics import ControlSystem, Ensemble
+from ...dynamics.batch import Batch, batches_of
 from ...dynamics.controls.control_map import ControlMap
+from ...dynamics.kernels.kernel import Kernel
 from ...dynamics.kernels.model import SlotModel
-from ...dynamics.member import Member
 from ...kinematics.scaling import ScaledProblem
 from ...objectives import ParetoObjective
-from ...objectives.readouts import Pulse, PulseReadout
+from ...objectives.objective import Objective, Scene
+from ...objectives.readouts import Pulse, PulseReadout, Readouts
 from .amplitude import Amplitude
 from .limit import Limit, limit_of
+from .members import Members
+from .rows import Rows
 
 # A Hessian saves some twenty evaluations, and BLAS does about 3e10 operations in a second.
-_HESSIAN_OPERATIONS, _OVERHEAD = 20 * 3e10, 2e-4
+_HESSIAN_OPERATIONS = 20 * 3e10
 _HESSIAN_ENTRIES = 4e7
 
 
 @dataclass(frozen=True, eq=False)
 class ControlProblem:
-    """Methods see scaled values in *rows*: one for each objective or, in the worst case of an
-    ensemble, one for each of its members.
+    """Each member reads out *columns*, the propagated ones first. Methods see scaled ``rows``.
 
-    Attributes
-    ----------
-    propagated
-        The objective of each value that a member reads out.
-    pulse_readouts
-        The objectives that need no propagation.
-    owners, mixing
-        The objective of each row, and the share of each member in it.
+    ``kinds`` are the groups of members that are alike to the limit, and ``readouts`` are theirs.
     """
 
-    systems: tuple[ControlSystem, ...]
-    ensemble: Ensemble | None
+    members: Members
     control_map: ControlMap
     objectives: ParetoObjective
     limit: Limit
-    members: tuple[Member, ...]
-    propagated: Array
-    pulse_readouts: dict[int, PulseReadout]
-    owners: Array
-    mixing: Array
+    kinds: list[Array]
+    readouts: list[Readouts]
 
     @classmethod
     def of(
         cls,
-        systems: Sequence[ControlSystem],
-        states: Sequence[State],
+        members: Members,
         objectives: ParetoObjective,
         control_map: ControlMap,
-        ensemble: Ensemble | None = None,
+        readouts: list[Readouts] | None = None,
     ) -> "ControlProblem":
-        lossy = any(system._terms.losses for system in systems)
-        typical = cache(partial(typical_pulses, systems[0]._model, control_map))
-        intervals = objectives._intervals(lossy, typical)
-        shares = None if ensemble is None else ensemble.weights
-        limit = limit_of(objectives, states, shares, intervals, lossy)
-        members = []
-        for system, state in zip(systems, states, strict=True):
-            readouts = objectives._readouts(state, lossy, intervals)
-            members.append(Member(system._model, system._terms, readouts))
-        owners, mixing = [], []
-        for k, item in enumerate(objectives):
-            apart = ensemble and ensemble.worst_case and item.member is None
-            shared = not apart or k in readouts.of_pulse
-            rows = limit.scaling.mixing[[k]] if shared else np.eye(len(systems))
-            owners += [k] * len(rows)
-            mixing += list(rows)
-        problem = cls(
-            *(tuple(systems), ensemble, control_map, objectives, limit, tuple(members)),
-            *(readouts.propagated, readouts.of_pulse, np.array(owners), np.array(mixing)),
-        )
+        kinds, model = members.kinds(objectives), members.models[0]
+        settings = [members.settings[kind[0]] for kind in kinds]
+        low, high = model.duration * np.array(control_map.stretches or (1, 1))
+        scene = Scene(settings[0], (low, high), cache(partial(typical_pulses, model, control_map)))
+        mixing = np.array([members.mixing(objectives)[:, kind].sum(axis=1) for kind in kinds]).T
+        limit = limit_of(objectives, settings, mixing, objectives._intervals(scene))
+        readouts = readouts or [*map(objectives._readouts, settings)]
+        problem = cls(members, control_map, objectives, limit, kinds, readouts)
         problem._require_memory()
         return problem
+
+    def with_cost(self, cost: Objective) -> "ControlProblem":
+        """With one more objective. It shares our inputs, so that our residuals serve there too."""
+        row, objectives = (
+            len(self.objectives),
+            self.objectives._with_items([*self.objectives, cost]),
+        )
+        readouts = [own.plus(row, cost._readout(own.setting)) for own in self.readouts]
+        return ControlProblem.of(self.members, objectives, self.control_map, readouts)
 
     @property
     def scaling(self) -> ScaledProblem:
@@ -88,7 +74,43 @@ class ControlProblem:
 
     @property
     def model(self) -> SlotModel:
-        return self.members[0].model
+        return self.members.models[0]
+
+    @property
+    def pulse_readouts(self) -> dict[int, PulseReadout]:
+        """The objectives that need no propagation."""
+        return self.readouts[0].of_pulse
+
+    @cached_property
+    def batches(self) -> list[Batch]:
+        elastic, models = self.control_map.stretches is not None, self.members.models
+        each = zip(self.kinds, self.readouts, strict=True)
+        return [batch for kind in each for batch in batches_of(models, *kind, elastic)]
+
+    @cached_property
+    def column_owners(self) -> Array:
+        return np.append(self.batches[0].owners, np.array([*self.pulse_readouts], int))
+
+    @cached_property
+    def rows(self) -> Rows:
+        apart = [
+            self.members.worst_case and item.member is None and k not in self.pulse_readouts
+            for k, item in enumerate(self.objectives)
+        ]
+        mixing = self.members.mixing(self.objectives)
+        return Rows.of(self.objectives, self.column_owners, mixing, np.array(apart))
+
+    @property
+    def owners(self) -> Array:
+        return self.rows.owners
+
+    @cached_property
+    def batch_roots(self) -> list[Array]:
+        """The factor of each member's residuals: the root of its share within its kind."""
+        shares = self.members.shares.copy()
+        for kind in self.kinds:
+            shares[kind] /= shares[kind].sum()
+        return [np.sqrt(shares[batch.members, None]) for batch in self.batches]
 
     @cached_property
     def amplitude(self) -> Amplitude:
@@ -100,49 +122,57 @@ class ControlProblem:
         return float(self.model.angle_per_value.size**-0.5)
 
     @cached_property
-    def value_scaling(self) -> tuple[Array, Array]:
-        """The factors and shifts that take what is read out to scaled values."""
-        scaling = self.scaling
-        offsets = np.zeros(len(self.objectives))
-        offsets[self.propagated] = self.members[0].offsets
-        factors = scaling.varies * scaling.signs / scaling.scales
-        return factors, np.where(scaling.is_linear, 0.0, factors * (offsets - scaling.centres))
+    def column_scaling(self) -> tuple[Array, Array]:
+        """The factors, and each member's shifts, that take what is read out to scaled values."""
+        scaling, owners = self.scaling, self.column_owners
+        offsets = np.zeros((len(self.members), len(owners)))
+        for batch in self.batches:
+            offsets[batch.members, : len(batch.owners)] = batch.offsets
+        factors = (scaling.varies * scaling.signs / scaling.scales)[owners]
+        shifts = factors * (offsets - scaling.centres[owners])
+        return factors, np.where(scaling.is_linear[owners], 0.0, shifts)
 
     @cached_property
     def has_residual(self) -> Array:
         """For each objective, whether a residual vanishes where it is at its limit."""
         found = self.scaling.is_linear & self.limit.has_gap_residual
-        for row, readout in self.members[0].readouts.single().items():
-            found[row] |= readout.residual(1.0) is not None
-        return found & all(member.kernel.offers_residuals for member in self.members)
+        for row in self.readouts[0].single():
+            item, each = self.objectives._items[row], (own.single()[row] for own in self.readouts)
+            natural = item._direction == item._quantity._sense
+            found[row] |= natural and all(readout.residual is not None for readout in each)
+        return found & all(kernel.offers_residuals for kernel in self._kernels)
 
     @cached_property
     def propagates_hessians(self) -> bool:
         """Whether the kernels offer Hessians, and whether those are worth their time."""
-        ranks = [member.kernel.hessian_rank for member in self.members]
+        ranks = [kernel.hessian_rank for kernel in self._kernels]
         if None in ranks or not self.control_map.has_curvature:
             return False
         rank, size = sum(filter(None, ranks)), self.model.angle_per_value.size
         operations = size * min(10.0 * rank**2, 2.0 * rank * size + size**2)
-        seconds = sum(member.kernel.seconds + _OVERHEAD for member in self.members)
+        seconds = sum(batch.seconds for batch in self.batches)
         return operations <= _HESSIAN_OPERATIONS * seconds and rank * size <= _HESSIAN_ENTRIES
 
     @cached_property
     def has_hessian(self) -> Array:
         """For each objective."""
         found = np.zeros(len(self.objectives), bool)
-        for rows, readout in self.members[0].readouts.of_final:
+        for rows, readout in self.readouts[0].of_final:
             found[rows] = self.propagates_hessians and (readout.is_linear or readout.has_curvature)
         for row, own in self.pulse_readouts.items():
             found[row] = own.has_curvature and self.control_map.has_curvature
         return found
 
+    @property
+    def _kernels(self) -> list[Kernel]:
+        return [kernel for batch in self.batches for kernel in batch.kernels]
+
     def _require_memory(self) -> None:
-        rows, values = len(self.owners), self.model.angle_per_value.size
+        rows, values, size = len(self.owners), self.model.angle_per_value.size, self.model.size
         if (self.has_residual & ~self.scaling.is_target).any():
-            for member in self.members:
-                size = self.model.size
-                rows += sum(min(2 * len(part.vectors), 2 * size) * size for part in member.inputs)
+            for batch in self.batches:
+                columns = max(len(part.vectors) for load in batch.workloads for part in load.inputs)
+                rows += 2 * len(batch.members) * columns * size
         require_memory(
             8.0 * (3 * rows * values + 3 * min(rows, values) ** 2),
             f"A Jacobian of {rows} residuals by {values} pulse values",
@@ -153,5 +183,9 @@ class ControlProblem:
 def typical_pulses(model: SlotModel, control_map: ControlMap) -> list[Pulse]:
     """A random resonant pulse and the guess, which give a cost its unit."""
     # A constant seed, since the unit must not depend on the call.
-    resonant = model.random_angles(np.random.default_rng(0)) / model.angle_per_value
+    resonant = model.random_controls(np.random.default_rng(0))
     return [control_map.pulse(part) for part in (control_map.nearest(resonant), control_map.guess)]
+
+
+# A call's ``cost``: one of the pulse alone, or else the problem that has it as its last objective.
+Lowered: TypeAlias = PulseReadout | ControlProblem

@@ -79,8 +79,9 @@ class ConvergenceTest:
     @cached_property
     def proper_algebra(self) -> Array | None:
         """A basis of a closed system's Lie algebra, if that is known not to be all of su(N)."""
-        model = self.problem.model
-        if model.size > _LARGEST_FOR_LIE_RANK or self.problem.limit.name != "unitary":
+        model, batch = self.problem.model, self.problem.batches[0]
+        by_propagator = len(batch.kernels) == 1 and not batch.keeps_phase
+        if model.size > _LARGEST_FOR_LIE_RANK or batch.readouts.setting.lossy or not by_propagator:
             return None
         algebra = lie_algebra(model.generators)
         return algebra if len(algebra) < model.size**2 - 1 else None

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from ...kinematics.landscape import orbit_dimension
 from ...kinematics.realise import realise
 from ...kinematics.region import KinematicOptimum
@@ -49,7 +51,8 @@ class Diagnosis:
         limit, errors = self.test.problem.limit, []
         if optimum.weights.any():
             gap = optimum.gap(limit.scaling.without_slack(outcome.values))
-            errors.append(f"the gap to {limit.description} is {gap:.1e} of the range")
+            known = f"the gap to {limit.description} is {gap:.1e} of the range"
+            errors.append(known if gap < np.inf else "no bound on the objectives is known")
         if limit.scaling.is_target.any():
             miss = limit.scaling.largest_miss(outcome.values)
             errors.append(f"the worst target is off by {miss:.1e} of its range")
@@ -84,13 +87,19 @@ class Diagnosis:
             return uncontrollable
         free, conditions = control_map.guess.size, self._conditions(optimum)
         if free < conditions:
-            slotwise = free == control_map.unit.size
+            slotwise = "the basis" not in control_map.restrictions
             what = "tlist has too few slots" if slotwise else "basis has too few functions"
             return (
                 f"{what}: the pulse has {free} free values, and the objectives set {conditions} "
                 "conditions. Use more."
             )
-        duration = control_map.edges[-1] - control_map.edges[0]
+        if problem.batches[0].keeps_phase and not problem.model.mean_levels.any():
+            return (
+                "The terms of H are traceless, so the propagator has a determinant of one. The "
+                "likely cause is a global phase that conflicts with that, or too short a duration. "
+                "Give the gate that determinant, leave keep_phase out, or use a longer tlist."
+            )
+        duration = problem.model.duration * (control_map.stretches or (1, 1))[1]
         too_short = f"The likely cause is that the duration T = {duration:g} is too short"
         if control_map.restrictions:
             limits = " and ".join(control_map.restrictions)

@@ -1,18 +1,19 @@
 """One pulse, propagated for every member: its scaled values and their derivatives."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from ...core.arrays import Array
+from ...dynamics.batch import Batch
 from ...dynamics.kernels.kernel import Jacobians
-from ...dynamics.member import Member
 from ...objectives.readouts import Pulse, PulseReadout, Residual
-from ...optimize.slots import SlotMatrix
+from ...optimize.slots import Quadratic
 from .control_problem import ControlProblem
 
-# The residuals of each member, or of none.
+# The residuals of each kind of member, or of none.
 Residuals: TypeAlias = tuple[tuple[Residual, ...], ...]
 # Runs a function on each tuple of arguments, elsewhere.
 Spread: TypeAlias = Callable[[Callable[..., Any], list[tuple[Any, ...]]], list[Any]]
@@ -26,19 +27,29 @@ class Evaluation:
     ) -> None:
         self._problem, self.parameters, self._spread = problem, parameters, spread
         self.pulse = problem.control_map.pulse(parameters)
-        self.evolutions = [member.evolve(self.pulse) for member in problem.members]
+        self.evolutions = [batch.evolve(self.pulse) for batch in problem.batches]
         self._row_jacobian: Array | None = None
         self._latest: tuple[Residuals, Array] = (), np.empty(0)
+        read = np.empty((len(problem.members), len(problem.column_owners)))
+        self._propagated = len(problem.batches[0].owners)
+        for batch, evolution in zip(problem.batches, self.evolutions, strict=True):
+            read[batch.members, : self._propagated] = evolution.values()
+        own = [
+            readout.value_and_gradient(self.pulse) for readout in problem.pulse_readouts.values()
+        ]
+        read[:, self._propagated :] = [value for value, _ in own]
+        self._pulse_gradients = [gradient for _, gradient in own]
+        factors, shifts = problem.column_scaling
+        self._read, self._columns = read * factors + shifts, problem.rows.chosen(read)
+        self.rows = (problem.rows.mixing * self._read.T[self._columns]).sum(axis=1)
+        self.values = self.rows if len(self.rows) == len(problem.objectives) else self._worst_rows()
 
-        read = np.empty((len(problem.members), len(problem.objectives)))
-        read[:, problem.propagated] = [*map(Member.values, problem.members, self.evolutions)]
-        self._pulse_gradients = {}
-        for row, readout in problem.pulse_readouts.items():
-            read[:, row], self._pulse_gradients[row] = self.read(readout)
-        factors, shifts = problem.value_scaling
-        self.member_values = read * factors + shifts
-        self.rows = (problem.mixing * self.member_values.T[problem.owners]).sum(axis=1)
-        self.values = self.rows if len(self.rows) == len(factors) else self._worst_rows()
+    @cached_property
+    def member_values(self) -> Array:
+        """Shape (members, objectives). Of several columns, the highest counts."""
+        owners, signs = self._problem.column_owners, self._problem.scaling.signs
+        each = [(sign * self._read[:, owners == k]).max(axis=1) for k, sign in enumerate(signs)]
+        return signs * np.transpose(each)
 
     def read(self, readout: PulseReadout) -> tuple[float, Array]:
         """Its value, and its gradient by the parameters."""
@@ -47,68 +58,94 @@ class Evaluation:
 
     def residual(self, residuals: Residuals) -> Array:
         if residuals is not self._latest[0]:
-            pairs = zip(self.evolutions, residuals, strict=False)
-            parts = [part(run.final(part.inputs)) for run, own in pairs for part in own]
-            self._latest = residuals, np.concatenate([[], *parts])
+            each = zip(
+                self.evolutions, self._of_batches(residuals), self._problem.batch_roots, strict=True
+            )
+            parts = [(roots * run.residual(own)).ravel() for run, own, roots in each]
+            self._latest = residuals, np.concatenate(parts)
         return self._latest[1]
+
+    def rows_of(self, chosen: Residuals, residuals: Residuals) -> Array:
+        """The places in the ``residual`` of some of them."""
+        each = zip(self.evolutions, *map(self._of_batches, (chosen, residuals)), strict=True)
+        return np.flatnonzero(np.concatenate([run.rows_of(*own).ravel() for run, *own in each]))
 
     @property
     def row_jacobian(self) -> Array:
         if self._row_jacobian is None:
-            self._row_jacobian = self._mixed(self._jacobians([()] * len(self.evolutions), True))
+            self._row_jacobian = self._mixed(self._jacobians((), True))
         return self._row_jacobian
 
     def linearised(
         self, residuals: Residuals, with_rows: bool, condense: bool = False
     ) -> tuple[list[Array], list[Array]]:
-        """Each member's residual and its Jacobian. ``with_rows`` finds theirs in the same pass."""
+        """Each batch's residual and its Jacobian. ``with_rows`` finds theirs in the same pass."""
         if not residuals:
             return [], []
         fresh = with_rows and self._row_jacobian is None
         found = self._jacobians(residuals, fresh, condense)
         if fresh:
             self._row_jacobian = self._mixed(found)
-        return [part.residual for part in found], [self._pullback(p.of_residual) for p in found]
+        values, jacobians = [], []
+        for (residual, rows, _), roots in zip(found, self._problem.batch_roots, strict=True):
+            if (roots != 1).any():
+                residual, rows = roots * residual, roots[:, :, None] * rows
+            values.append(residual.ravel())
+            jacobians.append(self._pullback(rows.reshape(-1, rows.shape[-1])))
+        return values, jacobians
 
-    def hessian(self, weights: Array, residuals: Residuals, multipliers: Array) -> list[SlotMatrix]:
-        """Of weights · rows + multipliers · residuals, by the controls."""
-        problem, terms = self._problem, []
-        each = np.zeros((len(self.values), len(problem.members)))
-        np.add.at(each, problem.owners, weights[:, None] * problem.mixing)
-        each *= problem.value_scaling[0][:, None]
-        for index, (member, evolution) in enumerate(
-            zip(problem.members, self.evolutions, strict=True)
+    def quadratic(self, weights: Array, residuals: Residuals, multipliers: Array) -> Quadratic:
+        """Of weights · rows + multipliers · residuals, by the pulse."""
+        problem, parts = self._problem, []
+        each = np.zeros(self._read.shape[::-1])
+        np.add.at(each, self._columns, weights[:, None] * problem.rows.mixing)
+        each = each.T * problem.column_scaling[0]
+        for batch, run, own, roots in zip(
+            problem.batches,
+            self.evolutions,
+            self._of_batches(residuals),
+            problem.batch_roots,
+            strict=True,
         ):
-            pairs = []
-            for part in residuals[index] if residuals and multipliers.any() else ():
-                own, multipliers = np.split(multipliers, [len(part(evolution.final(part.inputs)))])
-                pairs.append((part, own))
-            terms += member.hessian(evolution, each[:, index], pairs)
-        for row, readout in problem.pulse_readouts.items():
-            if weight := each[row].sum():
-                terms += [term.times(weight) for term in readout.hessian(self.pulse)]
-        return terms
+            pulls, multipliers = np.split(multipliers, [run.residual(own).size])
+            parts += run.quadratic(each[batch.members], own, roots * pulls.reshape(len(roots), -1))
+        for readout, gradient, weight in zip(
+            problem.pulse_readouts.values(),
+            self._pulse_gradients,
+            each[:, self._propagated :].sum(axis=0),
+            strict=True,
+        ):
+            if weight:
+                parts.append(Quadratic(gradient.T, readout.hessian(self.pulse)).times(weight))
+        return Quadratic.sum(parts, self.pulse.shape[::-1])
 
-    def _jacobians(self, residuals: Sequence[Sequence[Residual]], *wanted: bool) -> list[Jacobians]:
-        each = zip(self._problem.members, self.evolutions, residuals, strict=True)
+    def _of_batches(self, residuals: Residuals) -> list[Sequence[Residual]]:
+        problem = self._problem
+        of_kinds = dict(zip(problem.readouts, residuals, strict=False))
+        return [of_kinds.get(batch.readouts, ()) for batch in problem.batches]
+
+    def _jacobians(self, residuals: Residuals, *wanted: bool) -> list[Jacobians]:
+        each = zip(self._problem.batches, self.evolutions, self._of_batches(residuals), strict=True)
         if self._spread:
             return self._spread(
-                _afresh, [(member, self.pulse, own, *wanted) for member, _, own in each]
+                _afresh, [(batch, self.pulse, own, *wanted) for batch, _, own in each]
             )
-        return [member.jacobians(evolution, own, *wanted) for member, evolution, own in each]
+        return [evolution.jacobians(own, *wanted) for _, evolution, own in each]
 
     def _mixed(self, found: list[Jacobians]) -> Array:
-        problem = self._problem
-        shares = problem.mixing * problem.value_scaling[0][problem.owners, None]
-        whole = np.empty((len(self.values), len(self.parameters)))
-        for row, gradient in self._pulse_gradients.items():
-            whole[row] = gradient
-        rows = np.zeros((len(self.rows), len(self.parameters)))
-        for share, part in zip(shares.T, found, strict=True):
-            whole[problem.propagated] = self._pullback(part.of_values)
-            used = np.flatnonzero(share)
-            rows[used] += share[used, None] * whole[problem.owners[used]]
-        return rows
+        problem, columns = self._problem, self._columns
+        shares = problem.rows.mixing * problem.column_scaling[0][columns, None]
+        rows = np.zeros((len(columns), np.prod(self.pulse.shape)))
+        for column, gradient in enumerate(self._pulse_gradients, self._propagated):
+            rows[columns == column] = shares[columns == column].sum() * gradient.ravel()
+        shares[columns >= self._propagated] = 0
+        for batch, part in zip(problem.batches, found, strict=True):
+            row, member = np.nonzero(shares[:, batch.members])
+            terms = part.of_values[member, columns[row]]
+            terms *= shares[row, batch.members[member], None]
+            firsts = np.flatnonzero(np.diff(row, prepend=-1))
+            rows[row[firsts]] += np.add.reduceat(terms, firsts) if len(firsts) < len(row) else terms
+        return self._pullback(rows)
 
     def _pullback(self, rows: Array) -> Array:
         return self._problem.control_map.pullback(self.parameters, rows)
@@ -122,5 +159,5 @@ class Evaluation:
         return self.rows[np.lexsort([merits, owners])[np.unique(owners, return_index=True)[1]]]
 
 
-def _afresh(member: Member, pulse: Pulse, *arguments: Any) -> Jacobians:
-    return member.jacobians(member.evolve(pulse), *arguments)
+def _afresh(batch: Batch, pulse: Pulse, *arguments: Any) -> Jacobians:
+    return batch.evolve(pulse).jacobians(*arguments)

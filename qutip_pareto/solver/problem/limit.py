@@ -6,14 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ...core.arrays import Array, real_rows
-from ...core.state import State, pure_state
+from ...core.arrays import Array, from_flat_real
+from ...core.state import pure_state
 from ...kinematics.face import gap_coefficients
 from ...kinematics.region import KinematicOptimum, LooseRegion, Region
 from ...kinematics.scaling import ScaledProblem
 from ...objectives import ParetoObjective
 from ...objectives.objective import Interval
-from ...objectives.readouts import Residual, Setting, complex_rows
+from ...objectives.readouts import Residual, Setting
 
 _LARGEST_FOR_DUAL = 256
 
@@ -42,16 +42,16 @@ class Limit:
 
 def limit_of(
     objectives: ParetoObjective,
-    states: Sequence[State],
-    shares: Array | None,
+    settings: Sequence[Setting],
+    mixing: Array,
     intervals: Mapping[int, Interval],
-    lossy: bool,
 ) -> Limit:
-    if not lossy:
-        scaling = ScaledProblem(objectives, states, shares, intervals)
+    if not settings[0].lossy:
+        scaling = ScaledProblem(objectives, [s.state for s in settings], mixing, intervals)
         return Limit(scaling, "unitary", "the limit over all unitaries", True)
     # Loss can lead to any state, and those are the mixtures of the pure ones.
-    scaling = ScaledProblem(objectives, [pure_state(s.dims) for s in states], shares, intervals)
+    states = [pure_state(setting.state.dims) for setting in settings]
+    scaling = ScaledProblem(objectives, states, mixing, intervals)
     return Limit(scaling, "eigenvalue", "the bound that the largest eigenvalue sets", False)
 
 
@@ -72,10 +72,11 @@ class GapResidual(Residual):
         self.axes, self.entries = axes, np.flatnonzero(coefficients)
         self._roots = np.sqrt(coefficients.ravel()[self.entries])
 
-    def linear(self, stack: Array) -> Array:
-        return real_rows(stack.reshape(len(stack), -1).take(self.entries, axis=1) * self._roots)
+    def linear(self, final: Array, changes: Array) -> Array:
+        picked = changes.reshape(*changes.shape[:-2], -1).take(self.entries, axis=-1)
+        return (self.root * self._roots * picked).view(float)
 
-    def adjoint(self, multipliers: Array) -> Array:
-        stack = np.zeros((len(multipliers), self.inputs.vectors.size), complex)
-        stack[:, self.entries] = complex_rows(multipliers) * self._roots
-        return stack.reshape(-1, *self.inputs.vectors.shape)
+    def adjoint(self, final: Array, multipliers: Array) -> Array:
+        stack = np.zeros((*multipliers.shape[:-1], self.inputs.vectors.size), complex)
+        stack[..., self.entries] = self.root * self._roots * from_flat_real(multipliers, (-1,))
+        return stack.reshape(*stack.shape[:-1], *self.inputs.vectors.shape)

@@ -23,7 +23,7 @@ class Effort(NamedTuple):
 class Outcome:
     """The best pulse of a search, in scaled values.
 
-    ``finals`` and ``remarks`` have an entry for each member. ``reached`` says whether it is at its
+    ``finals`` and ``remarks`` have an entry for each batch. ``reached`` says whether it is at its
     subproblem's optimum over all unitaries. The rest is as in the search's last state.
     """
 

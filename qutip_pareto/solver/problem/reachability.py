@@ -1,10 +1,13 @@
 """Whether an optimum lies in the group that the terms of H generate, given any time."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import expm
 
 from ...core.arrays import Array, real_rows
 from ...kinematics.region import KinematicOptimum
+from ...objectives.readouts import Inputs
 from ...optimize import LeastSquaresProblem, LevenbergMarquardt
 from .control_problem import ControlProblem
 from .subproblem import Constraints
@@ -16,7 +19,8 @@ def is_reachable(problem: ControlProblem, algebra: Array, optimum: KinematicOpti
     """For one closed system. ``algebra`` is a basis of Hermitian matrices."""
     by_value = (optimum.weights > 0) & ~problem.has_residual
     constraints = Constraints.at(problem, optimum).holding(by_value, optimum.values, at_least=True)
-    on_group = _OnGroup(problem, algebra, constraints)
+    of_pulse = np.isin(np.arange(len(by_value)), list(problem.pulse_readouts))
+    on_group = _OnGroup(problem, algebra, replace(constraints, held=constraints.held & ~of_pulse))
     # Any generic starts will do. A constant seed gives the same ones in every call.
     rng, identity = np.random.default_rng(0), np.eye(problem.model.size)
     for _ in range(_STARTS):
@@ -39,27 +43,30 @@ class _OnGroup(LeastSquaresProblem[Array]):
         return expm(np.tensordot(change, self._generators, 1)) @ point
 
     def residual(self, point: Array) -> Array:
-        parts = [part(part.inputs.vectors @ point.T) for part in self._residuals]
+        parts = [part(_final(part.inputs, point))[0] for part in self._residuals]
         return np.concatenate([*parts, self._misses(point)])
 
     def jacobian(self, point: Array) -> Array:
         moved, parts = (self._generators @ point).swapaxes(1, 2), []
         for part in self._residuals:
-            stack = part.inputs.vectors @ moved
-            parts.append(part.linear(stack if part.axes is None else stack @ part.axes.conj()).T)
-        rows = np.zeros((len(self._problem.objectives), len(moved)))
-        for places, readout in self._problem.members[0].readouts.of_final:
-            costates = readout.costates(readout.inputs.vectors @ point.T)
+            changes = part.components(part.inputs.vectors @ moved)
+            parts.append(part.linear(_final(part.inputs, point), changes[None])[0].T)
+        rows, problem = np.zeros((len(self._problem.objectives), len(moved))), self._problem
+        for places, readout in problem.readouts[0].of_final:
+            costates = readout.costates(_final(readout.inputs, point))[0]
             rows[places] = real_rows(costates) @ real_rows(readout.inputs.vectors @ moved).T
-        rows *= self._problem.value_scaling[0][:, None]
+        rows[problem.column_owners] *= problem.column_scaling[0][:, None]
         binding = self._misses(point)[:, None] != 0
         return np.vstack([*parts, rows[self._constraints.held] * binding])
 
     def _misses(self, point: Array) -> Array:
-        read, (factors, shifts) = (
-            np.zeros(len(self._problem.objectives)),
-            self._problem.value_scaling,
-        )
-        for places, readout in self._problem.members[0].readouts.of_final:
-            read[places] = readout.values(readout.inputs.vectors @ point.T)
-        return self._constraints.misses(read * factors + shifts, np.arange(len(read)))
+        problem, (factors, shifts) = self._problem, self._problem.column_scaling
+        read, owners = np.zeros(len(problem.objectives)), problem.column_owners
+        for places, readout in problem.readouts[0].of_final:
+            read[places] = readout.values(_final(readout.inputs, point))[0]
+        read[owners] = read[owners] * factors + shifts[0]
+        return self._constraints.misses(read, np.arange(len(read)))
+
+
+def _final(inputs: Inputs, propagator: Array) -> Array:
+    return (inputs.vectors @ propagator.T)[None]

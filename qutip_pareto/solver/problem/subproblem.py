@@ -7,13 +7,27 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...kinematics.region import KinematicOptimum
-from ...objectives.readouts import PulseReadout, Residual
+from ...objectives.readouts import PulseReadout
 from .control_problem import ControlProblem
 from .evaluation import Evaluation, Residuals
 from .limit import GapResidual
 
 # Where the position on the front matters, nearly equal levels must be told apart all the same.
 _LEAST_STEP = 0.02
+# In scaled values: one this near to its bound is at it.
+_AT_BEST = 1e-9
+
+
+class Ball(NamedTuple):
+    """A constraint on a value, as one on the length of its residual.
+
+    From afar, it leads there in far fewer steps. And near a bound, where the pulses that meet the
+    constraint form a thin tube, a linear residual describes that tube and a linear value does not.
+    """
+
+    objective: int
+    residuals: Residuals
+    radius: float
 
 
 @dataclass(frozen=True)
@@ -27,29 +41,47 @@ class Constraints:
     held: Array
     values: Array
     floors: Array
+    balls: tuple[Ball, ...] = ()
 
     @classmethod
     def given(cls, problem: ControlProblem) -> "Constraints":
-        """The user's own."""
+        """The user's own. One that asks for an objective's very best is held by its residual."""
         scaling = problem.scaling
         values = np.zeros(len(scaling.scales))
         values[scaling.is_target] = scaling.targets
-        return cls((), scaling.is_target, values, scaling.is_floor)
+        own = scaling.is_target & problem.has_residual & ~scaling.is_linear
+        at_best = own & (np.abs(values - 0.5) <= _AT_BEST)
+        balls = [
+            Ball(
+                int(row),
+                own_residuals(problem, 1.0 * (np.arange(len(own)) == row)),
+                np.sqrt(0.5 - values[row]),
+            )
+            for row in np.flatnonzero(own & (values < 0.5 - _AT_BEST))
+        ]
+        residuals = own_residuals(problem, _strictness(problem) * at_best)
+        return cls(residuals, scaling.is_target & ~at_best, values, scaling.is_floor, (*balls,))
 
     @classmethod
     def at(
         cls, problem: ControlProblem, optimum: KinematicOptimum, positioned: bool = False
     ) -> "Constraints":
         """Those that hold just at an optimum and, if it is ``positioned``, at its very values."""
-        scaling = problem.scaling
-        residuals = tuple(
-            _residuals(problem, member, optimum, positioned)
-            for member in range(len(problem.members))
+        scaling, given = problem.scaling, cls.given(problem)
+        at_best = problem.has_residual & ~scaling.is_linear & (optimum.values > 0.5 - _AT_BEST)
+        if at_best.any():
+            # One without any weight merely happens to be there.
+            varying = optimum.face.variations(np.arange(len(at_best)))[1]
+            at_best &= np.abs(varying).max(axis=(1, 2)) < 1e-9
+        weights = np.where(
+            scaling.is_target, _strictness(problem), optimum.weights.clip(_LEAST_STEP)
         )
-        held = scaling.is_target | (positioned & scaling.is_linear)
+        gaps = _gap_residuals(problem, optimum, positioned)
+        residuals = joined(gaps, own_residuals(problem, weights * at_best))
+        held = given.held | (positioned & scaling.is_linear)
         # An inequality with a price is met as an equation at the limit.
         floors = scaling.is_floor & (optimum.normal <= 1e-9)
-        return cls(residuals * any(residuals), held, optimum.values, floors)
+        return cls(residuals, held, optimum.values, floors, given.balls)
 
     def holding(self, further: Array, values: Array, at_least: bool) -> "Constraints":
         """With further values to keep."""
@@ -131,27 +163,43 @@ class Subproblem:
         return float(self.weights @ values) + along
 
 
-def _residuals(
-    problem: ControlProblem, index: int, optimum: KinematicOptimum, positioned: bool
-) -> tuple[Residual, ...]:
-    """One member's gap residual, and those of the other objectives that are at their best."""
-    scaling, member, size = problem.scaling, problem.members[index], problem.model.size
-    found: list[Residual | None] = []
-    steps = optimum.face.steps[index * size : (index + 1) * size - 1]
-    if (problem.has_residual & scaling.is_linear).any() and steps.any():
+def own_residuals(problem: ControlProblem, weights: Array) -> Residuals:
+    """Those of the objectives with a weight. Their squares sum to the weighted scaled shortfall."""
+    scaling = problem.scaling
+    found = tuple(
+        tuple(
+            readout.residual.weighted(weights[row] * shares[row] / scaling.scales[row])
+            for row, readout in readouts.single().items()
+            if weights[row] * shares[row] and readout.residual is not None
+        )
+        for readouts, shares in zip(problem.readouts, scaling.mixing.T, strict=True)
+    )
+    return found * any(found)
+
+
+def joined(first: Residuals, second: Residuals) -> Residuals:
+    return (
+        tuple(a + b for a, b in zip(first, second, strict=True))
+        if first and second
+        else first or second
+    )
+
+
+def _strictness(problem: ControlProblem) -> float:
+    """The weight with which a mean within the tolerance leaves no member beyond it."""
+    return 1 / problem.members.shares.min() if problem.members.worst_case else 1.0
+
+
+def _gap_residuals(
+    problem: ControlProblem, optimum: KinematicOptimum, positioned: bool
+) -> Residuals:
+    scaling, size, found = problem.scaling, problem.model.size, []
+    if not (problem.has_residual & scaling.is_linear).any():
+        return ()
+    for kind, readouts in enumerate(problem.readouts):
+        steps = optimum.face.steps[kind * size : (kind + 1) * size - 1]
         if positioned:
             steps = np.where(steps > 0, steps.clip(_LEAST_STEP / len(steps)), 0.0)
-        axes = scaling.member_frame(optimum.face.basis, index)
-        gap = GapResidual(member.readouts.setting, axes, steps)
-        found += [gap] * bool(len(gap.entries))
-    at_best = problem.has_residual & ~scaling.is_linear & (optimum.values > 0.5 - 1e-9)
-    if at_best.any():
-        # One without any weight merely happens to be there.
-        at_best &= (
-            np.abs(optimum.face.variations(np.arange(len(at_best)))[1]).max(axis=(1, 2)) < 1e-9
-        )
-    weights = optimum.weights.clip(_LEAST_STEP) * scaling.mixing[:, index] / scaling.scales
-    for row, readout in member.readouts.single().items():
-        if at_best[row] and weights[row]:
-            found.append(readout.residual(weights[row]))
-    return tuple(filter(None, found))
+        gap = GapResidual(readouts.setting, scaling.member_frame(optimum.face.basis, kind), steps)
+        found.append((gap,) * bool(len(gap.entries)))
+    return tuple(found) * any(found)

@@ -4,9 +4,13 @@ import numpy as np
 from qutip import Qobj
 
 from ...core.arrays import Array, dagger, frozen
-from ...dynamics.member import Member
+from ...core.truncation import resized
+from ...dynamics.batch import Batch
+from ...dynamics.kernels.model import SlotModel
 from ...kinematics.region import KinematicOptimum
+from ...objectives.readouts import Pulse
 from ..problem.control_problem import ControlProblem
+from ..problem.members import Members
 from ..problem.outcome import Outcome
 from .pulse import PENDING, MOTCResult
 
@@ -19,15 +23,15 @@ def make_result(
     outcome: Outcome,
     verdict: tuple[bool, str],
 ) -> MOTCResult:
-    scaling, ensemble = problem.scaling, problem.ensemble
-    controls, edges = problem.control_map.pulse(outcome.parameters)
-    states = [
-        None if rho0 is None else _final_state(member, final, controls)
-        for member, final in zip(problem.members, outcome.finals, strict=True)
-    ]
+    scaling, members = problem.scaling, problem.members
+    pulse = problem.control_map.pulse(outcome.parameters)
+    states: list[Qobj | None] = [None] * len(members)
+    for batch, finals in zip(problem.batches, outcome.finals, strict=True):
+        for k, final in zip(batch.members, finals if rho0 is not None else (), strict=False):
+            states[k] = _final_state(members, k, _phase(batch, members.models[k], pulse), final)
     propagator = PENDING
-    if ensemble is None and outcome.propagator is not None:
-        phase = problem.model.global_phase(controls)
+    if not members.are_listed and outcome.propagator is not None:
+        phase = _phase(problem.batches[0], problem.model, pulse)
         propagator = Qobj(phase * outcome.propagator, dims=scaling.state.dims)
 
     def gap(values: Array) -> float:
@@ -42,37 +46,54 @@ def make_result(
         history[key] = scaling.user_values(history[key])
     return MOTCResult(
         *verdict,
-        times=frozen(edges),
-        controls=frozen(controls),
+        times=frozen(pulse.edges),
+        controls=frozen(pulse.controls),
         values=frozen(scaling.user_values(outcome.values)),
         weights=frozen(weights),
         gap=gap(outcome.values),
         bound=problem.limit.name,
         initial_state=rho0,
-        final_state=states[0] if ensemble is None else tuple(states),
+        final_state=tuple(states) if members.are_listed else states[0],
         propagator=propagator,
         member_values=frozen(scaling.user_values(outcome.member_values)),
         leakage=_leakage(problem, outcome),
+        angles=_angles(problem, outcome),
         objectives=problem.objectives,
         history={key: frozen(array) for key, array in history.items()},
         stats=outcome.effort.stats(),
-        _systems=problem.systems,
-        _shares=frozen([1.0]) if ensemble is None else ensemble.weights,
+        _systems=tuple(system._for_pulse(pulse) for system in members.systems),
+        _shares=members.shares,
     )
 
 
-def _final_state(member: Member, final: Array, controls: Array) -> Qobj:
-    setting = member.readouts.setting
-    if setting.lossy:
-        density = final.reshape(setting.state.basis.shape)
-        return Qobj((density + dagger(density)) / 2, dims=setting.state.dims, isherm=True)
-    return setting.state.evolved(member.model.global_phase(controls) * final.T)
+def _phase(batch: Batch, model: SlotModel, pulse: Pulse) -> complex:
+    """What the kernel has left out."""
+    whole = batch.keeps_phase or batch.readouts.setting.lossy
+    return 1 if whole else model.global_phase(pulse.controls, pulse.stretch)
+
+
+def _final_state(members: Members, k: int, phase: complex, final: Array) -> Qobj:
+    state, dims = members.settings[k].state, members.systems[k]._terms.dims
+    if not members.settings[k].lossy:
+        return resized(state.evolved(phase * final.T), dims)
+    density = final.reshape(len(state.excess), -1)
+    return resized(Qobj((density + dagger(density)) / 2, dims=state.dims, isherm=True), dims)
+
+
+def _remark(problem: ControlProblem, outcome: Outcome, name: str) -> tuple[int, Array] | None:
+    """The first objective that makes it, and its value for each member."""
+    for row in sorted(row for row, remarks in outcome.remarks[0].items() if name in remarks):
+        order = np.argsort(np.concatenate([batch.members for batch in problem.batches]))
+        return row, np.concatenate([each[row][name] for each in outcome.remarks])[order]
+    return None
 
 
 def _leakage(problem: ControlProblem, outcome: Outcome) -> float | None:
-    """That of the first gate, mixed over the members as its value is."""
-    for row, remarks in outcome.remarks[0].items():
-        if "leakage" in remarks:
-            leakages = [each[row]["leakage"] for each in outcome.remarks]
-            return float((problem.mixing[problem.owners == row] @ leakages).max())
-    return None
+    """Mixed over the members as the gate's value is."""
+    found = _remark(problem, outcome, "leakage")
+    return found and float((problem.rows.mixing[problem.owners == found[0]] @ found[1]).max())
+
+
+def _angles(problem: ControlProblem, outcome: Outcome) -> Array | None:
+    found = _remark(problem, outcome, "angles")
+    return found and frozen(found[1] if problem.members.are_listed else found[1][0])

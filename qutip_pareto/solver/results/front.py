@@ -2,16 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.state import pure_state, read_state
+from ...core.truncation import resized
 from ...kinematics.front_result import FrontResult
 from ...kinematics.scaling import ScaledProblem
 from ...objectives.collection import Weights
+from .figures import Drawn
 from .pulse import MOTCResult, effort_fact
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -65,6 +70,25 @@ class ParetoFront(FrontResult, Sequence[MOTCResult]):
             sums[~self._reached()] = -np.inf
         return self._points[int(sums.argmax())]
 
+    def plot_pulses(self, ax: "Axes | None" = None) -> Drawn:
+        """Draw how the pulse changes along the front: a row for each point, beside its values.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        fig, ax
+        """
+        from ...plotting.curves import draw_pulses
+
+        shown = np.flatnonzero(self.objectives._senses)
+        captions = [", ".join(f"{value:.4g}" for value in row) for row in self.values[:, shown]]
+        title = ", ".join(self.objectives.labels[k] for k in shown)
+        return draw_pulses([(point.times, point.controls) for point in self], captions, title, ax)
+
     def _content(self) -> dict[str, Any]:
         points = [point._point_content() for point in self._points]
         own = {"points": points, "stats": self.stats}
@@ -72,14 +96,17 @@ class ParetoFront(FrontResult, Sequence[MOTCResult]):
 
     def _limit(self) -> ScaledProblem | None:
         first = self._points[0]
-        if self.objectives._intervals(first.bound != "unitary", list):
+        if not self.objectives._are_linear(first.bound != "unitary").all():
             return None
-        given = self.initial_state
+        given, dims = self.initial_state, self.objectives._dims
+        mixing = self.objectives._mixing(first._shares)
         listed = given if isinstance(given, tuple) else [given] * len(first._shares)
-        states = [read_state(state, "initial_state") for state in listed]
+        if not isinstance(given, tuple) and all(item.member is None for item in self.objectives):
+            listed, mixing = listed[:1], mixing.sum(axis=1, keepdims=True)
+        states = [read_state(resized(state, dims), "initial_state") for state in listed]
         if first.bound != "unitary":
             states = [pure_state(state.dims) for state in states]
-        return ScaledProblem(self.objectives, states, first._shares)
+        return ScaledProblem(self.objectives, states, mixing)
 
     def _reached(self) -> Array:
         return np.array([point.success for point in self._points])

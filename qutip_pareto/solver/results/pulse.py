@@ -10,10 +10,13 @@ from qutip import Qobj
 from ...core.arrays import Array
 from ...core.display import Summarized, Summary
 from ...core.state import pure_state, read_state
+from ...core.truncation import enclosing, resized
 from ...dynamics import ControlSystem
-from ...dynamics.member import Member
-from ...objectives import ParetoObjective
-from ...objectives.readouts import Pulse
+from ...dynamics.batch import Batch
+from ...dynamics.kernels.model import SlotModel
+from ...objectives import Functional, ParetoObjective
+from ...objectives.objective import Call
+from ...objectives.readouts import Pulse, Setting
 from ...storage.qobjs import qobj_content
 from ...storage.saveable import Saveable
 from .figures import SolveFigures
@@ -45,8 +48,8 @@ class _Propagator:
 class MOTCResult(Summarized, Saveable, SolveFigures, Waveform):
     """One pulse, what it achieves, and how far that is from the exact limit.
 
-    For an :class:`Ensemble`, ``H``, ``final_state`` and ``propagator`` are tuples, with one entry
-    for each member.
+    For an :class:`Ensemble` or several initial states, ``H``, ``final_state`` and ``propagator``
+    are tuples, with one entry for each member.
 
     Attributes
     ----------
@@ -56,7 +59,7 @@ class MOTCResult(Summarized, Saveable, SolveFigures, Waveform):
     message : str
         Why the search ended. After a failure, the likely cause and the remedy.
     times : ndarray, shape (K + 1,)
-        The slot edges.
+        The slot edges. With a :class:`Duration`, they are those of ``tlist``, stretched.
     controls : ndarray, shape (controls, K)
     values : ndarray, shape (m,)
         The final expectation values, in the order and sign of the objectives.
@@ -75,10 +78,14 @@ class MOTCResult(Summarized, Saveable, SolveFigures, Waveform):
     member_values : ndarray, shape (members, m)
     leakage : float or None
         For a :class:`TargetGate`, the mean population that leaves its subspace.
+    angles : ndarray or None
+        For a :class:`TargetGate` with ``up_to``, the best angle of each generator. For an
+        :class:`Ensemble`, it has a row for each member.
     objectives : ParetoObjective
     history : dict of ndarray
         ``"values"``, ``"gap"`` and ``"fluence"`` of the best pulse so far, after so many
-        ``"evaluations"``, and with the option ``store_controls`` its ``"controls"``. On a track
+        ``"evaluations"``, and with the option ``store_controls`` its ``"controls"``. With a
+        :class:`Duration` also the ``"duration"``. On a track
         also ``"s"``, the ``"track"``, the worst ``"error"`` from it as a share of the range, and
         Γ's ``"condition"``.
     stats : dict
@@ -104,6 +111,7 @@ class MOTCResult(Summarized, Saveable, SolveFigures, Waveform):
     _systems: tuple[ControlSystem, ...]
     _shares: Array
     propagator: Qobj | tuple[Qobj | None, ...] | None = _Propagator()
+    angles: Array | None = None
 
     _KIND = "result"
     _PLAIN = (
@@ -117,25 +125,30 @@ class MOTCResult(Summarized, Saveable, SolveFigures, Waveform):
         super().__setstate__(state | {"propagator": PENDING} if put_off else state)
 
     def _effect_of(self, times: Array, controls: Array) -> str:
-        edges, lossy = np.union1d(times, self.times), self.bound != "unitary"
-        pulse = Pulse(
-            controls[:, np.searchsorted(times, edges[:-1], "right").clip(max=len(times) - 1) - 1],
-            edges,
-        )
-        intervals = self.objectives._intervals(lossy, lambda: [Pulse(self.controls, self.times)])
-        after = np.array(self.member_values)
+        terms = [system._terms for system in self._systems]
+        unknown = any(isinstance(item._quantity, Functional) for item in self.objectives)
+        if unknown or any(own.tied for own in terms):
+            return super()._effect_of(times, controls)
+        edges = np.union1d(times, self.times)
+        slots = np.searchsorted(times, edges[:-1], "right").clip(max=len(times) - 1) - 1
+        dims, after = enclosing([own.dims for own in terms]), np.array(self.member_values)
+        call = Call(None, edges, list(self.objectives))
+        listed = self.objectives._with_items(item._in_call(call) for item in self.objectives)
         for k, system in enumerate(own._on_grid(edges) for own in self._systems):
-            start = self._start(k)
-            state = pure_state(system._terms.dims) if start is None else read_state(start, "rho0")
-            readouts = self.objectives._readouts(state, lossy, intervals)
-            member = Member(system._model, system._terms, readouts)
-            after[k, readouts.propagated] = member.offsets + member.values(member.evolve(pulse))
+            start = resized(self._start(k), dims)
+            state = pure_state(dims) if start is None else read_state(start, "rho0")
+            readouts = listed._readouts(Setting(state, self.bound != "unitary", k))
+            model = SlotModel(edges, system._terms.padded(dims))
+            batch = Batch.of([model], np.zeros(1, int), readouts)
+            after[k, batch.owners] = -np.inf
+            values = batch.evolve(Pulse(controls[:, slots], edges)).values()[0]
+            np.maximum.at(after[k], batch.owners, batch.offsets + values)
         worst = np.abs(after - self.member_values).argmax(axis=0), np.arange(len(self.values))
         changes = zip(self.objectives.labels, self.member_values[worst], after[worst], strict=True)
-        listed = [
+        moved = [
             f"{label} from {old:.6g} to {new:.6g}" for label, old, new in changes if old != new
         ]
-        return f"That takes {', '.join(listed[:_MOST_NAMED]) or 'no value elsewhere'}."
+        return f"That takes {', '.join(moved[:_MOST_NAMED]) or 'no value elsewhere'}."
 
     def _content(self) -> dict[str, Any]:
         return {
@@ -148,6 +161,8 @@ class MOTCResult(Summarized, Saveable, SolveFigures, Waveform):
 
     def _point_content(self) -> dict[str, Any]:
         content = self._plain() | {"final_state": qobj_content(self.final_state)}
+        tied = [[term.coefficient for term in system._terms.tied] for system in self._systems]
+        content |= {"angles": self.angles, "times": self.times, "tied": tied}
         if vars(self)["propagator"] is not PENDING:
             content["propagator"] = qobj_content(self.propagator)
         return content

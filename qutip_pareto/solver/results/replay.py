@@ -1,7 +1,7 @@
 """Integrating a result's pulse with QuTiP."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,8 +12,10 @@ from qutip import Qobj, QobjEvo
 from ...core.arrays import Array
 from ...core.checks import real_array
 from ...core.state import unstacked
+from ...core.truncation import resized
 from ...core.warnings import warn_caller
 from ...dynamics import ControlSystem
+from ...dynamics.replay import replay_losses
 from ...objectives import ParetoObjective
 
 # Of the pulse's peak: a control this small is off.
@@ -49,17 +51,24 @@ class Replayable:
         return self._for_members([system.hamiltonian(self.controls) for system in self._systems])
 
     @property
-    def c_ops(self) -> list[Qobj]:
-        """The collapse operators to replay with."""
-        return list(self._systems[0]._terms.c_ops)
+    def c_ops(self) -> list[Qobj | QobjEvo] | tuple[list[Qobj | QobjEvo], ...]:
+        """The collapse operators to replay with. If the members' differ, a list for each."""
+        first, *others = (
+            [*s._terms.c_ops, *((loss.op, loss.coefficient.tolist()) for loss in s._terms.rated)]
+            for s in self._systems
+        )
+        each = tuple(replay_losses(system._terms, self.times) for system in self._systems)
+        return each[0] if all(own == first for own in others) else each
 
     @property
     def solver_options(self) -> dict[str, Any]:
         """The ``options`` with which QuTiP's solvers integrate :attr:`H` to about 1e-7."""
-        coefficients = np.vstack([self.controls, *(s._fixed_values for s in self._systems)])
+        given = (system._given_values(self.controls) for system in self._systems)
+        rates = (loss.coefficient for system in self._systems for loss in system._terms.rated)
+        coefficients = np.vstack([self.controls, *given, *rates])
         jumps = np.diff(coefficients, prepend=np.nan, append=np.nan).any(axis=0)
         shortest = float(np.diff(self.times[jumps]).min())
-        return {"max_step": shortest / 2, "atol": 1e-12, "rtol": 1e-10, "nsteps": 10**9}
+        return {"max_step": shortest / 2, "atol": 1e-14, "rtol": 1e-12, "nsteps": 10**9}
 
     def replay(
         self,
@@ -92,12 +101,14 @@ class Replayable:
         system, state = self._systems[member], self._start(member, rho0)
         if state is None:
             raise ValueError("rho0 is needed, since the result has no initial state.")
-        system._read_state(state)
+        padded = any(own._terms.dims != self._systems[0]._terms.dims for own in self._systems)
+        fitted = partial(resized, dims=system._terms.dims) if padded else lambda op: op
+        system._read_state(state := fitted(state))
         times = self.times if tlist is None else np.atleast_1d(real_array(tlist, "tlist"))
         if times.ndim != 1 or not times.size or (np.diff(times, prepend=self.times[0]) < 0).any():
             raise ValueError(f"tlist must rise, from the pulse's start at {self.times[0]:g} on.")
         options = self.solver_options | {"store_final_state": True}
-        H, c_ops = system.hamiltonian(self.controls), list(system._terms.c_ops)
+        H, c_ops = system.hamiltonian(self.controls), replay_losses(system._terms, self.times)
         if times[0] > self.times[0]:
             # QuTiP takes the state to be that at the first of the times.
             span = [self.times[0], times[0]]
@@ -106,11 +117,15 @@ class Replayable:
             e_ops, options["store_states"] = self.objectives, True
         if isinstance(e_ops, ParetoObjective):
             e_ops = e_ops.e_ops
+        if isinstance(e_ops, Mapping):
+            e_ops = {key: fitted(op) for key, op in e_ops.items()}
+        else:
+            e_ops = [*map(fitted, e_ops)] if isinstance(e_ops, list | tuple) else fitted(e_ops)
         return qutip.mesolve(H, state, times, c_ops, e_ops=e_ops, options=options)
 
     def _start(self, member: int, rho0: Qobj | None = None) -> Qobj | None:
         given = self.initial_state if rho0 is None else rho0
-        each = isinstance(given, list | tuple) and len(given) == len(self._systems) > 1
+        each = isinstance(given, list | tuple) and len(given) == len(self._systems)
         return unstacked(given[member] if each else given)  # type: ignore[index]
 
     def _for_members(self, items: list[Any]) -> Any:
@@ -119,7 +134,7 @@ class Replayable:
     def _may_be_stepped_over(self, member: int) -> bool:
         """Whether the state rests in a pause, after which one long step could clear a burst."""
         system, times = self._systems[member], self.times
-        sizes = np.abs(np.vstack([self.controls, system._fixed_values]))
+        sizes = np.abs(np.vstack([self.controls, system._given_values(self.controls)]))
         on = (sizes > _OFF * sizes.max(axis=1, keepdims=True)).any(axis=0)
         starts, ends = np.flatnonzero(np.diff(on, prepend=False, append=False)).reshape(-1, 2).T
         pauses, bursts = np.append(0, ends[:-1])[: len(ends)], times[ends] - times[starts]

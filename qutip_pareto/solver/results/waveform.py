@@ -59,7 +59,7 @@ class Waveform:
 
     def _effect_of(self, times: Array, controls: Array) -> str:
         """What another pulse in place of this one does to the values."""
-        return "The values will differ a little from those measured."
+        return "The values will differ a little from those reported."
 
 
 def _resampled(edges: Array, controls: Array, rate: float) -> tuple[Array, Array, bool]:

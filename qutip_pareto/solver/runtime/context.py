@@ -20,7 +20,7 @@ from .maps import Workers
 Answer = TypeVar("Answer")
 Tick: TypeAlias = Callable[[], None]
 
-# A member of an ensemble is worth sending to a worker from this time on.
+# A batch of an ensemble is worth sending to a worker from this time on.
 _SECONDS_TO_SPREAD = 0.25
 
 
@@ -63,8 +63,8 @@ class RunContext:
 
     def recall(self, parameters: Array) -> Evaluation:
         """Evaluate again, at no charge, what has been counted."""
-        members = self.problem.members
-        worth = len(members) > 1 and members[0].kernel.seconds > _SECONDS_TO_SPREAD
+        batches = self.problem.batches
+        worth = len(batches) > 1 and batches[0].seconds > _SECONDS_TO_SPREAD
         spread = self.workers.results if worth and self.workers.available else None
         return Evaluation(self.problem, parameters, spread)
 

@@ -2,17 +2,19 @@
 
 import copy
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from qutip import Qobj
 
 from ...dynamics.controls.linear import LinearMap
-from ...objectives import TargetGate
+from ...objectives import Cost, Functional, TargetGate
+from ...objectives.objective import Scene
 from ...objectives.readouts import Pulse, PulseReadout
+from ...objectives.saved import objective_content
 from ..options import Options
-from ..problem.control_problem import ControlProblem
+from ..problem.control_problem import ControlProblem, Lowered
 from .format1 import projected_pulse
 
 
@@ -20,32 +22,29 @@ def fingerprint(
     problem: ControlProblem,
     options: Options,
     rng: np.random.Generator,
-    cost: PulseReadout | None,
+    cost: Lowered | None,
     request: Sequence[Any],
     version: int,
 ) -> str:
     """``request`` holds the further arguments of the call."""
     control_map, listed = problem.control_map, problem.objectives
-    sample = Pulse(generic_controls(problem), control_map.edges)
-    costs = [*problem.pulse_readouts.values(), *([cost] if cost else [])]
+    sample = Pulse(generic_controls(problem), control_map.edges, control_map.stretches and 0.9)
+    costs = [*problem.pulse_readouts.values(), *([cost] if isinstance(cost, PulseReadout) else [])]
     limits, shaped = [], control_map.pulse(control_map.parameters(sample.controls)).controls
     if isinstance(control_map, LinearMap):
-        limits = [control_map.low, control_map.high]
+        limits = [control_map.bounds.low, control_map.bounds.high]
         shaped = projected_pulse(control_map, sample.controls) if version == 1 else shaped
     return _digest(
         [
             [[t.op, t.coefficient] for t in terms.constant + terms.controls + terms.fixed]
             + list(terms.c_ops + terms.liouvillians)
-            for terms in (system._terms for system in problem.systems)
+            for terms in (system._terms for system in problem.members.systems)
         ],
-        [
-            state.evolved(state.basis)
-            for state in (m.readouts.setting.state for m in problem.members)
-        ],
-        [control_map.edges, *limits, shaped],
+        [own.state.evolved(own.state.basis) for own in problem.members.settings],
+        [control_map.edges, *limits, shaped, *_since_format_3(problem, cost)],
         [listed._operators, listed._weights, listed._targets, listed._senses, listed._sides],
         [
-            problem.mixing,
+            problem.rows.mixing,
             [o._columns(problem.model.size) for o in listed if isinstance(o, TargetGate)],
         ],
         [np.array([item.value_and_gradient(sample)[0]]) for item in costs],
@@ -57,6 +56,27 @@ def fingerprint(
         ],
         [copy.deepcopy(rng).random(), *request],
     )
+
+
+def _since_format_3(problem: ControlProblem, cost: Lowered | None) -> Iterator[Any]:
+    """Nothing for a problem that earlier releases could pose, so that their checkpoints match."""
+    control_map = problem.control_map
+    if control_map.stretches:
+        yield np.array(control_map.stretches)
+    if isinstance(control_map, LinearMap) and not control_map.bounds.is_box:
+        yield control_map.bounds.rings, control_map.bounds.rates
+    guess = control_map.pulse(control_map.guess).controls
+    for model in problem.members.models:
+        if model.terms.tied:
+            yield [term.op for term in model.terms.tied], model.slot_values(guess)
+        yield from ((loss.op, loss.coefficient) for loss in model.terms.rated)
+    whole = cost if isinstance(cost, ControlProblem) else problem
+    for row, item in enumerate(whole.objectives):
+        if isinstance(item._quantity, Functional):
+            yield np.array(item._interval(Scene(whole.readouts[0].setting, (0, 0), list)))
+        plain_gate = isinstance(item, TargetGate) and not (item.up_to or item.keep_phase)
+        if not (plain_gate or isinstance(item, Qobj | Cost)):
+            yield row, objective_content(item, control_map.edges)
 
 
 def generic_controls(problem: ControlProblem) -> np.ndarray:

@@ -9,8 +9,8 @@ from ...dynamics.controls.linear import LinearMap
 
 def projected_pulse(control_map: LinearMap, controls: Array) -> Array:
     """The nearest allowed pulse, to the last digit, since the fingerprint holds its digest."""
-    functions, unit = control_map.functions, control_map.unit
-    low, high = control_map.low, control_map.high
+    functions, unit = control_map.functions[0], control_map.unit
+    low, high = control_map.bounds.low, control_map.bounds.high
     if functions is None:
         return controls.clip(low, high)
     normals = np.vstack([-functions, functions])

@@ -1,0 +1,1 @@
+"""Loops that Numba compiles. Each has a counterpart in NumPy, for where they cannot load."""

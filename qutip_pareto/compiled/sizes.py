@@ -1,0 +1,13 @@
+"""The width of the compiled loops' vectors, and scratch space for them."""
+
+import numpy as np
+
+from ..core.arrays import Array
+
+LANES = 8
+
+
+def scratch(vectors: int) -> Array:
+    """Zeros that begin on a cache line."""
+    buffer = np.zeros(LANES * (vectors + 1))
+    return buffer[-buffer.ctypes.data // 8 % LANES :][: LANES * vectors]

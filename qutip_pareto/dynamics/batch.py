@@ -1,0 +1,210 @@
+"""Systems that are propagated as one: with the same initial state, readouts and kinds of terms."""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.memory import require_memory
+from ..core.operators import SMALL
+from ..objectives.readouts import Coupling, FinalReadout, Inputs, Pulse, Readouts, Residual
+from ..optimize.slots import Quadratic
+from .kernels.choice import choose_kernel
+from .kernels.equation import Equation
+from .kernels.kernel import Costates, Expansion, Jacobians, Workload
+from .kernels.model import SlotModel
+from .ties import Scaled, Tie
+
+# What one more batch costs in Python, for each evaluation.
+_SECONDS_FOR_A_BATCH = 2e-4
+# From whether the kets need their phase, and a coupling.
+Equations: TypeAlias = Callable[[bool, Coupling | None], Equation]
+
+
+class Batch:
+    """Each member reads out the same *columns*, and ``owners`` has the objective of each.
+
+    All plain inputs share a kernel, and any others have their own.
+    """
+
+    def __init__(
+        self, equations: Equations, readouts: Readouts, slots: int, members: Array
+    ) -> None:
+        self.readouts, self.members = readouts, members
+        self.final = [readout for _, readout in readouts.of_final]
+        repeats = [slots + 1 if readout.inputs.at_edges else 1 for readout in self.final]
+        owners = [np.tile(rows, n) for (rows, _), n in zip(readouts.of_final, repeats, strict=True)]
+        self.columns = np.split(np.arange(sum(map(len, owners))), np.cumsum([*map(len, owners)]))[
+            :-1
+        ]
+        self.owners = np.concatenate([np.empty(0, int), *owners])
+        offsets = (r.offsets + 0.0 * own for r, own in zip(self.final, owners, strict=True))
+        self.offsets = np.concatenate([[], *offsets])
+        plain = [readout for readout in self.final if readout.inputs.is_plain]
+        groups = [plain, *([readout] for readout in self.final[len(plain) :])]
+        self.workloads = [self._workload(equations, group, group is plain) for group in groups]
+        size = self.workloads[0].equation.coordinates.varied * slots
+        require_memory(
+            24.0 * len(members) * len(self.owners) * size,
+            f"The Jacobian of {len(members) * len(self.owners)} values by {size} pulse values",
+            "Use fewer slots or fewer observables.",
+        )
+        self.kernels: list[Any] = [*map(choose_kernel, self.workloads)]
+
+    @classmethod
+    def of(
+        cls, models: Sequence[SlotModel], members: Array, readouts: Readouts, elastic: bool = False
+    ) -> "Batch":
+        own = [models[k] for k in members]
+        equations = partial(Equation, own, readouts.setting.lossy, elastic)
+        return cls(equations, readouts, len(own[0].widths), members)
+
+    @property
+    def seconds(self) -> float:
+        return sum(np.inf if k is None else k.seconds + _SECONDS_FOR_A_BATCH for k in self.kernels)
+
+    @property
+    def keeps_phase(self) -> bool:
+        return self.workloads[0].equation.keep_phase
+
+    def evolve(self, pulse: Pulse) -> "BatchEvolution":
+        return BatchEvolution(self, pulse)
+
+    def _workload(
+        self, equations: Equations, readouts: list[FinalReadout], plain: bool
+    ) -> Workload:
+        setting, inputs = self.readouts.setting, [readout.inputs for readout in readouts]
+        read = len(set(inputs))
+        if plain:
+            # The gap of a mixed state needs all its eigenvectors.
+            mixed = not setting.lossy and setting.state.rank > 1 and setting.state_inputs in inputs
+            small = len(setting.state.basis) <= SMALL
+            inputs += [setting.state_inputs, *([setting.eigenvectors] if mixed and small else [])]
+        each = zip(self.final, self.columns, strict=True)
+        costates = sum(len(own) * len(r.inputs.vectors) for r, own in each if r in readouts)
+        equation = equations(any(r.needs_phase for r in readouts), inputs[0].coupling)
+        return Workload(equation, tuple(dict.fromkeys(inputs)), costates, read)
+
+
+def batches_of(
+    models: Sequence[SlotModel], members: Array, readouts: Readouts, elastic: bool
+) -> Iterator[Batch]:
+    """Members that are alike go together, if that is the faster."""
+    alike: dict[Hashable, list[int]] = {}
+    for k in members:
+        alike.setdefault(_structure(models[k], elastic), []).append(k)
+    for group in map(np.array, alike.values()):
+        first = Batch.of(models, group[:1], readouts, elastic)
+        whole = Batch.of(models, group, readouts, elastic) if len(group) > 1 else first
+        if whole.seconds <= len(group) * first.seconds:
+            yield whole
+        else:
+            yield first
+            yield from (Batch.of(models, own, readouts, elastic) for own in group[1:, None])
+
+
+def _structure(model: SlotModel, elastic: bool) -> Hashable:
+    """What members must share, since all have the same varied angles."""
+    terms, given = model.terms, [c for c in model.coefficients if isinstance(c, np.ndarray)]
+    given += [loss.rates for loss in terms.rated]
+    ties = [c.function for c in model.coefficients if isinstance(c, Tie)]
+    return (
+        (len(terms.tied), len(terms.fixed), np.array(given).tobytes() if elastic else None),
+        tuple((id(f.function), f.factor) if isinstance(f, Scaled) else id(f) for f in ties),
+        tuple(op.issuper for op in terms.losses),
+        tuple(loss.op.issuper for loss in terms.rated),
+    )
+
+
+class BatchEvolution:
+    """One pulse, propagated. Arrays begin with the members, and derivatives are by the pulse."""
+
+    def __init__(self, batch: Batch, pulse: Pulse) -> None:
+        self._batch, self._shape = batch, pulse.shape
+        self._angles = [load.equation.coordinates.at(pulse) for load in batch.workloads]
+        self._evolutions = [
+            kernel(angles.values)
+            for kernel, angles in zip(batch.kernels, self._angles, strict=True)
+        ]
+
+    def final(self, inputs: Inputs) -> Array:
+        return self._evolutions[self._kernel_of(inputs)].final(inputs)
+
+    def propagator(self) -> Array | None:
+        return self._evolutions[0].propagator()
+
+    def values(self) -> Array:
+        """All columns, less their ``offsets``."""
+        return self._joined([r.values(self.final(r.inputs)) for r in self._batch.final])
+
+    def residual(self, residuals: Sequence[Residual]) -> Array:
+        return self._joined([part(self.final(part.inputs)) for part in self._ordered(residuals)])
+
+    def rows_of(self, chosen: Sequence[Residual], residuals: Sequence[Residual]) -> Array:
+        """Which entries of the ``residual`` belong to some of them."""
+        each = self._ordered(residuals)
+        return (
+            self._joined([np.full_like(self.residual([part]), part in chosen) for part in each]) > 0
+        )
+
+    def jacobians(
+        self, residuals: Sequence[Residual] = (), of_values: bool = True, condense: bool = False
+    ) -> Jacobians:
+        empty = np.empty((len(self._batch.members), 0, np.prod(self._shape)))
+        readouts, found = self._batch.final if of_values else (), []
+        costates = [Costates(r.inputs, r.costates(self.final(r.inputs))) for r in readouts]
+        for index, (evolution, angles) in enumerate(
+            zip(self._evolutions, self._angles, strict=True)
+        ):
+            own = self._of_kernel(index, costates), self._of_kernel(index, residuals)
+            if any(own):
+                residual, *rows = evolution.jacobians(*own, condense)
+                found.append(Jacobians(residual, *map(angles.pullback, rows)))
+        if len(found) == 1:
+            return found[0]
+        return Jacobians(*map(np.hstack, zip((empty[:, :, 0], empty, empty), *found, strict=True)))
+
+    def quadratic(
+        self, weights: Array, residuals: Sequence[Residual], multipliers: Array
+    ) -> list[Quadratic]:
+        """The parts of weights · columns + multipliers · residuals, summed over the members."""
+        expansions = []
+        for part in self._ordered(residuals) if multipliers.any() else ():
+            final = self.final(part.inputs)
+            own, multipliers = np.split(multipliers, [part(final).shape[1]], axis=1)
+            curvature = None if part.is_affine else partial(part.curvature, final, own)
+            expansions.append(Expansion(part.inputs, part.costate(final, own), curvature))
+        for readout, columns in zip(self._batch.final, self._batch.columns, strict=True):
+            if weights[:, columns].any():
+                final = self.final(readout.inputs)
+                own = weights[:, columns].reshape(*final.shape[:-2], -1)
+                costate = np.einsum("...v,...vrn->...rn", own, readout.costates(final))
+                curvature = None if readout.is_linear else partial(readout.curvature, final, own)
+                expansions.append(Expansion(readout.inputs, costate, curvature))
+        return [
+            angles.pull_quadratic(evolution.hessian(parts))
+            for index, (evolution, angles) in enumerate(
+                zip(self._evolutions, self._angles, strict=True)
+            )
+            if (parts := self._of_kernel(index, expansions))
+        ]
+
+    def remarks(self) -> dict[int, dict[str, Array]]:
+        single = self._batch.readouts.single().items()
+        return {row: readout.remarks(self.final(readout.inputs)) for row, readout in single}
+
+    def _kernel_of(self, inputs: Inputs) -> int:
+        loads = enumerate(self._batch.workloads)
+        return 0 if inputs.is_plain else next(k for k, load in loads if inputs in load.inputs)
+
+    def _ordered(self, residuals: Sequence[Residual]) -> list[Residual]:
+        return sorted(residuals, key=lambda part: self._kernel_of(part.inputs))
+
+    def _of_kernel(self, index: int, items: Sequence[Any]) -> list[Any]:
+        return [item for item in items if self._kernel_of(item.inputs) == index]
+
+    def _joined(self, parts: list[Array]) -> Array:
+        count = len(self._batch.members)
+        return np.hstack([np.empty((count, 0)), *(part.reshape(count, -1) for part in parts)])

@@ -1,0 +1,109 @@
+"""The kernel for short vectors that forms each slot's propagator, in NumPy.
+
+Its time grows only with the logarithm of the angles, so it also serves where those are large.
+"""
+
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+
+from ...compiled.recursions import running_products
+from ...core.arrays import Array
+from .exponentials import Exponentials, Series
+from .kernel import Workload
+from .propagation import KEPT_ENTRIES, blocks
+from .vectors import Sweep, VectorKernel
+
+_LONGEST_VECTOR = 65
+
+
+class DenseKernel(VectorKernel):
+    def __init__(self, workload: Workload) -> None:
+        super().__init__(workload, with_propagators=True)
+        equation, coordinates = self.equation, self.equation.coordinates
+        # Tables assume a norm of one.
+        norms = np.where(equation.norms > 0, equation.norms, 1)[:, None]
+        generators = np.array([g.first().toarray() for g in equation.generators]) / norms[:, None]
+        self._norms, given = norms[: coordinates.varied], coordinates.given[0]
+        self._exponentials = Exponentials(generators, norms[coordinates.varied :] * given, Series)
+        product = 2e-7 + 1.2e-10 * equation.size**3 + 2e-9 * equation.size**2
+        self.seconds = equation.slots * product * 20 * (1 + 2 * coordinates.varied)
+
+    @classmethod
+    def for_workload(cls, workload: Workload) -> Self | None:
+        equation = workload.equation
+        has_better = equation.is_unitary and workload.inputs[0].is_plain
+        fits = equation.members == 1 and equation.size <= _LONGEST_VECTOR
+        return cls(workload) if fits and not has_better else None
+
+    def sweep(self, angles: Array) -> Sweep:
+        return _DenseSweep(
+            self._exponentials.at(self._norms * angles), self._norms, angles.shape[1], self.start
+        )
+
+
+class _DenseSweep(Sweep):
+    def __init__(self, read: Any, norms: Array, slots: int, start: Array) -> None:
+        self._read, self._norms, self._slots, self._size = read, norms[:, 0], slots, start.shape[1]
+        self._path, self._kept = np.empty((slots + 1, *start.shape)), {}
+        self._path[0] = start
+        for part in blocks(slots, self._size):
+            _, steps = block = self._block(part)
+            if slots * self._size**2 <= KEPT_ENTRIES:
+                self._kept[part.start] = block
+            self._path[part.start : part.stop + 1] = running_products(
+                steps, self._path[part.start], True
+            )
+        self.final = self._path[None, -1]
+
+    def path(self) -> Array:
+        return self._path[None]
+
+    def slopes(self, costates: Array, sources: Array, ends: Array) -> Array:
+        found, rows = np.empty((len(sources), len(self._norms), self._slots)), 0 * costates[0]
+        for part, exponentials, steps in self._blocks(backwards=True):
+            after = np.empty((len(steps), *rows.shape))
+            for k in reversed(range(len(steps))):
+                arriving = ends == part.start + k + 1
+                rows[arriving] = costates[0, arriving]
+                after[k], rows = rows, rows @ steps[k]
+            for axis, slope in enumerate(self._derivatives(exponentials, steps)):
+                moved = (self._path[part] @ slope.swapaxes(1, 2))[:, sources]
+                found[:, axis, part] = np.einsum("kcn,kcn->ck", after, moved)
+        return found[None]
+
+    def propagators(self) -> Array:
+        return np.concatenate([steps for *_, steps in self._blocks()])[None]
+
+    def tangents(self, sources: Array) -> Array:
+        return self._first_order(sources, np.empty((self._slots, 0, self._size)))[0]
+
+    def second_order(self, sources: Array, costates: Array) -> tuple[Array, Array, Array]:
+        weights = costates[0].swapaxes(1, 2) @ self._path[:-1, sources]
+        own = [
+            e.second_derivatives(len(self._norms), weights[part]) for part, e, _ in self._blocks()
+        ]
+        scales = np.outer(self._norms, self._norms)
+        return *self._first_order(sources, costates[0]), scales * np.concatenate(own)
+
+    def _first_order(self, sources: Array, costates: Array) -> tuple[Array, Array]:
+        right, left = [], []
+        for part, exponentials, steps in self._blocks():
+            slopes = np.stack(list(self._derivatives(exponentials, steps)), axis=1)
+            right.append(self._path[part][:, None, sources] @ slopes.swapaxes(2, 3))
+            left.append(costates[part, None] @ slopes)
+        return np.concatenate(right)[None], np.concatenate(left)[None]
+
+    def _derivatives(self, exponentials: Any, steps: Array) -> Iterator[Array]:
+        for axis, norm in enumerate(self._norms):
+            yield norm * exponentials.derivatives(axis, np.empty_like(steps))
+
+    def _blocks(self, backwards: bool = False) -> Iterator[tuple[slice, Any, Array]]:
+        for part in blocks(self._slots, self._size)[:: -1 if backwards else 1]:
+            yield part, *(self._kept.get(part.start) or self._block(part))
+
+    def _block(self, part: slice) -> tuple[Any, Array]:
+        exponentials = self._read(part)
+        out = np.empty((part.stop - part.start, self._size, self._size))
+        return exponentials, exponentials.propagators(out)

@@ -1,0 +1,201 @@
+"""The equations of motion of a batch of systems, as generators and their angles.
+
+In each slot, the vectors are multiplied by exp(Σ_a angle_a G_a). All G are real: a ket is held as
+its real and imaginary parts in turn, and a Hermitian matrix as the sum of the two.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from qutip import Qobj
+
+from ...core.arrays import Array, dagger, dense
+from ...core.operators import finite_matrix
+from ...objectives.readouts import Coupling
+from ..ties import Tie
+from .coordinates import Axis, Coordinates
+from .exponentials import Diagonalised, Exponentials
+from .model import SlotModel
+from .sparse_stacks import SparseStack
+
+# Beyond this many entries in its superoperator, a dense collapse operator acts by matrix products.
+_LARGEST_JUMP = 2e5
+
+
+class Equation:
+    """For members with the same size and the same kinds of terms.
+
+    Its axes are the terms of H, the rates that depend on time, and those of a ``coupling``.
+    Constant losses go with the drift. The kets have their phase only with ``keep_phase``.
+    """
+
+    def __init__(
+        self,
+        models: Sequence[SlotModel],
+        lossy: bool,
+        elastic: bool = False,
+        keep_phase: bool = False,
+        coupling: Coupling | None = None,
+    ) -> None:
+        self._models, self.lossy, self.coupling, first = models, lossy, coupling, models[0]
+        self.members, self.levels, self.slots = len(models), first.size, len(first.widths)
+        self.keep_phase = keep_phase and not lossy
+        self._own = self.levels**2 if lossy else self.levels
+        whole = self._own + (0 if coupling is None else 1 if lossy else self._own)
+        # The length of a real vector, and the places of the transposed matrix in it.
+        self.size = whole if lossy else 2 * whole
+        square = np.arange(self._own if lossy else 0).reshape(self.levels, -1)
+        self._transposed = np.append(square.T, np.arange(self._own, whole))
+        self._means = np.array([model.mean_levels for model in models]) * self.keep_phase
+        sizes = (np.array([model.norms for model in models]) + np.abs(self._means)).max(axis=0)
+        self._sizes, each = sizes.tolist(), zip(*(m.coefficients for m in models), strict=True)
+        coefficients = [np.array(c) if isinstance(c[0], np.ndarray) else c[0] for c in each]
+        self._jumps: list[tuple[int, Array]] = []
+        self._losses = self._dissipators(coefficients) if lossy else {}
+        self._sources = self._coupled(coefficients)
+        self._scales = [size or 1 / first.duration for size in self._sizes]
+        steady = len(coefficients) - 1 if coupling and coupling.averaged else None
+        axes = [Axis(c, self._scales[k], k != steady) for k, c in enumerate(coefficients)]
+        self.coordinates = Coordinates(axes, first.widths, self.members, elastic)
+
+    @property
+    def is_unitary(self) -> bool:
+        return not self.lossy and self.coupling is None
+
+    @cached_property
+    def exponentials(self) -> Exponentials:
+        """Of the Hamiltonian of the first member."""
+        order, one = self.coordinates.order, np.eye(self.levels)
+        parts = [dense(self._models[0].parts[k]) + self._means[0, k] * one for k in order]
+        generators = np.array(parts, complex) / np.array(self._scales)[order, None, None]
+        return Exponentials(generators, self.coordinates.given[0], Diagonalised)
+
+    @cached_property
+    def generators(self) -> list[SparseStack]:
+        """In the order of the coordinates."""
+        return [
+            self._real(self._generator(k) * (1 / self._scales[k])) for k in self.coordinates.order
+        ]
+
+    @cached_property
+    def norms(self) -> Array:
+        """Upper bounds on those of the generators. A commutator is up to twice its operator."""
+        order = self.coordinates.order
+        exact = (1 + self.lossy) * np.array(self._sizes)[order] / np.array(self._scales)[order]
+        bounds = [generator.norm_bound() for generator in self.generators]
+        return exact if self._jumps else np.minimum(exact, bounds)
+
+    @cached_property
+    def jumps(self) -> list[tuple[int, Array]]:
+        """Dense collapse operators, with their axes, whose part cρc† the generators leave out."""
+        place = self.coordinates.order.index
+        return [(place(k), op / np.sqrt(self._scales[k])) for k, op in self._jumps]
+
+    def jump(self, op: Array, vectors: Array) -> Array:
+        """That part, for real vectors as rows."""
+        matrices = self.unpack(vectors)[:, : self._own].reshape(-1, *op.shape)
+        return self.start((op @ matrices @ dagger(op)).reshape(len(vectors), -1))
+
+    def start(self, vectors: Array) -> Array:
+        """The real vectors for some inputs."""
+        padding = (self.size if self.lossy else self.size // 2) - vectors.shape[-1]
+        return self.pack(np.hstack([vectors, np.zeros((len(vectors), padding))]))
+
+    def pack(self, vectors: Array) -> Array:
+        """The adjoint of ``unpack``, and its inverse."""
+        if not self.lossy:
+            return np.ascontiguousarray(vectors, complex).view(float)
+        return (
+            vectors.real + vectors.imag + (vectors.real - vectors.imag)[..., self._transposed]
+        ) / 2
+
+    def unpack(self, vectors: Array) -> Array:
+        if not self.lossy:
+            return np.ascontiguousarray(vectors).view(complex)
+        return (0.5 + 0.5j) * vectors + (0.5 - 0.5j) * vectors[..., self._transposed]
+
+    def _hamiltonian(self, term: int) -> SparseStack:
+        parts = SparseStack.of([model.parts[term] for model in self._models])
+        return parts + SparseStack.identity(self.levels) * self._means[:, term]
+
+    def _generator(self, axis: int) -> SparseStack:
+        """On complex vectors."""
+        total, one = SparseStack.identity(0), SparseStack.identity(self.levels)
+        if axis < self._means.shape[1]:
+            total = turn = self._hamiltonian(axis) * -1j
+            if self.lossy:
+                total = turn.kron(one) + one.kron(turn.conj())
+            elif self.coupling is not None:
+                total = SparseStack.identity(2).kron(turn)
+        if axis in self._losses:
+            total += self._losses[axis]
+        if axis in self._sources:
+            _, rows, columns, entries = vars(self._sources[axis]).values()
+            if self.lossy:
+                total += SparseStack(0, 0 * rows + self._own, columns * self.levels + rows, entries)
+            else:
+                total += SparseStack(0, rows + self._own, columns, -1j * entries)
+        return total
+
+    def _real(self, generator: SparseStack) -> SparseStack:
+        real, imaginary = generator.parts()
+        if self.lossy:
+            imaginary = replace(imaginary, columns=self._transposed[imaginary.columns])
+        else:
+            quarter_turn = SparseStack.of([np.array([[0, -1], [1, 0]])])
+            real, imaginary = real.kron(SparseStack.identity(2)), imaginary.kron(quarter_turn)
+        return replace(real + imaginary, size=self.size).summed()
+
+    def _dissipators(self, coefficients: list[Any]) -> dict[int, SparseStack]:
+        """For each axis that has one. It adds those of the rates that depend on time."""
+        terms, drift = [model.terms for model in self._models], self._models[0].drift_index
+        found = {drift: SparseStack.identity(0)}
+        for ops in zip(*(own.losses for own in terms), strict=True):
+            found[drift] += self._dissipator(ops, drift)
+        for losses in zip(*(own.rated for own in terms), strict=True):
+            coefficients.append(np.array([loss.rates for loss in losses]))
+            self._sizes.append(0.0)
+            axis = len(coefficients) - 1
+            found[axis] = self._dissipator([loss.op for loss in losses], axis)
+        for axis, dissipator in found.items():
+            self._sizes[axis] += dissipator.summed().norm_bound() / 2
+        return found
+
+    def _dissipator(self, ops: Sequence[Qobj], axis: int) -> SparseStack:
+        matrices = [finite_matrix(op, "c_ops", keep_sparse=True) for op in ops]
+        jump, one = SparseStack.of(matrices), SparseStack.identity(self.levels)
+        if ops[0].issuper:
+            # QuTiP stacks columns.
+            rows, columns = self._transposed[jump.rows], self._transposed[jump.columns]
+            return replace(jump, rows=rows, columns=columns)
+        decay = SparseStack.of([matrix.conj().T @ matrix for matrix in matrices]) * -0.5
+        total = decay.kron(one) + one.kron(decay.conj())
+        if len(jump.rows) ** 2 <= max(_LARGEST_JUMP, self.levels**3):
+            return total + jump.kron(jump.conj())
+        self._jumps.append((axis, dense(matrices[0])))
+        self._sizes[axis] += np.linalg.norm(self._jumps[-1][1], 2) ** 2 / 2
+        return total
+
+    def _coupled(self, coefficients: list[Any]) -> dict[int, SparseStack]:
+        """The operator of the perturbation on each axis that it adds."""
+        if self.coupling is None:
+            return {}
+        (operator, controls, _), first, found = self.coupling, self._models[0], {}
+        if max(controls, default=0) >= len(first.angle_per_value):
+            raise ValueError(
+                f"Sensitivity has control={max(controls)}, but H has only "
+                f"{len(first.angle_per_value)}, numbered from 0."
+            )
+        for term, own in enumerate(coefficients[: first.drift_index] * bool(controls)):
+            if isinstance(own, Tie) or (isinstance(own, int) and own in controls):
+                found[len(coefficients)] = self._hamiltonian(term)
+                coefficients.append(own if isinstance(own, int) else own.error_of(controls))
+                self._sizes.append(self._sizes[term])
+        if operator is not None:
+            found[len(coefficients)] = stack = SparseStack.of([operator]) * (1 / first.duration)
+            coefficients.append(np.ones((1, self.slots)))
+            self._sizes.append(np.linalg.norm(stack.entries) if self.lossy else 1 / first.duration)
+        return found

@@ -1,0 +1,130 @@
+"""The compiled kernel for any equation and any number of members: Taylor series in vector lanes."""
+
+import math
+from typing import Any, Self
+
+import numpy as np
+
+from ...compiled.loader import in_threads, is_enabled, loops
+from ...compiled.sizes import LANES, scratch
+from ...core.arrays import Array
+from .action import series_plan, shared_pattern, typical_terms
+from .kernel import Workload
+from .vectors import Sweep, VectorKernel
+
+# For one entry or one row of a product, in all lanes.
+_SECONDS = 4.5e-10
+# Beyond these numbers of entries, the generators leave the cache and the path takes much memory.
+_LARGEST_PATTERN, _LONGEST_PATH = 4e5, 2.5e8
+_NONE = np.empty(0)
+
+
+class LaneKernel(VectorKernel):
+    compiled = "series"
+
+    def __init__(self, workload: Workload) -> None:
+        super().__init__(workload, with_propagators=True)
+        equation, (rows, columns, places) = self.equation, shared_pattern(self.equation)
+        generators, size, varied = equation.generators, equation.size, equation.coordinates.varied
+        turned = np.lexsort([rows, columns])
+        counts = np.append(np.bincount(rows, minlength=size), np.bincount(columns, minlength=size))
+        table = [rows[places], columns[places], places, len(rows) + np.argsort(turned)[places]]
+        firsts = np.cumsum([0, *(len(g.rows) for g in generators)])
+        entries = [np.broadcast_to(g.entries, (equation.members, len(g.rows))) for g in generators]
+        self.tables = (
+            np.cumsum([0, *counts], dtype=np.uint32),
+            np.append(columns, rows[turned]).astype(np.uint32),
+            firsts,
+            np.array(table, np.uint32).T.ravel(),
+            np.hstack(entries).ravel(),
+        )
+        self.product_seconds = _SECONDS * (len(rows) + 4 * size + 20)
+        forward, back = (
+            math.ceil(equation.members * n / LANES) for n in (workload.columns, workload.costates)
+        )
+        products = forward + back * (2.5 + 1.5 * firsts[varied] / len(rows))
+        if self.offers_residuals and workload.inputs[0].is_plain:
+            products += equation.members * (size + workload.columns * (1 + 2 * varied)) / LANES
+        self.seconds = typical_terms(equation) * products * self.product_seconds
+
+    @classmethod
+    def for_workload(cls, workload: Workload) -> Self | None:
+        equation = workload.equation
+        path = equation.members * equation.slots * workload.columns * equation.size
+        if not is_enabled() or equation.jumps or path > _LONGEST_PATH:
+            return None
+        entries = sum(len(generator.rows) for generator in equation.generators)
+        return cls(workload) if 0 < entries <= _LARGEST_PATTERN else None
+
+    def sweep(self, angles: Array) -> Sweep:
+        return _LaneSweep(self, angles)
+
+
+class _LaneSweep(Sweep):
+    def __init__(self, kernel: LaneKernel, angles: Array) -> None:
+        equation, given = kernel.equation, kernel.equation.coordinates.given
+        self._kernel, self._varied = kernel, len(angles)
+        self._members, self._slots, self._size = equation.members, equation.slots, equation.size
+        whole = np.empty((self._members, self._slots, len(equation.norms)))
+        whole[:, :, : len(angles)], whole[:, :, len(angles) :] = angles.T, given.swapaxes(1, 2)
+        reach = equation.norms @ np.vstack(
+            [np.abs(angles), equation.coordinates.typical[len(angles) :]]
+        )
+        plan = np.column_stack(series_plan(reach))
+        (substeps, order), axes = plan.max(axis=0), whole.shape[2]
+        sizes = np.array([self._size, self._slots, axes, len(angles), order, substeps])
+        self._shared = sizes, *kernel.tables, whole.ravel(), plan.ravel()
+        vectors = 6 + 3 * axes + order + substeps
+        self._room = (
+            len(kernel.tables[1]) + kernel.tables[2][-1] + axes * (axes + 2) + vectors * self._size
+        )
+        self._seconds = float(plan[:, 0] @ plan[:, 1]) * kernel.product_seconds
+        self._path = np.empty((self._members, self._slots + 1, *kernel.start.shape))
+        self._path[:, 0] = kernel.start
+        self._run("sweep", len(kernel.start), 1, len(kernel.start), self._path)
+        self.final = self._path[:, -1]
+
+    def path(self) -> Array:
+        return self._path
+
+    def slopes(self, costates: Array, sources: Array, ends: Array) -> Array:
+        found = np.zeros((self._members, len(sources), self._varied, self._slots))
+        arguments = self._path, sources, ends, costates, found
+        self._run("slopes", len(sources), 3, self._path.shape[2], *arguments)
+        return found
+
+    def propagators(self) -> Array:
+        columns = np.empty((self._members, self._slots, self._size, self._size))
+        columns[:] = np.eye(self._size)
+        self._in_slots(1, columns, _NONE, columns, _NONE, _NONE, _NONE)
+        return np.ascontiguousarray(columns.swapaxes(2, 3))
+
+    def tangents(self, sources: Array) -> Array:
+        right = np.empty((self._members, self._slots, self._varied, len(sources), self._size))
+        self._in_slots(
+            1 + 2 * self._varied, self._path[:, :-1, sources], _NONE, _NONE, right, _NONE, _NONE
+        )
+        return right
+
+    def second_order(self, sources: Array, costates: Array) -> tuple[Array, Array, Array]:
+        members, slots, varied = self._members, self._slots, self._varied
+        right, left = np.empty((2, members, slots, varied, len(sources), self._size))
+        bends = np.empty((members, slots, len(sources), varied, varied))
+        vectors = self._path[:, :-1, sources]
+        self._in_slots(2 + 4 * varied, vectors, costates, _NONE, right, left, bends)
+        ordered = bends.sum(axis=0).sum(axis=1)
+        return right, left, ordered + ordered.swapaxes(1, 2)
+
+    def _in_slots(self, products: int, vectors: Array, *arrays: Array) -> None:
+        count = vectors.shape[2]
+        self._run("in_slots", self._slots * count, products / self._slots, count, vectors, *arrays)
+
+    def _run(self, name: str, items: int, sweeps: float, count: int, *arrays: Array) -> None:
+        """A loop over so many items of each member, each with the work of so many sweeps."""
+        loop: Any = getattr(loops("series"), name)
+        flat, groups = [array.ravel() for array in arrays], math.ceil(self._members * items / LANES)
+
+        def work(first: int, last: int) -> None:
+            loop(*self._shared, scratch(self._room), count, *flat, first, last)
+
+        in_threads(work, groups, groups * sweeps * self._seconds)

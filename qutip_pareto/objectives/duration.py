@@ -1,0 +1,103 @@
+"""The length of the pulse as an objective."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.checks import positive_number, real_number
+from ..optimize.slots import SlotMatrix
+from .objective import Interval, Objective, Scene
+from .readouts import Pulse, PulseReadout, Readout, Setting
+
+# Of the longest duration. A slot cannot have a width of zero.
+_SHORTEST_SHARE = 1e-6
+
+
+class Duration(Objective):
+    """The duration T, which it frees. It serves as an objective, in a constraint, and as ``cost=``.
+
+    All slots stretch alike, from the length of ``tlist``, and each result has its own ``times``.
+    Whatever is given in time stays with its slot, and so stretches too: fixed terms, collapse
+    rates, envelopes, arrays of bounds, and a basis with its carriers.
+
+    Parameters
+    ----------
+    shortest : float, optional
+        The least T. The default is a millionth of the greatest.
+    longest : float, optional
+        The greatest T. The default is the length of ``tlist``.
+    weight : float, default: 1
+        The factor of −T in a weighted sum.
+
+    Examples
+    --------
+    >>> import numpy as np, qutip
+    >>> from qutip_pareto import TargetState, motcsolve
+    >>> H, flip = [[qutip.sigmax() / 2, None]], TargetState(qutip.basis(2, 1))
+    >>> tlist = np.linspace(0, 5, 11)
+    >>> result = motcsolve(H, qutip.basis(2, 0), tlist, flip, bounds=(-1, 1), cost=Duration())
+    >>> print(result.times[-1].round(3))
+    3.142
+    """
+
+    _sense = -1
+    _NEEDS_STATE = False
+    _SAVED = ("shortest", "longest", "weight")
+
+    def __init__(
+        self, shortest: float | None = None, longest: float | None = None, weight: float = 1
+    ) -> None:
+        self.shortest = None if shortest is None else real_number(shortest, "shortest")
+        self.longest = None if longest is None else positive_number(longest, "longest")
+        if not 0 <= (self.shortest or 0) <= (self.longest or np.inf):
+            raise ValueError(
+                f"Duration needs 0 ≤ shortest ≤ longest, not {shortest} and {longest}."
+            )
+        self._weigh(weight)
+
+    def _goal(self) -> str:
+        return "minimize"
+
+    def _interval(self, scene: Scene) -> Interval:
+        return Interval(*scene.durations, scene.durations[1])
+
+    def _readout(self, setting: Setting) -> Readout:
+        return _Length()
+
+
+class _Length(PulseReadout):
+    has_curvature = True
+
+    def value_and_gradient(self, pulse: Pulse) -> tuple[float, Array]:
+        gradient = np.zeros(pulse.shape)
+        gradient[-1] = np.diff(pulse.grid)
+        return float(np.ptp(pulse.edges)), gradient
+
+    def hessian(self, pulse: Pulse) -> list[SlotMatrix]:
+        return []
+
+
+def frees_duration(objectives: Sequence[Objective]) -> bool:
+    return any(isinstance(item._quantity, Duration) for item in objectives)
+
+
+def duration_range(objectives: Sequence[Objective], length: float) -> tuple[float, float] | None:
+    """The least and the greatest T that the objectives allow, if any of them frees it."""
+    if not frees_duration(objectives):
+        return None
+    lows, highs, ceilings = [0.0], [], []
+    for item in objectives:
+        if isinstance(own := item._quantity, Duration):
+            lows.append(own.shortest or 0.0)
+            highs += [own.longest] if own.longest else []
+            if not item._sense:
+                lows += [item.value] * (item._side >= 0)
+                (ceilings if item._side else highs).extend([item.value] * (item._side <= 0))
+    longest = min([min(highs, default=length), *ceilings])
+    if not max(lows) <= longest > 0:
+        raise ValueError(
+            f"Duration must be at least {max(lows):g} and at most {longest:g}, which leaves none. "
+            "By default it is no longer than tlist: pass Duration(longest=...), or a longer tlist."
+        )
+    return max(*lows, _SHORTEST_SHARE * longest), longest

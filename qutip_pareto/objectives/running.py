@@ -1,0 +1,126 @@
+"""Objectives on the way: the time average and the peak of an expectation value."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from qutip import Qobj
+
+from ..core.arrays import Array
+from ..core.operators import hermitian_matrix, require_space, spectral_range
+from ..core.truncation import resized
+from .expectation import Expectations
+from .objective import Call, Interval, Objective, Scene
+from .readouts import Coupling, FinalReadout, Inputs, Readout, Setting
+from .sensitivity import centred
+
+
+class Running(Objective):
+    """One that depends on ⟨op⟩ at all times."""
+
+    _sense = -1
+
+    def __init__(self, op: Qobj, weight: float = 1, *, member: int | None = None) -> None:
+        hermitian_matrix(op, f"op of {type(self).__name__}", keep_sparse=True)
+        self.op = Qobj(op, copy=True)
+        self._weigh(weight)
+        self._assign(member)
+
+    def _goal(self) -> str:
+        return "minimize"
+
+    def _require_space(self, dims: Any, name: str, owner: str) -> None:
+        require_space(self.op, name, dims, owner)
+
+    def _in_call(self, call: Call) -> Self:
+        return self if call.dims is None else self._with(op=resized(self.op, call.dims))
+
+    def _interval(self, scene: Scene) -> Interval:
+        low, high = spectral_range(self._matrix())
+        return Interval(low, high, high - low)
+
+    def _matrix(self) -> Any:
+        return hermitian_matrix(self.op, "op", keep_sparse=True)
+
+    def _content(self, times: Array | None) -> dict[str, Any]:
+        return super()._content(times) | {"op": self.op}
+
+
+class Average(Running):
+    r"""The time average :math:`\frac{1}{T} \int_0^T \langle O \rangle \, dt`. Bare, it is lowered.
+
+    The integral is exact, also within the slots. For the leakage of a gate, pass the mixture of
+    its inputs as ``rho0``.
+
+    Parameters
+    ----------
+    op : Qobj
+        The Hermitian operator O.
+    weight : float, default: 1
+        Its factor in a weighted sum.
+    member : int, optional
+        As for :class:`Maximize`.
+
+    See Also
+    --------
+    Peak
+    """
+
+    def _readout(self, setting: Setting) -> Readout:
+        return _Integral(self._matrix(), setting)
+
+
+class Peak(Running):
+    """The greatest ⟨op⟩ at the slot edges, the first and the last included. Bare, it is lowered.
+
+    For the leakage of a gate, pass the mixture of its inputs as ``rho0``. For an
+    :class:`Ensemble`, it is the peak of the members' mean, or in the worst case their highest.
+
+    Parameters
+    ----------
+    op : Qobj
+        A Hermitian operator.
+    weight : float, default: 1
+        Its factor in a weighted sum.
+    member : int, optional
+        As for :class:`Maximize`.
+
+    See Also
+    --------
+    Average
+    """
+
+    def _readout(self, setting: Setting) -> Readout:
+        readout = Expectations([self._matrix()], setting)
+        readout.inputs = replace(readout.inputs, at_edges=True)
+        return readout
+
+
+class _Integral(FinalReadout):
+    """For a ket ψ with the derivative χ by δ, ∫⟨V⟩dt is Re ⟨ψ|iχ⟩."""
+
+    has_curvature = True
+
+    def __init__(self, matrix: Any, setting: Setting) -> None:
+        unit, self._norm, self.offsets = centred(matrix)
+        self.inputs = Inputs(setting.state_inputs.vectors, coupling=Coupling(unit, averaged=True))
+        state, self.is_linear = setting.state, setting.lossy
+        self._factors = self._norm * state.polarization * state.excess[-state.rank :, None]
+
+    def values(self, final: Array) -> Array:
+        twice = np.einsum("...vrn,...rn->...v", self.costates(final).conj(), final).real
+        return twice if self.is_linear else twice / 2
+
+    def costates(self, final: Array) -> Array:
+        if not self.is_linear:
+            return self._swapped(final)[..., None, :, :]
+        costates = np.zeros_like(final)
+        costates[..., -1] = self._norm
+        return costates[..., None, :, :]
+
+    def curvature(self, final: Array, weights: Array, changes: Array) -> Array:
+        return weights[..., None, None] * self._swapped(changes)
+
+    def _swapped(self, vectors: Array) -> Array:
+        kets, slopes = np.split(vectors, 2, axis=-1)
+        return 1j * self._factors * np.concatenate([slopes, -kets], axis=-1)

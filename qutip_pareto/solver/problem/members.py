@@ -1,0 +1,126 @@
+"""The members of a problem: systems with their initial states."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from qutip import Qobj
+
+from ...core.arrays import Array, frozen
+from ...core.operators import require_space
+from ...core.state import State, pure_state, read_state, unstacked
+from ...core.truncation import resized
+from ...dynamics import ControlSystem, Ensemble
+from ...dynamics.kernels.model import SlotModel
+from ...objectives import ParetoObjective
+from ...objectives.objective import Objective
+from ...objectives.readouts import Setting
+from ...objectives.state import TargetKets
+
+InitialStates: TypeAlias = Qobj | Sequence[Qobj] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Members:
+    """``systems`` have their own spaces, and ``models`` are padded to the largest.
+
+    Members that begin alike share their ``settings``. Results list them if they ``are_listed``.
+    """
+
+    systems: Sequence[ControlSystem]
+    models: Sequence[SlotModel]
+    settings: Sequence[Setting]
+    shares: Array
+    worst_case: bool = False
+    are_listed: bool = False
+
+    def __len__(self) -> int:
+        return len(self.systems)
+
+    def mixing(self, objectives: ParetoObjective) -> Array:
+        """The share of each member in each objective, shape (m, members)."""
+        return objectives._mixing(self.shares)
+
+    def kinds(self, objectives: ParetoObjective) -> list[Array]:
+        """The members in groups, within which neither states nor objectives tell them apart."""
+        named, groups = {item.member for item in objectives}, dict[object, list[int]]()
+        for k, setting in enumerate(self.settings):
+            groups.setdefault(k if k in named else setting, []).append(k)
+        return [*map(np.array, groups.values())]
+
+
+def read_members(
+    systems: list[ControlSystem],
+    ensemble: Ensemble | None,
+    rho0: InitialStates,
+    objectives: ParetoObjective,
+    costs: Sequence[Objective],
+) -> tuple[Members, ParetoObjective]:
+    """Each pair of an initial and a target state is a member, and is given its target."""
+    dims, lossy = objectives._dims, any(system._terms.is_open for system in systems)
+    shares = np.ones(1) if ensemble is None else ensemble.weights
+    several = isinstance(rho0, list | tuple)
+    given: list[Any] = list(rho0) if several else [rho0]  # type: ignore[arg-type]
+    if rho0 is None and any(item._NEEDS_STATE for item in (*objectives, *costs)):
+        raise TypeError("rho0 is None, which serves only for gates. Pass the initial state.")
+    pairs = {own.pairs for o in objectives if isinstance(own := o._quantity, TargetKets)} - {0}
+    if pairs - {len(given) * several}:
+        raise ValueError(
+            f"TargetState lists {max(pairs)} kets, so rho0 must list as many initial states."
+        )
+    if several and ensemble is None and not pairs:
+        objectives = _paired(objectives, given)
+    if several and (pairs or ensemble is None):
+        systems = [system for system in systems for _ in given]
+        shares = np.repeat(shares / len(given), len(given))
+    elif several and len(given) != len(systems):
+        raise ValueError(
+            f"rho0 lists {len(given)} states, but H has {len(systems)} members. For several "
+            "transfers in every member, list their targets in one TargetState."
+        )
+    padded = any(system._terms.dims != dims for system in systems)
+    settings = [Setting(_state(own, dims, padded), lossy, k) for k, own in enumerate(given)]
+    settings *= len(systems) // len(settings)
+    models = [
+        system._model if system._terms.dims == dims else _padded(system, setting, dims)
+        for system, setting in zip(systems, settings, strict=True)
+    ]
+    worst_case = ensemble is not None and ensemble.worst_case
+    listed = several or ensemble is not None
+    return Members(systems, models, settings, frozen(shares), worst_case, listed), objectives
+
+
+def _paired(objectives: ParetoObjective, states: list[Any]) -> ParetoObjective:
+    """As many target states as initial ones go together in their order."""
+    items = list(objectives)
+    free = [k for k, item in enumerate(items) if item._IS_TRANSFER and item.member is None]
+    named = any(item.member is not None for item in items)
+    if not states or not (named or len(free) in (1, len(states))):
+        raise TypeError(
+            "rho0 is a list of states, but the objectives do not say which concerns "
+            "which. For several transfers by one pulse, write TargetState([target, ...]), or give "
+            "an objective member=k. For a gate, write TargetGate(U) with rho0=None."
+        )
+    for member, k in enumerate(free if len(free) == len(states) else ()):
+        items[k] = items[k]._with(member=member)
+    return objectives._with_items(items)
+
+
+def _state(given: Any, dims: Any, padded: bool) -> State:
+    if given is None:
+        return pure_state(dims)
+    given = resized(unstacked(given), dims) if padded else unstacked(given)
+    state = read_state(given, "rho0")
+    require_space(given, "rho0", dims, "H")
+    return state
+
+
+def _padded(system: ControlSystem, setting: Setting, dims: Any) -> SlotModel:
+    state = setting.state
+    if abs(resized(state.evolved(state.basis), system._terms.dims).norm() - 1) > 1e-9:
+        raise ValueError(
+            f"rho0 has population beyond the levels {system._terms.dims.as_list()[0]} of a member. "
+            "Give each member its own state, or more levels."
+        )
+    return SlotModel(system.times, system._terms.padded(dims))

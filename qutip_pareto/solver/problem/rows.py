@@ -1,0 +1,52 @@
+"""How the values that methods see are made of those that the members read out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...objectives import ParetoObjective
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Each row mixes one column over the members. An objective's value is that of its worst row.
+
+    It has several in the worst case of an ensemble, and a peak that is lowered has one for each
+    edge. Any other peak takes whichever of its columns is the highest.
+
+    Attributes
+    ----------
+    owners, columns, mixing
+        The objective of each row, its column, and the share of each member in it.
+    choosing
+        For each row that chooses, the columns that it chooses from.
+    """
+
+    owners: Array
+    columns: Array
+    mixing: Array
+    choosing: dict[int, Array]
+
+    @classmethod
+    def of(
+        cls, objectives: ParetoObjective, column_owners: Array, mixing: Array, apart: Array
+    ) -> "Rows":
+        """``apart`` says for each objective whether every member has a row."""
+        found: list[tuple[int, int, Array]] = []
+        choosing = {}
+        for k, item in enumerate(objectives):
+            own = np.flatnonzero(column_owners == k)
+            chooses = len(own) > 1 and (item._sense or item._side) >= 0
+            for shares in np.eye(mixing.shape[1]) if apart[k] else mixing[[k]]:
+                choosing |= {len(found): own} if chooses else {}
+                found += [(k, column, shares) for column in own[: 1 if chooses else None]]
+        owners, columns, shares = map(np.array, zip(*found, strict=True))
+        return cls(owners, columns, shares, choosing)
+
+    def chosen(self, read: Array) -> Array:
+        """The column of each row, for the members' values in the user's units and signs."""
+        columns = self.columns.copy()
+        for row, own in self.choosing.items():
+            columns[row] = own[(self.mixing[row] @ read[:, own]).argmax()]
+        return columns
