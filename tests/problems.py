@@ -245,3 +245,37 @@ def entangler_distance(U):
     m, determinant = in_magic_basis(U), np.linalg.det(U.full())
     g = np.trace(m) ** 2 / (16 * determinant)
     return ((np.trace(m) ** 2 - np.trace(m @ m)) / (4 * determinant)).real * abs(g) - g.real
+
+
+def lambda_system(controls):
+    """A lossy Λ system with a sink, on 499 slots: H, tlist, c_ops, and three populations."""
+    levels, tlist = [qutip.basis(4, k) for k in range(4)], np.linspace(0, 5, 500)
+    hops = [levels[0] @ levels[1].dag() / 2, levels[1] @ levels[2].dag() / 2]
+    drives = [phase * hop + (phase * hop).dag() for phase in (1, 1j) for hop in hops]
+    guesses = [5 * np.sin(np.pi * tlist / 5 + k) for k in range(controls)]
+    H = [0.5 * levels[1].proj(), *map(list, zip(drives, guesses, strict=False))]
+    return H, tlist, [levels[3] @ levels[1].dag()], [level.proj() for level in levels[:3]]
+
+
+def lossy_transmons(slots=1999):
+    """The arguments for krotov's √iSWAP on two transmons of five levels, in nanoseconds."""
+    a, one = qutip.destroy(5), qutip.qeye(5)
+    first, second = a & one, one & a
+    drift, c_ops = -0.0023 * (first.dag() @ second + first @ second.dag()), []
+    for b, frequency, anharmonicity, t1, t2 in [
+        (first, 4.3796, -0.2393, 38e3, 29.5e3),
+        (second, 4.6137, -0.2428, 32e3, 16e3),
+    ]:
+        n = b.dag() @ b
+        drift += (frequency - 4.4985) * n + anharmonicity / 2 * n @ (n - 1)
+        c_ops += [b / np.sqrt(t1), n / np.sqrt(t2)]
+    b, tlist = (first + second) / 2, np.linspace(0, 400, slots + 1)
+    guess = (
+        2
+        * np.pi
+        * 0.035
+        * np.sin(np.minimum(np.minimum(tlist, 400 - tlist) / 20, 1) * np.pi / 2) ** 2
+    )
+    H = [2 * np.pi * drift, [b + b.dag(), guess], [1j * (b.dag() - b), 0]]
+    gate = qp.TargetGate(qutip.gates.sqrtiswap(), [0, 1, 5, 6])
+    return {"H": H, "rho0": None, "tlist": tlist, "objectives": gate, "c_ops": c_ops}

@@ -127,7 +127,7 @@ class Saturating(ControlMap):
         return Pulse(0.05 * np.tanh(parameters)[None], self.edges)
 
     def pullback(self, parameters, rows):
-        return rows * 0.05 / np.cosh(parameters) ** 2
+        return rows / self.units * 0.05 / np.cosh(parameters) ** 2
 
     def parameters(self, controls, stretch=None):
         return np.arctanh((controls[0] / 0.05).clip(-0.9, 0.9))

@@ -119,7 +119,9 @@ class _LinearLevelSet(Program[Array]):
         return np.append(self.cost(point)[0] / self._unit, self._jacobian @ (point - self._centre))
 
     def jacobian(self, point: Array) -> Array:
-        gradient = self._map.pullback(point, self.cost(point)[1].reshape(1, -1) / self._unit)
+        gradient = self._map.pullback(
+            point, (self.cost(point)[1] * self._map.units).reshape(1, -1) / self._unit
+        )
         return np.vstack([gradient, self._jacobian])
 
 

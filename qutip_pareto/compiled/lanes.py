@@ -38,14 +38,15 @@ _ARGUMENTS = {
     "R": types.Array(types.float64, 1, "C", readonly=True),
     "W": types.Array(types.float64, 1, "C"),
 }
-helper: Any = numba.njit(
-    nogil=True,
-    _nrt=False,
-    error_model="numpy",
-    no_cpython_wrapper=True,
-    no_cfunc_wrapper=True,
-    forceinline=True,
-)
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "_nrt": False,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+# For functions that only the loops call. The second may add its terms in any order.
+helper: Any = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+summing: Any = numba.njit(no_cpython_wrapper=True, fastmath={"reassoc", "contract"}, **_OPTIONS)
 
 
 def entry(arguments: str) -> Callable[[Any], Any]:
@@ -57,12 +58,11 @@ def entry(arguments: str) -> Callable[[Any], Any]:
 
     def compiled(function: Any) -> Any:
         signature = types.void(*(_ARGUMENTS[letter] for letter in arguments.replace(" ", "")))
-        options = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
         try:
-            return numba.njit(signature, cache=True, **options)(function)
+            return numba.njit(signature, cache=True, **_OPTIONS)(function)
         except (RuntimeError, OSError):
             # No folder for the cache can be written.
-            return numba.njit(signature, **options)(function)
+            return numba.njit(signature, **_OPTIONS)(function)
 
     return compiled
 

@@ -15,8 +15,10 @@ from .memory import require_memory
 
 # Up to this many levels, matrices are dense whatever their format.
 SMALL = 64
+# Beyond this many, the solvers form no square array for a ket.
+LARGE = 256
 _NEARLY_UNITARY = 2e-3
-# The exact limit needs about this many dense matrices, also for a ket.
+# Work on dense matrices takes about this many copies.
 _DENSE_COPIES = 24
 
 
@@ -28,15 +30,20 @@ def finite_matrix(op: object, name: str, keep_sparse: bool = False) -> Any:
         matrix = sparse.csr_array(op.to("csr").data_as("csr_matrix"))
         entries = matrix.data
     else:
-        require_memory(
-            16.0 * _DENSE_COPIES * op.shape[0] ** 2,
-            f"{name}, with its {op.shape[0]} levels,",
-            "Truncate the space, or restrict it to a sector of a symmetry.",
-        )
+        if min(op.shape) > 1:
+            require_dense(op.shape[0], name)
         matrix = entries = op.full()
     if not np.isfinite(entries).all():
         raise ValueError(f"{name} has NaN or infinite entries. Check how it was built.")
     return matrix
+
+
+def require_dense(levels: int, name: str) -> None:
+    require_memory(
+        16.0 * _DENSE_COPIES * levels**2,
+        f"{name}, with its {levels} levels,",
+        "Truncate the space, or use kets and sparse operators.",
+    )
 
 
 def hermitian_matrix(
@@ -137,13 +144,25 @@ def _how_to_pass(op: object) -> str:
 
 def spectral_range(matrix: Any) -> tuple[float, float]:
     """The least and the greatest eigenvalue of a Hermitian matrix, dense or sparse."""
+    if sparse.issparse(matrix):
+        return -float(top_levels(-matrix, 1)[0][0]), float(top_levels(matrix, 1)[0][0])
+    levels = np.linalg.eigvalsh(matrix)
+    return float(levels[0]), float(levels[-1])
+
+
+def top_levels(matrix: Any, count: int) -> tuple[Array, Array]:
+    """The few greatest eigenvalues of a large Hermitian matrix, descending, and their vectors."""
+    matrix = sparse.csr_array(matrix)
     diagonal = matrix.diagonal().real
-    if not sparse.issparse(matrix):
-        levels = np.linalg.eigvalsh(matrix)
-    elif matrix.count_nonzero() == np.count_nonzero(diagonal):
-        levels = diagonal
-    else:
-        # A constant seed gives the same generic vector in every call.
-        start = np.random.default_rng(0).normal(size=len(diagonal))
-        levels = np.ravel([eigsh(matrix, 1, which=end, v0=start)[0] for end in ("SA", "LA")])
-    return float(levels.min()), float(levels.max())
+    if matrix.count_nonzero() == np.count_nonzero(diagonal):
+        order = np.argsort(-diagonal, kind="stable")[:count]
+        return diagonal[order], (np.arange(len(diagonal))[:, None] == order) + 0j
+    # The shift makes all levels positive, as Lanczos's test of convergence is a relative one.
+    shift = 2 * abs(matrix).sum(axis=0).max() * sparse.eye_array(len(diagonal))
+    # A constant seed gives the same generic vector in every call.
+    start = np.random.default_rng(0).normal(size=len(diagonal))
+    shifted = matrix + shift if matrix.data.imag.any() else (matrix + shift).real
+    found = eigsh(shifted, count, which="LA", v0=start, ncv=min(len(start), 60), tol=1e-14)[1]
+    frame = np.linalg.qr(found + 0j).Q
+    levels, turn = np.linalg.eigh(frame.conj().T @ (matrix @ frame))
+    return levels[::-1], frame @ turn[:, ::-1]

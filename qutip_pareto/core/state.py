@@ -8,7 +8,7 @@ from qutip import Qobj, vector_to_operator
 from qutip.core.dimensions import Dimensions
 
 from .arrays import Array, dagger, expectations, traces
-from .operators import finite_matrix, hermitian_matrix
+from .operators import LARGE, finite_matrix, hermitian_matrix, require_dense
 
 # States often come out of an ODE solver, whose default accuracy this is.
 _STATE_ROUNDING = 1e-6
@@ -20,7 +20,8 @@ class State:
     """ρ = floor · 1 + polarization · basis · diag(excess) · basis†.
 
     No unitary moves the multiple of the identity. Splitting it off keeps full precision
-    for nearly mixed states, and makes a pseudo-pure state as cheap as a ket.
+    for nearly mixed states, and makes a pseudo-pure state as cheap as a ket. The basis of a *thin*
+    ket is that ket alone.
     """
 
     floor: float
@@ -39,6 +40,10 @@ class State:
     def rank(self) -> int:
         """How many of the last columns of ``basis`` carry an excess."""
         return int(np.count_nonzero(self.excess))
+
+    @property
+    def is_thin(self) -> bool:
+        return self.basis.shape[1] < len(self.basis)
 
     def expect(self, operators: Array, frame: Array) -> Array:
         """Expectation values after a propagator has taken ``basis`` to ``frame``."""
@@ -63,8 +68,8 @@ def unstacked(state: Any) -> Any:
     return vector_to_operator(state) if isinstance(state, Qobj) and state.isoperket else state
 
 
-def read_state(state: Any, name: str) -> State:
-    """Check a ket, a density matrix or an operator-ket."""
+def read_state(state: Any, name: str, thin: bool = False) -> State:
+    """Check a ket, a density matrix or an operator-ket. A large ket may be left ``thin``."""
     if isinstance(state, list | tuple) and state and isinstance(state[0], Qobj):
         raise TypeError(f"{name} is a list of states, but must be one. Pass them one at a time.")
     state = unstacked(state)
@@ -76,7 +81,7 @@ def read_state(state: Any, name: str) -> State:
         )
     dims = state._dims if state.isoper else Dimensions([state._dims[0], state._dims[0]])
     if state.isket:
-        return _from_ket(state, matrix[:, 0], name, dims)
+        return _from_ket(state, matrix[:, 0], name, dims, thin)
 
     remedy = "Pass a ket, or a density matrix such as qutip.ket2dm(ket)."
     populations, basis = np.linalg.eigh(hermitian_matrix(state, name, remedy, _STATE_ROUNDING))
@@ -93,16 +98,20 @@ def read_state(state: Any, name: str) -> State:
 
 def pure_state(dims: Any) -> State:
     """Any one ket of a space. All have the same orbit."""
-    basis = np.eye(dims.shape[0], dtype=complex)[:, ::-1]
-    return State(0.0, 1.0, basis[0].real, basis, None, dims)
+    size = dims.shape[0]
+    basis = np.eye(size, 1 if size > LARGE else size, dtype=complex)[:, ::-1]
+    return State(0.0, 1.0, np.eye(1, size, size - 1)[0], basis, None, dims)
 
 
-def _from_ket(ket: Qobj, vector: Array, name: str, dims: Any) -> State:
+def _from_ket(ket: Qobj, vector: Array, name: str, dims: Any, thin: bool) -> State:
     norm = np.linalg.norm(vector)
     _require_one(norm, "norm", name)
-    basis = np.linalg.qr(vector[:, None], mode="complete").Q[:, ::-1].copy()
+    basis = np.empty((len(vector), 1), complex)
+    if not (thin and len(vector) > LARGE):
+        require_dense(len(vector), name)
+        basis = np.linalg.qr(vector[:, None], mode="complete").Q[:, ::-1].copy()
     basis[:, -1] = vector / norm
-    return State(0.0, 1.0, np.eye(len(vector))[-1], basis, ket.copy(), dims)
+    return State(0.0, 1.0, np.eye(1, len(vector), len(vector) - 1)[0], basis, ket.copy(), dims)
 
 
 def _require_one(size: Any, what: str, name: str) -> None:

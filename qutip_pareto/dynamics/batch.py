@@ -30,9 +30,14 @@ class Batch:
     """
 
     def __init__(
-        self, equations: Equations, readouts: Readouts, slots: int, members: Array
+        self,
+        equations: Equations,
+        readouts: Readouts,
+        slots: int,
+        members: Array,
+        has_gap: bool = False,
     ) -> None:
-        self.readouts, self.members = readouts, members
+        self.readouts, self.members, self._has_gap = readouts, members, has_gap
         self.final = [readout for _, readout in readouts.of_final]
         repeats = [slots + 1 if readout.inputs.at_edges else 1 for readout in self.final]
         owners = [np.tile(rows, n) for (rows, _), n in zip(readouts.of_final, repeats, strict=True)]
@@ -59,7 +64,7 @@ class Batch:
     ) -> "Batch":
         own = [models[k] for k in members]
         equations = partial(Equation, own, readouts.setting.lossy, elastic)
-        return cls(equations, readouts, len(own[0].widths), members)
+        return cls(equations, readouts, len(own[0].widths), members, not readouts.setting.lossy)
 
     @property
     def seconds(self) -> float:
@@ -69,8 +74,9 @@ class Batch:
     def keeps_phase(self) -> bool:
         return self.workloads[0].equation.keep_phase
 
-    def evolve(self, pulse: Pulse) -> "BatchEvolution":
-        return BatchEvolution(self, pulse)
+    def evolve(self, pulse: Pulse, units: Array | None = None) -> "BatchEvolution":
+        """Derivatives will be by the pulse in these units."""
+        return BatchEvolution(self, pulse, units)
 
     def _workload(
         self, equations: Equations, readouts: list[FinalReadout], plain: bool
@@ -79,7 +85,7 @@ class Batch:
         read = len(set(inputs))
         if plain:
             # The gap of a mixed state needs all its eigenvectors.
-            mixed = not setting.lossy and setting.state.rank > 1 and setting.state_inputs in inputs
+            mixed = self._has_gap and setting.state.rank > 1 and setting.state_inputs in inputs
             small = len(setting.state.basis) <= SMALL
             inputs += [setting.state_inputs, *([setting.eigenvectors] if mixed and small else [])]
         each = zip(self.final, self.columns, strict=True)
@@ -121,9 +127,9 @@ def _structure(model: SlotModel, elastic: bool) -> Hashable:
 class BatchEvolution:
     """One pulse, propagated. Arrays begin with the members, and derivatives are by the pulse."""
 
-    def __init__(self, batch: Batch, pulse: Pulse) -> None:
+    def __init__(self, batch: Batch, pulse: Pulse, units: Array | None) -> None:
         self._batch, self._shape = batch, pulse.shape
-        self._angles = [load.equation.coordinates.at(pulse) for load in batch.workloads]
+        self._angles = [load.equation.coordinates.at(pulse, units) for load in batch.workloads]
         self._evolutions = [
             kernel(angles.values)
             for kernel, angles in zip(batch.kernels, self._angles, strict=True)

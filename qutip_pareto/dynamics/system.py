@@ -13,11 +13,11 @@ from ..core.arrays import Array, frozen
 from ..core.checks import MOST_REPEATS, Seed, random_generator, real_array, slot_edges, whole_number
 from ..core.coefficients import Args, read_args
 from ..core.memory import require_memory
-from ..core.operators import require_space
+from ..core.operators import require_dense, require_space
 from ..core.state import State, read_state, unstacked
 from ..core.threads import small_matrix_threads
 from ..objectives import ParetoObjective
-from ..objectives.collection import Objectives, read_operators
+from ..objectives.collection import Objectives, read_operators, small_content
 from ..objectives.expectation import Expectations
 from ..objectives.fidelities import hermitian_basis, superoperator
 from ..objectives.readouts import Inputs, Pulse, Readouts, Setting
@@ -59,6 +59,8 @@ class ControlSystem:
     >>> slopes.round(12)
     array([[[-0.5, -0.5]]])
     """
+
+    _latest: tuple[Any, Batch | None] = None, None
 
     def __init__(
         self,
@@ -144,13 +146,8 @@ class ControlSystem:
         derivatives : ndarray, shape (m, controls, K)
             With respect to each control's value in each slot.
         """
-        state, model, terms = self._read_state(rho0), self._model, self._terms
-        operators = read_operators(observables, "observables", terms.dims, "H", keep_sparse=True)
-        setting, pulse = Setting(state, terms.is_open), Pulse(self._pulse(u), self.times)
-        with small_matrix_threads(model.size):
-            readout = np.arange(len(operators)), Expectations(operators, setting)
-            readouts, slots = Readouts(setting, [readout], {}), len(model.widths)
-            batch = Batch(lambda *_: self._equation, readouts, slots, np.zeros(1, int))
+        with small_matrix_threads(self._model.size):
+            batch, pulse = self._batch(rho0, observables), Pulse(self._pulse(u), self.times)
             evolution = batch.evolve(pulse)
             slopes = evolution.jacobians().of_values.reshape(-1, *pulse.shape)
             return batch.offsets + evolution.values()[0], slopes
@@ -203,6 +200,18 @@ class ControlSystem:
     def _equation(self) -> Equation:
         return Equation([self._model], self._terms.is_open)
 
+    def _batch(self, rho0: Qobj, observables: Objectives) -> Batch:
+        """An optimiser asks for the same values again and again, so the latest is kept."""
+        content, (known, batch) = small_content(rho0, observables), self._latest
+        if batch is None or content is None or content != known:
+            setting = Setting(self._read_state(rho0), self._terms.is_open)
+            operators = read_operators(observables, "observables", self._terms.dims, "H", True)
+            readout = np.arange(len(operators)), Expectations(operators, setting)
+            readouts, slots = Readouts(setting, [readout], {}), len(self.times) - 1
+            batch = Batch(lambda *_: self._equation, readouts, slots, np.zeros(1, int))
+            self._latest = content, batch
+        return batch
+
     def _on_grid(self, edges: Array) -> "ControlSystem":
         """The same system on slots that subdivide its own, or lie beyond them."""
         slots, terms = np.searchsorted(self.times, edges[:-1], side="right"), self._terms
@@ -231,6 +240,7 @@ class ControlSystem:
         return np.delete(values, self._model.drift_index, axis=0)[len(controls) :]
 
     def _unitary(self, controls: Array) -> Qobj:
+        require_dense(self._model.size, "The propagator")
         identity = np.eye(self._model.size, dtype=complex)
         matrix = self._evolved(controls, Inputs(identity, identity)).T
         return Qobj(self._model.global_phase(controls) * matrix, dims=self._terms.dims)
@@ -243,7 +253,7 @@ class ControlSystem:
             return kernel(angles.values).final(inputs)[0]
 
     def _read_state(self, rho0: Qobj) -> State:
-        state = read_state(rho0, "rho0")
+        state = read_state(rho0, "rho0", thin=True)
         require_space(unstacked(rho0), "rho0", self._terms.dims, "H")
         return state
 

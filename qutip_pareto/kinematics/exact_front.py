@@ -41,10 +41,10 @@ class ExactFront:
     repeat an earlier one.
     """
 
-    def __init__(self, problem: ScaledProblem) -> None:
+    def __init__(self, problem: ScaledProblem, region: Region | None = None) -> None:
         require_trade(problem)
         self.problem = problem
-        self.region = Region.of(problem)
+        self.region = region or Region.of(problem)
         self.axes = independent_axes(problem)
         corners = np.eye(len(problem.varies))[self.axes]
         ends = [self.region.undominated_optimum(corner, self.axes) for corner in corners]

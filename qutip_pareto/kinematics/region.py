@@ -51,8 +51,8 @@ class Region:
         Normals of planes that may separate the wanted values from the face.
     """
 
-    # The objectives that have no limit.
-    unbounded: Array | bool = False
+    # The problem that it is for, if its objectives may be unbounded.
+    problem: ScaledProblem | None = None
 
     def __init__(self, face: Face, rows: Array, wanted: Array) -> None:
         self.face, self.rows, self.targets = face, rows, wanted
@@ -66,12 +66,12 @@ class Region:
     @classmethod
     def of(cls, problem: ScaledProblem) -> "Region":
         region = cls(problem.orbit, problem.is_target, problem.targets)
-        region.unbounded = problem.is_unbounded & ~problem.is_target
+        region.problem = problem
         return region
 
     def within(self, face: Face) -> "Region":
         region = type(self)(face, self.rows, self.targets)
-        region.unbounded = self.unbounded
+        region.problem = self.problem
         return region
 
     @property
@@ -125,7 +125,8 @@ class Region:
 
     def _optimum(self, saddle: Saddle) -> KinematicOptimum:
         normal = saddle.weights / saddle.weights[~self.rows].sum()
-        limit = np.inf if (normal * self.unbounded).any() else float(normal @ saddle.face.corner)
+        unbounded = self.problem and (normal * self.problem.is_unbounded)[~self.rows].any()
+        limit = np.inf if unbounded else float(normal @ saddle.face.corner)
         values = saddle.values.copy()
         values[self.rows] = self.targets
         # New steps are for a normal of unit sum. Rescale them, so that they give the gap.

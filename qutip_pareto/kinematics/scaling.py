@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from qutip import Qobj
 
-from ..core.arrays import Array, block_diagonal, dagger, expectations, traceless, traces
+from ..core.arrays import Array, block_diagonal, dagger, expectations, traces
 from ..core.commuting import clashes, shared_eigenvectors
 from ..core.state import State, read_state
 from ..objectives import ParetoObjective
@@ -42,11 +42,13 @@ class ScaledProblem:
         intervals: Mapping[int, Interval] | None = None,
     ) -> None:
         self.objectives, self.states, self.state = objectives, states, states[0]
-        self.intervals, matrices = dict(intervals or {}), objectives._operators
+        self.intervals, (matrices, self.centres) = dict(intervals or {}), self._matrices()
         self.is_linear = ~np.isin(np.arange(len(objectives)), list(self.intervals))
-        self.parts = traceless(matrices) * self.is_linear[:, None, None]
+        centred = matrices - self.centres[:, None, None] * np.eye(matrices.shape[-1])
+        self.parts = centred * self.is_linear[:, None, None]
         self.mixing = objectives._mixing(np.ones(1)) if mixing is None else mixing
-        widths = np.array([np.diff(objectives._excess_ranges(state))[:, 0] for state in states]).T
+        levels = np.linalg.eigvalsh(self.parts)
+        widths = levels @ np.transpose([state.excess - state.excess[::-1] for state in states])
         polarizations = np.array([state.polarization for state in states])
         sizes = np.abs(matrices).max(axis=(1, 2))
         ranges = (self.mixing * widths * (widths > _CONSTANT * sizes[:, None])) @ polarizations
@@ -56,7 +58,6 @@ class ScaledProblem:
         self.scales = np.where(self.varies, ranges, sizes + (sizes == 0))
         self.is_target, self.is_floor = objectives._senses == 0, objectives._sides != 0
         self.signs = np.array([float(item._direction) for item in objectives])
-        self.centres = traces(matrices) / matrices.shape[-1]
         self.is_unbounded = np.zeros(len(objectives), bool)
         for row, (low, high, width) in self.intervals.items():
             worst, best = (low, high)[:: int(self.signs[row])]
@@ -68,6 +69,11 @@ class ScaledProblem:
         lowest = np.where(self.is_linear, -1, -np.inf)
         self._floors = np.where(self.is_floor, wanted.clip(lowest), np.inf)
         self.targets = np.where(self.is_floor, self._floors, wanted)[self.is_target]
+
+    def _matrices(self) -> tuple[Array, Array]:
+        """The operators, and their mean eigenvalues."""
+        matrices = self.objectives._operators
+        return matrices, traces(matrices) / matrices.shape[-1]
 
     @classmethod
     def read(cls, rho0: Qobj, objectives: Objectives) -> "ScaledProblem":

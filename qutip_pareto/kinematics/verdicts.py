@@ -59,9 +59,12 @@ def spectrum_distances(problem: ScaledProblem) -> dict[int, float]:
     found = {}
     for row, item in enumerate(problem.objectives):
         if isinstance(item, TargetState):
-            wanted = read_state(item, "rho").populations
             members = np.flatnonzero(problem.mixing[row]).tolist()
-            differences = [problem.states[k].populations - wanted for k in members]
+            own = np.array([problem.states[k].populations for k in members])
+            if item._is_linear(True) and (own[:, -1] == 1).all():
+                continue
+            wanted = read_state(item, "rho").populations
+            differences = np.pad(own, [(0, 0), (len(wanted) - own.shape[1], 0)]) - wanted
             found[row] = float(np.linalg.norm(differences, axis=1).max())
     return found
 

@@ -363,6 +363,14 @@ def read_operators(
     return matrices if keep_sparse else np.array(matrices)
 
 
+def small_content(state: Any, operators: Objectives) -> list[Any] | None:
+    """What tells a state and some operators from others, if they are all small Qobjs."""
+    each = [state, *(op for *_, op in _entries(operators, "observables"))]
+    if not all(isinstance(op, Qobj) and op.data.shape[0] <= SMALL for op in each):
+        return None
+    return [(op._dims, op.data.to_array().tobytes()) for op in each]
+
+
 def _own_copy(op: Any, name: str) -> Any:
     if isinstance(op, Objective):
         return copy.copy(op)

@@ -84,8 +84,10 @@ class Setting:
         """The density matrix, or the eigenvectors that carry the state's excess."""
         basis = self.state.basis
         if self.lossy:
-            return Inputs(((basis * self.state.populations) @ dagger(basis)).reshape(1, -1))
-        return Inputs(basis.T[-self.state.rank :], basis)
+            return Inputs(
+                ((basis * self.state.populations[-basis.shape[1] :]) @ dagger(basis)).reshape(1, -1)
+            )
+        return Inputs(basis.T[-self.state.rank :], None if self.state.is_thin else basis)
 
     @cached_property
     def eigenvectors(self) -> Inputs:

@@ -97,8 +97,8 @@ class Sensitivity(Objective):
             )
         (coupling, factor), state = self._coupling(), setting.state
         if self._gate is None:
-            kept = state.populations > 1e-14
-            kets, shares = state.basis.T[kept], state.populations[kept]
+            count = np.count_nonzero(state.populations > 1e-14)
+            kets, shares = state.basis.T[-count:], state.populations[-count:]
             mask = 1 - np.abs(shares[:, None] - shares) / (shares[:, None] + shares)
             free, keep_phase = np.empty((0, len(kets))), False
         else:

@@ -7,9 +7,10 @@ import numpy as np
 from qutip import Qobj
 
 from ..core.arrays import Array
+from ..core.operators import require_space
 from ..core.state import read_state
 from ..core.truncation import resized
-from .expectation import Weighted
+from .expectation import Expectations, Weighted
 from .fidelities import KetFidelity, Transfer
 from .gate import NO_PHASE_UNDER_LOSS
 from .objective import Call, Interval, Objective, Scene
@@ -17,6 +18,7 @@ from .readouts import Inputs, Readout, Residual, Setting, SumOfSquares
 
 # Above this purity a target counts as pure. Its fidelity then overshoots by no more than rounding.
 _PURE = 1 - 1e-9
+_LARGEST_PROJECTOR = 2**13 - 1
 
 
 class TargetState(Weighted):
@@ -47,7 +49,8 @@ class TargetState(Weighted):
 
     @classmethod
     def _is_no_operator(cls, first: Any, keywords: dict[str, Any]) -> bool:
-        return isinstance(first, list | tuple) or bool(keywords.get("keep_phase"))
+        is_huge = isinstance(first, Qobj) and first.isket and first.shape[0] > _LARGEST_PROJECTOR
+        return is_huge or isinstance(first, list | tuple) or bool(keywords.get("keep_phase"))
 
     @classmethod
     def _stand_in(cls, arguments: dict[str, Any]) -> Objective:
@@ -89,7 +92,7 @@ class TargetState(Weighted):
 
 
 class TargetKets(Objective):
-    """What ``TargetState`` returns for a ket with its phase, or for the ends of several pairs."""
+    """What ``TargetState`` returns for a ket with its phase, a huge one, or the ends of pairs."""
 
     _sense = 1
     _ALL_OR_NOTHING = _IS_FIDELITY = True
@@ -110,7 +113,8 @@ class TargetKets(Objective):
                 "rho of TargetState must be a ket with keep_phase, and a list must hold kets. For "
                 "mixed targets, give one TargetState for each state in rho0."
             )
-        self._targets = tuple(TargetState(ket) for ket in listed)
+        for ket in listed:
+            read_state(ket, "rho of TargetState", thin=True)
         self.kets, self.keep_phase = tuple(ket.unit() for ket in listed), bool(keep_phase)
         self._IS_TRANSFER = not self.pairs
         self._weigh(weight)
@@ -120,14 +124,14 @@ class TargetKets(Objective):
         return "reach states" if self.pairs else "reach state"
 
     def _require_space(self, dims: Any, name: str, owner: str) -> None:
-        for target in self._targets:
-            target._require_space(dims, name, owner)
+        for ket in self.kets:
+            require_space(ket, name, dims, owner)
 
     def _in_call(self, call: Call) -> Self:
         if call.dims is None:
             return self
         kets = tuple(resized(ket, call.dims) for ket in self.kets)
-        return self._with(kets=kets, _targets=tuple(map(TargetState, kets)))
+        return self._with(kets=kets)
 
     def _interval(self, scene: Scene) -> Interval:
         return Interval(-1.0, 1.0, 2.0) if self.keep_phase else Interval(0.0, 1.0, 1.0)
@@ -139,7 +143,7 @@ class TargetKets(Objective):
         if self.keep_phase and setting.state.ket is None:
             raise ValueError("keep_phase=True needs a ket as rho0: a density matrix has no phase.")
         if setting.lossy or setting.state.ket is None:
-            return self._targets[pair]._readout(setting)
+            return Expectations([self.kets[pair].proj().full()], setting)
         inputs, image = setting.state_inputs, self.kets[pair].full().T
         return KetFidelity(
             Transfer(inputs.vectors, image, np.empty((0, 1)), self.keep_phase), inputs

@@ -24,7 +24,8 @@ def constrained_step(
     strictly inside, if anything does, and its sum exceeds the least by a share of ``accuracy``.
     """
     residual, jacobian, damping = model
-    quadratic = Hessian.of(limits.layout, [], len(jacobian)).plus([], (jacobian, jacobian))
+    quadratic = Hessian.of(limits.layout, [], len(jacobian), limits.are_coupled)
+    quadratic = quadratic.plus([], (jacobian, jacobian))
     change, slacks = np.zeros_like(origin), limits.slacks(origin)
 
     def objective(change: Array) -> tuple[float, Array]:

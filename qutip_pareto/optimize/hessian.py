@@ -2,20 +2,23 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 
+from ..compiled.loader import loops
 from ..core.arrays import Array
-from .semiseparable import Blocks
+from .semiseparable import COMPILED_BLOCK, Blocks
 from .slots import Layout, SlotMatrix
 
 Solve: TypeAlias = Callable[[Array], Array]
 
 # Below this many rows, a block costs more in Python than in arithmetic.
 _SMALLEST_BLOCK = 48
+# Up to this many rows, one dense block is the faster.
+_DENSE_ROWS = 100
 
 
 @dataclass(frozen=True)
@@ -32,13 +35,25 @@ class Hessian:
     corner: Array
 
     @classmethod
-    def of(cls, layout: Layout, terms: Sequence[SlotMatrix], further_rank: int = 0) -> "Hessian":
-        """The blocks are sized for these terms and for those of ``further_rank`` still to come."""
+    def of(
+        cls,
+        layout: Layout,
+        terms: Sequence[SlotMatrix],
+        further_rank: int = 0,
+        recursive: bool = False,
+    ) -> "Hessian":
+        """The blocks are sized for these terms and for those of ``further_rank`` still to come.
+
+        Those are ``recursive`` if they have transitions.
+        """
         rank, width = further_rank + sum(term.rank for term in terms), max(len(layout.free), 1)
-        length = _block_length(layout.slots, width, rank)
+        recursive |= any(term.transitions is not None for term in terms)
+        length = _block_length(layout.slots, width, rank, recursive)
         free, based = len(layout.free_places), len(layout.basis_places)
-        zero = SlotMatrix(np.zeros((layout.slots, width, width)))
-        blocks = Blocks.of(zero, length) if free else None
+        count, size = math.ceil(layout.slots / length), length * width
+        blocks = (
+            Blocks(np.zeros((count, size, size)), *np.empty((2, count, size, 0))) if free else None
+        )
         return cls(layout, length, blocks, np.zeros((free, based)), np.zeros((based, based))).plus(
             terms
         )
@@ -49,7 +64,7 @@ class Hessian:
         """With further terms, and the symmetric ``product`` AᵀB of two sets of rows."""
         layout, blocks = self.layout, [self.blocks] if self.blocks else []
         border, corner = self.border, self.corner
-        for term in terms:
+        for term in _merged(terms):
             if blocks:
                 blocks.append(Blocks.of(term.part(layout.free), self.length))
             if len(corner):
@@ -101,8 +116,20 @@ class Hessian:
         return solve
 
 
-def _block_length(slots: int, width: int, rank: int) -> int:
+def _merged(terms: Sequence[SlotMatrix]) -> list[SlotMatrix]:
+    """With all the blocks of single slots in one of the terms."""
+    coupled, alone = [t for t in terms if t.rank], [t.diagonal for t in terms if not t.rank]
+    if not alone:
+        return coupled
+    first = coupled[0] if coupled else SlotMatrix(0 * alone[0])
+    return [replace(first, diagonal=sum(alone, first.diagonal)), *coupled[1:]]
+
+
+def _block_length(slots: int, width: int, rank: int, recursive: bool) -> int:
     """In slots. One that divides them saves the copies that padding takes."""
+    small = [n for n in range(1, 17) if n * width % 4 == 0 and 16 <= n * width <= COMPILED_BLOCK]
+    if small and not recursive and slots * width > max(3 * rank, _DENSE_ROWS) and loops("riccati"):
+        return next((length for length in small if slots % length == 0), small[0])
     size = max(rank // 3, _SMALLEST_BLOCK)
     # If the rank is that high, one dense block is the faster.
     if slots * width <= 3 * max(rank, size):

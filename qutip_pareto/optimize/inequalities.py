@@ -15,6 +15,8 @@ class Inequality(ABC):
     """``count`` concave functions of the slot variables, shape (K, V), that are not negative."""
 
     count: int
+    # Whether a slack depends on more than one slot.
+    couples_slots = False
 
     @abstractmethod
     def slacks(self, variables: Array) -> Array: ...
@@ -58,6 +60,7 @@ class Charted(Inequality):
 
     def __init__(self, inner: Inequality, chart: Callable[[Array], Chart]) -> None:
         self._inner, self._chart, self.count = inner, chart, inner.count
+        self.couples_slots = inner.couples_slots
 
     def slacks(self, variables: Array) -> Array:
         return self._inner.slacks(self._chart(variables).values)
@@ -86,6 +89,7 @@ class Inequalities:
         self.layout, self._parts = layout, [part for part in parts if part.count]
         self.pinned = np.zeros(layout.size, bool) if pinned is None else pinned
         ends = np.cumsum([0, *(part.count for part in self._parts)])
+        self.are_coupled = any(part.couples_slots for part in self._parts)
         self.count, self._rows = int(ends[-1]), list(map(slice, ends, ends[1:]))
 
     def slacks(self, parameters: Array) -> Array:

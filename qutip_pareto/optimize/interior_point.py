@@ -213,12 +213,15 @@ class InteriorPoint(Generic[Iterate]):
 
     def _model(self) -> NewtonModel:
         program, point, secants = self.program, self.point, self._quasi_newton
-        derivatives = self._at.derivatives
+        derivatives, limits = self._at.derivatives, program.limits
         if derivatives is None:
             terms = program.hessian(point, self._at.weights * ~program.inexact)
             jacobian, product = program.jacobian(point), secants.product()
             rank = len(self._lagrangian.rows) + len(product[0])
-            derivatives = jacobian, Hessian.of(program.limits.layout, terms, rank).plus([], product)
+            derivatives = (
+                jacobian,
+                Hessian.of(limits.layout, terms, rank, limits.are_coupled).plus([], product),
+            )
             self._at = replace(self._at, derivatives=derivatives)
         here = program.position(point), program.values(point)
         return NewtonModel(

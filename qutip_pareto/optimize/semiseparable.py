@@ -3,16 +3,22 @@
 The factorisation is the Riccati recursion of optimal control. Blocks let BLAS do the work.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
+from scipy.linalg.lapack import dpotrf, dtrtri, dtrtrs
 
+from ..compiled.loader import loops
 from ..compiled.recursions import couple_slots
+from ..compiled.sizes import LANES, scratch
 from ..core.arrays import Array, block_diagonal
 from .slots import SlotMatrix
+
+# The largest block that the compiled factor takes.
+COMPILED_BLOCK = 32
 
 
 @dataclass(frozen=True)
@@ -68,19 +74,27 @@ class Blocks:
         return cls(diagonal, left, right, transitions)
 
     def times(self, columns: Array) -> Array:
-        parts = grouped(columns, self.diagonal.shape[1])
-        product = self.diagonal @ parts
+        # Vectors are rows here, for which NumPy's products of stacks are the faster.
+        parts = grouped(columns, self.diagonal.shape[1]).swapaxes(1, 2)
+        product = parts @ self.diagonal
         if self.left.size:
-            ahead, behind = (side.swapaxes(1, 2) @ parts for side in (self.right, self.left))
             steps = self.transitions
-            product += self.left @ _carried(ahead, steps)
-            steps = None if steps is None else steps[::-1].swapaxes(1, 2)
-            product += self.right @ _carried(behind[::-1], steps)[::-1]
-        return product.reshape(-1, columns.shape[1])[: len(columns)]
+            ahead = _carried(parts @ self.right, None if steps is None else steps.swapaxes(1, 2))
+            behind = _carried((parts @ self.left)[::-1], None if steps is None else steps[::-1])
+            product += ahead @ self.left.swapaxes(1, 2) + behind[::-1] @ self.right.swapaxes(1, 2)
+        return product.swapaxes(1, 2).reshape(-1, columns.shape[1])[: len(columns)]
 
-    def cholesky(self, shifts: Array) -> "Cholesky | None":
+    def cholesky(self, shifts: Array) -> "Cholesky | DenseCholesky | CompiledCholesky | None":
         """Of the matrix plus a diagonal one. None if that is not positive."""
         size, rank = self.left.shape[1:]
+        if (
+            self.transitions is None
+            and size % 4 == 0
+            and size <= COMPILED_BLOCK
+            and loops("riccati")
+        ):
+            return CompiledCholesky.of(self, grouped(shifts, size, 1.0))
+        rows = len(shifts)
         shifts, state = grouped(shifts, size, 1.0), np.zeros((rank, rank))
         inverses, rights = np.empty_like(self.diagonal), np.empty_like(self.right)
         for j, (left, right) in enumerate(zip(self.left, self.right, strict=True)):
@@ -90,6 +104,8 @@ class Blocks:
             factor, failed = dpotrf(pivot.T, lower=True, overwrite_a=True)
             if failed:
                 return None
+            if len(self.left) == 1 and len(shifts[0]) == rows:
+                return DenseCholesky(factor)
             inverses[j] = dtrtri(factor, lower=True, overwrite_c=True)[0]
             if self.transitions is not None:
                 step = self.transitions[j]
@@ -133,6 +149,56 @@ class Cholesky:
         return np.zeros((self.left.shape[2], columns.shape[1]))
 
 
+@dataclass(frozen=True)
+class DenseCholesky:
+    """That of a single block."""
+
+    lower: Array
+
+    def forward(self, columns: Array) -> Array:
+        return dtrtrs(self.lower, columns, lower=True)[0]
+
+    def backward(self, columns: Array) -> Array:
+        return dtrtrs(self.lower, columns, lower=True, trans=1)[0]
+
+
+@dataclass(frozen=True)
+class CompiledCholesky:
+    """That of small blocks without transitions. ``sizes`` are those that the loops take."""
+
+    lower: Array
+    left: Array
+    right: Array
+    sizes: tuple[int, int, int]
+
+    @classmethod
+    def of(cls, matrix: Blocks, shifts: Array) -> "CompiledCholesky | None":
+        _, size, rank = matrix.left.shape
+        width, left = 2 * LANES * math.ceil(rank / (2 * LANES)), matrix.left.ravel()
+        lower, right, done = (
+            np.empty(shifts.size * size),
+            np.empty(shifts.size * width),
+            np.zeros(1),
+        )
+        spaces = scratch(width**2 // LANES), scratch(size * width // LANES)
+        given = matrix.diagonal.ravel(), left, matrix.right.ravel(), shifts.ravel()
+        loops("riccati").factor(*given, size, rank, width, *spaces, lower, right, done)
+        return cls(lower, left, right, (size, rank, width)) if done[0] else None
+
+    def forward(self, columns: Array, backward: bool = False) -> Array:
+        found = np.zeros((columns.shape[1], len(self.lower) // self.sizes[0]))
+        found[:, : len(columns)] = columns.T
+        for row in found:
+            state = np.zeros(self.sizes[1])
+            loops("riccati").substitute(
+                self.lower, self.left, self.right, *self.sizes, backward, state, row
+            )
+        return found.T[: len(columns)]
+
+    def backward(self, columns: Array) -> Array:
+        return self.forward(columns, backward=True)
+
+
 def grouped(array: Array, length: int, padding: float = 0.0) -> Array:
     """With its first axis cut into groups."""
     if missing := -len(array) % length:
@@ -163,7 +229,7 @@ def _carried(inputs: Array, steps: Array | None) -> Array:
         np.cumsum(inputs[:-1], axis=0, out=states[1:])
         return states
     for j in range(len(inputs) - 1):
-        states[j + 1] = steps[j] @ states[j] + inputs[j]
+        states[j + 1] = states[j] @ steps[j] + inputs[j]
     return states
 
 

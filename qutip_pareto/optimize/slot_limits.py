@@ -93,6 +93,8 @@ class SlotSteps(Inequality):
     Given a ``factor``, that is multiplied by it and by the last variable of the later slot.
     """
 
+    couples_slots = True
+
     def __init__(self, scales: Array, widest: Array, factor: float | None) -> None:
         self._scales, self._factor, self._kept = scales, factor, np.isfinite(widest)
         self._widest, self.count = np.where(self._kept, widest, 0), 2 * int(self._kept.sum())

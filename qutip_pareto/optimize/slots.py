@@ -23,7 +23,7 @@ class Layout:
         self.free = np.flatnonzero([f is None for f in functions])
         # The free parameters slot after slot, and all others.
         self.free_places = (np.arange(slots)[:, None] + ends[self.free]).ravel()
-        self.basis_places = np.setdiff1d(np.arange(self.size), self.free_places)
+        self.basis_places = np.delete(np.arange(self.size), self.free_places)
         # The variables that have one value for all slots, with their parameters.
         self.constants = [
             (v, self.parts[v])
@@ -126,3 +126,6 @@ class Quadratic(NamedTuple):
 
     def times(self, factor: float) -> "Quadratic":
         return Quadratic(factor * self.gradient, [term.times(factor) for term in self.terms])
+
+    def scaled(self, factors: Array) -> "Quadratic":
+        return Quadratic(factors * self.gradient, [term.scaled(factors) for term in self.terms])

@@ -11,6 +11,7 @@ from .methods.direct import solve
 from .methods.level_sets import minimize_on_level_set
 from .methods.method import SearchState, Steps
 from .methods.priorities import by_priority
+from .methods.rehearsal import solve_rehearsed
 from .methods.steepest import steepest_ascent
 from .methods.tracks import Track, follow
 from .problem.control_problem import Lowered
@@ -93,6 +94,8 @@ class PulseRun:
             state = yield from by_priority(run, state, self._optima, run.test.restricted)
         elif run.options.method == "steepest":
             state = yield from steepest_ascent(run, state, self._subproblem)
+        elif run.test.restricted and self._track is None:
+            state = yield from solve_rehearsed(run, state, self._subproblem)
         else:
             state = yield from solve(run, state, self._subproblem, run.test.restricted)
         yield state

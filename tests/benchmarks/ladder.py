@@ -37,7 +37,7 @@ def jacobian():
     )
 
     # Per slot: 2½ complex products, two reads of the table, and 40 real dot products.
-    terms = len(next(iter(system._model._exponentials._tables.values())).propagators)
+    terms = len(next(iter(system._equation.exponentials._tables.values())).propagators)
     flops = slots * (20 * size**3 + 2 * terms * 4 * size**2 + 40 * 2 * size**2)
     square = np.ones((512, 512), complex)
     rate = 8 * 512**3 / timed(lambda: square @ square, 9)[0]

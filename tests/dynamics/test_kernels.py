@@ -90,7 +90,7 @@ def test_frames_that_are_computed_again_give_the_same_jacobian(monkeypatch):
 def test_a_problem_that_cannot_fit_is_refused_at_once():
     number = qutip.num(2**17)
     with pytest.raises(MemoryError, match=r"needs about .* GB.*Truncate"):
-        qp.motcsolve([number, [number, 0]], qutip.basis(2**17, 0), [0, 1], number)
+        qp.motcsolve([number, [number, 0]], qutip.fock_dm(2**17, 0), [0, 1], number)
 
 
 def test_the_gramian_of_a_pure_state_has_rank_20():

@@ -37,11 +37,11 @@ def strike(patch, count=None, action=None):
     """Run an action before the propagation with this number. Returns a list of those made."""
     made, evolve = [], Batch.evolve
 
-    def watched(member, pulse):
+    def watched(batch, pulse, units=None):
         if len(made) == count:
             action()
         made.append(pulse)
-        return evolve(member, pulse)
+        return evolve(batch, pulse, units)
 
     patch(Batch, "evolve", watched)
     return made

@@ -34,13 +34,15 @@ class ControlMap(ABC):
     def __init__(self, model: SlotModel) -> None:
         self.edges = model.edges
         self.unit = np.sqrt(model.widths / model.widths.mean()) / model.angle_per_value
+        # Derivatives come by the pulse in these units. A stretch adds a row.
+        self.units = self.unit
 
     @abstractmethod
     def pulse(self, parameters: Array) -> Pulse: ...
 
     @abstractmethod
     def pullback(self, parameters: Array, rows: Array) -> Array:
-        """From rows of derivatives by the flattened pulse, to those by the parameters.
+        """From rows of derivatives by the flattened pulse in ``units``, to those by the parameters.
 
         The rows may be overwritten.
         """

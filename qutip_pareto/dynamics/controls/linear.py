@@ -42,11 +42,11 @@ class LinearMap(ControlMap):
         self.functions = self._functions(bases_of_controls(basis, len(guess)), model)
         self._has_basis = any(own is not None for own in self.functions)
         self.restrictions = ("the bounds",) * bounds.restricts + ("the basis",) * self._has_basis
-        self._units, functions = self._control_units(), list(self.functions)
+        self.units, functions = self._control_units(), list(self.functions)
         if stretches is not None:
             # A unit of it turns the state about as far as one of the other parameters can.
             angle = model.given_angle + np.abs(bounds.clipped(guess) * model.angle_per_value).sum()
-            self._units = np.vstack([self._units, np.full(slots, slots / max(angle, np.pi))])
+            self.units = np.vstack([self.units, np.full(slots, slots / max(angle, np.pi))])
             functions.append(np.full((slots, 1), slots**-0.5))
         self._layout, self._given_variables = Layout(slots, functions), self._variables(guess, None)
         self.guess = self.nearest(guess)
@@ -62,17 +62,16 @@ class LinearMap(ControlMap):
         variables, count = self._layout.expand(parameters).T, len(self._given)
         controls, stretch = self._controls(variables), None
         if self.stretches is not None:
-            stretch = float(np.clip(variables[count, 0] * self._units[count, 0], *self.stretches))
+            stretch = float(np.clip(variables[count, 0] * self.units[count, 0], *self.stretches))
         # The parameters keep the bounds, but their rounding may not.
         kept = self.bounds.clipped(controls) if "the bounds" in self.restrictions else controls
         return Pulse(kept, self.edges, stretch)
 
     def pullback(self, parameters: Array, rows: Array) -> Array:
-        rows *= self._units.ravel()
-        return self._layout.contract(rows.reshape(len(rows), *self._units.shape))
+        return self._layout.contract(rows.reshape(len(rows), *self.units.shape))
 
     def pull_hessian(self, parameters: Array, by_pulse: Quadratic) -> list[SlotMatrix]:
-        return [term.scaled(self._units.T) for term in by_pulse.terms]
+        return by_pulse.terms
 
     def parameters(self, controls: Array, stretch: float | None = None) -> Array:
         controls = np.where(self._low == self._high, self._low, controls)
@@ -143,13 +142,13 @@ class LinearMap(ControlMap):
         """An untouched guess comes back bit for bit."""
         own = slice(len(self._given))
         untouched = variables[own] == self._given_variables[own]
-        return np.where(untouched, self._given, variables[own] * self._units[own])
+        return np.where(untouched, self._given, variables[own] * self.units[own])
 
     def _variables(self, controls: Array, stretch: float | None) -> Array:
         if self.stretches is not None:
             row = np.full(controls.shape[1], np.clip(stretch or 1, *self.stretches))
             controls = np.vstack([controls, row])
-        return controls / self._units
+        return controls / self.units
 
     def _drawn_in(self, variables: Array) -> Array:
         """Well within the circles."""
@@ -168,7 +167,7 @@ class LinearMap(ControlMap):
 
     def _further_limits(self, idle: Array) -> list[Inequality]:
         balls = [
-            SlotBalls(rows, self._units[rows].T, np.where(idle[rows].all(axis=0), np.inf, high))
+            SlotBalls(rows, self.units[rows].T, np.where(idle[rows].all(axis=0), np.inf, high))
             for rows, low, high in self.bounds.rings
             if not low.any()
         ]
@@ -182,14 +181,14 @@ class LinearMap(ControlMap):
         if np.isinf(rates).all():
             return []
         count, distances = len(self._given), (self.edges[2:] - self.edges[:-2]) / 2
-        means = self._units[:count].mean(axis=1, keepdims=True)
+        means = self.units[:count].mean(axis=1, keepdims=True)
         widest = rates[:, None] * distances / means
-        scales = (self._units[:count] / means).T
+        scales = (self.units[:count] / means).T
         pinned = idle[:count, 1:] & idle[:count, :-1]
         stretch = self.stretches[0] if self.stretches else 1
         jumps = np.abs(np.diff(np.where(self._low == self._high, self._low, 0))) / means
         widest[pinned & (jumps <= stretch * widest * (1 + 1e-12))] = np.inf
-        factor = None if self.stretches is None else self._units[-1, 0]
+        factor = None if self.stretches is None else self.units[-1, 0]
         return [SlotSteps(scales, widest.T, factor)]
 
     def _functions(self, bases: list[Any], model: SlotModel) -> list[Array | None]:
@@ -213,7 +212,7 @@ class LinearMap(ControlMap):
     def _scale(self) -> float:
         count = len(self._given)
         sizes = np.abs([side[:count] for side in self._box])
-        radii = [(high / self._units[rows]).max() for rows, _, high in self.bounds.rings]
+        radii = [(high / self.units[rows]).max() for rows, _, high in self.bounds.rings]
         return float(max([sizes[np.isfinite(sizes)].max(initial=0), *radii])) or 1.0
 
 

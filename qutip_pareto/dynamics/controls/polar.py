@@ -40,15 +40,14 @@ class PolarMap(LinearMap):
         super().__init__(model, guess, bounds, basis, stretches)
 
     def pullback(self, parameters: Array, rows: Array) -> Array:
-        stack, slopes = rows.reshape(len(rows), *self._units.shape), self._at(parameters).slopes
-        turned = np.einsum("rvk,kvw->rwk", stack * self._units, slopes)
+        stack, slopes = rows.reshape(len(rows), *self.units.shape), self._at(parameters).slopes
+        turned = np.einsum("rvk,kvw->rwk", stack, slopes)
         return self._layout.contract(turned)
 
     def pull_hessian(self, parameters: Array, by_pulse: Quadratic) -> list[SlotMatrix]:
-        chart, units = self._at(parameters), self._units.T
-        slopes = units[:, :, None] * chart.slopes
-        bend = chart.bend(by_pulse.gradient * units)
-        return [SlotMatrix(bend), *(term.transformed(slopes) for term in by_pulse.terms)]
+        chart = self._at(parameters)
+        bend = SlotMatrix(chart.bend(by_pulse.gradient))
+        return [bend, *(term.transformed(chart.slopes) for term in by_pulse.terms)]
 
     def parameters(self, controls: Array, stretch: float | None = None) -> Array:
         variables = self._variables(np.where(self._low == self._high, self._low, controls), stretch)
@@ -84,7 +83,7 @@ class PolarMap(LinearMap):
         return units
 
     def _controls(self, variables: Array) -> Array:
-        return (self._chart(variables.T).values.T * self._units)[: len(self._given)]
+        return (self._chart(variables.T).values.T * self.units)[: len(self._given)]
 
     def _variables(self, controls: Array, stretch: float | None) -> Array:
         variables = super()._variables(controls, stretch)
@@ -103,7 +102,7 @@ class PolarMap(LinearMap):
     def _box(self) -> tuple[Array, Array]:
         low, high = super()._box
         for (first, second), least, most in self._rings:
-            low[first], high[first] = least / self._units[first], most / self._units[first]
+            low[first], high[first] = least / self.units[first], most / self.units[first]
             low[second], high[second] = (np.where(most > 0, end, 0) for end in (-np.inf, np.inf))
         return low, high
 
@@ -118,7 +117,7 @@ class PolarMap(LinearMap):
 
     @cached_property
     def _radii(self) -> list[tuple[list[int], float]]:
-        return [(rows, (high / self._units[rows[0]]).max()) for rows, _, high in self._rings]
+        return [(rows, (high / self.units[rows[0]]).max()) for rows, _, high in self._rings]
 
     def _at(self, parameters: Array) -> Chart:
         return self._chart(self._layout.expand(parameters))

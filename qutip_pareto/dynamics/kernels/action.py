@@ -10,12 +10,13 @@ from scipy.special import gammaln
 from ...core.arrays import Array, dagger
 from ...core.memory import require_memory
 from ...core.operators import SMALL
+from .dense import LONGEST_DENSE
 from .equation import Equation
 from .kernel import Workload
 from .vectors import Sweep, VectorKernel
 
 # A longer series takes fewer products in all, but its largest term costs digits.
-_LONGEST_SUBSTEP = 4.0
+_LONGEST_SUBSTEP = 6.0
 # For each order from 1 on, the norm up to which the last term is below 1e-16.
 _REACHES = np.exp((gammaln(np.arange(2, 60)) + math.log(1e-16)) / np.arange(1, 59))
 
@@ -55,14 +56,18 @@ class ActionKernel(VectorKernel):
         )
         self.entries = np.zeros((len(self.generators), len(rows)))
         self.entries[axes, places] = np.concatenate([g.entries[0] for g in equation.generators])
-        self.seconds = typical_terms(equation) * (3e-5 + 8e-10 * columns * len(rows))
+        self.seconds = typical_terms(equation) * (2e-5 + 5e-10 * columns * len(rows))
 
     @classmethod
     def for_workload(cls, workload: Workload) -> Self | None:
         equation = workload.equation
         # A small system's whole propagator is cheap, and offers more.
         whole = equation.is_unitary and workload.inputs[0].is_plain and equation.levels <= SMALL
-        return cls(workload) if equation.members == 1 and equation.size > 65 and not whole else None
+        return (
+            cls(workload)
+            if equation.members == 1 and equation.size > LONGEST_DENSE and not whole
+            else None
+        )
 
     def sweep(self, angles: Array) -> Sweep:
         return _ActionSweep(self, np.concatenate([angles, self.equation.coordinates.given[0]]))

@@ -45,14 +45,20 @@ class Coordinates:
             if isinstance(axis.coefficient, np.ndarray):
                 self.typical[row] = abs(axis.coefficient[0]) * self._factors[row]
 
-    def at(self, pulse: Pulse) -> "Angles":
-        return Angles(self._axes, self._factors, pulse)
+    def at(self, pulse: Pulse, units: Array | None = None) -> "Angles":
+        return Angles(
+            self._axes, self._factors, pulse, np.ones(pulse.shape) if units is None else units
+        )
 
 
 class Angles:
-    """The varied angles of one pulse, as ``values`` of the shape (axes, K)."""
+    """The varied angles of one pulse, as ``values`` of the shape (axes, K).
 
-    def __init__(self, axes: Sequence[Axis], factors: Array, pulse: Pulse) -> None:
+    Derivatives are pulled back to the pulse, measured in ``units``.
+    """
+
+    def __init__(self, axes: Sequence[Axis], factors: Array, pulse: Pulse, units: Array) -> None:
+        self._units = units
         self._axes, self._pulse, controls = axes, pulse, pulse.controls
         self._factors = factors * (pulse.stretch or 1)
         self.values = self._factors * [
@@ -65,7 +71,8 @@ class Angles:
     def pullback(self, rows: Array) -> Array:
         """From derivatives by the flattened angles to those by the pulse. It overwrites them."""
         if self._is_diagonal:
-            rows *= self._factors.ravel()
+            if self._chain is not None:
+                rows *= self._chain.ravel()
             return rows
         split = rows.reshape(*rows.shape[:-1], *self.values.shape)
         pulled = np.einsum("...ak,kav->...vk", split, self._derivatives[0])
@@ -74,11 +81,17 @@ class Angles:
     def pull_quadratic(self, by_angles: Quadratic) -> Quadratic:
         gradient, terms = by_angles
         if self._is_diagonal:
-            return Quadratic(gradient * self._factors.T, [t.scaled(self._factors.T) for t in terms])
+            return by_angles if self._chain is None else by_angles.scaled(self._chain.T)
         first, second = self._derivatives
         bend = SlotMatrix(np.einsum("ka,kavw->kvw", gradient, second))
         terms = [bend, *(term.transformed(first) for term in terms)]
         return Quadratic(np.einsum("ka,kav->kv", gradient, first), terms)
+
+    @cached_property
+    def _chain(self) -> Array | None:
+        """None on an even grid in the solver's units, which saves a pass over every Jacobian."""
+        chain = self._factors * self._units
+        return chain if np.abs(chain - 1).max() > 1e-15 else None
 
     @cached_property
     def _derivatives(self) -> tuple[Array, Array]:
@@ -96,4 +109,5 @@ class Angles:
         if stretch is not None:
             second[:, :, -1] = second[:, :, :, -1] = first / stretch
             first[:, :, -1] = self.values.T / stretch
-        return first, second
+        units = self._units.T[:, None]
+        return first * units, second * units[:, :, None] * units[..., None]

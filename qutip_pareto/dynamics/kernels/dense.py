@@ -15,7 +15,7 @@ from .kernel import Workload
 from .propagation import KEPT_ENTRIES, blocks
 from .vectors import Sweep, VectorKernel
 
-_LONGEST_VECTOR = 65
+LONGEST_DENSE = 65
 
 
 class DenseKernel(VectorKernel):
@@ -34,7 +34,7 @@ class DenseKernel(VectorKernel):
     def for_workload(cls, workload: Workload) -> Self | None:
         equation = workload.equation
         has_better = equation.is_unitary and workload.inputs[0].is_plain
-        fits = equation.members == 1 and equation.size <= _LONGEST_VECTOR
+        fits = equation.members == 1 and equation.size <= LONGEST_DENSE
         return cls(workload) if fits and not has_better else None
 
     def sweep(self, angles: Array) -> Sweep:

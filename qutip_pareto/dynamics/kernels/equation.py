@@ -17,7 +17,7 @@ from ...core.operators import finite_matrix
 from ...objectives.readouts import Coupling
 from ..ties import Tie
 from .coordinates import Axis, Coordinates
-from .exponentials import Diagonalised, Exponentials
+from .exponentials import Diagonalised, Exponentials, table_nodes
 from .model import SlotModel
 from .sparse_stacks import SparseStack
 
@@ -64,6 +64,13 @@ class Equation:
     @property
     def is_unitary(self) -> bool:
         return not self.lossy and self.coupling is None
+
+    @cached_property
+    def table_nodes(self) -> int:
+        """Those of a table of the slots' unitaries for typical angles, if that would pay."""
+        coordinates = self.coordinates
+        angles, given = coordinates.typical[: coordinates.varied], coordinates.given[0]
+        return table_nodes(angles, given, self.levels)
 
     @cached_property
     def exponentials(self) -> Exponentials:

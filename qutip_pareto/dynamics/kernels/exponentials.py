@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from ...core.arrays import Array, dagger, real_rows
 
 _TABLE_ERROR = 1e-15
 # Beyond this many coefficients, reading a table costs more than diagonalising each slot.
-_LARGEST_TABLE = 800
+_LARGEST_TABLE = 4000
 # A table must also pay for its construction within a few propagations.
 _NODES_PER_SLOT = 4
 _TABLE_ENTRIES = 2**21
@@ -139,23 +139,55 @@ class Table:
                 rows = _cosine_transform(nodes) @ rows.reshape(before, len(nodes), -1)
             return rows.reshape(len(samples), -1)
 
-        self.propagators = coefficients(exact.propagators())
-        self.derivatives = [coefficients(exact.derivatives(axis)) for axis in range(controls)]
+        exponentials = [exact.propagators(), *map(exact.derivatives, range(controls))]
+        whole = np.array([*map(coefficients, exponentials)])
+        # With several axes, most products of high degrees are lost in rounding.
+        kept = np.flatnonzero(np.abs(whole).max(axis=(0, 2)) > _TABLE_ERROR)
+        self.degrees = np.array(np.unravel_index(kept, self._orders))
+        self.propagators, *self.derivatives = self._coefficients = whole.take(kept, axis=1)
+
+    @cached_property
+    def distinct(self) -> tuple[Array, Array]:
+        """For complex matrices: the columns that differ, and each number's place among those.
+
+        A last place holds their count. A real Hamiltonian has a symmetric exponential.
+        """
+        count = self._coefficients.shape[2]
+        own = np.arange(count).reshape(-1, math.isqrt(count // 2), 2)
+        mirrored = own.swapaxes(0, 1).ravel()
+        asymmetry = np.abs(self._coefficients - self._coefficients.take(mirrored, axis=2)).max()
+        sources = (
+            np.minimum(own.ravel(), mirrored) if asymmetry <= 4 * _TABLE_ERROR else own.ravel()
+        )
+        kept = sources == own.ravel()
+        places = np.cumsum(kept) - 1
+        return self._coefficients.compress(kept, axis=2).ravel(), np.append(
+            places[sources], kept.sum()
+        )
+
+    def points(self, coordinates: Array) -> Array:
+        """In the unit box."""
+        return (coordinates - self._centres[:, None]) / self._radii[:, None]
 
     def polynomials(self, coordinates: Array, along: int | None = None) -> Array:
         """The product polynomials in each slot, or their derivatives ``along`` one axis."""
-        slots = coordinates.shape[1]
-        scaled = (coordinates - self._centres[:, None]) / self._radii[:, None]
-        product = np.ones((1, slots))
-        for axis, (x, order) in enumerate(zip(scaled, self._orders, strict=True)):
-            if order > 1:
+        scaled, factors = self.points(coordinates), []
+        for axis, (x, degrees) in enumerate(zip(scaled, self.degrees, strict=True)):
+            if (order := int(degrees.max()) + 1) > 1:
                 factor = _chebyshev(x, order)
                 if axis == along:
                     factor = _differentiation(order) @ factor[:-1] / self._radii[axis]
-                product = (
-                    (product[:, None] * factor).reshape(-1, slots) if len(product) > 1 else factor
-                )
-        return product.T
+                factors.append(factor[degrees])
+            elif axis == along:
+                factors.append(np.zeros(1))
+        shape = len(self.propagators), coordinates.shape[1]
+        return np.broadcast_to(reduce(np.multiply, factors or [np.ones(1)]), shape).T
+
+    def second_derivatives(self, coordinates: Array, projected: Array) -> Array:
+        """From each slot's weights, projected on the coefficients of the derivatives."""
+        slopes = [self.polynomials(coordinates, axis) for axis in range(projected.shape[1])]
+        found = np.einsum("kat,bkt->kab", projected, slopes)
+        return (found + found.swapaxes(1, 2)) / 2
 
 
 class Tabulated:
@@ -175,9 +207,7 @@ class Tabulated:
 
     def second_derivatives(self, axes: int, weights: Array) -> Array:
         projected = np.stack([_rows(weights) @ rows.T for rows in self._table.derivatives], 1)
-        slopes = [self._table.polynomials(self._coordinates, axis) for axis in range(axes)]
-        found = projected @ np.stack(slopes, axis=2)
-        return (found + found.swapaxes(1, 2)) / 2
+        return self._table.second_derivatives(self._coordinates, projected)
 
 
 class Exponentials:
@@ -193,26 +223,42 @@ class Exponentials:
         self._controls = len(generators) - len(given)
         low, high = given.min(axis=1), given.max(axis=1)
         self._centres = np.concatenate([np.zeros(self._controls), (low + high) / 2])
-        self._given_radii = (high - low) / 2
         self._tables: dict[bytes, Table] = {}
 
     def at(self, angles: Array) -> Callable[[slice], Any]:
         """Gives the exponentials of any block of slots."""
-        coordinates = np.concatenate([angles, self._given])
-        # The box depends on these angles alone, so no result depends on earlier calls.
-        reach = np.abs(angles).max(axis=1).clip(_SMALLEST_RADIUS)
-        radii = np.concatenate([1.5 ** np.ceil(np.log(reach) / np.log(1.5)), self._given_radii])
-        key = radii.tobytes()
-        table = self._tables.get(key)
+        coordinates, table = self.coordinates(angles), self.table(angles)
         if table is None:
-            affordable = min(
-                _LARGEST_TABLE, _NODES_PER_SLOT * angles.shape[1], _TABLE_ENTRIES / self._size**2
-            )
-            if math.prod(map(_order, radii)) > affordable:
-                return lambda part: self._method(coordinates[:, part])
+            return lambda part: self._method(coordinates[:, part])
+        return lambda part: Tabulated(table, coordinates[:, part])
+
+    def coordinates(self, angles: Array) -> Array:
+        return np.concatenate([angles, self._given])
+
+    def table(self, angles: Array) -> Table | None:
+        """The box depends on these angles alone, so no result depends on earlier calls."""
+        table = self._tables.get(key := _reaches(angles).tobytes())
+        if table is None and table_nodes(angles, self._given, self._size):
+            radii = _radii(angles, self._given)
             table = Table(self._method, self._centres, radii, self._controls)
             self._tables = dict([*self._tables.items(), (key, table)][-_TABLES_KEPT:])
-        return lambda part: Tabulated(table, coordinates[:, part])
+        return table
+
+
+def table_nodes(angles: Array, given: Array, size: int) -> int:
+    """How many exponentials a table for these angles takes, or zero if it would not pay."""
+    nodes = math.prod(map(_order, _radii(angles, given)))
+    affordable = min(_LARGEST_TABLE, _NODES_PER_SLOT * angles.shape[1], _TABLE_ENTRIES / size**2)
+    return nodes * (nodes <= affordable)
+
+
+def _radii(angles: Array, given: Array) -> Array:
+    return np.append(_reaches(angles), np.ptp(given, axis=1) / 2)
+
+
+def _reaches(angles: Array) -> Array:
+    reach = np.abs(angles).max(axis=1, initial=_SMALLEST_RADIUS)
+    return 1.5 ** np.ceil(np.log(reach) / math.log(1.5))
 
 
 def _rows(matrices: Array) -> Array:

@@ -16,6 +16,7 @@ from .vectors import Sweep, VectorKernel
 _SECONDS = 4.5e-10
 # Beyond these numbers of entries, the generators leave the cache and the path takes much memory.
 _LARGEST_PATTERN, _LONGEST_PATH = 4e5, 2.5e8
+_ALWAYS_TABULATED, _SMALL_TABLE = 24, 400
 _NONE = np.empty(0)
 
 
@@ -51,7 +52,15 @@ class LaneKernel(VectorKernel):
     def for_workload(cls, workload: Workload) -> Self | None:
         equation = workload.equation
         path = equation.members * equation.slots * workload.columns * equation.size
-        if not is_enabled() or equation.jumps or path > _LONGEST_PATH:
+        alone = equation.is_unitary and equation.members == 1 and workload.inputs[0].is_plain
+        if (
+            alone
+            and equation.levels <= _ALWAYS_TABULATED
+            and 0 < equation.table_nodes <= _SMALL_TABLE
+        ):
+            # A table is the faster, and this saves building the generators.
+            return None
+        if not is_enabled() or path > _LONGEST_PATH or equation.jumps:
             return None
         entries = sum(len(generator.rows) for generator in equation.generators)
         return cls(workload) if 0 < entries <= _LARGEST_PATTERN else None

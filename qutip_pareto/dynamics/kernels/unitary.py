@@ -1,17 +1,19 @@
 """The kernel for closed systems of few levels, which carries the whole propagator."""
 
+import math
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
 from scipy.linalg.lapack import dpstrf
 
 from ...core.arrays import Array, dagger, real_rows, times_matrix
+from ...core.memory import require_memory
 from ...objectives.readouts import Inputs, Residual
 from ...optimize.slots import Quadratic, SlotMatrix
 from .kernel import Costates, Evolution, Expansion, Jacobians, Kernel, Workload
-from .propagation import Propagation, pack, unpack
+from .propagation import LanePropagation, Propagation, pack, propagate, unpack
 
 # Up to this many numbers in a tangent, one matrix takes them to all derivatives at once.
 _SMALL_TANGENT = 256
@@ -28,18 +30,28 @@ class UnitaryKernel(Kernel):
     offers_residuals = True
 
     def __init__(self, workload: Workload) -> None:
-        equation, first = workload.equation, workload.inputs[0]
-        self._equation = equation
-        self.start = _completed(first.vectors) if first.basis is None else first.basis
-        self.seconds = (
-            equation.coordinates.varied * equation.slots * (2e-6 + 8e-10 * equation.levels**3)
+        self._equation, self._first = equation, first = workload.equation, workload.inputs[0]
+        size, axes = equation.levels, equation.coordinates.varied
+        product, nodes = 2e-8 + 6e-11 * size**3, equation.table_nodes
+        # Dropping the high degrees leaves about a simplex of each table.
+        table = 3e-11 * size**2 * (2 + axes) * nodes / math.factorial(min(axes, 3))
+        slot = (
+            table + product * (2 + 2 * axes)
+            if nodes
+            else 40 * product + 2e-7 * size**2 * (1 + axes / 4)
         )
-        self._first = first
-        columns, size = (
-            max(map(self.columns, workload.inputs[: workload.read or 1])),
-            len(self.start),
-        )
+        self.seconds = equation.slots * slot + 1e-4
+        read = workload.inputs[: workload.read or 1]
+        columns = max(len(own.vectors) if own is first else size for own in read)
         self.hessian_rank = size * min(size, 2 * columns)
+
+    @cached_property
+    def start(self) -> Array:
+        size, first = self._equation.levels, self._first
+        require_memory(
+            16.0 * 24 * size**2, f"The propagator of {size} levels", "Truncate the space."
+        )
+        return _completed(first.vectors) if first.basis is None else first.basis
 
     @classmethod
     def for_workload(cls, workload: Workload) -> Self | None:
@@ -47,7 +59,7 @@ class UnitaryKernel(Kernel):
         return cls(workload) if equation.is_unitary and equation.members == 1 and plain else None
 
     def __call__(self, angles: Array) -> "UnitaryEvolution":
-        run = Propagation(self._equation.exponentials, angles, self.start)
+        run = propagate(self._equation.exponentials, angles, self.start)
         return UnitaryEvolution(self, run, angles.size)
 
     def columns(self, inputs: Inputs) -> int:
@@ -65,14 +77,18 @@ class UnitaryKernel(Kernel):
             return self.start.T @ dagger(inputs.vectors) @ rows
         if rows.shape[1] == columns:
             return rows
-        return np.pad(rows, [(0, 0), (columns - rows.shape[1], 0), (0, 0)])
+        padded = np.zeros((len(rows), columns, rows.shape[2]), complex)
+        padded[:, -rows.shape[1] :] = rows
+        return padded
 
     def _are_last(self, inputs: Inputs) -> bool:
         return inputs is self._first or inputs.basis is self.start
 
 
 class UnitaryEvolution(Evolution):
-    def __init__(self, kernel: UnitaryKernel, run: Propagation, size: int) -> None:
+    def __init__(
+        self, kernel: UnitaryKernel, run: Propagation | LanePropagation, size: int
+    ) -> None:
         self._kernel, self._run, self._size, self._frame = kernel, run, size, run.frame
         # Whole tangents, if a Hessian has left them for the Jacobian.
         self._tangents: list[tuple[slice, Array]] = []
@@ -96,18 +112,19 @@ class UnitaryEvolution(Evolution):
             map(kernel.columns, [c.inputs for c in costates] + [r.inputs for r in residuals])
         )
         columns = size if 2 * columns > size else columns
-        pulled = np.vstack(
-            [np.empty((0, 2 * columns * size)), *(self._pulled(part, columns) for part in costates)]
-        )
+        pulled = [self._pulled(part, columns) for part in costates]
 
         def derivatives(tangents: Array) -> Array:
             parts = [self._of_residual(residual, tangents) for residual in residuals]
-            return np.hstack([*parts, real_rows(tangents) @ pulled.T])
+            return np.hstack([*parts, *(real_rows(tangents) @ rows.T for rows in pulled)])
 
         small = size * min(size, 2 * columns) <= _SMALL_TANGENT
-        linear = derivatives(
-            _units(size, columns) if small else np.zeros((1, columns, size), complex)
-        )
+        if small and columns == size and not residuals:
+            linear = pack(np.vstack(pulled).view(complex).reshape(-1, size, size)).T
+        else:
+            linear = derivatives(
+                _units(size, columns) if small else np.zeros((1, columns, size), complex)
+            )
         residual = np.concatenate([[], *(part(self.final(part.inputs))[0] for part in residuals)])
         rows, numbers = len(residual), len(linear)
         saving = self._size * (rows**2 - numbers**2)
@@ -146,7 +163,8 @@ class UnitaryEvolution(Evolution):
 
         maps = generators(_units(size, size)) if size**2 <= _SMALL_TANGENT else None
         found = np.empty((3, self._size, size * min(size, 2 * columns)))
-        for places, packed in self._run.tangents(size):
+        tangents, own = self._run.second_order(costates)
+        for places, packed in tangents:
             if maps is None:
                 found[:, places] = generators(unpack(packed, size, size))
                 continue
@@ -155,7 +173,6 @@ class UnitaryEvolution(Evolution):
             if columns == size:
                 found[2, places] = packed
         self._tangents = [(slice(None), found[2])] * (maps is not None and columns == size)
-        own = self._run.second_derivatives(costates)
         bent, left, right = found.reshape(3, own.shape[1], len(own), -1).swapaxes(1, 2)
         own = own + np.einsum("kan,kbn->kab", bent, right)
         return Quadratic(right @ rows(costates[None])[0], [SlotMatrix(own, left, right)])

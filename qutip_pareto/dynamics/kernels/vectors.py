@@ -79,6 +79,7 @@ def fits_propagators(workload: Workload) -> bool:
 class VectorEvolution(Evolution):
     def __init__(self, kernel: VectorKernel, sweep: Sweep) -> None:
         self._places, self._equation, self._sweep = kernel.places, kernel.equation, sweep
+        self._has_propagators = kernel.offers_residuals
         self._finals: dict[Inputs, Array] = {}
 
     def final(self, inputs: Inputs) -> Array:
@@ -95,10 +96,16 @@ class VectorEvolution(Evolution):
         values, of_residual = [empty[:, :, 0]], [empty]
         for residual in residuals:
             final = self.final(residual.inputs)
+            values.append(residual(final))
+            if not self._has_propagators:
+                units = np.tile(np.eye(values[-1].shape[1]), (len(final), 1, 1))
+                of_residual.append(
+                    self._backwards([Costates(residual.inputs, residual.adjoint(final, units))])
+                )
+                continue
             right = self._sweep.tangents(self._places[residual.inputs])
             changes = equation.unpack(_carried(right, self._onwards[:, 1:]).swapaxes(1, 2))
             changes = changes.reshape(len(final), -1, *final.shape[1:])
-            values.append(residual(final))
             of_residual.append(residual.linear(final, residual.components(changes)).swapaxes(1, 2))
         of_values = self._backwards(costates) if costates else empty
         return Jacobians(np.hstack(values), np.hstack(of_residual), of_values)

@@ -8,6 +8,7 @@ from qutip import Qobj
 
 from ...core.arrays import Array, frozen
 from ...kinematics.exact_front import ExactFront, independent_axes
+from ...kinematics.reduced import ReducedRegion
 from ...kinematics.region import KinematicOptimum
 from ...kinematics.verdicts import NO_COMPETITION
 from ..methods.level_sets import minimize_on_level_set
@@ -71,7 +72,10 @@ class FrontRun:
         return self._front()
 
     def _exact(self, run: RunContext) -> None:
-        exact = ExactFront(run.problem.scaling)
+        region = run.problem.limit.region
+        exact = ExactFront(
+            run.problem.scaling, region if isinstance(region, ReducedRegion) else None
+        )
         sample = exact.sample(self._points, self._weights)
         self._optima = {index: point.optimum for index, point in enumerate(sample.points)}
         self._asked, self._compete = len(sample.points), exact.compete or self._weights is not None

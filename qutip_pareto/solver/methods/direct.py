@@ -55,13 +55,10 @@ def solve(
         run.at("local"), state, subproblem, others, spent=spent, maybe_optimal=unmoved
     )
     optimum = subproblem.optimum
-    if (
-        has_residual
-        and optimum
-        and test.shortfall([optimum], state.evaluation.values) < test.tol**0.5
-    ):
+    if optimum and test.shortfall([optimum], state.evaluation.values) < test.tol**0.5:
         # This near the limit, tracking converges faster.
-        for tracker in _tracking(run.at("polishing"), subproblem, state.evaluation):
+        near = subproblem if has_residual else subproblem.by_extreme_levels(run.problem)
+        for tracker in _tracking(run.at("polishing"), near, state.evaluation) if near else ():
             if test.reaches(subproblem, tracker.point):
                 state = state.moved_to(tracker.point)
             yield state

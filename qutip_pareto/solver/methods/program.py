@@ -71,9 +71,7 @@ class PulseProgram(Program[Evaluation]):
         of_rows, (of_cost,), multipliers = np.split(weights, [self._rows, self._rows + 1])
         whole = point.quadratic(of_rows, self._residuals, multipliers)
         if self._cost and of_cost:
-            cost = Quadratic(
-                self._cost.value_and_gradient(point.pulse)[1].T, self._cost.hessian(point.pulse)
-            )
+            cost = point.expanded(self._cost)
             whole = Quadratic.sum(
                 [whole, cost.times(of_cost / self._cost_unit)], whole.gradient.shape
             )

@@ -50,7 +50,7 @@ def best_of_starts(
     """
     test, first, asked = run.test, state.evaluation, run.options.starts
     most, agreeing, allowance = _EFFORT[run.test.is_rugged]
-    stays = maybe_optimal and _is_optimal(run, subproblem, first)
+    stays = maybe_optimal and is_optimal(run, subproblem, first)
     count = asked or (1 if stays else most)
     starts: list[Evaluation | Array] = [first, *others[: count - 1]]
     starts += fresh_starts(run, count - len(starts))
@@ -124,7 +124,7 @@ def _first_barrier(subproblem: Subproblem, start: Evaluation) -> float:
     return COLD if gap > 3 * TEPID else max(10 * gap, 10 * WARM)
 
 
-def _is_optimal(run: RunContext, subproblem: Subproblem, start: Evaluation) -> bool:
+def is_optimal(run: RunContext, subproblem: Subproblem, start: Evaluation) -> bool:
     """Whether the start is the result of an earlier solve, by all appearances."""
     if not (start.parameters.any() and run.test.holds(subproblem.constraints, start)):
         return False

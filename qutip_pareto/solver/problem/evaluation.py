@@ -26,8 +26,8 @@ class Evaluation:
         self, problem: ControlProblem, parameters: Array, spread: Spread | None = None
     ) -> None:
         self._problem, self.parameters, self._spread = problem, parameters, spread
-        self.pulse = problem.control_map.pulse(parameters)
-        self.evolutions = [batch.evolve(self.pulse) for batch in problem.batches]
+        self.pulse, self._units = problem.control_map.pulse(parameters), problem.control_map.units
+        self.evolutions = [batch.evolve(self.pulse, self._units) for batch in problem.batches]
         self._row_jacobian: Array | None = None
         self._latest: tuple[Residuals, Array] = (), np.empty(0)
         read = np.empty((len(problem.members), len(problem.column_owners)))
@@ -38,7 +38,7 @@ class Evaluation:
             readout.value_and_gradient(self.pulse) for readout in problem.pulse_readouts.values()
         ]
         read[:, self._propagated :] = [value for value, _ in own]
-        self._pulse_gradients = [gradient for _, gradient in own]
+        self._pulse_gradients = [gradient * self._units for _, gradient in own]
         factors, shifts = problem.column_scaling
         self._read, self._columns = read * factors + shifts, problem.rows.chosen(read)
         self.rows = (problem.rows.mixing * self._read.T[self._columns]).sum(axis=1)
@@ -54,7 +54,11 @@ class Evaluation:
     def read(self, readout: PulseReadout) -> tuple[float, Array]:
         """Its value, and its gradient by the parameters."""
         value, gradient = readout.value_and_gradient(self.pulse)
-        return value, self._pullback(gradient.reshape(1, -1).copy())[0]
+        return value, self._pullback((gradient * self._units).reshape(1, -1))[0]
+
+    def expanded(self, readout: PulseReadout) -> Quadratic:
+        gradient = readout.value_and_gradient(self.pulse)[1]
+        return Quadratic(gradient.T, readout.hessian(self.pulse)).scaled(self._units.T)
 
     def residual(self, residuals: Residuals) -> Array:
         if residuals is not self._latest[0]:
@@ -109,14 +113,10 @@ class Evaluation:
         ):
             pulls, multipliers = np.split(multipliers, [run.residual(own).size])
             parts += run.quadratic(each[batch.members], own, roots * pulls.reshape(len(roots), -1))
-        for readout, gradient, weight in zip(
-            problem.pulse_readouts.values(),
-            self._pulse_gradients,
-            each[:, self._propagated :].sum(axis=0),
-            strict=True,
-        ):
-            if weight:
-                parts.append(Quadratic(gradient.T, readout.hessian(self.pulse)).times(weight))
+        own = zip(
+            problem.pulse_readouts.values(), each[:, self._propagated :].sum(axis=0), strict=True
+        )
+        parts += [self.expanded(readout).times(weight) for readout, weight in own if weight]
         return Quadratic.sum(parts, self.pulse.shape[::-1])
 
     def _of_batches(self, residuals: Residuals) -> list[Sequence[Residual]]:
@@ -128,7 +128,7 @@ class Evaluation:
         each = zip(self._problem.batches, self.evolutions, self._of_batches(residuals), strict=True)
         if self._spread:
             return self._spread(
-                _afresh, [(batch, self.pulse, own, *wanted) for batch, _, own in each]
+                _afresh, [(batch, self.pulse, self._units, own, *wanted) for batch, _, own in each]
             )
         return [evolution.jacobians(own, *wanted) for _, evolution, own in each]
 
@@ -159,5 +159,5 @@ class Evaluation:
         return self.rows[np.lexsort([merits, owners])[np.unique(owners, return_index=True)[1]]]
 
 
-def _afresh(batch: Batch, pulse: Pulse, *arguments: Any) -> Jacobians:
-    return batch.evolve(pulse).jacobians(*arguments)
+def _afresh(batch: Batch, pulse: Pulse, units: Array, *arguments: Any) -> Jacobians:
+    return batch.evolve(pulse, units).jacobians(*arguments)

@@ -3,19 +3,23 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array, from_flat_real
+from ...core.arrays import Array, flat_real, from_flat_real
+from ...core.operators import LARGE, top_levels
 from ...core.state import pure_state
 from ...kinematics.face import gap_coefficients
+from ...kinematics.reduced import ReducedProblem, ReducedRegion
 from ...kinematics.region import KinematicOptimum, LooseRegion, Region
 from ...kinematics.scaling import ScaledProblem
 from ...objectives import ParetoObjective
 from ...objectives.objective import Interval
 from ...objectives.readouts import Residual, Setting
 
-_LARGEST_FOR_DUAL = 256
+# The eigenvectors in the residual of a large system. With the rest, they fill a vector of lanes.
+_EXTREME_LEVELS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +33,9 @@ class Limit:
 
     @cached_property
     def region(self) -> Region:
-        loose = len(self.scaling.state.basis) > _LARGEST_FOR_DUAL
+        if isinstance(self.scaling, ReducedProblem):
+            return ReducedRegion.of(self.scaling)
+        loose = len(self.scaling.state.basis) > LARGE
         return (LooseRegion if loose else Region).of(self.scaling)
 
     def lexicographic_optima(self, stages: Sequence[Array]) -> list[KinematicOptimum]:
@@ -46,12 +52,17 @@ def limit_of(
     mixing: Array,
     intervals: Mapping[int, Interval],
 ) -> Limit:
-    if not settings[0].lossy:
-        scaling = ScaledProblem(objectives, [s.state for s in settings], mixing, intervals)
-        return Limit(scaling, "unitary", "the limit over all unitaries", True)
+    lossy = settings[0].lossy
     # Loss can lead to any state, and those are the mixtures of the pure ones.
-    states = [pure_state(setting.state.dims) for setting in settings]
-    scaling = ScaledProblem(objectives, states, mixing, intervals)
+    states = [pure_state(own.state.dims) if lossy else own.state for own in settings]
+    thin = all(state.is_thin for state in states)
+    scaling = (
+        ReducedProblem(objectives, mixing, intervals)
+        if thin
+        else ScaledProblem(objectives, states, mixing, intervals)
+    )
+    if not lossy:
+        return Limit(scaling, "unitary", "the limit over all unitaries", not thin)
     return Limit(scaling, "eigenvalue", "the bound that the largest eigenvalue sets", False)
 
 
@@ -80,3 +91,34 @@ class GapResidual(Residual):
         stack = np.zeros((*multipliers.shape[:-1], self.inputs.vectors.size), complex)
         stack[..., self.entries] = self.root * self._roots * from_flat_real(multipliers, (-1,))
         return stack.reshape(*stack.shape[:-1], *self.inputs.vectors.shape)
+
+
+class ExtremeResidual(Residual):
+    """The gap of a ket to the top of a large operator, without all of its eigenvectors.
+
+    The levels just below the top have their amplitudes as rows, and all others share one length.
+    """
+
+    def __init__(self, setting: Setting, operator: Any) -> None:
+        levels, vectors = top_levels(operator, _EXTREME_LEVELS)
+        self.inputs, self._operator, self._top = setting.state_inputs, operator, levels[0]
+        near = vectors.T[1:] * np.sqrt((levels[0] - levels[1:, None]).clip(0))
+        self._near = np.vstack([near, 1j * near])
+
+    def linear(self, final: Array, changes: Array) -> Array:
+        return flat_real(changes) @ self._rows(final).swapaxes(1, 2)
+
+    def adjoint(self, final: Array, multipliers: Array) -> Array:
+        return from_flat_real(multipliers @ self._rows(final), final.shape[1:])
+
+    def _rows(self, final: Array) -> Array:
+        """The gradients. The rows are homogeneous, so ``linear`` gives their values too."""
+        kets, near = final[:, 0], self._near
+        rest = self._top * kets - (self._operator @ kets.T).T - (kets @ near.conj().T).real @ near
+        length = np.sqrt(
+            np.sum(kets.conj() * rest, axis=1).real.clip(1e-15 * abs(self._top) + 1e-300)
+        )
+        rows = np.hstack(
+            [np.broadcast_to(near, (len(kets), *near.shape)), (rest / length[:, None])[:, None]]
+        )
+        return self.root * rows.view(float)

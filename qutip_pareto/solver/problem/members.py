@@ -111,7 +111,7 @@ def _state(given: Any, dims: Any, padded: bool) -> State:
     if given is None:
         return pure_state(dims)
     given = resized(unstacked(given), dims) if padded else unstacked(given)
-    state = read_state(given, "rho0")
+    state = read_state(given, "rho0", thin=True)
     require_space(given, "rho0", dims, "H")
     return state
 

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
+from ...kinematics.reduced import ReducedProblem
 from ...kinematics.region import KinematicOptimum
 from ...objectives.readouts import PulseReadout
 from .control_problem import ControlProblem
 from .evaluation import Evaluation, Residuals
-from .limit import GapResidual
+from .limit import ExtremeResidual, GapResidual
 
 # Where the position on the front matters, nearly equal levels must be told apart all the same.
 _LEAST_STEP = 0.02
@@ -156,6 +157,21 @@ class Subproblem:
             gap_tol=gap_tol,
             position_tol=position_tol,
         )
+
+    def by_extreme_levels(self, problem: ControlProblem) -> "Subproblem | None":
+        """With a residual for the limit, if that is of observables in a large closed system."""
+        scaling, lossy = problem.scaling, problem.readouts[0].setting.lossy
+        if (
+            not isinstance(scaling, ReducedProblem)
+            or lossy
+            or self.weights[~scaling.is_linear].any()
+        ):
+            return None
+        residuals = tuple(
+            (ExtremeResidual(readouts.setting, scaling.weighted_sum(self.weights, kind)),)
+            for kind, readouts in enumerate(problem.readouts)
+        )
+        return replace(self, at_optimum=replace(self.constraints, residuals=residuals))
 
     def merit(self, values: Array) -> float:
         """What is raised, without the cost."""

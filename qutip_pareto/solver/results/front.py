@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.operators import LARGE
 from ...core.state import pure_state, read_state
 from ...core.truncation import resized
 from ...kinematics.front_result import FrontResult
@@ -96,7 +97,8 @@ class ParetoFront(FrontResult, Sequence[MOTCResult]):
 
     def _limit(self) -> ScaledProblem | None:
         first = self._points[0]
-        if not self.objectives._are_linear(first.bound != "unitary").all():
+        linear = self.objectives._are_linear(first.bound != "unitary").all()
+        if not linear or self.objectives._dims.shape[0] > LARGE:
             return None
         given, dims = self.initial_state, self.objectives._dims
         mixing = self.objectives._mixing(first._shares)

@@ -136,7 +136,7 @@ class MOTCResult(Summarized, Saveable, SolveFigures, Waveform):
         listed = self.objectives._with_items(item._in_call(call) for item in self.objectives)
         for k, system in enumerate(own._on_grid(edges) for own in self._systems):
             start = resized(self._start(k), dims)
-            state = pure_state(dims) if start is None else read_state(start, "rho0")
+            state = pure_state(dims) if start is None else read_state(start, "rho0", thin=True)
             readouts = listed._readouts(Setting(state, self.bound != "unitary", k))
             model = SlotModel(edges, system._terms.padded(dims))
             batch = Batch.of([model], np.zeros(1, int), readouts)

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 from qutip import Qobj
+from scipy import sparse
 
+from ...core.state import State
 from ...dynamics.controls.linear import LinearMap
 from ...objectives import Cost, Functional, TargetGate
 from ...objectives.objective import Scene
@@ -16,6 +18,8 @@ from ...objectives.saved import objective_content
 from ..options import Options
 from ..problem.control_problem import ControlProblem, Lowered
 from .format1 import projected_pulse
+
+_LARGEST_DENSE = 2**13 - 1
 
 
 def fingerprint(
@@ -40,9 +44,15 @@ def fingerprint(
             + list(terms.c_ops + terms.liouvillians)
             for terms in (system._terms for system in problem.members.systems)
         ],
-        [own.state.evolved(own.state.basis) for own in problem.members.settings],
+        [_whole(own.state) for own in problem.members.settings],
         [control_map.edges, *limits, shaped, *_since_format_3(problem, cost)],
-        [listed._operators, listed._weights, listed._targets, listed._senses, listed._sides],
+        [
+            listed._operators if problem.model.size <= _LARGEST_DENSE else [*listed.e_ops.values()],
+            listed._weights,
+            listed._targets,
+            listed._senses,
+            listed._sides,
+        ],
         [
             problem.rows.mixing,
             [o._columns(problem.model.size) for o in listed if isinstance(o, TargetGate)],
@@ -79,6 +89,12 @@ def _since_format_3(problem: ControlProblem, cost: Lowered | None) -> Iterator[A
             yield row, objective_content(item, control_map.edges)
 
 
+def _whole(state: State) -> Qobj | None:
+    """Without rho0, a state stands in whose density matrix may be too large to form."""
+    too_large = state.ket is None and len(state.basis) > _LARGEST_DENSE
+    return None if too_large else state.evolved(state.basis)
+
+
 def generic_controls(problem: ControlProblem) -> np.ndarray:
     """Functions cannot be compared, so their values on this pulse stand for them."""
     unit = problem.control_map.unit
@@ -90,7 +106,8 @@ def _digest(*parts: Any) -> str:
     digest = hashlib.sha256()
     for part in parts:
         if isinstance(part, Qobj):
-            part = part.full()
+            large = min(part.shape) > _LARGEST_DENSE
+            part = list(sparse.find(part.to("csr").data_as("csr_matrix"))) if large else part.full()
         if isinstance(part, Mapping):
             part = list(part.items())
         if isinstance(part, list | tuple):

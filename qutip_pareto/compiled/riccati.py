@@ -1,0 +1,136 @@
+"""The block Cholesky factor of a semiseparable matrix without transitions, and solving with it.
+
+The lanes run along the state, whose rows are padded to ``width``, an even number of vectors.
+Blocks have ``size`` rows, a multiple of four.
+"""
+
+from typing import Any
+
+from numba import uint64 as unsigned
+
+from .lanes import entry, fused, helper, load, spread, store, summing
+from .sizes import LANES
+
+
+@helper
+def _add_product(
+    a: Any, corner: int, down: int, across: int, rows: int, inner: int,
+    b: Any, first: int, c: Any, vectors: int,
+) -> None:  # fmt: skip
+    """c += a b, for a_ik = a[corner + i · down + k · across]."""
+    for j in range(0, vectors, 2):
+        for i in range(0, rows, 4):
+            c0, c1, c2, c3 = (
+                i * vectors + j,
+                (i + 1) * vectors + j,
+                (i + 2) * vectors + j,
+                (i + 3) * vectors + j,
+            )
+            s0, t0, s1, t1 = load(c, c0), load(c, c0 + 1), load(c, c1), load(c, c1 + 1)
+            s2, t2, s3, t3 = load(c, c2), load(c, c2 + 1), load(c, c3), load(c, c3 + 1)
+            for k in range(inner):
+                p, q = load(b, first + k * vectors + j), load(b, first + k * vectors + j + 1)
+                place = corner + i * down + k * across
+                x, y = spread(a[unsigned(place)]), spread(a[unsigned(place + down)])
+                s0, t0, s1, t1 = fused(x, p, s0), fused(x, q, t0), fused(y, p, s1), fused(y, q, t1)
+                x, y = spread(a[unsigned(place + 2 * down)]), spread(a[unsigned(place + 3 * down)])
+                s2, t2, s3, t3 = fused(x, p, s2), fused(x, q, t2), fused(y, p, s3), fused(y, q, t3)
+            store(c, c0, s0)
+            store(c, c0 + 1, t0)
+            store(c, c1, s1)
+            store(c, c1 + 1, t1)
+            store(c, c2, s2)
+            store(c, c2 + 1, t2)
+            store(c, c3, s3)
+            store(c, c3 + 1, t3)
+
+
+@summing
+def _dot(a: Any, first: int, b: Any, second: int, count: int) -> float:
+    total = 0.0
+    for k in range(count):
+        total += a[unsigned(first + k)] * b[unsigned(second + k)]
+    return total
+
+
+@helper
+def _add(factor: float, a: Any, first: int, b: Any, second: int, count: int) -> None:
+    for k in range(count):
+        b[unsigned(second + k)] += factor * a[unsigned(first + k)]
+
+
+@entry("RRRR iii WWWW W")
+def factor(
+    diagonal: Any, left: Any, right: Any, shifts: Any, size: int, rank: int, width: int,
+    state: Any, mixed: Any, lower: Any, rights: Any, done: Any,
+) -> None:  # fmt: skip
+    """Fills the ``lower`` factors of the diagonal blocks and the factor's ``rights``.
+
+    It sets ``done`` only if the matrix is positive.
+    """
+    vectors = width // LANES
+    for first in range(0, len(shifts), size):
+        for k in range(size * vectors):
+            store(mixed, k, spread(0.0))
+        _add_product(left, first * rank, rank, 1, size, rank, state, 0, mixed, vectors)
+        for i in range(size):
+            row = first + i
+            for k in range(width):
+                given = right[unsigned(row * rank + k)] if k < rank else 0.0
+                rights[unsigned(row * width + k)] = given - mixed[unsigned(i * width + k)]
+            for j in range(i + 1):
+                own = diagonal[row * size + j] - _dot(
+                    mixed, i * width, left, (first + j) * rank, rank
+                )
+                own -= _dot(lower, row * size, lower, (first + j) * size, j)
+                if j < i:
+                    lower[row * size + j] = own = own * lower[(first + j) * size + j]
+                    _add(-own, rights, (first + j) * width, rights, row * width, width)
+                elif own + shifts[row] > 0:
+                    # The diagonal holds the inverses.
+                    lower[row * size + j] = (own + shifts[row]) ** -0.5
+                else:
+                    return
+            for k in range(width):
+                rights[unsigned(row * width + k)] *= lower[row * size + i]
+        _add_product(
+            rights,
+            first * width,
+            1,
+            width,
+            (rank + 3) // 4 * 4,
+            size,
+            rights,
+            first * vectors,
+            state,
+            vectors,
+        )
+    done[0] = 1.0
+
+
+@entry("RRR iiii WW")
+def substitute(
+    lower: Any, left: Any, rights: Any, size: int, rank: int, width: int, backward: int,
+    state: Any, x: Any,
+) -> None:  # fmt: skip
+    """Divides x by the factor, or ``backward`` by its transpose."""
+    for block in range(0, len(x), size):
+        first = len(x) - size - block if backward else block
+        for step in range(size):
+            i = size - 1 - step if backward else step
+            row = first + i
+            if backward:
+                x[row] = (x[row] - _dot(rights, row * width, state, 0, rank)) * lower[
+                    row * size + i
+                ]
+                _add(-x[row], lower, row * size, x, first, i)
+            else:
+                known = _dot(left, row * rank, state, 0, rank) + _dot(
+                    lower, row * size, x, first, i
+                )
+                x[row] = (x[row] - known) * lower[row * size + i]
+        for row in range(first, first + size):
+            if backward:
+                _add(x[row], left, row * rank, state, 0, rank)
+            else:
+                _add(x[row], rights, row * width, state, 0, rank)
