@@ -5,14 +5,13 @@ runs at the processor's full width whatever its size. LLVM splits them where reg
 Indices count whole vectors, and are not checked.
 """
 
-from collections.abc import Callable
-from typing import Any
+from typing import Annotated, Any, TypeAlias
 
 import numba
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
 from .sizes import LANES
 
@@ -31,40 +30,54 @@ class _Model(models.PrimitiveModel):
 
 
 _VECTOR = _Vector()
-_ARGUMENTS = {
-    "i": types.int64,
-    "I": types.Array(types.int64, 1, "C", readonly=True),
-    "U": types.Array(types.uint32, 1, "C", readonly=True),
-    "R": types.Array(types.float64, 1, "C", readonly=True),
-    "W": types.Array(types.float64, 1, "C"),
-}
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "_nrt": False,
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
-# For functions that only the loops call. The second may add its terms in any order.
-helper: Any = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
-summing: Any = numba.njit(no_cpython_wrapper=True, fastmath={"reassoc", "contract"}, **_OPTIONS)
+# The annotations of a loop are its one signature. All arrays are flat.
+Lanes: TypeAlias = Annotated[Any, _VECTOR]
+Written: TypeAlias = Annotated[Any, types.Array(types.float64, 1, "C")]
+Floats: TypeAlias = Annotated[Any, types.Array(types.float64, 1, "C", readonly=True)]
+Integers: TypeAlias = Annotated[Any, types.Array(types.int64, 1, "C", readonly=True)]
+Indices: TypeAlias = Annotated[Any, types.Array(types.uint32, 1, "C", readonly=True)]
+_SCALARS = {int: types.int64, float: types.float64, None: types.void}
+# An index of this type needs no test for being negative.
+unsigned: Any = types.uint64
+intrinsic: Any = extending.intrinsic
 
 
-def entry(arguments: str) -> Callable[[Any], Any]:
-    """Compiles a loop that Python calls, with a letter for each argument.
+def helper(function: Any, **options: Any) -> Any:
+    """Compiles a function that only other loops call, once the first of those is compiled."""
+    options |= _OPTIONS | {"no_cpython_wrapper": True}
+    loop: Any = numba.njit(**options)(function)
+    kinds, specialised = _signature(function).args, loop.get_call_template
+    # Numba would compile it again for every constant among the arguments.
+    loop.get_call_template = lambda arguments, keywords: specialised(kinds, {})
+    return loop
 
-    An integer is i. Flat arrays are I for integers, U for indices, and R or W for floats that are
-    read or written.
-    """
 
-    def compiled(function: Any) -> Any:
-        signature = types.void(*(_ARGUMENTS[letter] for letter in arguments.replace(" ", "")))
-        try:
-            return numba.njit(signature, cache=True, **_OPTIONS)(function)
-        except (RuntimeError, OSError):
-            # No folder for the cache can be written.
-            return numba.njit(signature, **_OPTIONS)(function)
+def summing(function: Any) -> Any:
+    """A helper that may add its terms in any order."""
+    return helper(function, fastmath={"reassoc", "contract"})
 
-    return compiled
+
+def entry(function: Any) -> Any:
+    """Compiles a loop that Python calls, or loads it from the cache."""
+    try:
+        return numba.njit(_signature(function), cache=True, **_OPTIONS)(function)
+    except (RuntimeError, OSError):
+        # No folder for the cache can be written.
+        return numba.njit(_signature(function), **_OPTIONS)(function)
+
+
+def _signature(function: Any) -> Any:
+    *arguments, result = (
+        hint.__metadata__[0] if hasattr(hint, "__metadata__") else _SCALARS[hint]
+        for hint in function.__annotations__.values()
+    )
+    return result(*arguments)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -4,19 +4,23 @@ The lanes run along the state, whose rows are padded to ``width``, an even numbe
 Blocks have ``size`` rows, a multiple of four.
 """
 
-from typing import Any
-
-from numba import uint64 as unsigned
-
-from .lanes import entry, fused, helper, load, spread, store, summing
+from .lanes import Floats, Written, entry, fused, helper, load, spread, store, summing, unsigned
 from .sizes import LANES
 
 
 @helper
 def _add_product(
-    a: Any, corner: int, down: int, across: int, rows: int, inner: int,
-    b: Any, first: int, c: Any, vectors: int,
-) -> None:  # fmt: skip
+    a: Floats,
+    corner: int,
+    down: int,
+    across: int,
+    rows: int,
+    inner: int,
+    b: Floats,
+    first: int,
+    c: Written,
+    vectors: int,
+) -> None:
     """c += a b, for a_ik = a[corner + i · down + k · across]."""
     for j in range(0, vectors, 2):
         for i in range(0, rows, 4):
@@ -46,7 +50,7 @@ def _add_product(
 
 
 @summing
-def _dot(a: Any, first: int, b: Any, second: int, count: int) -> float:
+def _dot(a: Floats, first: int, b: Floats, second: int, count: int) -> float:
     total = 0.0
     for k in range(count):
         total += a[unsigned(first + k)] * b[unsigned(second + k)]
@@ -54,16 +58,26 @@ def _dot(a: Any, first: int, b: Any, second: int, count: int) -> float:
 
 
 @helper
-def _add(factor: float, a: Any, first: int, b: Any, second: int, count: int) -> None:
+def _add(factor: float, a: Floats, first: int, b: Written, second: int, count: int) -> None:
     for k in range(count):
         b[unsigned(second + k)] += factor * a[unsigned(first + k)]
 
 
-@entry("RRRR iii WWWW W")
+@entry
 def factor(
-    diagonal: Any, left: Any, right: Any, shifts: Any, size: int, rank: int, width: int,
-    state: Any, mixed: Any, lower: Any, rights: Any, done: Any,
-) -> None:  # fmt: skip
+    diagonal: Floats,
+    left: Floats,
+    right: Floats,
+    shifts: Floats,
+    size: int,
+    rank: int,
+    width: int,
+    state: Written,
+    mixed: Written,
+    lower: Written,
+    rights: Written,
+    done: Written,
+) -> None:
     """Fills the ``lower`` factors of the diagonal blocks and the factor's ``rights``.
 
     It sets ``done`` only if the matrix is positive.
@@ -108,11 +122,18 @@ def factor(
     done[0] = 1.0
 
 
-@entry("RRR iiii WW")
+@entry
 def substitute(
-    lower: Any, left: Any, rights: Any, size: int, rank: int, width: int, backward: int,
-    state: Any, x: Any,
-) -> None:  # fmt: skip
+    lower: Floats,
+    left: Floats,
+    rights: Floats,
+    size: int,
+    rank: int,
+    width: int,
+    backward: int,
+    state: Written,
+    x: Written,
+) -> None:
     """Divides x by the factor, or ``backward`` by its transpose."""
     for block in range(0, len(x), size):
         first = len(x) - size - block if backward else block

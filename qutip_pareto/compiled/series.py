@@ -21,37 +21,51 @@ The arguments that all loops share are:
     Scratch space: the exponents, the lanes' entries, their angles, zeros, and then vectors.
 """
 
-from typing import Any
-
-from numba import uint64 as unsigned
-
-from .lanes import entry, fused, helper, load, plus, spread, store, times
+from .lanes import (
+    Floats,
+    Indices,
+    Integers,
+    Written,
+    entry,
+    fused,
+    helper,
+    load,
+    plus,
+    spread,
+    store,
+    times,
+    unsigned,
+)
 from .sizes import LANES
-
-_SHARED = "I UU IU RR I W"
 
 
 @helper
-def _gather(w: Any, target: int, count: int, lane: int, source: Any, first: int) -> None:
+def _gather(w: Written, target: int, count: int, lane: int, source: Floats, first: int) -> None:
     for i in range(count):
         w[unsigned((target + i) * LANES + lane)] = source[unsigned(first + i)]
 
 
 @helper
-def _scatter(w: Any, source: int, count: int, lane: int, target: Any, first: int) -> None:
+def _scatter(w: Written, source: int, count: int, lane: int, target: Written, first: int) -> None:
     for i in range(count):
         target[unsigned(first + i)] = w[unsigned((source + i) * LANES + lane)]
 
 
 @helper
-def _add(w: Any, target: int, count: int, first: int, second: int) -> None:
+def _add(w: Written, target: int, count: int, first: int, second: int) -> None:
     for i in range(count):
         store(w, target + i, plus(load(w, first + i), load(w, second + i)))
 
 
 @helper
 def _exponent(
-    w: Any, firsts: Any, places: Any, filled: int, entries: int, angles: int, share: float
+    w: Written,
+    firsts: Integers,
+    places: Indices,
+    filled: int,
+    entries: int,
+    angles: int,
+    share: float,
 ) -> None:
     """X and Xᵀ of one substep."""
     for k in range(filled):
@@ -67,7 +81,15 @@ def _exponent(
 
 @helper
 def _product(
-    w: Any, starts: Any, columns: Any, n: int, row: int, x: int, power: int, added: int, y: int
+    w: Written,
+    starts: Indices,
+    columns: Indices,
+    n: int,
+    row: int,
+    x: int,
+    power: int,
+    added: int,
+    y: int,
 ) -> None:
     """y = X x/power + added, where X begins in that row of the pattern."""
     factor = spread(1.0 / power)
@@ -80,7 +102,15 @@ def _product(
 
 @helper
 def _push(
-    w: Any, places: Any, first: int, last: int, entries: int, back: int, x: int, by: float, y: int
+    w: Written,
+    places: Indices,
+    first: int,
+    last: int,
+    entries: int,
+    back: int,
+    x: int,
+    by: float,
+    y: int,
 ) -> None:
     """y += by · G x for one axis, or Gᵀ x if ``back`` is 1."""
     for k in range(first, last):
@@ -91,7 +121,15 @@ def _push(
 
 @helper
 def _pair(
-    w: Any, places: Any, first: int, last: int, entries: int, m: int, x: int, by: float, y: int
+    w: Written,
+    places: Indices,
+    first: int,
+    last: int,
+    entries: int,
+    m: int,
+    x: int,
+    by: float,
+    y: int,
 ) -> None:
     """y += by · m·G x for one axis."""
     total = spread(0.0)
@@ -103,7 +141,15 @@ def _pair(
 
 @helper
 def _horner(
-    w: Any, starts: Any, columns: Any, n: int, row: int, order: int, x: int, spare: int, y: int
+    w: Written,
+    starts: Indices,
+    columns: Indices,
+    n: int,
+    row: int,
+    order: int,
+    x: int,
+    spare: int,
+    y: int,
 ) -> None:
     """y = exp(X) x, with two spare vectors. It may be x itself."""
     source = x
@@ -115,7 +161,14 @@ def _horner(
 
 @helper
 def _adjoints(
-    w: Any, starts: Any, columns: Any, n: int, order: int, costate: int, zero: int, y: int
+    w: Written,
+    starts: Indices,
+    columns: Indices,
+    n: int,
+    order: int,
+    costate: int,
+    zero: int,
+    y: int,
 ) -> None:
     """m_0 … m_order, from y on."""
     _add(w, y + order * n, n, costate, zero)
@@ -125,7 +178,7 @@ def _adjoints(
 
 @helper
 def _by_axis(
-    w: Any, source: int, n: int, varied: int, count: int, group: int, used: int, target: Any
+    w: Written, source: int, n: int, varied: int, count: int, group: int, used: int, target: Written
 ) -> None:
     for lane in range(used):
         place, column = divmod(group * LANES + lane, count)
@@ -140,11 +193,22 @@ def _by_axis(
             )
 
 
-@entry(f"{_SHARED} i W ii")
+@entry
 def sweep(
-    sizes: Any, starts: Any, columns: Any, firsts: Any, places: Any, entries: Any, angles: Any,
-    plan: Any, w: Any, count: int, path: Any, first: int, last: int,
-) -> None:  # fmt: skip
+    sizes: Integers,
+    starts: Indices,
+    columns: Indices,
+    firsts: Integers,
+    places: Indices,
+    entries: Floats,
+    angles: Floats,
+    plan: Integers,
+    w: Written,
+    count: int,
+    path: Written,
+    first: int,
+    last: int,
+) -> None:
     """Fills a ``path`` of the shape (members, slots + 1, count, n) from its first edge."""
     n, slots, axes, total = sizes[0], sizes[1], sizes[2], firsts[sizes[2]]
     own, items = len(columns), len(entries) // total * count
@@ -170,12 +234,26 @@ def sweep(
                 )
 
 
-@entry(f"{_SHARED} i R II R W ii")
+@entry
 def slopes(
-    sizes: Any, starts: Any, columns: Any, firsts: Any, places: Any, entries: Any, angles: Any,
-    plan: Any, w: Any, count: int, path: Any, sources: Any, ends: Any, costates: Any, found: Any,
-    first: int, last: int,
-) -> None:  # fmt: skip
+    sizes: Integers,
+    starts: Indices,
+    columns: Indices,
+    firsts: Integers,
+    places: Indices,
+    entries: Floats,
+    angles: Floats,
+    plan: Integers,
+    w: Written,
+    count: int,
+    path: Floats,
+    sources: Integers,
+    ends: Integers,
+    costates: Floats,
+    found: Written,
+    first: int,
+    last: int,
+) -> None:
     """For ``costates`` (members, c, n), each of one column of the path at one edge, the
     derivatives (members, c, varied, slots).
     """
@@ -228,12 +306,27 @@ def slopes(
                     found[place] = w[(sums + axis) * LANES + lane]
 
 
-@entry(f"{_SHARED} i RR WWWW ii")
+@entry
 def in_slots(
-    sizes: Any, starts: Any, columns: Any, firsts: Any, places: Any, entries: Any, angles: Any,
-    plan: Any, w: Any, count: int, vectors: Any, costates: Any, moved: Any, right: Any, left: Any,
-    bends: Any, first: int, last: int,
-) -> None:  # fmt: skip
+    sizes: Integers,
+    starts: Indices,
+    columns: Indices,
+    firsts: Integers,
+    places: Indices,
+    entries: Floats,
+    angles: Floats,
+    plan: Integers,
+    w: Written,
+    count: int,
+    vectors: Floats,
+    costates: Floats,
+    moved: Written,
+    right: Written,
+    left: Written,
+    bends: Written,
+    first: int,
+    last: int,
+) -> None:
     """For ``vectors`` x and ``costates`` λ of the shape (members, slots, count, n), each slot's
     E x, ∂_a E x, ∂_a Eᵀ λ, and the halves of λ·∂_a ∂_b E x with a before b.
 

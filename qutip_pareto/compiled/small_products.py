@@ -1,15 +1,19 @@
 """Products of many small real matrices, for which a call of BLAS costs more than the arithmetic."""
 
-from typing import Any
-
-from numba import uint64 as unsigned
-
-from .lanes import entry, helper
+from .lanes import Floats, Written, entry, helper, unsigned
 
 
 @helper
 def _add_product(
-    a: Any, left: int, b: Any, right: int, c: Any, out: int, rows: int, inner: int, columns: int
+    a: Floats,
+    left: int,
+    b: Floats,
+    right: int,
+    c: Written,
+    out: int,
+    rows: int,
+    inner: int,
+    columns: int,
 ) -> None:
     """c += a bᵀ."""
     for i in range(rows):
@@ -20,8 +24,10 @@ def _add_product(
             c[unsigned(out + i * columns + j)] += total
 
 
-@entry("RRW iiii")
-def products(a: Any, b: Any, c: Any, count: int, rows: int, inner: int, columns: int) -> None:
+@entry
+def products(
+    a: Floats, b: Floats, c: Written, count: int, rows: int, inner: int, columns: int
+) -> None:
     """c += a bᵀ, for stacks."""
     for k in range(count):
         _add_product(
@@ -29,8 +35,8 @@ def products(a: Any, b: Any, c: Any, count: int, rows: int, inner: int, columns:
         )
 
 
-@entry("RW iiii")
-def carry_back(steps: Any, path: Any, members: int, slots: int, rows: int, n: int) -> None:
+@entry
+def carry_back(steps: Floats, path: Written, members: int, slots: int, rows: int, n: int) -> None:
     for member in range(members):
         for slot in range(slots - 1, -1, -1):
             step, here = (member * slots + slot) * n * n, (member * (slots + 1) + slot) * rows * n

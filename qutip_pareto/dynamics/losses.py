@@ -45,7 +45,8 @@ def read_losses(
         if isinstance(entry, QobjEvo):
             parts = [entry(0)] if entry.isconstant else entry.to_list()
             entry = parts[0] if len(parts) == 1 else entry
-        op, factor = entry if _is_pair(entry) else (entry, 1)
+        pair: Any = entry if _is_pair(entry) else (entry, 1)
+        op, factor = pair
         check_loss(op, name, dims)
         if isinstance(factor, Number):
             constant.append(op.copy() if factor == 1 else factor * op)

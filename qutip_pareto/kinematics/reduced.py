@@ -29,8 +29,8 @@ class ReducedProblem(ScaledProblem):
     ) -> None:
         size = objectives._dims.shape[0]
         self.whole = [
-            sparse.csr_array((size, size) if k in intervals else item._matrix())
-            for k, item in enumerate(objectives)
+            sparse.csr_array((size, size) if k in intervals else objectives._items[k]._matrix())
+            for k in range(len(objectives))
         ]
         ends = [top_levels(sign * matrix, 1)[1] for matrix in self.whole for sign in (1, -1)]
         self._frame = orth(np.hstack([*ends, np.eye(size, 2)]))

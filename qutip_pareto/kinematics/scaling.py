@@ -45,7 +45,7 @@ class ScaledProblem:
         self.intervals, (matrices, self.centres) = dict(intervals or {}), self._matrices()
         self.is_linear = ~np.isin(np.arange(len(objectives)), list(self.intervals))
         centred = matrices - self.centres[:, None, None] * np.eye(matrices.shape[-1])
-        self.parts = centred * self.is_linear[:, None, None]
+        self.parts: Array = centred * self.is_linear[:, None, None]
         self.mixing = objectives._mixing(np.ones(1)) if mixing is None else mixing
         levels = np.linalg.eigvalsh(self.parts)
         widths = levels @ np.transpose([state.excess - state.excess[::-1] for state in states])
@@ -94,7 +94,7 @@ class ScaledProblem:
         makes it an equation, and the value of a gate or a cost.
         """
         weights, parts = self.mixing * self.factors, self.parts
-        basis = np.eye(parts.shape[-1])
+        basis: Array = np.eye(parts.shape[-1])
         if len(parts) > 1 and len(basis) <= _LARGEST_ROTATED and not clashes(parts).any():
             # In their shared basis, no commuting operators need diagonalising again.
             shared = shared_eigenvectors(parts)
@@ -106,9 +106,9 @@ class ScaledProblem:
             (state.excess, parts * weights[:, i, None, None]) for i, state in enumerate(self.states)
         ]
         top = self.state.excess[-1]
-        for row in np.flatnonzero(self.is_floor | ~self.is_linear):
+        for row in np.flatnonzero(self.is_floor | ~self.is_linear).tolist():
             operators = np.zeros((len(weights), 2, 2))
-            operators[row] = np.diag(self._extent(row)) / top
+            operators[row] = np.diag(np.array(self._extent(row))) / top
             blocks.append((np.array([0, top]), operators))
         intervals = np.eye(2 * (len(blocks) - len(self.states)), dtype=complex)
         whole = block_diagonal([*[basis] * len(self.states), intervals])

@@ -329,7 +329,10 @@ def read_objectives(
     """The objectives, fitted to a call and checked against the space that ``owner`` acts on."""
     entries = _entries(objectives, "objectives")
     if call is not None:
-        entries = [(*names, _own_copy(op, names[-1])._in_call(call)) for *names, op in entries]  # type: ignore[misc]
+        entries = [
+            (key, label, name, _own_copy(op, name)._in_call(call))
+            for key, label, name, op in entries
+        ]
     for _, _, name, op in entries:
         if isinstance(op, Qobj) and op.isoper:
             require_space(op, name, dims, owner)

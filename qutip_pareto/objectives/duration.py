@@ -86,7 +86,7 @@ def duration_range(objectives: Sequence[Objective], length: float) -> tuple[floa
     """The least and the greatest T that the objectives allow, if any of them frees it."""
     if not frees_duration(objectives):
         return None
-    lows, highs, ceilings = [0.0], [], []
+    lows, highs, ceilings = [0.0], list[float](), list[float]()
     for item in objectives:
         if isinstance(own := item._quantity, Duration):
             lows.append(own.shortest or 0.0)

@@ -107,7 +107,7 @@ class TargetKets(Objective):
         keep_phase: bool = False,
     ) -> None:
         self.pairs = len(rho) if isinstance(rho, list | tuple) else 0
-        listed = list(rho) if self.pairs else [rho]
+        listed: list[Any] = list(rho) if self.pairs else [rho]
         if not all(isinstance(ket, Qobj) and ket.isket for ket in listed):
             raise TypeError(
                 "rho of TargetState must be a ket with keep_phase, and a list must hold kets. For "

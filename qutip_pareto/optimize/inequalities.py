@@ -124,8 +124,8 @@ class Inequalities:
         for part in self._parts:
             moves = part.cut(variables, moves, share)
         change = change.copy()
-        for variable, part in layout.constants:
-            change[part] = moves[0, variable] * layout.slots**0.5
+        for variable, place in layout.constants:
+            change[place] = moves[0, variable] * layout.slots**0.5
         change[layout.free_places] = moves[:, layout.free].ravel()
         return change * self.reach(parameters, change, (1 + share) / 2)
 

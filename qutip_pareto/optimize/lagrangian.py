@@ -102,10 +102,10 @@ class AugmentedLagrangian:
         slacks, forces = _split(shifted, soft * barrier)
         multipliers = np.where(self.is_floor, forces, -shifted) / soft
         stiffness = np.where(self.is_floor, forces / (slacks + forces), 1.0) / soft
-        for part, radius in self.goal.balls:
-            outside = 1 - radius / max(float(np.linalg.norm(shifted[part])), radius)
-            multipliers[part] *= outside
-            stiffness[part] *= outside or 1
+        for ball, radius in self.goal.balls:
+            outside = 1 - radius / max(float(np.linalg.norm(shifted[ball])), radius)
+            multipliers[ball] *= outside
+            stiffness[ball] *= outside or 1
         value += (
             soft * float((multipliers - self.multipliers) @ (multipliers + self.multipliers)) / 2
         )
@@ -137,13 +137,13 @@ class AugmentedLagrangian:
         rows = self._scales[:, None] * jacobian[self.rows]
         for part in self.groups:
             rows[part] -= penalty.stiffness[part] @ rows[part] / penalty.stiffness[part].sum()
-        for part, _ in self.goal.balls:
-            if length := np.linalg.norm(penalty.multipliers[part]):
+        for ball, _ in self.goal.balls:
+            if length := np.linalg.norm(penalty.multipliers[ball]):
                 normal, share = (
-                    penalty.multipliers[part] / length,
-                    penalty.stiffness[part[0]] * self.compliance,
+                    penalty.multipliers[ball] / length,
+                    penalty.stiffness[ball[0]] * self.compliance,
                 )
-                rows[part] += (share**-0.5 - 1) * np.outer(normal, normal @ rows[part])
+                rows[ball] += (share**-0.5 - 1) * np.outer(normal, normal @ rows[ball])
         return np.sqrt(penalty.stiffness)[:, None] * rows
 
     def violation(self, penalty: Penalty) -> float:

@@ -41,7 +41,7 @@ class SlotBalls(Inequality):
 
     def __init__(self, rows: list[int], scales: Array, radii: Array) -> None:
         self._slots = np.flatnonzero(np.isfinite(radii))
-        self._places, self.count = np.ix_(self._slots, rows), len(self._slots)
+        self._places, self.count = np.ix_(self._slots, np.array(rows)), len(self._slots)
         # To the unit ball. The slack is about the distance from the surface.
         self._scales = scales[self._slots] / radii[self._slots, None]
         self._size = 0.5 / self._scales.mean(axis=1)

@@ -8,7 +8,15 @@ os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false intra_op_paralleli
 
 
 def main(names):
-    from tests.benchmarks import controls, kinematics, laboratory, ladder, scale, tomography
+    from tests.benchmarks import (
+        controls,
+        kernels,
+        kinematics,
+        laboratory,
+        ladder,
+        scale,
+        tomography,
+    )
 
     cases = [
         # First, since it forks, which is not safe once JAX has started its threads.
@@ -18,6 +26,8 @@ def main(names):
         *(controls.transmon, controls.cnot, controls.lossy),
         *(laboratory.bounded_sum, laboratory.bounded_front, laboratory.fluence_front),
         *(laboratory.bounded_basis, laboratory.trapped_gate, laboratory.transmon_gates),
+        *(kernels.broadband, kernels.lossy_jacobians, kernels.lossy_gate),
+        *(kernels.fourteen_spins, kernels.growth),
         *(scale.slots, scale.large, scale.importing),
         *(kinematics.kinematics, tomography.tomography),
     ]

@@ -88,3 +88,31 @@ def nsga2(values_of, size, bound, evaluations):
 
     problem = Problem(n_var=size, n_obj=2, xl=-bound, xu=bound)
     return -evolve(problem, NSGA2(pop_size=100), ("n_eval", evaluations), seed=1).F
+
+
+def phase_only_grape(seed, offsets=101, slots=200):
+    """The mean of −⟨Z⟩ that L-BFGS-B reaches in the broadband inversion, from random phases."""
+    detunings, rabi, width = np.linspace(-10, 10, offsets), 10, 0.2 / slots
+    rates = np.hypot(detunings, rabi)
+    sines = np.sin(np.pi * rates * width) / rates
+    alpha, beta = np.cos(np.pi * rates * width) - 1j * detunings * sines, -1j * rabi * sines
+
+    def loss(phases):
+        turns, up, down = (
+            beta * np.exp(1j * phases)[:, None],
+            *np.zeros((2, slots + 1, offsets), complex),
+        )
+        up[0] = 1
+        for k, turn in enumerate(turns):
+            up[k + 1] = alpha * up[k] - turn.conj() * down[k]
+            down[k + 1] = turn * up[k] + alpha.conj() * down[k]
+        # The propagators so far are known from their first columns, which saves a sweep back.
+        back = down[-1].conj()
+        first = back * (down[-1] * up[1:].conj() - up[-1].conj() * down[1:])
+        second = back * (down[-1] * down[1:].conj() + up[-1].conj() * up[1:])
+        slopes = 1j * (first * turns.conj() * down[:-1] + second * turns * up[:-1])
+        return np.mean(1 - 2 * abs(down[-1]) ** 2), -4 * slopes.real.mean(axis=1)
+
+    start = np.random.default_rng(seed).uniform(-np.pi, np.pi, slots)
+    options = {"maxiter": 3000, "ftol": 1e-12, "gtol": 1e-9}
+    return -minimize(loss, start, jac=True, method="L-BFGS-B", options=options).fun

@@ -73,12 +73,13 @@ def test_a_liouvillian_drift_is_the_same_as_c_ops():
 @pytest.mark.usefixtures("either_kernels")
 def test_a_sparse_chain_needs_no_propagator(rank, monkeypatch):
     monkeypatch.delattr(propagation.Propagation, "__init__")
-    H, psi0, tlist, ops = spin_chain(8, 3, T=2)
-    rho0 = psi0 if rank == 1 else 0.7 * psi0.proj() + 0.3 * qutip.basis([2] * 8, [1] * 8).proj()
+    H, psi0, tlist, ops = spin_chain(9, 3, T=2)
+    rho0 = psi0 if rank == 1 else 0.7 * psi0.proj() + 0.3 * qutip.basis([2] * 9, [1] * 9).proj()
     system, rng = qp.ControlSystem(H, tlist), np.random.default_rng(0)
     check_slopes(system, rho0, ops, lambda u: replayed_values(H, rho0, tlist, ops, u), rng)
 
 
+@pytest.mark.usefixtures("either_kernels")
 def test_frames_that_are_computed_again_give_the_same_jacobian(monkeypatch):
     H, rho0, tlist, named = ladder()
     system = qp.ControlSystem(H, tlist)

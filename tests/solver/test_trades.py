@@ -167,9 +167,9 @@ def test_any_objective_is_a_constraint():
 
 def test_a_cost_that_needs_a_propagation_is_lowered():
     arguments = {"bounds": (-1, 1), "cost": qp.Average(DOWN.proj())}
-    result = qp.motcsolve([[X / 2, None]], UP, np.linspace(0, 4 * np.pi, 21), -Z, **arguments)
+    result = qp.motcsolve([[X / 2, 0.3]], UP, np.linspace(0, 2 * np.pi, 21), -Z, **arguments)
     # The flip comes as late as it can.
-    assert np.abs(result.controls[0]) == pytest.approx([0] * 15 + [1] * 5, abs=1e-3)
+    assert np.abs(result.controls[0]) == pytest.approx([0] * 10 + [1] * 10, abs=1e-3)
 
 
 @pytest.mark.parametrize("together", [False, True])

@@ -152,7 +152,7 @@ class SlotLimits:
 
     @property
     def confines(self) -> bool:
-        finite = np.isfinite([self.low, self.high]).all(axis=(0, 2))
+        finite: Any = np.isfinite(self.high - self.low).all(axis=1)
         for ring in self.rings:
             finite[ring.controls] = True
         return bool(finite.all())

@@ -56,7 +56,7 @@ class ActionKernel(VectorKernel):
         )
         self.entries = np.zeros((len(self.generators), len(rows)))
         self.entries[axes, places] = np.concatenate([g.entries[0] for g in equation.generators])
-        self.seconds = typical_terms(equation) * (2e-5 + 5e-10 * columns * len(rows))
+        self.seconds = typical_terms(equation) * (3e-5 + 6e-10 * columns * len(rows))
 
     @classmethod
     def for_workload(cls, workload: Workload) -> Self | None:

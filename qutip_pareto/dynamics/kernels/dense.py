@@ -10,7 +10,7 @@ import numpy as np
 
 from ...compiled.recursions import running_products
 from ...core.arrays import Array
-from .exponentials import Exponentials, Series
+from .exponentials import Exponentials, Series, table_nodes
 from .kernel import Workload
 from .propagation import KEPT_ENTRIES, blocks
 from .vectors import Sweep, VectorKernel
@@ -27,8 +27,14 @@ class DenseKernel(VectorKernel):
         generators = np.array([g.first().toarray() for g in equation.generators]) / norms[:, None]
         self._norms, given = norms[: coordinates.varied], coordinates.given[0]
         self._exponentials = Exponentials(generators, norms[coordinates.varied :] * given, Series)
-        product = 2e-7 + 1.2e-10 * equation.size**3 + 2e-9 * equation.size**2
-        self.seconds = equation.slots * product * 20 * (1 + 2 * coordinates.varied)
+        size, axes = equation.size, coordinates.varied
+        nodes = table_nodes(self._norms * coordinates.typical[:axes], norms[axes:] * given, size)
+        series = 20 * (1 + 2 * axes) * (1.5e-7 + 6e-11 * size**3 + 1e-9 * size**2)
+        table = (1 + axes) * (4e-6 + size**2 * (8e-9 + 5e-11 * nodes))
+        # The table takes a series for each node, once for some tens of evaluations.
+        self.seconds = (
+            equation.slots * table + nodes * series / 30 if nodes else equation.slots * series
+        )
 
     @classmethod
     def for_workload(cls, workload: Workload) -> Self | None:

@@ -219,7 +219,7 @@ class Exponentials:
 
     def __init__(self, generators: Array, given: Array, method: type) -> None:
         self._method, self._size = partial(method, generators), generators.shape[-1]
-        self._given = given
+        self.generators, self._given = generators, given
         self._controls = len(generators) - len(given)
         low, high = given.min(axis=1), given.max(axis=1)
         self._centres = np.concatenate([np.zeros(self._controls), (low + high) / 2])

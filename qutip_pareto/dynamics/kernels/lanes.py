@@ -10,13 +10,14 @@ from ...compiled.sizes import LANES, scratch
 from ...core.arrays import Array
 from .action import series_plan, shared_pattern, typical_terms
 from .kernel import Workload
+from .lane_propagation import LARGEST_IN_LANES
 from .vectors import Sweep, VectorKernel
 
 # For one entry or one row of a product, in all lanes.
 _SECONDS = 4.5e-10
 # Beyond these numbers of entries, the generators leave the cache and the path takes much memory.
 _LARGEST_PATTERN, _LONGEST_PATH = 4e5, 2.5e8
-_ALWAYS_TABULATED, _SMALL_TABLE = 24, 400
+_SMALL_TABLE = 400
 _NONE = np.empty(0)
 
 
@@ -55,7 +56,7 @@ class LaneKernel(VectorKernel):
         alone = equation.is_unitary and equation.members == 1 and workload.inputs[0].is_plain
         if (
             alone
-            and equation.levels <= _ALWAYS_TABULATED
+            and equation.levels <= LARGEST_IN_LANES
             and 0 < equation.table_nodes <= _SMALL_TABLE
         ):
             # A table is the faster, and this saves building the generators.

@@ -7,19 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ...compiled.loader import loops
 from ...compiled.recursions import running_products
-from ...compiled.sizes import LANES, scratch
-from ...core.arrays import Array, real_rows
-from .exponentials import Exponentials, Table
+from ...core.arrays import Array
+from .exponentials import Exponentials
 
 # Entries of the matrices of one block, which should stay in the cache,
 _BLOCK_ENTRIES = 2**16
 # and of all frames, up to which they are kept for the derivatives and not computed again.
 KEPT_ENTRIES = 2**22
-# Beyond so many levels BLAS is the faster, and beyond so many entries blocks save memory.
-LARGEST_IN_LANES, _LANE_ENTRIES = 40, 2**24
-_NONE = np.empty(0)
 
 
 class Workspace(threading.local):
@@ -111,53 +106,6 @@ class Propagation:
             frames = running_products(exponentials.propagators(steps), frame, transposed=True)
             frame = frames[-1]
             yield part, exponentials, frames
-
-
-class LanePropagation:
-    """The same from a table, compiled. Each lane carries a stretch of the slots."""
-
-    def __init__(self, table: Table, coordinates: Array, start: Array) -> None:
-        self._table, self._coordinates, self._axes = table, coordinates, len(table.derivatives)
-        size, self._points = len(start), table.points(coordinates).ravel()
-        self._starts = np.broadcast_to(np.eye(size, dtype=complex), (LANES, size, size))
-        stretches = self._run(0, size)[0][: 2 * LANES * size**2].reshape(-1, LANES).T
-        stretches = np.ascontiguousarray(stretches).view(complex).reshape(LANES, size, size)
-        frames = running_products(stretches.swapaxes(1, 2), start.T, transposed=True)
-        self._starts, self.frame = frames[:-1], frames[-1].T.copy()
-
-    def tangents(self, columns: int) -> Iterator[tuple[slice, Array]]:
-        yield slice(None), self._run(self._axes, columns)[1]
-
-    def second_order(self, costates: Array) -> tuple[Iterable[tuple[slice, Array]], Array]:
-        rows = real_rows(costates / (1 + 1j)).ravel()
-        _, tangents, projected = self._run(self._axes, len(self.frame), rows)
-        return [(slice(None), tangents)], self._table.second_derivatives(
-            self._coordinates, projected
-        )
-
-    def _run(self, axes: int, columns: int, costates: Array = _NONE) -> tuple[Array, Array, Array]:
-        size, slots = self._starts.shape[1], self._coordinates.shape[1]
-        degrees, (tables, places) = self._table.degrees, self._table.distinct
-        terms, order = degrees.shape[1], max(int(degrees.max()) + 1, 2)
-        space = scratch(10 * size**2 + terms + len(degrees) * (order + 1))
-        space[: 2 * LANES * size**2] = real_rows(self._starts).T.ravel()
-        tangents = np.empty((axes * slots, size * (size if columns == size else 2 * columns)))
-        projected = np.empty((slots * bool(costates.size), axes, terms))
-        given = self._points, degrees.T.ravel(), places, tables, space, size, slots, order, axes
-        loops("frames").through_slots(
-            *given, columns, costates, tangents.ravel(), projected.ravel()
-        )
-        return space, tangents, projected
-
-
-def propagate(
-    exponentials: Exponentials, angles: Array, start: Array
-) -> Propagation | LanePropagation:
-    table = exponentials.table(angles)
-    fits = len(start) <= LARGEST_IN_LANES and angles.size * start.size <= _LANE_ENTRIES
-    if table is None or not (fits and loops("frames")):
-        return Propagation(exponentials, angles, start)
-    return LanePropagation(table, exponentials.coordinates(angles), start)
 
 
 def unpack(rows: Array, size: int, columns: int) -> Array:

@@ -27,7 +27,7 @@ class SparseStack:
             return cls(stack.shape[1], rows, columns, stack[:, rows, columns])
         each = [sparse.csr_array(matrix) for matrix in matrices]
         rows, columns = np.array(sum(map(abs, each[1:]), abs(each[0])).nonzero(), int)
-        entries = [matrix[rows, columns] if len(rows) else [] for matrix in each]
+        entries: list[Any] = [matrix[rows, columns] if len(rows) else [] for matrix in each]
         return cls(each[0].shape[0], rows, columns, np.array(entries))
 
     @classmethod

@@ -8,12 +8,21 @@ from typing import Self
 import numpy as np
 from scipy.linalg.lapack import dpstrf
 
+from ...compiled.loader import is_enabled
 from ...core.arrays import Array, dagger, real_rows, times_matrix
 from ...core.memory import require_memory
 from ...objectives.readouts import Inputs, Residual
 from ...optimize.slots import Quadratic, SlotMatrix
+from .equation import Equation
 from .kernel import Costates, Evolution, Expansion, Jacobians, Kernel, Workload
-from .propagation import LanePropagation, Propagation, pack, propagate, unpack
+from .lane_propagation import (
+    LARGEST_IN_LANES,
+    MOST_SQUARINGS,
+    LanePropagation,
+    propagate,
+    squarings_for,
+)
+from .propagation import Propagation, pack, unpack
 
 # Up to this many numbers in a tangent, one matrix takes them to all derivatives at once.
 _SMALL_TANGENT = 256
@@ -31,16 +40,7 @@ class UnitaryKernel(Kernel):
 
     def __init__(self, workload: Workload) -> None:
         self._equation, self._first = equation, first = workload.equation, workload.inputs[0]
-        size, axes = equation.levels, equation.coordinates.varied
-        product, nodes = 2e-8 + 6e-11 * size**3, equation.table_nodes
-        # Dropping the high degrees leaves about a simplex of each table.
-        table = 3e-11 * size**2 * (2 + axes) * nodes / math.factorial(min(axes, 3))
-        slot = (
-            table + product * (2 + 2 * axes)
-            if nodes
-            else 40 * product + 2e-7 * size**2 * (1 + axes / 4)
-        )
-        self.seconds = equation.slots * slot + 1e-4
+        size, self.seconds = equation.levels, _seconds(equation)
         read = workload.inputs[: workload.read or 1]
         columns = max(len(own.vectors) if own is first else size for own in read)
         self.hessian_rank = size * min(size, 2 * columns)
@@ -188,6 +188,20 @@ class UnitaryEvolution(Evolution):
         frame = self._frame if residual.axes is None else dagger(residual.axes) @ self._frame
         changes = times_matrix(self._kernel.picked(residual.inputs, tangents), frame.T)
         return residual.linear(self.final(residual.inputs), changes[None])[0]
+
+
+def _seconds(equation: Equation) -> float:
+    size, axes, nodes = equation.levels, equation.coordinates.varied, equation.table_nodes
+    product, squarings = 1e-8 + 1.5e-10 * size**3, squarings_for(equation.coordinates.typical)
+    slot = 15 * product + 2e-7 * size**2 * (1 + axes / 4) + 3e-6
+    if nodes:
+        # Dropping the high degrees leaves about a simplex of each table.
+        slot = 8e-11 * size**2 * (2 + axes) * nodes / math.factorial(min(axes, 3)) + product * (
+            2 + 2 * axes
+        )
+    elif is_enabled() and size <= LARGEST_IN_LANES and squarings <= MOST_SQUARINGS:
+        slot = product * (2 * (6 + squarings) + axes * (12 + 2 * squarings))
+    return equation.slots * slot + 3e-4
 
 
 def _completed(kets: Array) -> Array:

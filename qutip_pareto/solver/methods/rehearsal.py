@@ -59,7 +59,9 @@ def _rehearsal(
         yield (yield from solve(run, first, aim, True))
         return
     run = replace(run, options=replace(run.options, starts=run.options.starts or _STARTS))
-    yield (yield from best_of_starts(run, first, aim, maybe_optimal=False, barrier=_ROUGH))
+    yield (
+        yield from best_of_starts(run, first, aim, maybe_optimal=False, barrier=_ROUGH, level=TEPID)
+    )
 
 
 def _on_the_real(run: RunContext, point: Evaluation) -> Evaluation:

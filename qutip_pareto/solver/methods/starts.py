@@ -43,10 +43,12 @@ def best_of_starts(
     spent: int = 0,
     maybe_optimal: bool = True,
     barrier: float = 0.0,
+    level: float | None = None,
 ) -> Steps:
     """From the state's own pulse, then from ``others`` and from random ones.
 
-    ``spent`` evaluations count against the effort. A ``barrier`` ends each descent early.
+    ``spent`` evaluations count against the effort. A ``barrier`` ends each descent early, and a
+    ``level`` is the barrier with which all begin.
     """
     test, first, asked = run.test, state.evaluation, run.options.starts
     most, agreeing, allowance = _EFFORT[run.test.is_rugged]
@@ -56,6 +58,7 @@ def best_of_starts(
     starts += fresh_starts(run, count - len(starts))
     levels = [WARM if stays else _first_barrier(subproblem, first)]
     levels += islice(cycle((30 * TEPID, TEPID)), count - 1)
+    levels = levels if level is None else [level] * count
     if asked:
         prefetch(
             run,
@@ -65,11 +68,11 @@ def best_of_starts(
             },
         )
     ends, begun_at = [], run.budget.evaluations
-    for index, (start, level) in enumerate(zip(starts, levels, strict=True)):
+    for index, (start, high) in enumerate(zip(starts, levels, strict=True)):
         state = replace(state, restarts=state.restarts + (index > len(others)))
         own = 0.0 if stays and not index else barrier
         state, found = yield from _from(
-            run.at(f"start {index}"), state, subproblem, start, level, own
+            run.at(f"start {index}"), state, subproblem, start, high, own
         )
         if test.reaches(subproblem, found.evaluation):
             return found

@@ -113,10 +113,10 @@ class Evaluation:
         ):
             pulls, multipliers = np.split(multipliers, [run.residual(own).size])
             parts += run.quadratic(each[batch.members], own, roots * pulls.reshape(len(roots), -1))
-        own = zip(
+        costs = zip(
             problem.pulse_readouts.values(), each[:, self._propagated :].sum(axis=0), strict=True
         )
-        parts += [self.expanded(readout).times(weight) for readout, weight in own if weight]
+        parts += [self.expanded(readout).times(weight) for readout, weight in costs if weight]
         return Quadratic.sum(parts, self.pulse.shape[::-1])
 
     def _of_batches(self, residuals: Residuals) -> list[Sequence[Residual]]:

@@ -121,4 +121,4 @@ class ExtremeResidual(Residual):
         rows = np.hstack(
             [np.broadcast_to(near, (len(kets), *near.shape)), (rest / length[:, None])[:, None]]
         )
-        return self.root * rows.view(float)
+        return self.root * flat_real(rows[:, :, None])

@@ -34,7 +34,7 @@ class Rows:
     ) -> "Rows":
         """``apart`` says for each objective whether every member has a row."""
         found: list[tuple[int, int, Array]] = []
-        choosing = {}
+        choosing: dict[int, Array] = {}
         for k, item in enumerate(objectives):
             own = np.flatnonzero(column_owners == k)
             chooses = len(own) > 1 and (item._sense or item._side) >= 0

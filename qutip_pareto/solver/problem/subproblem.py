@@ -74,6 +74,7 @@ class Constraints:
             # One without any weight merely happens to be there.
             varying = optimum.face.variations(np.arange(len(at_best)))[1]
             at_best &= np.abs(varying).max(axis=(1, 2)) < 1e-9
+        at_best = np.where(scaling.is_target, ~given.held, at_best)
         weights = np.where(
             scaling.is_target, _strictness(problem), optimum.weights.clip(_LEAST_STEP)
         )

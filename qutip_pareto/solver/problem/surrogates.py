@@ -1,6 +1,7 @@
 """A cheaper problem whose optima are near those of the real one, and so serve as starts."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -95,12 +96,11 @@ def _simplified(model: SlotModel, cuts: Array, lossy: bool) -> SlotModel:
     terms, edges = model.terms, model.edges[cuts]
     if not lossy:
         terms = replace(terms, c_ops=(), liouvillians=(), rated=())
-    fixed, rated = (
-        tuple(
-            replace(t, coefficient=carried(t.coefficient[None], model.edges, edges)[0]) for t in own
-        )
-        for own in (terms.fixed, terms.rated)
-    )
+
+    def joined(term: Any) -> Any:
+        return replace(term, coefficient=carried(term.coefficient[None], model.edges, edges)[0])
+
+    fixed, rated = tuple(map(joined, terms.fixed)), tuple(map(joined, terms.rated))
     return SlotModel(edges, replace(terms, fixed=fixed, rated=rated))
 
 
