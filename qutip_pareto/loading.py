@@ -1,7 +1,8 @@
 """Results and fronts, from the content of a file."""
 
 import io
-from typing import Any
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -17,16 +18,25 @@ from .storage import archive
 from .storage.files import PathLike, as_path
 from .storage.qobjs import read_qobj
 
+if TYPE_CHECKING:
+    from .qiskit import VerificationExperiment, VerificationReport
 
-def load(path: PathLike) -> MOTCResult | ParetoFront | KinematicFront | LoopResult:
-    """Open what ``result.save(path)`` or ``front.save(path)`` wrote.
+Verification: TypeAlias = "VerificationExperiment | VerificationReport"
+
+
+def load(path: PathLike) -> "MOTCResult | ParetoFront | KinematicFront | LoopResult | Verification":
+    """Open what the ``save`` of a result, a front, an experiment or a report wrote.
 
     The file holds no code, so it is safe to open one from elsewhere. For the same reason, the
     functions of your own :class:`Cost`, :class:`Functional` or :func:`tied` term are not in it.
 
+    Parameters
+    ----------
+    path : str or path
+
     Returns
     -------
-    MOTCResult, ParetoFront, KinematicFront or LoopResult
+    MOTCResult, ParetoFront, KinematicFront, LoopResult or a verification
 
     Raises
     ------
@@ -34,7 +44,9 @@ def load(path: PathLike) -> MOTCResult | ParetoFront | KinematicFront | LoopResu
         If the file is damaged, foreign, of a newer format, or declares more than 4 GiB.
     """
     file = path if isinstance(path, io.BytesIO) else as_path(path)
-    content = archive.read(file, "result", "front", "kinematic front", "loop result")
+    content = archive.read(
+        file, "result", "front", "kinematic front", "loop result", "experiment", "report"
+    )
     try:
         return _loaded(content)
     except (AttributeError, LookupError, TypeError, ValueError) as error:
@@ -46,6 +58,8 @@ load.__module__ = "qutip_pareto"
 
 
 def _loaded(content: dict[str, Any]) -> Any:
+    if content["kind"] in ("experiment", "report"):
+        return _verification(content)
     listed = ParetoObjective._restored(content["objectives"])
     if content["kind"] == "loop result":
         return LoopResult(**{name: content[name] for name in LoopResult._PLAIN}, objectives=listed)
@@ -85,3 +99,22 @@ def _loaded(content: dict[str, Any]) -> Any:
     if content["kind"] == "result":
         return points[0]
     return ParetoFront(**shared, stats=content["stats"], _points=tuple(points))
+
+
+def _verification(content: dict[str, Any]) -> Verification:
+    from .qiskit import VerificationExperiment, VerificationReport
+
+    experiment, saved = None, content if content["kind"] == "experiment" else content["experiment"]
+    if saved is not None:
+        experiment = object.__new__(VerificationExperiment)
+        experiment.__setstate__(saved)
+    if experiment is not None and saved is content:
+        return experiment
+    own = {
+        field.name: content[field.name]
+        for field in fields(VerificationReport)
+        if field.name in content
+    }
+    own |= {name: tuple(own.get(name, ())) for name in ("labels", "job_ids")}
+    own.update(state=read_qobj(own["state"]), experiment=experiment)
+    return VerificationReport(**own)

@@ -33,7 +33,7 @@ LAYERS = {
             ["storage", "optimize", "plotting", "family", "models"],
         ),
         *(["objectives"], ["dynamics", "kinematics", "measurement"], ["solver"]),
-        *(["closed_loop"], ["loading", "qiskit"], ["__init__"], ["__main__"]),
+        *(["closed_loop"], ["qiskit"], ["loading"], ["__init__"], ["__main__"]),
     ],
     "solver": [
         *(["options", "problem"], ["runtime", "results"], ["earlier"]),

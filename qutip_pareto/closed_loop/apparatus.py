@@ -12,6 +12,7 @@ from ..core.state import unstacked
 from ..dynamics import ControlSystem
 from ..dynamics.terms import Collapse, Hamiltonian, read_terms
 from ..measurement import MeasurementPlan
+from ..measurement.confusion import read_confusion
 
 
 class SimulatedApparatus:
@@ -26,7 +27,12 @@ class SimulatedApparatus:
     field_noise : float, default: 0
         The relative standard deviation of each control's strength, from pulse to pulse.
     seed : int or numpy.random.Generator, optional
+        For the shots and the field noise.
+    readout : array_like of shape (N, N), optional
+        ``readout[i, j]`` is the chance of reading i when it is j.
     """
+
+    _readout: Array | None = None
 
     def __init__(
         self,
@@ -40,6 +46,7 @@ class SimulatedApparatus:
         field_noise: float = 0.0,
         args: Args = None,
         seed: Seed = None,
+        readout: ArrayLike | None = None,
     ) -> None:
         terms = read_terms(H).unguessed()
         drift, drive = (
@@ -54,6 +61,8 @@ class SimulatedApparatus:
         self._system._read_state(rho0)
         self._rho0, self._rng = unstacked(rho0).copy(), random_generator(seed)
         self._noise = real_number(field_noise, "field_noise")
+        if readout is not None:
+            self._readout = read_confusion(readout, self._system._model.size)
 
     def state(self, controls: ArrayLike) -> Qobj:
         """The true final state without noise, which no real laboratory would tell."""
@@ -66,4 +75,7 @@ class SimulatedApparatus:
         """Counts for ``plan.bases``, with ``plan.shots`` each."""
         pulse = self._system._pulse(controls)
         jitter = 1 + self._noise * self._rng.normal(size=(len(pulse), 1))
-        return plan.simulate(self.state(jitter * pulse), seed=self._rng)
+        counts = plan.simulate(self.state(jitter * pulse), seed=self._rng)
+        if self._readout is None:
+            return counts
+        return self._rng.multinomial(counts, self._readout.T).sum(axis=1)

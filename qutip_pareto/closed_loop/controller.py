@@ -1,210 +1,167 @@
-"""The laboratory as a least-squares problem, and the controller that steers it through noise.
+"""Which pulse to measure next. Lengths are in the laboratory's radians."""
 
-Lengths are in radians: a change of length one can turn the state by at most that much.
-"""
-
-from collections.abc import Generator
-from dataclasses import dataclass
+from collections.abc import Callable, Generator
+from itertools import takewhile
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..measurement.gradient import regress
 from ..objectives.readouts import PulseReadout
-from ..optimize import (
-    Goal,
-    InteriorPoint,
-    LeastSquaresProblem,
-    LevenbergMarquardt,
-    Program,
-    Tolerances,
-    WarmStart,
-)
-from ..optimize.feasible_sets import FeasibleSet
-from ..solver.problem.control_problem import ControlProblem
-from ..solver.problem.convergence import ConvergenceTest
-from ..solver.problem.evaluation import Evaluation
+from ..optimize import LevenbergMarquardt
+from ..solver.methods.tracks import RUNGE_KUTTA, Track, tracking_rate, tracking_step
+from .course import Course
+from .laboratory import Laboratory
+from .proposals import along_level_set, telling_directions, uphill
+from .readings import Reading, pooled
 
 _SAMPLE_LENGTH = 0.4
-_FIRST_STEP, _SHORTEST_STEP = 0.5, 0.03
-# The size of second derivatives, which makes far measurements count less, and of first ones.
-# A model takes out most of both.
-_CURVATURE, _SLOPE = {False: 0.1, True: 0.03}, {False: 1.0, True: 0.2}
+_FIRST_STEP, _SHORTEST_STEP, _LONGEST_STEP = 0.5, 0.03, 3.0
 _FEWEST_REPEATS, _MOST_REPEATS = 3, 25
 _MOST_STEPS, _STEPS_TO_RETURN, _COST_ROUNDS = 500, 5, 20
+# In pulses: how often a reference is measured again.
+_REFERENCE_PERIOD = 10
+# Steering has stalled after this many fresh Jacobians without a gain, and a climb after this many.
+_PATIENCE, _CLIMBING_PATIENCE = 8, 2
+# Under a drift, no more final measurements than these are tried.
+_DRIFTING_TRIES = 4
 
 
 class OutOfBudget(Exception):
     """No further pulse may be sent."""
 
 
-@dataclass(frozen=True)
-class Reading:
-    """Scaled values and their variances, for the pulse with these parameters."""
-
-    parameters: Array
-    values: Array
-    variances: Array
-
-
 # Steering yields parameters, and whether they are for the final measurement. It gets a reading.
 Steering: TypeAlias = Generator[tuple[Array, bool], Reading, Any]
-
-
-class Laboratory(LeastSquaresProblem[Reading]):
-    """Its Jacobian is the model's, if there is one, plus a regression on what that leaves out."""
-
-    def __init__(self, test: ConvergenceTest, wanted: Array, modelled: bool) -> None:
-        self._problem, self._wanted, self._modelled = test.problem, wanted, modelled
-        self.radian = 1 / np.sqrt(len(test.problem.model.widths))
-        self._readings: list[Reading] = []
-        self._surprises: list[Array] = []
-
-    def learn(self, reading: Reading) -> None:
-        expected = Evaluation(self._problem, reading.parameters).values if self._modelled else 0
-        self._readings.append(reading)
-        self._surprises.append(reading.values - expected)
-
-    def feasible_set(self, point: Reading) -> FeasibleSet:
-        return self._problem.control_map.feasible_set(point.parameters)
-
-    def residual(self, point: Reading) -> Array:
-        misses = point.values - self._wanted
-        return np.where(self._problem.scaling.is_floor, np.minimum(misses, 0), misses)
-
-    def jacobian(self, point: Reading) -> Array:
-        offsets = np.array([reading.parameters for reading in self._readings]) - point.parameters
-        bends = _CURVATURE[self._modelled] * (offsets**2).sum(axis=1) / self.radian**2
-        variances = np.array([reading.variances.mean() for reading in self._readings]) + bends**2
-        prior = _SLOPE[self._modelled] / self.radian / np.sqrt(offsets.shape[1])
-        slopes, covariance = regress(offsets, np.array(self._surprises), variances + 1e-12, prior)
-        if self._modelled:
-            slopes = slopes + Evaluation(self._problem, point.parameters).row_jacobian
-        # Steps lie in the span of the slopes, so only the uncertainty there counts.
-        self.jacobian_variance = float(
-            len(slopes) * np.vdot(slopes @ covariance, slopes) / (np.vdot(slopes, slopes) or 1)
-        )
-        return slopes * (self.residual(point) != 0)[:, None]
-
-
-class _LinearLevelSet(Program[Array]):
-    """A cost, then the changes of the values that a Jacobian predicts. It takes no measurement."""
-
-    def __init__(
-        self, problem: ControlProblem, cost: PulseReadout, jacobian: Array, centre: Array
-    ) -> None:
-        self._map, self._cost, self._jacobian, self._centre = (
-            problem.control_map,
-            cost,
-            jacobian,
-            centre,
-        )
-        self._unit, count = abs(self.cost(centre)[0]) or 1.0, len(jacobian)
-        self.limits, self.inexact = self._map.limits, np.zeros(1 + count, bool)
-        self.goal = Goal(
-            -np.eye(1, 1 + count)[0], 1 + np.arange(count), *np.zeros((2, count), bool)
-        )
-
-    def cost(self, point: Array) -> tuple[float, Array]:
-        return self._cost.value_and_gradient(self._map.pulse(point))
-
-    def move(self, point: Array, change: Array) -> Array:
-        return point + change
-
-    def position(self, point: Array) -> Array:
-        return point
-
-    def values(self, point: Array) -> Array:
-        return np.append(self.cost(point)[0] / self._unit, self._jacobian @ (point - self._centre))
-
-    def jacobian(self, point: Array) -> Array:
-        gradient = self._map.pullback(
-            point, (self.cost(point)[1] * self._map.units).reshape(1, -1) / self._unit
-        )
-        return np.vstack([gradient, self._jacobian])
 
 
 class Controller:
     """``reading`` is that of the best pulse so far. ``fresh`` says whether it is the final one."""
 
     def __init__(
-        self,
-        test: ConvergenceTest,
-        rng: np.random.Generator,
-        start: Array,
-        wanted: Array,
-        modelled: bool,
-        cost: PulseReadout | None,
+        self, laboratory: Laboratory, course: Course, tol: float, rng: np.random.Generator
     ) -> None:
-        self._test, self._start, self._modelled, self._cost = test, start, modelled, cost
-        self._laboratory = Laboratory(test, wanted, modelled)
-        self._radius = _FIRST_STEP * self._laboratory.radian
-        self.reading = Reading(start, np.full(len(wanted), np.nan), np.full(len(wanted), np.nan))
-        self._rng, self.fresh = rng, False
+        self._laboratory, self._course, self._tol, self._rng = laboratory, course, tol, rng
+        self._map, self._promised = laboratory.problem.control_map, laboratory.wanted
+        self._radius = _FIRST_STEP * laboratory.radian
+        self.reading = Reading(course.start, *np.full((2, len(course.weights)), np.nan))
+        self.fresh = self.climbed = self.out_of_budget = False
         self._kept: Reading | None = None
+        self._reference: Reading | None = None
+
+    @property
+    def drift(self) -> float:
+        return float(np.abs(self._laboratory.drift.rates).max())
+
+    @property
+    def gain(self) -> float:
+        """Of the weighted sum, over what the model promises."""
+        return float(self._course.weights @ (self.reading.values - self._promised))
 
     @property
     def miss(self) -> float:
-        return float(np.abs(self._laboratory.residual(self.reading)).max())
+        """After a climb, the optimised values count only by their sum."""
+        misses = np.abs(self._laboratory.misses(self.reading.values))
+        if self.climbed:
+            misses = np.append(misses * self._laboratory.problem.scaling.is_target, -self.gain)
+        return float(misses.max())
 
     @property
     def repeats(self) -> int:
         """How many measurements bring the error down to a third of the tolerance."""
-        needed = np.nan_to_num(9 * self.reading.variances.max() / self._test.tol**2)
+        variances = self._laboratory.drift.excess * self.reading.variances
+        needed = np.nan_to_num(9 * variances.max() / self._tol**2)
         return int(np.clip(np.ceil(needed), _FEWEST_REPEATS, _MOST_REPEATS))
 
     @property
     def succeeded(self) -> bool:
-        tol = self._test.tol
-        return self.fresh and self.miss <= tol and 4 * self.reading.variances.max() <= tol**2
+        return self.fresh and self.miss <= self._tol and 2 * self.reading.errors.max() <= self._tol
 
     def adopt(self, readings: list[Reading]) -> None:
         """Take in measurements that were not asked for, and start again from the best pulse."""
+        laboratory = self._laboratory
         for reading in readings:
-            self._laboratory.learn(reading)
+            laboratory.learn(reading)
+        repeats = laboratory.drift.repeats_of(readings[-1])[::-1]
+        ending = takewhile(lambda own: own[1].time == laboratory.now - own[0], enumerate(repeats))
+        # The first of those picked the pulse.
+        finals = [reading for _, reading in ending][:-1]
         if np.isfinite(self.reading.values).all():
             readings = [*readings, self.reading]
-        self.reading = min(readings, key=lambda r: np.linalg.norm(self._laboratory.residual(r)))
-        self._start, self._kept, self.fresh = self.reading.parameters, None, False
+        self._kept, self.fresh = None, len(finals) >= _FEWEST_REPEATS
+        self.reading = pooled(finals) if self.fresh else self.reading
+        if not self.succeeded:
+            self.reading = min(readings, key=lambda r: np.linalg.norm(laboratory.residual(r)))
+            self.fresh = False
+        self._course = self._course._replace(start=self.reading.parameters, track=None)
 
     def steer(self) -> Steering:
+        course = self._course
+        if self.succeeded:
+            return
         try:
-            self.reading = yield from self._measure(self._start)
-            cost = self._cost
-            for _ in range(_MOST_STEPS):
+            self.reading = yield from self._measure(course.start)
+            if course.track is not None:
+                yield from self._follow(*course.track)
+            reached = yield from self._reach(_MOST_STEPS, 1 if course.weights.any() else _PATIENCE)
+            shortfall = course.limit - course.weights @ self._promised
+            if course.weights.any() and (not reached or shortfall > self._tol / 2):
+                yield from self._climb()
                 reached = yield from self._reach(_MOST_STEPS)
-                if reached and cost is not None:
-                    yield from self._lower(cost)
-                    cost = None
-                yield from self._confirm()
-                if self.miss <= self._test.tol or not reached:
-                    return
+            if reached and course.cost is not None:
+                yield from self._lower(course.cost)
+            yield from self._finish(reached)
         except OutOfBudget:
-            self.reading = self._kept or self.reading
+            self.reading, self.out_of_budget = self._kept or self.reading, True
             if not self.fresh:
                 yield from self._confirm()
 
+    def _finish(self, reached: bool) -> Steering:
+        laboratory = self._laboratory
+        for tries in range(1, _MOST_REPEATS):
+            yield from self._confirm()
+            held = np.abs(laboratory.misses(self.reading.values))
+            held *= laboratory.problem.scaling.is_target | (not self.climbed)
+            if held.max() <= self._tol or not reached or (self.drift and tries >= _DRIFTING_TRIES):
+                return
+            reached = yield from self._reach(_MOST_STEPS)
+
     def _measure(self, parameters: Array, final: bool = False) -> Steering:
+        laboratory, reference = self._laboratory, self._reference
+        if reference and not final and laboratory.now - reference.time >= _REFERENCE_PERIOD:
+            drifted, self._reference = self.drift, None
+            laboratory.learn((yield reference.parameters, False))
+            if self.drift and not drifted:
+                # Noise in the field would change the values too, but also between two in a row.
+                laboratory.learn((yield reference.parameters, False))
         reading = yield parameters, final
-        self._laboratory.learn(reading)
+        laboratory.learn(reading)
+        self._reference = self._reference or reading
         return reading
+
+    def _move_to(self, parameters: Array) -> Steering:
+        self.reading, self.fresh = (yield from self._measure(parameters)), False
 
     def _on_target(self) -> bool:
         """Whether no miss stands out from both the tolerance and the noise."""
-        allowed = np.maximum(self._test.tol / 2, 1.5 * np.sqrt(self.reading.variances))
+        allowed = np.maximum(self._tol / 2, 1.5 * np.sqrt(self._laboratory.noise(self.reading)))
         return bool((np.abs(self._laboratory.residual(self.reading)) <= allowed).all())
 
-    def _reach(self, steps: int) -> Steering:
-        laboratory, failures = self._laboratory, 0 if self._modelled or self._kept else 2
+    def _reach(self, steps: int, patience: int = _PATIENCE) -> Steering:
+        laboratory, modelled = self._laboratory, self._laboratory.modelled
+        failures, least, in_vain = 0 if modelled or self._kept or laboratory.now else 2, np.inf, 0
         for _ in range(steps):
             if self._on_target():
                 return True
-            if failures >= (4 if self._modelled else 2):
+            if failures >= (4 if modelled else 2):
+                distance = float(np.linalg.norm(laboratory.residual(self.reading)))
+                least, in_vain = (distance, 0) if distance < 0.9 * least else (least, in_vain + 1)
+                if in_vain >= patience:
+                    return False
                 yield from self._sample()
                 failures, self._radius = 0, max(self._radius, _SAMPLE_LENGTH * laboratory.radian)
             tracker = LevenbergMarquardt(laboratory, self.reading, self._radius)
-            before, noise = tracker.sum_of_squares, float(self.reading.variances.sum())
+            before, noise = tracker.sum_of_squares, float(laboratory.noise(self.reading).sum())
             change = tracker.propose()
             if change is not None:
                 trial = yield from self._measure(self.reading.parameters + change)
@@ -214,47 +171,111 @@ class Controller:
                 self.reading = tracker.point
                 self._radius = max(tracker.radius, _SHORTEST_STEP * laboratory.radian)
             failures = 0 if tracker.sum_of_squares < 0.8 * before else failures + 1
+            if self.drift and laboratory.now - self.reading.time > 2:
+                yield from self._move_to(self.reading.parameters)
         return self._on_target()
 
-    def _sample(self) -> Steering:
+    def _sample(self, directions: Array | None = None, length: float = _SAMPLE_LENGTH) -> Steering:
         """Pairs of opposite changes, which cancel the curvature, in orthogonal directions."""
-        centre, rng = self.reading.parameters, self._rng
-        directions = np.linalg.qr(rng.normal(size=(len(centre), len(centre)))).Q.T
-        if self._modelled:
+        laboratory, centre = self._laboratory, self.reading.parameters
+        if directions is None and laboratory.modelled:
             # The steps go where the model has slopes, so those directions matter most.
-            directions = np.linalg.svd(
-                self._laboratory.jacobian(self.reading), full_matrices=False
-            ).Vh
-        for direction in _SAMPLE_LENGTH * self._laboratory.radian * directions:
+            directions = np.linalg.svd(laboratory.jacobian(self.reading), full_matrices=False).Vh
+        elif directions is None:
+            directions = telling_directions(laboratory, self.reading, 0, self._rng)
+        for direction in length * laboratory.radian * directions:
             for change in (direction, -direction):
-                yield from self._measure(self._test.problem.control_map.moved(centre, change))
+                yield from self._measure(self._map.moved(centre, change))
+        if self.drift:
+            yield from self._move_to(centre)
+
+    def _follow(self, track: Track, path: Callable[[float], Array]) -> Steering:
+        """The tracking equation, with measured values at every stage of every step."""
+        laboratory, length = self._laboratory, 1 / track.steps
+        shares, weights = RUNGE_KUTTA[track.integrator]
+        for s in length * np.arange(track.steps):
+            if not laboratory.modelled:
+                yield from self._sample()
+            start, changes = self.reading, [0 * self.reading.parameters]
+            for share in shares:
+                inner = self._map.moved(start.parameters, share * changes[-1])
+                point = (yield from self._measure(inner)) if share else start
+                at, slopes = min(s + share * length, 1.0), laboratory.slopes(point)
+                rise = length * tracking_rate(track, path, at, point.values)
+                linear = slopes, -rise, laboratory.jacobian_variance
+                change = tracking_step(track, self._map, point.parameters, at, length, *linear)
+                longest = _LONGEST_STEP * laboratory.radian / 2
+                changes.append(change * min(1, longest / (np.linalg.norm(change) or 1)))
+            yield from self._move_to(self._map.moved(start.parameters, weights @ changes[1:]))
+            if track.integrator == "adaptive":
+                laboratory.wanted = path(min(s + length, 1.0))
+                try:
+                    yield from self._reach(_STEPS_TO_RETURN)
+                finally:
+                    laboratory.wanted = self._promised
+
+    def _climb(self) -> Steering:
+        """Raise the weighted sum for as long as that gains more than the tolerance."""
+        laboratory, weights, length = self._laboratory, self._course.weights, 1.0
+        is_held = laboratory.problem.scaling.is_target
+
+        def merit(reading: Reading) -> float:
+            values = laboratory.foreseen(reading).values
+            return weights @ values - np.linalg.norm(laboratory.misses(values)[is_held])
+
+        self.climbed, merits = True, [-np.inf] * _CLIMBING_PATIENCE
+        for _ in range(_MOST_STEPS):
+            # A fresh reading, since the one that picked the pulse flatters it.
+            yield from self._move_to(self.reading.parameters)
+            merits.append(merit(self.reading))
+            gain, room = (
+                merits[-1] - merits[-1 - _CLIMBING_PATIENCE],
+                self._course.limit - merits[-1],
+            )
+            if min(gain / 2, room) < self._tol / 2:
+                break
+            spread = _SAMPLE_LENGTH * laboratory.radian
+            directions = telling_directions(laboratory, self.reading, spread, self._rng)
+            yield from self._sample(directions, 1.0 if laboratory.modelled else _SAMPLE_LENGTH)
+            failures, length = 0, max(length, 1.0)
+            for _ in range(2 * _STEPS_TO_RETURN):
+                centre, reach = laboratory.foreseen(self.reading), length * laboratory.radian
+                trial = yield from self._measure(
+                    uphill(laboratory, centre, weights, reach, self._tol)
+                )
+                if merit(trial) > merit(self.reading):
+                    self.reading, length = trial, min(1.5 * length, _LONGEST_STEP)
+                else:
+                    failures, length = failures + 1, length / 2
+                if failures > 2:
+                    break
+        # From here on, the sum is held at a level that noise does not miss.
+        floors = self.reading.values - np.sqrt(laboratory.noise(self.reading))
+        laboratory.wanted = np.where(is_held, self._promised, floors)
 
     def _lower(self, cost: PulseReadout) -> Steering:
-        """The solvers' step along the level set, each followed by the way back to it."""
+        """Steps along the level set, each followed by the way back to it."""
         laboratory, length = self._laboratory, _FIRST_STEP
+
+        def cost_of(parameters: Array) -> float:
+            return cost.value_and_gradient(self._map.pulse(parameters))[0]
+
         for _ in range(_COST_ROUNDS):
             self._kept = kept = self.reading
-            if not self._modelled:
+            if not laboratory.modelled:
                 yield from self._sample()
-            linear = _LinearLevelSet(
-                self._test.problem, cost, laboratory.jacobian(kept), kept.parameters
-            )
-            inside = self._test.problem.control_map.inside(kept.parameters, 1e-3)
-            warm = WarmStart(barrier=1e-4, radius=length * laboratory.radian, compliance=1e-4)
-            descent = InteriorPoint(
-                linear, linear.goal, inside, warm, Tolerances(self._test.tol**3)
-            )
-            descent.step()
-            before = linear.cost(kept.parameters)[0]
-            if length < 4 * _SHORTEST_STEP or linear.cost(descent.point)[0] >= 0.995 * before:
+            before = cost_of(kept.parameters)
+            step = along_level_set(laboratory, kept, cost, length * laboratory.radian, self._tol)
+            if length < 4 * _SHORTEST_STEP or cost_of(step) >= 0.995 * before:
                 break
-            self.reading, self.fresh = (yield from self._measure(descent.point)), False
+            yield from self._move_to(step)
             returned = yield from self._reach(_STEPS_TO_RETURN)
-            if returned and linear.cost(self.reading.parameters)[0] < before:
+            if returned and cost_of(self.reading.parameters) < before:
                 length *= 1.5
             else:
                 self.reading, length = kept, length / 2
         self._kept = None
+        yield from self._reach(_MOST_STEPS)
 
     def _confirm(self) -> Steering:
         """Fresh measurements, since the one that picked a pulse flatters it."""
@@ -263,17 +284,6 @@ class Controller:
             for _ in range(self.repeats):
                 readings.append((yield from self._measure(parameters, final=True)))
         except OutOfBudget:
-            if not readings:
-                return
-        values = np.array([reading.values for reading in readings])
-        variances = np.mean([reading.variances for reading in readings], axis=0)
-        if len(readings) > 1:
-            # Noise beyond that of the shots, as in the field, shows only in the scatter.
-            scatter = values.var(axis=0, ddof=1)
-            variances = (
-                variances if scatter.sum() < 2 * variances.sum() else np.maximum(variances, scatter)
-            )
-        self.reading, self.fresh = (
-            Reading(parameters, values.mean(axis=0), variances / len(readings)),
-            True,
-        )
+            self.out_of_budget = True
+        if readings:
+            self.reading, self.fresh = pooled(readings), True

@@ -1,7 +1,7 @@
 """The measurements of a closed loop. Replaying them is how it resumes."""
 
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -16,32 +16,53 @@ Measured: TypeAlias = Counts | Estimate | Mapping[str, Weights]
 _COLUMNS = ("controls", "values", "errors")
 
 
+class Entry(NamedTuple):
+    """``systematic`` is the part of the squared errors that all entries share."""
+
+    controls: Array
+    values: Array
+    errors: Array
+    systematic: Array
+    time: int
+
+
 class MeasurementLog:
     def __init__(self, checkpoint: Checkpoint) -> None:
         self._checkpoint = checkpoint
         saved = checkpoint.entries.get("logbook", dict.fromkeys(_COLUMNS, ()))
-        self._rows = list(zip(*(saved[column] for column in _COLUMNS), strict=True))
+        systematic = saved.get("systematic", np.zeros_like(saved["errors"]))
+        columns = *(saved[column] for column in _COLUMNS), systematic, range(len(systematic))
+        self._rows = [Entry(*row) for row in zip(*columns, strict=True)]
         self._unused = list(self._rows)
 
     def __len__(self) -> int:
         return len(self._rows)
 
-    def add(self, controls: Array, values: Array, errors: Array) -> None:
-        self._rows.append((controls, values, errors))
+    @property
+    def calibration(self) -> Array | None:
+        """The counts from which the readout errors are known."""
+        return self._checkpoint.entries.get("calibration")
+
+    def add_calibration(self, counts: Array | None) -> None:
+        self._checkpoint.entries["calibration"] = counts
+        self._checkpoint.write()
+
+    def add(self, controls: Array, values: Array, errors: Array, systematic: Array) -> None:
+        self._rows.append(Entry(controls, values, errors, systematic, len(self)))
         self._unused.append(self._rows[-1])
         if self._checkpoint.active:
-            self._checkpoint.entries["logbook"] = self.history(controls.shape, len(values))
+            shared = {"systematic": np.array([row.systematic for row in self._rows])}
+            self._checkpoint.entries["logbook"] = self.history(controls.shape, len(values)) | shared
             self._checkpoint.write()
 
-    def take(self, controls: Array) -> tuple[Array, Array] | None:
-        """The values and errors of the first measurement of this pulse that is not used yet."""
-        for index, (known, values, errors) in enumerate(self._unused):
-            if np.abs(known - controls).max() <= 1e-7 * np.abs(controls).max():
-                del self._unused[index]
-                return values, errors
+    def take(self, controls: Array) -> Entry | None:
+        """The next measurement that is not used yet, if it is of this pulse."""
+        reach = 1e-7 * np.abs(controls).max()
+        if self._unused and np.abs(self._unused[0].controls - controls).max() <= reach:
+            return self._unused.pop(0)
         return None
 
-    def take_all(self) -> list[tuple[Array, Array, Array]]:
+    def take_all(self) -> list[Entry]:
         """The measurements that are not used yet."""
         rows, self._unused = self._unused, []
         return rows
@@ -54,8 +75,9 @@ class MeasurementLog:
         }
 
 
-def read_answer(measured: Any, plan: MeasurementPlan) -> tuple[Array, Array]:
-    """Values and their errors, from whatever an experiment returns."""
+def read_answer(measured: Any, plan: MeasurementPlan) -> tuple[Array, Array, Array]:
+    """Values, errors and systematic variances, from whatever an experiment returns."""
+    systematic: Array = np.zeros(len(plan.observables))
     if hasattr(measured, "keys") and "values" in measured:
         if "errors" not in measured:
             raise ValueError("measured has 'values' but no 'errors'. Give one standard error each.")
@@ -65,8 +87,9 @@ def read_answer(measured: Any, plan: MeasurementPlan) -> tuple[Array, Array]:
     else:
         estimate = measured if isinstance(measured, Estimate) else plan.estimate(measured)
         values, errors = estimate.values, estimate.errors
+        systematic = estimate._systematic + 0 * values
     values = plan.observables._vector(values, "measured['values']")
     errors = plan.observables._vector(errors, "measured['errors']")
     if errors.min() < 0:
         raise ValueError("measured['errors'] must not be negative.")
-    return values, errors
+    return values, errors, systematic

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -19,21 +18,25 @@ from ..dynamics.controls.bases import Basis
 from ..dynamics.controls.bounds import Bounds
 from ..dynamics.terms import Collapse, Hamiltonian, read_terms
 from ..measurement import MeasurementPlan
+from ..measurement.confusion import Confusion
 from ..objectives.collection import Objectives
 from ..solver.arguments import CostLike, open_checkpoint, read_problem
-from ..solver.methods.direct import solve
+from ..solver.methods.tracks import TrackLike, read_track, track_digest
 from ..solver.options import Options, read_options
 from ..solver.problem.control_problem import ControlProblem
 from ..solver.problem.convergence import ConvergenceTest
 from ..solver.problem.diagnosis import Diagnosis
-from ..solver.problem.subproblem import Subproblem
 from ..solver.runtime.context import RunContext
-from ..solver.search import Search
-from .controller import Controller, OutOfBudget, Reading
-from .log import Measured, MeasurementLog, read_answer
+from ..solver.runtime.fingerprint import generic_controls
+from .calibration import Calibration
+from .controller import Controller, OutOfBudget
+from .course import plan_course
+from .laboratory import Laboratory
+from .log import Entry, Measured, MeasurementLog, read_answer
+from .messages import message
+from .readings import Reading
 from .result import LoopResult
 
-_DESIGN_TOL = 1e-6
 _DEFAULT_TOL = 0.01
 
 
@@ -46,7 +49,7 @@ class ClosedLoop:
     ----------
     H, rho0, tlist, objectives, c_ops, bounds, basis, cost, args, seed
         As for :func:`motcsolve`. They are the model. A :class:`Maximize` or :class:`Minimize`
-        is steered to its value at the model's optimum.
+        climbs for as long as the apparatus gains, which may end above or below the model's value.
     jacobian : {"model", "sampled"}, default: "model"
         ``"model"`` starts from the model's own solution, and corrects the model's Jacobian by
         the data. ``"sampled"`` starts from the guess, and takes only units from the model. It
@@ -58,14 +61,16 @@ class ClosedLoop:
     max_pulses : int, default: 2,000
     max_shots : int, optional
         The budget, with the final measurements included.
+    readout : array_like of shape (N, N), or "calibrate", optional
+        ``readout[i, j]`` is the chance of reading i when it is j, and is undone in all counts.
+        With ``"calibrate"``, the loop first asks for counts without a pulse, under a ``plan`` of
+        their own. That needs a stationary ``rho0``.
+    track : Track, str or callable, optional
+        Start from the guess and follow this path, as :func:`motcsolve` does, with measured values
+        in the error correction and at every Runge–Kutta stage.
     options : dict, optional
         ``tol`` (here 0.01 by default), ``timeout``, ``checkpoint`` and the progress bar, as in
         :attr:`MOTCSolver.options`. The checkpoint is written after every measurement.
-
-    Attributes
-    ----------
-    plan : MeasurementPlan
-        What to measure after each pulse.
 
     Examples
     --------
@@ -76,6 +81,8 @@ class ClosedLoop:
     >>> ClosedLoop(H, up, tlist, Target(qutip.sigmaz(), 0)).run(apparatus).success
     True
     """
+
+    _pending: tuple[Array, bool] | None
 
     def __init__(
         self,
@@ -96,6 +103,8 @@ class ClosedLoop:
         args: Args = None,
         seed: Seed = None,
         options: Mapping[str, Any] | None = None,
+        readout: ArrayLike | Literal["calibrate"] | None = None,
+        track: TrackLike = None,
     ) -> None:
         if jacobian not in ("model", "sampled"):
             raise ValueError(f"jacobian must be 'model' or 'sampled', not {jacobian!r}.")
@@ -118,29 +127,52 @@ class ClosedLoop:
         if problem.members.are_listed:
             raise TypeError("rho0 must be the one state that the apparatus prepares, not a list.")
         self._run = run = RunContext.of(ConvergenceTest(problem, checked.tol), checked, rng)
-        self.plan = MeasurementPlan(problem.objectives._observables(), bases, shots=shots)
-        self._shots = self.plan.shots * len(self.plan.bases)
+        self._plan = MeasurementPlan(problem.objectives._observables(), bases, shots=shots)
+        self._calibration = self._read_readout(readout)
+        self._shots = self._plan.shots * len(self._plan.bases)
+        self._first_shots = self._calibration.shots if self._calibration else 0
         self._budget = whole_number(max_pulses, "max_pulses", 1)
         if max_shots is not None:
-            self._budget = min(
-                self._budget, whole_number(max_shots, "max_shots", self._shots) // self._shots
-            )
-        modelled = jacobian == "model"
+            total = whole_number(max_shots, "max_shots", self._first_shots + self._shots)
+            self._budget = min(self._budget, (total - self._first_shots) // self._shots)
         with small_matrix_threads(problem.model.size):
             if obstacle := Diagnosis(run.test).obstacle:
                 raise ValueError(obstacle)
-            request = None, "loop", jacobian, self.plan.shots, self.plan.bases
+            track, known = read_track(track, problem), self._plan._confusion
+            # Only what is given, so that the checkpoints of earlier releases match.
+            newer = (
+                known and known.matrix,
+                self._calibration and "calibrate",
+                track_digest(track, generic_controls(problem)),
+            )
+            request: list[Any] = [None, "loop", jacobian, self._plan.shots, self._plan.bases]
+            request += [part for part in newer if part is not None]
             self._log = MeasurementLog(open_checkpoint(run, lowered, *request))
-            start, wanted = _first_pulse(problem, rng, modelled)
-        self._controller = Controller(run.test, rng, start, wanted, modelled, lowered)
-        self._steering = self._controller.steer()
-        self._pending: tuple[Array, bool] | None = next(self._steering)
+            course, wanted = plan_course(problem, rng, jacobian == "model", lowered, track)
+        if self._calibration and self._log.calibration is not None:
+            self._calibrate(self._calibration, self._log.calibration)
+        laboratory = Laboratory(problem, wanted, jacobian == "model")
+        self._controller = Controller(laboratory, course, checked.tol, rng)
+        self._restart()
+
+    @property
+    def plan(self) -> MeasurementPlan:
+        """What to measure after the pulse that :meth:`ask` gives."""
+        return self._calibration.plan if self._calibration else self._plan
+
+    @plan.setter
+    def plan(self, plan: MeasurementPlan) -> None:
+        self._plan = plan
 
     def ask(self) -> Array | None:
-        """The pulse to measure next, shape ``(controls, K)``, or ``None`` when all is done.
+        """Give the pulse to measure next. It stays the same until :meth:`tell` has its measurement.
 
-        It stays the same until :meth:`tell` has taken its measurement.
+        Returns
+        -------
+        ndarray of shape (controls, K), or None when all is done
         """
+        if self._calibration:
+            return self._calibration.controls.copy()
         control_map = self._run.problem.control_map
         with small_matrix_threads(self._run.problem.model.size):
             # Each turn uses up an entry of the log, or brings the steering nearer to its end.
@@ -159,7 +191,9 @@ class ClosedLoop:
                     if known is None:
                         self._pending = self._steering.throw(OutOfBudget())
                     else:
-                        self._pending = self._steering.send(self._reading(parameters, *known))
+                        self._pending = self._steering.send(self._reading(parameters, known))
+                if self._pending is None:
+                    self._adopt_unused()
         return None
 
     def tell(self, measured: Measured) -> None:
@@ -169,17 +203,30 @@ class ClosedLoop:
         ----------
         measured : counts, Estimate or dict
             Counts for ``plan.bases``, or ``{"values": ..., "errors": ...}`` with one value and
-            one standard error for each objective. If it is refused, nothing changes.
+            one standard error for each objective. Such values are taken as they are, whatever the
+            ``readout``. If it is refused, nothing changes.
         """
+        if self._calibration:
+            self._log.add_calibration(self._calibrate(self._calibration, measured).counts)
+            return
         controls = self.ask()
         if controls is None:
             raise RuntimeError("The loop has ended, and waits for no measurement. See result.")
-        self._log.add(controls, *read_answer(measured, self.plan))
+        self._log.add(controls, *read_answer(measured, self._plan))
 
     def run(self, experiment: Callable[[Array, MeasurementPlan], Measured]) -> "LoopResult":
-        """Call ``experiment(controls, plan)`` until the end. It returns what :meth:`tell` takes.
+        """Ask, measure and tell until the end.
 
         After an exception, a timeout or Ctrl-C, all measurements are kept: call it again.
+
+        Parameters
+        ----------
+        experiment : callable
+            ``experiment(controls, plan)`` returns what :meth:`tell` takes.
+
+        Returns
+        -------
+        LoopResult
         """
         if not callable(experiment):
             raise TypeError("experiment must be a function of (controls, plan).")
@@ -187,7 +234,7 @@ class ClosedLoop:
         budget.resume_clock(0)
         budget.interrupted = False
         try:
-            for _ in range(self._budget):
+            for _ in range(self._budget + 1):
                 if budget.exhausted or (controls := self.ask()) is None:
                     break
                 self.tell(experiment(controls, self.plan))
@@ -205,7 +252,8 @@ class ClosedLoop:
         """The best pulse so far, with all measurements."""
         ended, problem, controller = self.ask() is None, self._run.problem, self._controller
         reading, scaling = controller.reading, problem.scaling
-        errors = np.sqrt(reading.variances)
+        errors = reading.errors
+        shots = len(self._log) * self._shots + self._first_shots * (not self._calibration)
         return LoopResult(
             ended and bool(controller.succeeded),
             self._message(ended),
@@ -215,63 +263,44 @@ class ClosedLoop:
             frozen(errors * scaling.scales),
             problem.objectives,
             self._log.history(problem.control_map.unit.shape, len(errors)),
-            {"pulses": len(self._log), "shots": len(self._log) * self._shots},
+            {"pulses": len(self._log), "shots": shots},
         )
 
-    def _reading(self, parameters: Array, values: Array, errors: Array) -> Reading:
+    def _read_readout(self, readout: Any) -> Calibration | None:
+        if readout is True or (isinstance(readout, str) and readout == "calibrate"):
+            return Calibration(self._run.problem, self._plan.shots)
+        if isinstance(readout, str):
+            raise ValueError(f"readout must be a matrix or 'calibrate', not {readout!r}.")
+        if readout is not None and readout is not False:
+            self._plan._confusion = Confusion.given(readout, self._run.problem.model.size)
+        return None
+
+    def _calibrate(self, calibration: Calibration, counts: Any) -> Confusion:
+        self._plan._confusion = confusion = calibration.confusion(counts)
+        self._calibration = None
+        return confusion
+
+    def _restart(self) -> None:
+        self._steering = self._controller.steer()
+        self._pending = next(self._steering, None)
+
+    def _reading(self, parameters: Array, entry: Entry) -> Reading:
         scaling = self._run.problem.scaling
-        return Reading(parameters, scaling.scaled(values), (errors / scaling.scales) ** 2)
+        total, systematic = np.array([entry.errors**2, entry.systematic]) / scaling.scales**2
+        values = scaling.scaled(entry.values)
+        return Reading(parameters, values, (total - systematic).clip(0), entry.time, systematic)
 
     def _adopt_unused(self) -> bool:
         """A checkpoint of another release or machine may hold pulses that are not asked for."""
         parameters = self._run.problem.control_map.parameters
-        readings = [
-            self._reading(parameters(pulse), *rest) for pulse, *rest in self._log.take_all()
-        ]
+        readings = [self._reading(parameters(own.controls), own) for own in self._log.take_all()]
         if readings:
             self._controller.adopt(readings)
-            self._steering = self._controller.steer()
-            self._pending = next(self._steering)
+            self._restart()
         return bool(readings)
 
     def _message(self, ended: bool) -> str:
-        controller = self._controller
         if not len(self._log):
             return "Nothing has been measured yet. Run it to go on."
-        error = np.sqrt(controller.reading.variances.max())
-        source = (
-            "fresh measurements" if controller.fresh else "the measurement that picked the pulse"
-        )
-        status = (
-            f"by {source}, the worst value is off by {controller.miss:.2g} +/- {error:.1g} "
-            "of its range."
-        )
-        if not ended:
-            reason = self._run.budget.exhausted or "waiting"
-            return f"Not finished ({reason}): {status} Run it to go on."
-        if controller.succeeded:
-            return f"Converged: {status}"
-        if 2 * error > self._run.test.tol:
-            return f"The noise is too large for options['tol']: {status} Raise shots or tol."
-        return (
-            f"The budget is spent: {status} Raise max_pulses, or if the misses have stopped "
-            "falling, improve the model or widen the basis and the bounds."
-        )
-
-
-def _first_pulse(
-    problem: ControlProblem, rng: np.random.Generator, modelled: bool
-) -> tuple[Array, Array]:
-    """Where to start, and the scaled values to steer to."""
-    scaling, guess = problem.scaling, problem.control_map.guess
-    optimum = problem.limit.region.optimum(scaling.scaled_weights(problem.objectives._weights))
-    if not modelled:
-        return guess, optimum.values
-    test, own = ConvergenceTest(problem, _DESIGN_TOL), np.random.default_rng(rng.integers(2**63))
-    run = RunContext.of(test, Options(tol=_DESIGN_TOL), own)
-    subproblem = Subproblem.toward(problem, optimum, _DESIGN_TOL)
-    method = partial(solve, subproblem=subproblem, local=test.restricted)
-    outcome = Search(run, subproblem, method, guess).finish()
-    if run.budget.interrupted:
-        raise KeyboardInterrupt
-    return outcome.parameters, np.where(scaling.is_target, optimum.values, outcome.values)
+        unfinished = None if ended else self._run.budget.exhausted or "waiting"
+        return message(self._controller, self._run.test.tol, unfinished)

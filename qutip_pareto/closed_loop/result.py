@@ -19,6 +19,7 @@ class LoopResult(Summarized, Saveable, PulseFigures, Waveform):
     ----------
     success : bool
         Whether fresh measurements found every value within ``tol``, with errors below half that.
+        What is optimised must reach the model's optimum, or pass it.
     message : str
     times : ndarray, shape (K + 1,)
     controls : ndarray, shape (controls, K)

@@ -21,6 +21,8 @@ class Summary:
     def text(self) -> str:
         name_width = max((len(name) for name, _ in self.facts), default=0)
         lines = [self.title, *(f"  {name:<{name_width}} : {fact}" for name, fact in self.facts), ""]
+        if not self.header:
+            return "\n".join(lines[:-1])
         table = [self.header, *self.rows]
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         for row in table:

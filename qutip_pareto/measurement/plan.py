@@ -10,6 +10,7 @@ from ..core.checks import MOST_SHOTS, Seed, whole_number
 from ..core.display import Summarized, Summary
 from ..core.threads import small_matrix_threads
 from ..objectives.collection import Objectives, ParetoObjective
+from .confusion import Confusion
 from .counts import Counts, read_counts
 from .expansion import expand, fewest_bases
 from .shots import Bases, read_bases, simulate_counts
@@ -29,6 +30,8 @@ class Estimate(Summarized):
     labels: tuple[str, ...]
     values: Array
     covariance: Array
+    # The part of the variances that comes from a readout's calibration, which repeats do not lower.
+    _systematic: Array | float = 0.0
 
     @property
     def errors(self) -> Array:
@@ -74,6 +77,8 @@ class MeasurementPlan:
     array([0.01, 0.  , 0.01])
     """
 
+    _confusion: Confusion | None = None
+
     def __init__(
         self, observables: Objectives, bases: Bases | None = None, *, shots: int = 10_000
     ) -> None:
@@ -106,8 +111,15 @@ class MeasurementPlan:
     def estimate(self, counts: Counts) -> Estimate:
         """Unbiased estimates and their covariance, from counts as for :func:`estimate_state`."""
         tallies = read_counts(counts, *self.coefficients.shape[1:])
-        values, covariance = linear_estimate(self.coefficients, tallies)
-        return Estimate(self.observables.labels, frozen(values), frozen(covariance))
+        readout, coefficients = self._confusion, self.coefficients
+        values, covariance = linear_estimate(
+            coefficients if readout is None else readout.corrected(coefficients), tallies
+        )
+        systematic = np.zeros_like(covariance)
+        if readout is not None and readout.counts is not None:
+            systematic = linear_estimate(readout.leverage(coefficients, tallies), readout.counts)[1]
+        parts = values, covariance + systematic, systematic.diagonal()
+        return Estimate(self.observables.labels, *map(frozen, parts))
 
     def __repr__(self) -> str:
         count, bases, levels = self.coefficients.shape

@@ -265,6 +265,11 @@ class ParetoObjective(Summarized):
         twin._keep([(*name, item) for name, item in zip(names, items, strict=False)], self._dims)
         return twin
 
+    def _part(self, rows: Sequence[int]) -> "ParetoObjective":
+        part, entries = object.__new__(ParetoObjective), _entries(self, "objectives")
+        part._keep([entries[k] for k in rows], self._dims)
+        return part
+
     def _are_linear(self, lossy: bool) -> Array:
         return np.array([item._is_linear(lossy) for item in self])
 

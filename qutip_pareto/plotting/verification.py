@@ -7,11 +7,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..core.arrays import Array
-from .style import BLUE, canvas, safe_text
+from .style import BLUE, ORANGE, canvas, safe_text
 
 
 def plot_verification(
-    predicted: Array, values: Array, errors: Array, labels: Sequence[str], ax: Axes | None
+    predicted: Array,
+    values: Array,
+    errors: Array,
+    noisy: Array | None,
+    labels: Sequence[str],
+    ax: Axes | None,
 ) -> tuple[Figure, Axes]:
     """The arrays have shape (points, m). The points of one objective stand side by side."""
     figure, ax = canvas(ax)
@@ -27,6 +32,8 @@ def plot_verification(
         capsize=3,
         label="measured ± 2 standard errors",
     )
+    if noisy is not None:
+        ax.plot(places, noisy.ravel(), "_", color=ORANGE, ms=14, mew=2, label="noise model")
     ticks = np.arange(len(labels)) + 0.4
     ax.set_xticks(ticks, [*map(safe_text, labels)], rotation=90 if len(labels) > 6 else 0)
     ax.set(xlim=(-0.1, len(labels) - 0.1), ylabel="expectation value")

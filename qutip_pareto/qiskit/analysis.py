@@ -1,75 +1,109 @@
-"""From the counts of one claim's circuits to values, errors, leakage and fidelity."""
+"""From the counts of one point's circuits to values, errors, leakage and fidelity."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Array, dagger
-from ..measurement.expansion import expand
 from ..measurement.likelihood import Likelihood
 from ..measurement.mubs import basis_matrices
 from ..measurement.plan import linear_estimate
-from .claims import Claim
 from .embedding import padded
 from .readout import Readout, corrections
+from .schedule import Schedule
+
+
+class Choices(NamedTuple):
+    """The options of an analysis."""
+
+    discard_leaked: bool = False
+    mitigate: bool = False
+    zne: bool = False
 
 
 @dataclass(frozen=True)
 class Finding:
-    """The last of the values is the overlap Tr(σρ) with the predicted state σ."""
+    """It has the rows of the design. ``expected`` is what the backend's noise model predicts."""
 
     values: Array
     errors: Array
-    leakage: float
-    fidelity: float
-    state: Array
+    expected: Array
+    leakage: float = np.nan
+    fidelity: float = np.nan
+    state: Array | None = None
 
 
 def analyse(
-    claim: Claim,
-    weights: Array,
-    counts: Array,
-    readers: Array,
-    readout: Readout | None,
-    discard_leaked: bool,
+    schedule: Schedule, counts: Array, readout: Readout | None, choices: Choices
 ) -> Finding:
-    """``counts`` has a row for each basis, for one component of the mixture after the other."""
-    levels, size = len(claim.final), counts.shape[1]
-    bases = basis_matrices(size)
-    operators = padded(np.concatenate([claim.objectives._operators, [claim.final, np.eye(levels)]]))
-    expansion = expand(operators, bases)[0]
-    coefficients = np.concatenate([weight * expansion for weight in weights], axis=1)
-    frequencies = counts / counts.sum(axis=1, keepdims=True).clip(1e-300)
-
-    def corrected(flips: Array) -> Array:
-        return np.einsum("cij,cj->ci", corrections(flips, readers), frequencies)
-
-    if readout is None:
-        values, covariance = linear_estimate(coefficients, counts)
-    else:
-        undone = np.einsum("mci,cij->mcj", coefficients, corrections(readout.flips, readers))
-        values, covariance = linear_estimate(undone, counts)
-        # The calibration has shot noise too.
-        for place in np.argwhere(readout.errors):
-            flips = readout.flips.copy()
-            flips[*place] += readout.errors[*place]
-            shift = np.tensordot(coefficients, corrected(flips)) - values
-            covariance += np.outer(shift, shift)
-        frequencies = corrected(readout.flips).clip(0)
-
-    mixture = np.tensordot(weights, frequencies.reshape(len(weights), -1, size), 1)
-    state = Likelihood(mixture, bases).maximise(1e-7)[0]
-    values, kept = values[:-1], values[-1]
-    slopes = np.eye(len(values), len(values) + 1)
-    if discard_leaked:
-        if kept <= 0:
-            raise ValueError("Every shot leaked, so none is left. Pass discard_leaked=False.")
-        values = values / kept
-        slopes = np.column_stack([np.eye(len(values)), -values]) / kept
+    design, frequencies = schedule.design, counts / counts.sum(axis=1, keepdims=True)
+    values, errors = _estimate(schedule, counts, readout, choices)
+    if readout is not None:
+        undo = corrections(readout.flips, schedule.readers)
+        frequencies = np.einsum("cij,cj->ci", undo, frequencies).clip(0)
+    leakage = float(np.vdot(design.leakage, frequencies[: len(design.leakage)]))
+    expected = foreseen(schedule, 1000, choices).expected
+    if design.final is None:
+        return Finding(values, errors, expected, leakage)
+    bases, levels = basis_matrices(counts.shape[1]), len(design.final)
+    of_inputs = frequencies[: len(design.mixture) * len(bases)].reshape(-1, *bases.shape[:2])
+    state = Likelihood(np.tensordot(design.mixture, of_inputs, 1), bases).maximise(1e-7)[0]
+    if choices.discard_leaked:
         state = padded(state[:levels, :levels] / np.trace(state[:levels, :levels]).real)
-    errors = np.sqrt(np.einsum("ij,jk,ik->i", slopes, covariance, slopes).clip(0))
-    leakage = float(np.tensordot(weights, frequencies[:: len(bases), levels:].sum(axis=1), 1))
-    return Finding(values, errors, leakage, _fidelity(padded(claim.final), state), state)
+    return Finding(values, errors, expected, leakage, _fidelity(padded(design.final), state), state)
+
+
+def foreseen(schedule: Schedule, shots: int, choices: Choices) -> Finding:
+    """What the analysis would give for the forecast, moved to the values that are claimed."""
+    design = schedule.design
+    if schedule.forecast is None:
+        return Finding(design.predicted, 0 * design.predicted, design.predicted)
+    counts = schedule.forecast[int(not choices.mitigate)] * shots * schedule.repeats[:, None]
+    values, errors = _estimate(schedule, counts, None, choices)
+    values += design.predicted - design.exact
+    return Finding(values, errors / max(schedule.contrast[1], 1e-3) ** choices.mitigate, values)
+
+
+def _estimate(
+    schedule: Schedule, counts: Array, readout: Readout | None, choices: Choices
+) -> tuple[Array, Array]:
+    design, count = schedule.design, len(schedule.design.predicted)
+    values = schedule.on_circuits(design.coefficients, choices.zne)
+    bends = values - schedule.on_circuits(design.coefficients, choices.zne, line=True)
+    rows = np.vstack([values, schedule.on_circuits(design.norms, choices.zne), bends])
+    means, covariance = _mitigated(rows, counts, readout, schedule.readers)
+    # What the parabola adds to the line, beyond its own noise, bounds what it still misses.
+    bias = (means**2 - covariance.diagonal())[2 * count :].clip(0)
+    found, kept = means[:count], means[count : 2 * count]
+    slopes = np.eye(count, len(means))
+    if choices.discard_leaked:
+        if kept.min() <= 0:
+            raise ValueError("Every shot leaked, so none is left. Pass discard_leaked=False.")
+        found = found / kept
+        slopes = (slopes - found[:, None] * np.eye(count, len(means), count)) / kept[:, None]
+    return found, np.sqrt(np.einsum("ij,jk,ik->i", slopes, covariance, slopes).clip(0) + bias)
+
+
+def _mitigated(
+    rows: Array, counts: Array, readout: Readout | None, readers: Array
+) -> tuple[Array, Array]:
+    if readout is None:
+        return linear_estimate(rows, counts)
+    means, covariance = linear_estimate(
+        np.einsum("mci,cij->mcj", rows, corrections(readout.flips, readers)), counts
+    )
+    frequencies = counts / counts.sum(axis=1, keepdims=True)
+    # The calibration has shot noise too.
+    for place in np.argwhere(readout.errors):
+        flips = readout.flips.copy()
+        flips[*place] += readout.errors[*place]
+        shift = (
+            np.tensordot(rows, np.einsum("cij,cj->ci", corrections(flips, readers), frequencies))
+            - means
+        )
+        covariance += np.outer(shift, shift)
+    return means, covariance
 
 
 def _fidelity(first: Array, second: Array) -> float:

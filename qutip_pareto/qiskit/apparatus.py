@@ -1,17 +1,19 @@
 """Circuits as the laboratory of a closed loop."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 from qutip import Qobj
 
-from ..core.arrays import Array
+from ..core.arrays import Array, generic_unitary
 from ..core.checks import Seed, random_generator
 from ..core.coefficients import Args
 from ..dynamics import ControlSystem
 from ..dynamics.terms import Hamiltonian, read_terms
 from ..measurement import MeasurementPlan
-from ..measurement.counts import read_counts
-from .backends import Backend, device_of, sampler_for, transpiled
+from .backends import Backend, Samplers, best_layout, device_of, transpiled
+from .jobs import Run, split
 from .propagator import propagator_circuit
 from .states import state_circuits
 
@@ -47,8 +49,7 @@ class CircuitApparatus:
         )
         self._system._read_state(rho0)
         self._mixture, self._rng = state_circuits(rho0), random_generator(seed)
-        # A backend gets a new seed for each job. A sampler goes on with its own stream.
-        self._backend = backend if backend is self._device else sampler_for(backend, self._rng)
+        self._backend = backend
 
     def __call__(self, controls: ArrayLike, plan: MeasurementPlan) -> Array:
         """Counts for ``plan.bases``, without the shots that leaked.
@@ -60,11 +61,20 @@ class CircuitApparatus:
         circuits = [start.compose(ending) for _, start in self._mixture for ending in endings]
         for circuit in circuits:
             circuit.measure_all()
-        ready = transpiled(circuits, self._device, self._rng)
-        sampler = sampler_for(self._backend, self._rng)
-        counts = read_counts(
-            sampler.run(ready, shots=plan.shots).result(), len(ready), 2 ** circuits[0].num_qubits
-        )
+        ready = transpiled(circuits, self._device, self._layout, int(self._rng.integers(2**31 - 1)))
+        run = Run(ready, split(len(ready), plan.shots, self._device))
+        counts = run.finish(self._backend, self._samplers)
         weights = np.array([weight for weight, _ in self._mixture])
         mixed = np.tensordot(weights, counts.reshape(len(weights), len(endings), -1), 1)
         return mixed[:, : evolution.shape[0]] / (weights @ weights)
+
+    @cached_property
+    def _samplers(self) -> Samplers:
+        return Samplers(self._backend, self._rng)
+
+    @cached_property
+    def _layout(self) -> list[int] | None:
+        """One for all pulses, since a change of qubits would look like a drift."""
+        generic = generic_unitary(self._system._model.size, np.random.default_rng(0))
+        circuit = propagator_circuit(generic).measure_all(inplace=False)
+        return best_layout(circuit, self._device, self._rng)

@@ -1,17 +1,16 @@
 """Run a result as circuits, and see whether its values come out."""
 
+from collections.abc import Sequence
+
 from numpy.typing import ArrayLike
 from qutip import Qobj
 
-from ..core.checks import Seed, random_generator, whole_number
+from ..core.checks import Seed
 from ..objectives.collection import Objectives
-from .backends import Backend, sampler_for
+from .backends import Backend
 from .claims import Subject
 from .experiment import VerificationExperiment
 from .report import VerificationReport
-
-# Samplers keep every shot.
-_MOST_SHOTS = 100_000_000
 
 
 def verify(
@@ -26,17 +25,26 @@ def verify(
     discard_leaked: bool = False,
     direct: bool = False,
     tolerance: float | None = None,
+    tomography: bool = True,
+    precision: float | None = None,
+    initial_layout: Sequence[int] | None = None,
+    zne: bool = False,
 ) -> VerificationReport:
-    """Prepare the initial state, apply the propagator, and measure the register's MUBs.
+    """Prepare the initial state, apply the propagator, and measure whether the values come out.
+
+    A gate is applied to the d (d + 1) MUB states of its subspace, which determine its fidelity.
+    Objectives that are neither observables nor gates are left out.
 
     Parameters
     ----------
     result : MOTCResult, ParetoFront, KinematicFront or Qobj
         With a state, ``propagator`` and ``observables`` are needed too.
     backend : BackendV2 or SamplerV2, optional
-        The circuits are transpiled for it. The default is Qiskit's ``StatevectorSampler``.
+        The circuits are transpiled for it. An ``IBMBackend`` runs through IBM's sampler. The
+        default is Qiskit's ``StatevectorSampler``.
     shots : int, default: 4000
-        For each circuit. There are 2ⁿ + 1 for each component of the initial state.
+        For each circuit. With tomography, there are 2ⁿ + 1 for each component of the initial
+        state.
     seed : int or numpy.random.Generator, optional
         For the transpiler and for simulated shots, unless a sampler has its own. The default
         is 0.
@@ -53,6 +61,25 @@ def verify(
         Prepare the final state without the propagator, which takes far fewer gates.
     tolerance : float, optional
         For :func:`propagator_circuit`.
+    tomography : bool, default: True
+        Measure all MUBs of the register, which gives the state. Otherwise only the bases that the
+        observables need are measured.
+    precision : float, optional
+        The standard error wanted of every value, in its own units. It replaces ``shots``, and
+        gives each circuit as many as its weight calls for.
+    initial_layout : list of int, optional
+        The device's qubits to use. By default they are those with the least errors.
+    zne : bool, default: False
+        Also run each circuit with its two-qubit gates repeated three and five times, and
+        extrapolate to zero noise. It needs the extra ``zne``.
+
+    Returns
+    -------
+    VerificationReport
+
+    See Also
+    --------
+    VerificationExperiment : tells the cost before anything is sent.
 
     Examples
     --------
@@ -61,7 +88,6 @@ def verify(
     >>> verify(qutip.basis(3, 0), propagator=U, observables={"n": n}).success
     True
     """
-    shots, rng = whole_number(shots, "shots", 2, _MOST_SHOTS), random_generator(seed)
     experiment = VerificationExperiment(
         result,
         backend,
@@ -70,7 +96,11 @@ def verify(
         mitigate=mitigate,
         direct=direct,
         tolerance=tolerance,
-        seed=rng,
+        seed=seed,
+        shots=shots,
+        tomography=tomography,
+        precision=precision,
+        initial_layout=initial_layout,
+        zne=zne,
     )
-    counts = sampler_for(backend, rng).run(experiment.circuits, shots=shots).result()
-    return experiment.analyze(counts, discard_leaked=discard_leaked)
+    return experiment.run(discard_leaked=discard_leaked)

@@ -12,7 +12,9 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qutip_pareto as qp
 from qutip_pareto.qiskit import VerificationExperiment, verify
-from tests.problems import random_problem
+from tests.problems import ladder, random_problem
+
+FRUGAL = {"tomography": False, "precision": 0.005}
 
 
 def solved(kind, size=3):
@@ -102,7 +104,9 @@ def test_mitigation_undoes_pure_readout_noise():
     noise.add_readout_error(ReadoutError([[0.98, 0.02], [0.2, 0.8]]), [0])
     noise.add_readout_error(ReadoutError([[0.9, 0.1], [0.03, 0.97]]), [1])
     sampler = SamplerV2(seed=3, options={"backend_options": {"noise_model": noise}})
-    raw, mitigated = (verify(solved("full"), sampler, mitigate=flag) for flag in (False, True))
+    with pytest.warns(UserWarning, match="too noisy"):
+        mitigated = verify(solved("full"), sampler, mitigate=True)
+    raw = mitigated.analyze(mitigate=False)
     assert not raw.success
     assert mitigated.success
     # Success must come from better values, and not from wider error bars.
@@ -124,3 +128,40 @@ def test_bad_arguments_are_named(arguments, words):
     given = {"result": qutip.basis(5, 0), "propagator": qutip.qeye(5), "observables": qutip.num(5)}
     with pytest.raises((TypeError, ValueError), match=words):
         verify(**given | arguments)
+
+
+def test_a_precision_is_met_with_few_shots_and_honest_errors():
+    _, rho0, _, ops = ladder(slots=2)
+    experiment = VerificationExperiment(
+        rho0, propagator=qutip.rand_unitary(11, seed=0), observables=ops, **FRUGAL
+    )
+    bodies = {c.name: c.remove_final_measurements(inplace=False) for c in experiment.circuits}
+    chances = {name: Statevector(body).probabilities() for name, body in bodies.items()}
+    table = [chances[circuit.name] for circuit in experiment.circuits]
+    draws = np.random.default_rng(0).multinomial(experiment.shots, table, (100, len(table)))
+    reports = [experiment.analyze(counts) for counts in draws]
+    assert 0.004 < max(report.errors.max() for report in reports) <= 0.005
+    scores = [(report.values - report.predicted) / report.errors for report in reports]
+    assert np.std(scores) == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("levels", [2, 3])
+def test_a_gates_fidelity_is_measured(levels):
+    H, _, tlist, _ = random_problem(3, 1, "pure", 0)
+    gate, other = qutip.rand_unitary(levels, seed=1), qutip.rand_unitary(3, seed=2)
+    result = qp.motcsolve(H, None, tlist, qp.TargetGate(gate, range(levels)))
+    assert verify(result).verdict == "confirmed"
+    report = verify(result, propagator=other)
+    overlap = np.vdot(gate.full(), other.full()[:levels, :levels]) / levels
+    assert report.values == pytest.approx(abs(overlap) ** 2, abs=4 * report.errors[0])
+    assert report.verdict == "refuted"
+
+
+def test_a_failed_analysis_keeps_the_counts(monkeypatch):
+    experiment = VerificationExperiment(solved("pure"))
+    with monkeypatch.context() as patch:
+        patch.setattr("qutip_pareto.qiskit.experiment.analyse", None)
+        with pytest.warns(UserWarning, match="counts are kept"):
+            report = experiment.run()
+    assert not report.success
+    assert report.analyze().success

@@ -1,11 +1,11 @@
-from types import SimpleNamespace
+import warnings
 
 import numpy as np
 import pytest
 import qutip
 
 import qutip_pareto as qp
-from qutip_pareto.closed_loop.controller import Controller, Reading
+from qutip_pareto.closed_loop.readings import Reading, pooled
 from qutip_pareto.qiskit import CircuitApparatus
 from tests.problems import miscalibrated_qutrit as qutrit
 from tests.problems import replayed_values
@@ -134,11 +134,93 @@ def test_the_loop_lowers_a_cost_in_any_units():
 @pytest.mark.parametrize(("apart", "variance"), [(3.0, 4 / 2), (10.0, 50 / 2)])
 def test_scatter_sets_the_final_error_only_if_shots_cannot_explain_it(apart, variance):
     readings = [Reading(np.zeros(1), np.array([value]), np.array([4.0])) for value in (0, apart)]
+    assert pooled(readings).variances == pytest.approx([variance])
 
-    def measure(parameters, final):
-        yield
-        return readings.pop()
 
-    controller = SimpleNamespace(reading=readings[0], repeats=2, _measure=measure)
-    list(Controller._confirm(controller))
-    assert controller.reading.variances == pytest.approx([variance])
+@pytest.mark.parametrize("calibrated", [False, True])
+def test_readout_errors_are_undone(calibrated):
+    confusion, scores, misses = 0.925 * np.eye(3) + 0.025, [], []
+    for seed in range(10):
+        problem = qutrit(seed)
+        readout = "calibrate" if calibrated else confusion
+        loop = qp.ClosedLoop(*problem, readout=readout, seed=seed, **SETTINGS)
+        laboratory = apparatus(problem, seed, readout=confusion)
+        result = loop.run(laboratory)
+        true = qutip.expect(list(problem[3]), laboratory.state(result.controls))
+        scores.append((result.values - true) / result.errors)
+        misses.append(true_miss(problem, result.controls))
+    assert np.sort(misses)[-2] <= 0.01
+    assert 0.7 < np.sqrt(np.mean(np.square(scores))) < 1.4
+
+
+def test_a_calibration_is_kept_in_the_checkpoint(tmp_path):
+    problem = qutrit(0)
+    settings = SETTINGS | {"readout": "calibrate", "options": {"checkpoint": tmp_path / "loop"}}
+    first = qp.ClosedLoop(*problem, **settings).run(apparatus(problem))
+    again = qp.ClosedLoop(*problem, **settings)
+    assert again.ask() is None
+    assert np.array_equal(again.result.errors, first.errors)
+    assert again.result.stats == first.stats
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_drift_is_followed(seed):
+    problem, sent = qutrit(seed), []
+
+    def at(count):
+        factors = {"drift_factor": 1.05 + 1e-3 * count, "drive_factor": 1.1 + 1e-3 * count}
+        return qp.SimulatedApparatus(*problem[:3], **factors, seed=abs(count))
+
+    def drifting(controls, plan):
+        sent.append(controls)
+        return at(len(sent))(controls, plan)
+
+    with warnings.catch_warnings(action="ignore"):
+        result = qp.ClosedLoop(*problem, seed=seed, **SETTINGS).run(drifting)
+    now, before = (
+        np.array(qutip.expect(list(problem[3]), at(len(sent) - back).state(result.controls)))
+        for back in (0, 20)
+    )
+    miss = np.abs(now - [target.value for target in problem[3]]).max()
+    assert miss <= 2 * np.abs(now - before).max() + 0.01
+
+
+def test_a_maximum_on_a_lossy_apparatus_ends_early_and_says_why():
+    X, tlist, up = qutip.sigmax(), np.linspace(0, 5, 21), qutip.basis(2, 0)
+    H = [qutip.sigmaz(), [X, None]]
+    lossy = qp.SimulatedApparatus(H, up, tlist, [0.3 * qutip.sigmap()], seed=0)
+    with pytest.warns(UserWarning, match="stopped gaining.*below the model's optimum"):
+        result = qp.ClosedLoop(H, up, tlist, X, max_pulses=20_000).run(lossy)
+    first, last = qutip.expect(
+        X, [*map(lossy.state, (result.history["controls"][0], result.controls))]
+    )
+    assert result.stats["pulses"] <= 300
+    assert last > first + 0.02
+    assert result.values == pytest.approx(last, abs=4 * result.errors[0])
+
+
+@pytest.mark.parametrize("integrator", ["euler", "rk4", "adaptive"])
+def test_measured_values_follow_a_track(integrator):
+    X, Z, tlist, up = qutip.sigmax(), qutip.sigmaz(), np.linspace(0, 3, 11), qutip.basis(2, 0)
+    H, track = [[X, 0.2]], qp.Track("linear", integrator, 10)
+    laboratory = qp.SimulatedApparatus(H, up, tlist, drive_factor=1.1, seed=0)
+    result = qp.ClosedLoop(H, up, tlist, qp.Target(Z, -0.8), track=track).run(laboratory)
+    values = result.history["values"][:, 0]
+    assert values[0] == pytest.approx(np.cos(1.32), abs=0.03)
+    assert len(values) > (40 if integrator == "rk4" else 10)
+    assert np.abs(np.diff(values[:11])).max() < 0.2
+    assert qutip.expect(Z, laboratory.state(result.controls)) == pytest.approx(-0.8, abs=0.03)
+
+
+@pytest.mark.parametrize("jacobian", ["model", "sampled"])
+@pytest.mark.parametrize("track", [None, "geodesic"])
+def test_every_pulse_keeps_the_limits_of_the_drive(jacobian, track):
+    X, Y, Z, up = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz(), qutip.basis(2, 0)
+    H = [0.3 * Z, [X, None], [Y, None], qp.tied(Z, lambda u: 0.2 * u[0] ** 2)]
+    tlist, bounds = np.linspace(0, 4, 5), [qp.Modulus(0.4), qp.Slew(0.2)]
+    loop = qp.ClosedLoop(
+        H, up, tlist, qp.Target(Z, -0.5), bounds=bounds, jacobian=jacobian, track=track
+    )
+    sent = loop.run(qp.SimulatedApparatus(H, up, tlist, drive_factor=0.9)).history["controls"]
+    assert np.linalg.norm(sent, axis=1).max() <= 0.4 * (1 + 1e-12)
+    assert np.abs(np.diff(sent)).max() <= 0.2 * (1 + 1e-12)

@@ -31,7 +31,7 @@ def solve_rehearsed(run: RunContext, state: SearchState, subproblem: Subproblem)
         return (yield from solve(run, state, subproblem, True))
     inner = SearchState(Evaluation(cheaper, cheaper.control_map.guess))
     try:
-        for inner in _rehearsal(run.at("rehearsal"), cheaper, inner, subproblem):  # noqa: B020, B007
+        for inner in _rehearsal(run.at("rehearsal"), cheaper, inner):  # noqa: B020, B007
             yield state
     except Exhausted:
         yield with_better(run, subproblem, state, _on_the_real(run, inner.evaluation))
@@ -50,11 +50,12 @@ def solve_rehearsed(run: RunContext, state: SearchState, subproblem: Subproblem)
 
 
 def _rehearsal(
-    run: RunContext, cheaper: ControlProblem, first: SearchState, subproblem: Subproblem
+    run: RunContext, cheaper: ControlProblem, first: SearchState
 ) -> Iterator[SearchState]:
     is_lossless = cheaper.limit.name != run.problem.limit.name
     run = replace(run, test=replace(run.test, problem=cheaper, tol=max(run.test.tol, _ROUGH / 100)))
-    aim = Subproblem.toward(cheaper, cheaper.limit.region.optimum(subproblem.weights), run.test.tol)
+    weights = cheaper.scaling.scaled_weights(cheaper.objectives._weights)
+    aim = Subproblem.toward(cheaper, cheaper.limit.region.optimum(weights), run.test.tol)
     if is_lossless:
         yield (yield from solve(run, first, aim, True))
         return

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ...core.arrays import Array
 from ...core.checks import MOST_REPEATS, positive_number, real_array, real_number, whole_number
+from ...dynamics.controls.control_map import ControlMap
 from ...dynamics.gramian import condition
 from ...kinematics.geodesic import Geodesic
 from ...kinematics.nearest import nearest_frame
@@ -27,6 +28,13 @@ _SHORTEST_STEP = 1e-4
 _MOST_TRIES = 100
 _CORRECTIONS = 4
 _DIFFERENCE = 1e-5
+# The share of a step at which each stage is taken, along the stage before it, and their weights.
+_EULER = (0.0,), np.ones(1)
+RUNGE_KUTTA = {
+    "euler": _EULER,
+    "adaptive": _EULER,
+    "rk4": ((0.0, 0.5, 0.5, 1.0), np.array([1, 2, 2, 1]) / 6),
+}
 
 
 @dataclass(frozen=True)
@@ -117,7 +125,7 @@ def track_digest(track: Track | None, controls: Array) -> tuple[Any, ...] | None
 
 def follow(run: RunContext, state: SearchState, track: Track, optimum: KinematicOptimum) -> Steps:
     start, problem = state.evaluation, run.problem
-    path = _scaled_path(track, problem, optimum, start)
+    path = scaled_path(track, problem, optimum, start)
 
     def begin(saved: Array | None) -> _Follower:
         return _Follower(run, track, path, start if saved is None else run.recall(saved))
@@ -137,7 +145,7 @@ def follow(run: RunContext, state: SearchState, track: Track, optimum: Kinematic
     return replace(state, note=note, describe=partial(_history_entry, problem, path, 1.0))
 
 
-def _scaled_path(
+def scaled_path(
     track: Track, problem: ControlProblem, optimum: KinematicOptimum, start: Evaluation
 ) -> Callable[[float], Array]:
     scaling, path = problem.scaling, track.path
@@ -186,14 +194,12 @@ class _Follower:
         if self._track.integrator == "adaptive":
             self._correct(end)
             return
-        change = self._slope(self.point, self.s, length)
-        if self._track.integrator == "rk4":
-            slopes = [change]
-            for share in (0.5, 0.5, 1.0):
-                inner = self._moved(share * slopes[-1])
-                slopes.append(self._slope(inner, min(self.s + share * length, 1.0), length))
-            change = np.array([1, 2, 2, 1]) @ np.array(slopes) / 6
-        self.point, self.s = self._moved(change), end
+        (_, *shares), weights = RUNGE_KUTTA[self._track.integrator]
+        changes = [self._slope(self.point, self.s, length)]
+        for share in shares:
+            inner = self._moved(share * changes[-1])
+            changes.append(self._slope(inner, min(self.s + share * length, 1.0), length))
+        self.point, self.s = self._moved(weights @ changes), end
 
     def snapshot(self, final: bool) -> dict[str, Any]:
         return {"s": self.s, "length": self._length}
@@ -231,28 +237,44 @@ class _Follower:
 
     def _slope(self, point: Evaluation, s: float, length: float) -> Array:
         """The change over one step of this length, at the rate that holds at a point."""
-        track, path, owners = self._track, self._path, self._run.problem.owners
-        # One-sided, since a path need not exist beyond its ends.
-        h = _DIFFERENCE if s < 0.5 else -_DIFFERENCE
-        rate = (4 * path(s + h) - 3 * path(s) - path(s + 2 * h)) / (2 * h)
-        beta = track.steps if track.beta is None else track.beta
-        return self._solve(
-            point, s, length, -length * (rate[owners] + beta * (path(s)[owners] - point.rows))
-        )
+        owners = self._run.problem.owners
+        rate = tracking_rate(self._track, lambda s: self._path(s)[owners], s, point.rows)
+        return self._solve(point, s, length, -length * rate)
 
     def _solve(self, point: Evaluation, s: float, length: float, residual: Array) -> Array:
-        control_map, jacobian = self._run.problem.control_map, point.row_jacobian
-        preferred, controls = np.zeros(len(point.parameters)), point.pulse.controls
-        if self._track.free is not None:
-            free = real_array(self._track.free(controls.copy(), s), "free(controls, s)")
-            if free.size != controls.size:
-                raise ValueError(f"free(controls, s) has shape {free.shape}, not {controls.shape}.")
-            pushed = controls + length * free.reshape(controls.shape)
-            preferred = control_map.parameters(pushed, point.pulse.stretch) - point.parameters
-        damping = 1e-14 * (np.linalg.norm(jacobian) ** 2 or 1)
-        feasible = control_map.feasible_set(point.parameters)
-        change = feasible.damped_least_squares(preferred, residual, jacobian, damping)
-        # Γ is singular at a maximum, where a step could be of any length.
-        return change * min(
-            1, (1 + np.linalg.norm(point.parameters)) / (np.linalg.norm(change) or 1)
-        )
+        control_map, linear = self._run.problem.control_map, (point.row_jacobian, residual)
+        return tracking_step(self._track, control_map, point.parameters, s, length, *linear)
+
+
+def tracking_rate(track: Track, path: Callable[[float], Array], s: float, values: Array) -> Array:
+    """dw/ds + β (w − Φ)."""
+    # One-sided, since a path need not exist beyond its ends.
+    h = _DIFFERENCE if s < 0.5 else -_DIFFERENCE
+    rate = (4 * path(s + h) - 3 * path(s) - path(s + 2 * h)) / (2 * h)
+    return rate + (track.steps if track.beta is None else track.beta) * (path(s) - values)
+
+
+def tracking_step(
+    track: Track,
+    control_map: ControlMap,
+    parameters: Array,
+    s: float,
+    length: float,
+    jacobian: Array,
+    residual: Array,
+    damping: float = 0.0,
+) -> Array:
+    """The change that cancels a residual, and is nearest to ``length`` times the free function."""
+    preferred = np.zeros(len(parameters))
+    if track.free is not None:
+        controls, _, stretch = control_map.pulse(parameters)
+        free = real_array(track.free(controls.copy(), s), "free(controls, s)")
+        if free.size != controls.size:
+            raise ValueError(f"free(controls, s) has shape {free.shape}, not {controls.shape}.")
+        pushed = controls + length * free.reshape(controls.shape)
+        preferred = control_map.parameters(pushed, stretch) - parameters
+    damping += 1e-14 * (np.linalg.norm(jacobian) ** 2 or 1)
+    feasible = control_map.feasible_set(parameters)
+    change = feasible.damped_least_squares(preferred, residual, jacobian, damping)
+    # Γ is singular at a maximum, where a step could be of any length.
+    return change * min(1, (1 + np.linalg.norm(parameters)) / (np.linalg.norm(change) or 1))

@@ -87,6 +87,11 @@ class ControlProblem:
         each = zip(self.kinds, self.readouts, strict=True)
         return [batch for kind in each for batch in batches_of(models, *kind, elastic)]
 
+    @property
+    def seconds(self) -> float:
+        """An estimate for one evaluation with its Jacobian."""
+        return sum(batch.seconds for batch in self.batches)
+
     @cached_property
     def column_owners(self) -> Array:
         return np.append(self.batches[0].owners, np.array([*self.pulse_readouts], int))
@@ -144,21 +149,17 @@ class ControlProblem:
 
     @cached_property
     def propagates_hessians(self) -> bool:
-        """Whether the kernels offer Hessians, and whether those are worth their time."""
-        ranks = [kernel.hessian_rank for kernel in self._kernels]
-        if None in ranks or not self.control_map.has_curvature:
-            return False
-        rank, size = sum(filter(None, ranks)), self.model.angle_per_value.size
-        operations = size * min(10.0 * rank**2, 2.0 * rank * size + size**2)
-        seconds = sum(batch.seconds for batch in self.batches)
-        return operations <= _HESSIAN_OPERATIONS * seconds and rank * size <= _HESSIAN_ENTRIES
+        """Whether all kernels offer Hessians, and whether those are worth their time."""
+        return self._are_hessians_worthwhile(self._kernels)
 
     @cached_property
     def has_hessian(self) -> Array:
         """For each objective."""
         found = np.zeros(len(self.objectives), bool)
+        plain = self._are_hessians_worthwhile([batch.kernels[0] for batch in self.batches])
         for rows, readout in self.readouts[0].of_final:
-            found[rows] = self.propagates_hessians and (readout.is_linear or readout.has_curvature)
+            propagated = plain if readout.inputs.is_plain else self.propagates_hessians
+            found[rows] = propagated and (readout.is_linear or readout.has_curvature)
         for row, own in self.pulse_readouts.items():
             found[row] = own.has_curvature and self.control_map.has_curvature
         return found
@@ -166,6 +167,14 @@ class ControlProblem:
     @property
     def _kernels(self) -> list[Kernel]:
         return [kernel for batch in self.batches for kernel in batch.kernels]
+
+    def _are_hessians_worthwhile(self, kernels: list[Kernel]) -> bool:
+        ranks = [kernel.hessian_rank for kernel in kernels]
+        if None in ranks or not self.control_map.has_curvature:
+            return False
+        rank, size = sum(filter(None, ranks)), self.model.angle_per_value.size
+        operations = size * min(10.0 * rank**2, 2.0 * rank * size + size**2)
+        return operations <= _HESSIAN_OPERATIONS * self.seconds and rank * size <= _HESSIAN_ENTRIES
 
     def _require_memory(self) -> None:
         rows, values, size = len(self.owners), self.model.angle_per_value.size, self.model.size

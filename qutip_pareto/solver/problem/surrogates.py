@@ -4,12 +4,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from qutip import Qobj, expect
 
 from ...core.arrays import Array, areas_between, frozen
+from ...core.state import State, read_state
 from ...dynamics.controls.bounds import Ring, SlotLimits
 from ...dynamics.controls.linear import LinearMap
 from ...dynamics.kernels.model import SlotModel
-from ...objectives import Duration, Peak
+from ...objectives import Average, Duration, Peak, TargetGate
 from ...objectives.readouts import Setting
 from .control_problem import ControlProblem
 
@@ -25,7 +27,7 @@ _WORTH_SECONDS, _WORTH_RATIO = 3e-3, 3.0
 def surrogate(problem: ControlProblem) -> ControlProblem | None:
     """Without weak losses, with fewer slots and with fewer members, as far as each is harmless."""
     members, control_map = problem.members, problem.control_map
-    if _seconds(problem) < _WORTH_SECONDS or not isinstance(control_map, LinearMap):
+    if problem.seconds < _WORTH_SECONDS or not isinstance(control_map, LinearMap):
         return None
     lossy = members.settings[0].lossy and max(m.decay for m in members.models) > _WEAK_DECAY
     stride = 1
@@ -36,6 +38,10 @@ def surrogate(problem: ControlProblem) -> ControlProblem | None:
         return None
     models = [_simplified(members.models[k], cuts, lossy) for k in kept]
     settings = {own: Setting(own.state, lossy, own.pair) for own in members.settings}
+    objectives = problem.objectives
+    if lossy != members.settings[0].lossy and (exposure := _exposure(problem)):
+        objectives = objectives._with_items([*objectives, exposure[0]])
+        settings = dict.fromkeys(settings, Setting(exposure[1], False))
     if len(cuts) < len(control_map.edges):
         guess = carried(
             control_map.pulse(control_map.guess).controls, control_map.edges, models[0].edges
@@ -49,8 +55,8 @@ def surrogate(problem: ControlProblem) -> ControlProblem | None:
         settings=[settings[members.settings[k]] for k in kept],
         shares=frozen(members.shares[kept] / members.shares[kept].sum()),
     )
-    cheaper = ControlProblem.of(fewer, problem.objectives, control_map)
-    return cheaper if _WORTH_RATIO * _seconds(cheaper) <= _seconds(problem) else None
+    cheaper = ControlProblem.of(fewer, objectives, control_map)
+    return cheaper if _WORTH_RATIO * cheaper.seconds <= problem.seconds else None
 
 
 def carried(values: Array, old: Array, new: Array) -> Array:
@@ -58,8 +64,26 @@ def carried(values: Array, old: Array, new: Array) -> Array:
     return values if len(old) == len(new) else areas_between(values, old, new) / np.diff(new)
 
 
-def _seconds(problem: ControlProblem) -> float:
-    return sum(batch.seconds for batch in problem.batches)
+def _exposure(problem: ControlProblem) -> tuple[Average, State] | None:
+    """For one gate or state: about the infidelity that weak losses add, and its initial state.
+
+    That is the time integral of the collapse operators' variance in the mixture of the inputs.
+    """
+    terms, item, state = (
+        problem.model.terms,
+        problem.objectives[0],
+        problem.members.settings[0].state,
+    )
+    ops = [op for op in terms.c_ops if not op.issuper]
+    if not (ops and item._IS_FIDELITY and len(problem.objectives) == len(problem.kinds) == 1):
+        return None
+    if isinstance(item._quantity, TargetGate):
+        kets = item._quantity._kets(problem.model.size)
+        state = read_state(Qobj(kets @ kets.conj().T / kets.shape[1], dims=terms.dims), "rho0")
+    centred = [op - expect(op, state.evolved(state.basis)) for op in ops]
+    return Average(
+        sum(op.dag() @ op for op in centred), item.weight * problem.model.duration
+    ), state
 
 
 def _cuts(problem: ControlProblem) -> Array:

@@ -1,0 +1,59 @@
+"""What the model says before anything is measured: where to start, and what to steer to."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..objectives.readouts import PulseReadout
+from ..solver.methods.direct import solve
+from ..solver.methods.tracks import Track, scaled_path
+from ..solver.options import Options
+from ..solver.problem.control_problem import ControlProblem
+from ..solver.problem.convergence import ConvergenceTest
+from ..solver.problem.evaluation import Evaluation
+from ..solver.problem.subproblem import Subproblem
+from ..solver.runtime.context import RunContext
+from ..solver.search import Search
+
+_DESIGN_TOL = 1e-6
+
+
+class Course(NamedTuple):
+    """``limit`` is the most that any apparatus could give of the weighted sum."""
+
+    start: Array
+    weights: Array
+    limit: float
+    cost: PulseReadout | None
+    track: tuple[Track, Callable[[float], Array]] | None
+
+
+def plan_course(
+    problem: ControlProblem,
+    rng: np.random.Generator,
+    modelled: bool,
+    cost: PulseReadout | None,
+    track: Track | None,
+) -> tuple[Course, Array]:
+    """With the scaled values that the model promises."""
+    scaling, guess = problem.scaling, problem.control_map.guess
+    weights = scaling.scaled_weights(problem.objectives._weights)
+    optimum = problem.limit.region.optimum(weights)
+    path = None
+    if track is not None:
+        path = track, scaled_path(track, problem, optimum, Evaluation(problem, guess))
+    course = Course(guess, weights, float(weights @ optimum.values), cost, path)
+    if not modelled or (track and not weights.any()):
+        return course, optimum.values
+    test, own = ConvergenceTest(problem, _DESIGN_TOL), np.random.default_rng(rng.integers(2**63))
+    run = RunContext.of(test, Options(tol=_DESIGN_TOL), own)
+    subproblem = Subproblem.toward(problem, optimum, _DESIGN_TOL)
+    method = partial(solve, subproblem=subproblem, local=test.restricted)
+    outcome = Search(run, subproblem, method, guess).finish()
+    if run.budget.interrupted:
+        raise KeyboardInterrupt
+    promised = np.where(scaling.is_target, optimum.values, outcome.values)
+    return course._replace(start=guess if track else outcome.parameters), promised

@@ -1,0 +1,95 @@
+"""What is known of the apparatus: the model, if there is one, and a regression on the rest.
+
+Lengths are in radians: a change of length one can turn the state by at most that much.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..measurement.gradient import regress
+from ..optimize import LeastSquaresProblem
+from ..optimize.feasible_sets import FeasibleSet
+from ..solver.problem.control_problem import ControlProblem
+from ..solver.problem.evaluation import Evaluation
+from .readings import DriftWatch, Reading
+
+# The size of second derivatives, which makes far measurements count less, and of first ones.
+# A model takes out most of both.
+_CURVATURE, _SLOPE = {False: 0.1, True: 0.03}, {False: 1.0, True: 0.2}
+# Under a drift, steps aim this many pulses ahead, which is amid the final measurements.
+_LEAD = 3
+
+
+class Laboratory(LeastSquaresProblem[Reading]):
+    """Its residual is the distance from the ``wanted`` values, of which some are floors."""
+
+    def __init__(self, problem: ControlProblem, wanted: Array, modelled: bool) -> None:
+        self.problem, self.wanted, self.modelled = problem, wanted, modelled
+        self.radian = 1 / np.sqrt(len(problem.model.widths))
+        self.drift, self.now = DriftWatch(len(wanted)), -1.0
+        self._is_floor = problem.scaling.is_floor | ~problem.scaling.is_target
+        self._readings: list[Reading] = []
+        self._surprises: list[Array] = []
+
+    def learn(self, reading: Reading) -> None:
+        expected = Evaluation(self.problem, reading.parameters).values if self.modelled else 0
+        self._readings.append(reading)
+        self._surprises.append(reading.values - expected)
+        self.drift.learn(reading)
+        self.now = max(self.now, reading.time)
+
+    def feasible_set(self, point: Reading) -> FeasibleSet:
+        return self.problem.control_map.feasible_set(point.parameters)
+
+    def misses(self, values: Array) -> Array:
+        misses = values - self.wanted
+        return np.where(self._is_floor, np.minimum(misses, 0), misses)
+
+    def residual(self, point: Reading) -> Array:
+        return self.misses(self.foreseen(point).values)
+
+    def jacobian(self, point: Reading) -> Array:
+        return self.slopes(point) * (self.residual(point) != 0)[:, None]
+
+    def foreseen(self, point: Reading) -> Reading:
+        """As it will be when the next pulses are sent."""
+        time = self.now + _LEAD
+        return replace(
+            point, values=point.values + self.drift.rates * (time - point.time), time=time
+        )
+
+    def noise(self, point: Reading) -> Array:
+        """The variances within which two readings cannot be told apart."""
+        return self.drift.excess * point.variances + self.drift.rates**2
+
+    def slopes(self, point: Reading) -> Array:
+        """Of all values."""
+        slopes, covariance = self._regression(point)
+        if self.modelled:
+            slopes = slopes + Evaluation(self.problem, point.parameters).row_jacobian
+        # Steps lie in the span of the slopes, so only the uncertainty there counts.
+        self.jacobian_variance = float(
+            len(slopes) * np.vdot(slopes @ covariance, slopes) / (np.vdot(slopes, slopes) or 1)
+        )
+        return slopes
+
+    def _regression(self, point: Reading) -> tuple[Array, Array]:
+        offsets = np.array([reading.parameters for reading in self._readings]) - point.parameters
+        size, lengths = offsets.shape[1], np.linalg.norm(offsets, axis=1) / self.radian
+        # Old readings fade as far ones do: a drift turns the state too, by twice its scaled values.
+        ages = self.now - np.array([reading.time for reading in self._readings])
+        turns = 2 * np.abs(self.drift.rates).max() * ages
+        bends = _CURVATURE[self.modelled] * lengths**2 + _CURVATURE[False] * turns * (
+            turns + 2 * lengths
+        )
+        noise = self.drift.excess * np.array([own.variances.mean() for own in self._readings])
+        prior = _SLOPE[self.modelled] / self.radian / np.sqrt(size)
+        slopes, covariance = regress(
+            np.column_stack([offsets, turns / prior]),
+            np.array(self._surprises),
+            noise + bends**2 + 1e-12,
+            prior,
+        )
+        return slopes[:, :size], covariance[:size, :size]

@@ -1,0 +1,32 @@
+"""How a closed loop has ended, in words."""
+
+from .controller import Controller
+
+
+def message(controller: Controller, tol: float, unfinished: str | None) -> str:
+    error, gain = controller.reading.errors.max(), controller.gain
+    source = "fresh measurements" if controller.fresh else "the measurement that picked the pulse"
+    distance = f"{controller.miss:.2g} +/- {error:.1g}"
+    status = f"by {source}, the worst value is off by {distance} of its range."
+    if controller.climbed and abs(gain) > tol:
+        side = "above" if gain > 0 else "below"
+        status += f" The weighted sum is {abs(gain):.2g} of its range {side} the model's optimum."
+    if controller.drift:
+        status += (
+            f" The apparatus drifts: the values of one pulse change by {controller.drift:.1g} of "
+            "their range from each measurement to the next."
+        )
+    if unfinished:
+        return f"Not finished ({unfinished}): {status} Run it to go on."
+    if controller.succeeded:
+        return f"Converged: {status}"
+    if controller.drift and not controller.out_of_budget:
+        return f"The drift is too fast for options['tol']: {status} Stabilise it, or raise tol."
+    if 2 * error > tol and (controller.out_of_budget or controller.miss <= tol + 3 * error):
+        return f"The noise is too large for options['tol']: {status} Raise shots or tol."
+    if controller.out_of_budget:
+        return f"The budget is spent: {status} Raise max_pulses."
+    return (
+        f"It has stopped gaining: {status} The apparatus may have losses or readout errors that "
+        "the model lacks. Add c_ops or readout, or widen the basis and the bounds."
+    )

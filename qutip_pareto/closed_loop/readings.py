@@ -1,0 +1,96 @@
+"""Measured values, and what repeats of one pulse tell about noise and drift."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+
+from ..core.arrays import Array
+
+# The chance of seeing more noise than that of the shots where there is none, and a drift.
+_FALSE_NOISE, _FALSE_DRIFT = 1e-2, 1e-3
+# In pulses: a repeat that lies this far back has lost most of its say on the present drift.
+_MEMORY = 25
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Scaled values for the pulse with these parameters, and its place in the order of all.
+
+    Repeats lower the ``variances``, but not the ``systematic`` ones.
+    """
+
+    parameters: Array
+    values: Array
+    variances: Array
+    time: float = 0.0
+    systematic: Array | float = 0.0
+
+    @property
+    def errors(self) -> Array:
+        return np.sqrt(self.variances + self.systematic)
+
+
+def pooled(repeats: list[Reading]) -> Reading:
+    """Noise beyond that of the shots, as in the field, shows only in the scatter."""
+    values, count = np.array([reading.values for reading in repeats]), len(repeats)
+    variances = np.mean([reading.variances for reading in repeats], axis=0)
+    squares = values.var(axis=0) * count
+    if _excess(squares, variances, count - 1) > 1:
+        variances = np.maximum(variances, squares / (count - 1))
+    time = float(np.mean([reading.time for reading in repeats]))
+    last = repeats[-1]
+    return Reading(last.parameters, values.mean(axis=0), variances / count, time, last.systematic)
+
+
+class DriftWatch:
+    """Fits a line through the readings of each pulse that was repeated.
+
+    Attributes
+    ----------
+    rates
+        The recent change of each value from one pulse to the next. It is zero unless noise cannot
+        explain it.
+    excess
+        The factor by which the scatter about the lines exceeds the stated variances.
+    """
+
+    def __init__(self, count: int) -> None:
+        self._repeats: dict[bytes, list[Reading]] = {}
+        self._lines: dict[bytes, tuple[Array, ...]] = {}
+        self.rates, self.excess = np.zeros(count), 1.0
+
+    def repeats_of(self, reading: Reading) -> list[Reading]:
+        return self._repeats[reading.parameters.tobytes()]
+
+    def learn(self, reading: Reading) -> None:
+        key = reading.parameters.tobytes()
+        repeats = self._repeats.setdefault(key, [])
+        repeats.append(reading)
+        if len(repeats) < 2:
+            return
+        self._lines[key] = _line(repeats)
+        slopes, variances, squares, spreads, freedom, ends = map(
+            np.array, zip(*self._lines.values(), strict=True)
+        )
+        self.excess = _excess((squares / variances).sum(axis=0), 1.0, freedom.sum())
+        weights = spreads * np.exp((ends - ends.max()) / _MEMORY)
+        weights /= weights.sum()
+        rates, doubt = weights @ slopes, self.excess * (weights**2 / spreads) @ variances
+        self.rates = rates * (chdtrc(len(rates), (rates**2 / doubt).sum()) < _FALSE_DRIFT)
+
+
+def _line(repeats: list[Reading]) -> tuple[Array, ...]:
+    times = np.array([reading.time for reading in repeats])
+    values = np.array([reading.values for reading in repeats])
+    offsets, rises = times - times.mean(), values - values.mean(axis=0)
+    slopes = offsets @ rises / (offsets @ offsets)
+    squares = ((rises - np.outer(offsets, slopes)) ** 2).sum(axis=0)
+    variances = np.mean([reading.variances for reading in repeats], axis=0) + 1e-20
+    return slopes, variances, squares, offsets @ offsets, np.array(len(times) - 2), times.max()
+
+
+def _excess(squares: Array, variances: Array | float, freedom: int) -> float:
+    """χ² for each degree of freedom, or one if chance explains it."""
+    total, freedom = float((squares / (variances + 1e-20)).sum()), freedom * len(squares)
+    return total / freedom if freedom and chdtrc(freedom, total) < _FALSE_NOISE else 1.0

@@ -1,0 +1,106 @@
+"""The circuits of one point as they are sent: their folding, their qubits and their repeats."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from ..core.arrays import Array
+from .design import Design
+
+# Noise factors, and the weights that extrapolate to zero with a parabola and with a line.
+FOLDS = (1, 3, 5)
+_PARABOLA, _LINE = np.array([15, -10, 3]) / 8, np.array([3, -1, 0]) / 2
+# With fewer shots in a circuit, an error bar would be unreliable.
+_FEWEST_SHOTS = 100
+# Shots are planned for this much more variance than is foreseen, and this share of random outcomes.
+_MARGIN, _SCRAMBLED = 1.15, 0.2
+# A plan has about this many repeats for each circuit, which bounds the loss in rounding up.
+_REPEATS = 4
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Each array has a row for each distinct circuit.
+
+    Attributes
+    ----------
+    settings, folds, readers, repeats
+        Its setting, the index of its noise factor, the qubits that it reads, and how often it is
+        sent. A fold of −1 is a circuit that has no folded versions.
+    forecast : shape (2, circuits, outcomes), or None
+        The chances of the promised circuits on the backend, before and after readout errors.
+    contrast
+        The shares of a difference between two states that survive the gates, and the readout.
+    """
+
+    design: Design
+    settings: Array
+    folds: Array
+    readers: Array
+    repeats: Array
+    forecast: Array | None = None
+    contrast: tuple[float, float] = (1.0, 1.0)
+
+    def on_circuits(self, coefficients: Array, zne: bool, line: bool = False) -> Array:
+        """From coefficients for the settings to those for the circuits."""
+        weights = (_LINE if line else _PARABOLA) if zne else np.array([1, 0, 0])
+        return coefficients[..., self.settings, :] * np.append(weights, 1)[self.folds, None]
+
+    def content(self) -> dict[str, Any]:
+        return vars(self) | {"design": vars(self.design)}
+
+    @classmethod
+    def restored(cls, content: dict[str, Any]) -> "Schedule":
+        design = Design(**content["design"] | {"labels": tuple(content["design"]["labels"])})
+        own: dict[str, Any] = {"design": design, "contrast": tuple(content["contrast"])}
+        return cls(**content | own)
+
+
+def folded(circuits: list[QuantumCircuit], zne: bool) -> tuple[list[QuantumCircuit], Array, Array]:
+    """With further versions whose two-qubit gates are repeated, and each one's setting and fold."""
+    noisy = [k for k, circuit in enumerate(circuits) if zne and circuit.num_nonlocal_gates()]
+    folds, further = np.where(np.isin(range(len(circuits)), noisy), 0, -1), []
+    if zne:
+        try:
+            from qiskit_mitigation.zne import GateFoldingPass
+        except ImportError as error:
+            raise ImportError("zne=True needs qiskit-mitigation. Install the extra zne.") from error
+        further = [GateFoldingPass(factor)(circuits[k]) for factor in FOLDS[1:] for k in noisy]
+    settings = np.array([*range(len(circuits)), *noisy * (len(FOLDS) - 1)])
+    return (
+        circuits + further,
+        settings,
+        np.append(folds, np.arange(1, len(FOLDS)).repeat(len(noisy))),
+    )
+
+
+def needed_shots(
+    schedule: Schedule, chances: Array, precision: float, zne: bool, mitigate: bool
+) -> Array:
+    """For each circuit. Shots go by its share in the spread, which makes their sum the least."""
+    count = len(schedule.design.labels)
+    coefficients = schedule.on_circuits(schedule.design.coefficients[:count], zne)
+    variances = np.max(
+        [
+            (coefficients**2 * own).sum(axis=2) - (coefficients * own).sum(axis=2) ** 2
+            for own in (chances, (1 - _SCRAMBLED) * chances + _SCRAMBLED / chances.shape[1])
+        ],
+        axis=0,
+    ).clip(0)
+    if mitigate:
+        # Undoing the readout spreads the values, and its calibration has errors too.
+        variances *= 1.5 / max(schedule.contrast[1], 0.1) ** 2
+    spreads = np.sqrt(_MARGIN * variances) / precision
+    return (spreads * spreads.sum(axis=1, keepdims=True)).max(axis=0)
+
+
+def with_equal_shots(schedules: list[Schedule], needed: list[Array]) -> tuple[list[Schedule], int]:
+    """A job has one number of shots, so a circuit that needs more is sent several times."""
+    every = np.concatenate(needed)
+    shots = max(int(np.ceil(every.mean() / _REPEATS)), _FEWEST_SHOTS)
+    if every.max() <= 1.2 * every.mean():
+        shots = max(int(np.ceil(every.max())), _FEWEST_SHOTS)
+    repeats = (np.ceil(own / shots).clip(1).astype(int) for own in needed)
+    return [replace(s, repeats=own) for s, own in zip(schedules, repeats, strict=True)], shots
