@@ -37,12 +37,17 @@ class Model:
     def hamiltonian(
         self, *guesses: CoefficientLike | None
     ) -> list[Qobj | list[Qobj | CoefficientLike | None]]:
-        """The list ``H`` for the solvers, with one guess for each control, or with none.
+        """The list ``H`` for the solvers.
 
-        Examples
-        --------
-        >>> len(transmon().hamiltonian(0.1, None))
-        3
+        Parameters
+        ----------
+        *guesses
+            One for each control, in any form that :class:`~qutip_pareto.ControlSystem` takes.
+            Without any, the solver draws them.
+
+        Returns
+        -------
+        list
         """
         if len(guesses) not in (0, len(self.controls)):
             raise ValueError(
@@ -60,6 +65,15 @@ def ladder(levels: int = 11) -> Model:
     first two off-diagonals. The control operator is −μ.
 
     The observables are ``"x"`` = (a + a†)/5 and ``"n"`` = a†a/10.
+
+    Parameters
+    ----------
+    levels : int, default: 11
+        The size of the Hilbert space.
+
+    Returns
+    -------
+    Model
     """
     levels = whole_number(levels, "levels", 2, _MOST_LEVELS)
     upper = 0.15 * np.eye(levels, k=1) + 0.08 * np.eye(levels, k=2)
@@ -76,6 +90,17 @@ def spin_pair(coupling: float = 1.0, offsets: ArrayLike = (0.0, 0.0)) -> Model:
     cycles per unit of time, as it is quoted in NMR. The controls are Ix, Iy, Sx and Sy.
 
     The observables are ``"Ix"``, ``"Iy"``, ``"Iz"``, ``"Sx"``, ``"Sy"`` and ``"Sz"``.
+
+    Parameters
+    ----------
+    coupling : float
+        The scalar coupling J.
+    offsets : pair of float
+        The angular frequencies of I and S in their frames.
+
+    Returns
+    -------
+    Model
     """
     coupling = real_number(coupling, "coupling")
     shifts = real_array(offsets, "offsets")
@@ -100,6 +125,17 @@ def transmon(
 
     The observables are ``"n"``, the populations ``"P0"``, ``"P1"``, ..., and ``"leakage"``,
     the population above level 1.
+
+    Parameters
+    ----------
+    levels : int, default: 3
+        Where the oscillator is cut off.
+    anharmonicity, detuning : float
+        Angular frequencies.
+
+    Returns
+    -------
+    Model
     """
     levels = whole_number(levels, "levels", 2, _MOST_LEVELS)
     n = np.arange(levels)
@@ -113,6 +149,17 @@ def transmon(
 
 def thermal_state(H0: Qobj, kT: float) -> Qobj:
     """The Gibbs state exp(−H0 / kT) / Z. At kT = 0, the even mixture of the ground states.
+
+    Parameters
+    ----------
+    H0 : Qobj
+        The Hamiltonian.
+    kT : float
+        The temperature, in the units of H0.
+
+    Returns
+    -------
+    Qobj
 
     Examples
     --------
@@ -132,7 +179,20 @@ def random_field(H0: Qobj, tlist: ArrayLike, seed: Seed = None) -> Array:
     """The paper's random field, ``ε(t) = Σ_{i<j} A_ij sin(|E_i − E_j| t + φ_ij)``.
 
     A_ij is uniform on (0, 1] and φ_ij on (0, 2π]. The K values are taken in the middles of
-    the slots. The default seed is 0.
+    the slots.
+
+    Parameters
+    ----------
+    H0 : Qobj
+        The drift, whose eigenvalues are the E_i.
+    tlist : array_like
+        The K + 1 slot edges.
+    seed : int or numpy.random.Generator, optional
+        The default is 0.
+
+    Returns
+    -------
+    ndarray, shape (K,)
     """
     levels = np.linalg.eigvalsh(hermitian_matrix(H0, "H0"))
     edges, rng = slot_edges(tlist), random_generator(seed)

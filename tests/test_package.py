@@ -1,3 +1,5 @@
+import dataclasses
+import inspect
 import re
 import subprocess
 import sys
@@ -10,6 +12,7 @@ import qutip_pareto.qiskit
 from qutip_pareto.__main__ import main
 
 ROOT = Path(__file__).parents[1]
+BUILT_BY_US = ("Gramian", "StateEstimate")
 
 
 def test_qutip_lists_the_plugin(capsys):
@@ -54,3 +57,25 @@ def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
     assert all(getattr(value, "success", True) for value in names.values())
     for link in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / link).exists()
+
+
+def test_every_public_callable_documents_its_parameters_and_what_it_returns():
+    faults = []
+    for module in (qutip_pareto, qutip_pareto.qiskit, qutip_pareto.models):
+        for item in filter(callable, (getattr(module, name) for name in module.__all__)):
+            is_result = dataclasses.is_dataclass(item) or item.__name__ in BUILT_BY_US
+            members = inspect.getmembers(item, inspect.isfunction) * inspect.isclass(item)
+            ours = [own for name, own in members if name[0] != "_" or name == "__call__"]
+            for own in [item] * (not is_result) + ours:
+                if own.__module__.startswith("qutip_pareto"):
+                    faults += [f"{own.__qualname__}: {name}" for name in undocumented(own)]
+    assert not faults
+
+
+def undocumented(item):
+    text, signature = inspect.getdoc(item) or "", inspect.signature(item)
+    heads = re.findall(r"^\S[^:\n]*", text.partition("Parameters\n---")[2], re.MULTILINE)
+    named = {"self", *re.findall(r"\w+", " ".join(heads))}
+    yield from (name for name in signature.parameters if name not in named)
+    if inspect.isfunction(item) and signature.return_annotation and "Returns\n---" not in text:
+        yield "Returns"

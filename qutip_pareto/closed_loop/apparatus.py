@@ -65,14 +65,36 @@ class SimulatedApparatus:
             self._readout = read_confusion(readout, self._system._model.size)
 
     def state(self, controls: ArrayLike) -> Qobj:
-        """The true final state without noise, which no real laboratory would tell."""
+        """The true final state without noise, which no real laboratory would tell.
+
+        Parameters
+        ----------
+        controls : array_like, shape (controls, K)
+            The pulse.
+
+        Returns
+        -------
+        Qobj
+        """
         evolution, start = self._system.propagator(controls), self._rho0
         if evolution.issuper:
             return evolution(start)
         return evolution @ start if start.isket else evolution @ start @ evolution.dag()
 
     def __call__(self, controls: ArrayLike, plan: MeasurementPlan) -> Array:
-        """Counts for ``plan.bases``, with ``plan.shots`` each."""
+        """Counts for ``plan.bases``, with ``plan.shots`` each.
+
+        Parameters
+        ----------
+        controls : array_like, shape (controls, K)
+            The pulse.
+        plan : MeasurementPlan
+            What to measure after it.
+
+        Returns
+        -------
+        ndarray, shape (bases, N)
+        """
         pulse = self._system._pulse(controls)
         jitter = 1 + self._noise * self._rng.normal(size=(len(pulse), 1))
         counts = plan.simulate(self.state(jitter * pulse), seed=self._rng)

@@ -72,6 +72,15 @@ class ClosedLoop:
         ``tol`` (here 0.01 by default), ``timeout``, ``checkpoint`` and the progress bar, as in
         :attr:`MOTCSolver.options`. The checkpoint is written after every measurement.
 
+    See Also
+    --------
+    SimulatedApparatus, qutip_pareto.qiskit.CircuitApparatus : experiments to try it on.
+
+    References
+    ----------
+    R. Chakrabarti, R. Wu and H. Rabitz, *Quantum Pareto Optimal Control*, arXiv:0805.4026,
+    section V.
+
     Examples
     --------
     >>> import numpy as np, qutip

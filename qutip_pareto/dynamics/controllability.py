@@ -24,6 +24,10 @@ def lie_rank(H: Hamiltonian) -> int:
     H : list
         ``[H0, [H1, guess1], ...]``, or a list of operators, each of which counts on its own.
 
+    Returns
+    -------
+    int
+
     Examples
     --------
     >>> from qutip_pareto import models

@@ -58,7 +58,19 @@ class Gramian(Summarized):
 def plot_conditions(
     gramians: Sequence[Gramian] | Mapping[str, Sequence[Gramian]], ax: "Axes | None" = None
 ) -> "tuple[Figure, Axes]":
-    """Draw the distribution of condition numbers, for one list of Gramians or a dict of lists."""
+    """Draw the distribution of condition numbers. From 1e16 on, Γ is shown as singular.
+
+    Parameters
+    ----------
+    gramians : list of Gramian, or dict of such lists
+        As :meth:`ControlSystem.gramians` gives them. The keys name the curves.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    fig, ax
+    """
     from ..plotting.curves import draw_conditions
 
     lists = gramians if isinstance(gramians, Mapping) else {"": gramians}

@@ -102,19 +102,37 @@ class ControlSystem:
         return self._guess.copy()
 
     def hamiltonian(self, u: ArrayLike) -> QobjEvo:
-        """H(t) for QuTiP's solvers, with the pulse ``u`` of shape ``(controls, K)``.
+        """H(t) for QuTiP's solvers, with a pulse in it.
 
         Controls and fixed terms are zero outside the grid. It is a Liouvillian if H0 is one,
         and does not include ``c_ops``. Give the solver a ``max_step`` below the slots' width, or
         it may step over a pulse that follows a pause.
+
+        Parameters
+        ----------
+        u : array_like, shape (controls, K)
+            The pulse.
+
+        Returns
+        -------
+        QobjEvo
         """
         controls = self._pulse(u)
         return replay_hamiltonian(self._terms, self.times, controls, self._given_values(controls))
 
     def propagator(self, u: ArrayLike) -> Qobj:
-        """U(T) for the pulse ``u`` of shape ``(controls, K)``, global phase included.
+        """U(T) for a pulse, global phase included.
 
         For an open system, it is the superoperator.
+
+        Parameters
+        ----------
+        u : array_like, shape (controls, K)
+            The pulse.
+
+        Returns
+        -------
+        Qobj
         """
         controls, terms = self._pulse(u), self._terms
         if not terms.is_open:
@@ -153,7 +171,17 @@ class ControlSystem:
             return batch.offsets + evolution.values()[0], slopes
 
     def gramian(self, rho0: Qobj, observables: Objectives, u: ArrayLike | None = None) -> Gramian:
-        """The MOTC Gramian at the pulse ``u``, or at the guess. See :meth:`jacobian`."""
+        """The MOTC Gramian, which says what small changes of a pulse can steer.
+
+        Parameters
+        ----------
+        rho0, observables, u
+            As for :meth:`jacobian`. The default pulse is the guess.
+
+        Returns
+        -------
+        Gramian
+        """
         slopes = self.jacobian(rho0, observables, self._guess if u is None else u)[1]
         roots, operators = (
             np.sqrt(self._model.widths),
@@ -174,7 +202,24 @@ class ControlSystem:
     ) -> list[Gramian]:
         """The Gramians of random pulses, for the distribution of their condition numbers.
 
-        ``field(rng)`` draws one pulse. The default draws them as for a guess of ``None``.
+        Parameters
+        ----------
+        rho0, observables
+            As for :meth:`jacobian`.
+        samples : int
+            The number of pulses.
+        field : callable, optional
+            ``field(rng)`` draws one pulse. The default draws them as for a guess of ``None``.
+        seed : int or numpy.random.Generator, optional
+            The default is 0.
+
+        Returns
+        -------
+        list of Gramian
+
+        See Also
+        --------
+        plot_conditions
         """
         rng, model = random_generator(seed), self._model
         draw = field or (model.random_controls)

@@ -52,6 +52,15 @@ def fixed(op: Qobj, coefficient: CoefficientLike) -> FixedTerm:
         Real. An array holds K slot values, or K + 1 with the last one unused. That is half a
         slot later than QuTiP reads it, so it warns unless the last one is zero or a repeat.
 
+    Returns
+    -------
+    term
+        An entry for the list ``H``.
+
+    See Also
+    --------
+    tied : a term that follows the controls.
+
     Examples
     --------
     >>> import numpy as np, qutip

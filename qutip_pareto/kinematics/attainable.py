@@ -73,6 +73,14 @@ def attainable(rho0: Qobj, objectives: Objectives) -> Attainability:
         The initial ket or density matrix.
     objectives : Qobj, list, dict or ParetoObjective
 
+    Returns
+    -------
+    Attainability
+
+    See Also
+    --------
+    classify : where given values stand against the front.
+
     Examples
     --------
     >>> import qutip

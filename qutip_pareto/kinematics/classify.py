@@ -61,6 +61,9 @@ def classify(
 ) -> Classification:
     """Is a point dominated, weakly or strongly Pareto optimal, over all unitaries?
 
+    Here "strong" has its usual sense: no objective can gain unless another loses. In
+    :func:`flow_outlook` it has the paper's, that all objectives are at their own best at once.
+
     Parameters
     ----------
     rho0 : Qobj
@@ -69,6 +72,14 @@ def classify(
     values : array_like, or a result that has ``values``
     tol : float, default: 1e-7
         Gains below this share of a range do not count.
+
+    Returns
+    -------
+    Classification
+
+    See Also
+    --------
+    flow_outlook, attainable
 
     Examples
     --------

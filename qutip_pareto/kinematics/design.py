@@ -79,6 +79,19 @@ def design_weights(
         For each objective a critical value (see :class:`Landscape`), ``"max"``, ``"min"``, or
         ``None`` to leave it free. A dict may leave labels out.
 
+    Returns
+    -------
+    WeightDesign
+
+    See Also
+    --------
+    flow_outlook : what given weights lead to.
+
+    References
+    ----------
+    R. Chakrabarti, R. Wu and H. Rabitz, *Quantum Pareto Optimal Control*, arXiv:0805.4026,
+    Theorem 1.
+
     Examples
     --------
     >>> import qutip

@@ -63,7 +63,17 @@ class KinematicFlow(Summarized):
     history: dict[str, Array]
 
     def plot(self, ax: "Axes | None" = None) -> "tuple[Figure, Axes]":
-        """Draw the path of two objectives in their attainable region."""
+        """Draw the path of two objectives in their attainable region.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        fig, ax
+        """
         return plot_region(self.initial_state, self.objectives, self.history["values"], ax)
 
     def _summary(self) -> Summary:
@@ -86,6 +96,19 @@ def kinematic_flow(rho0: Qobj, objectives: Objectives, U0: Qobj | None = None) -
         Without constraints: for those, see :func:`nearest_propagator`.
     U0 : Qobj, optional
         The default is the identity.
+
+    Returns
+    -------
+    KinematicFlow
+
+    See Also
+    --------
+    flow_outlook : where the flow will end.
+
+    References
+    ----------
+    R. Chakrabarti, R. Wu and H. Rabitz, *Quantum Pareto Optimal Control*, arXiv:0805.4026,
+    section III.
 
     Examples
     --------

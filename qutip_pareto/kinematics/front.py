@@ -70,6 +70,14 @@ def kinematic_front(
     weights : array_like, shape (points, m), optional
         Instead, one point for each row: the best for that weighted sum.
 
+    Returns
+    -------
+    KinematicFront
+
+    See Also
+    --------
+    paretosolve : finds the pulses.
+
     Examples
     --------
     >>> import qutip

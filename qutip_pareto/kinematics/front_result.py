@@ -1,5 +1,6 @@
 """What every front offers, whether its points are propagators or pulses."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -48,6 +49,10 @@ class FrontResult(Summarized, Saveable):
         ----------
         ref : array_like or dict
             A poor value of each objective that is not a target, in its own units and sign.
+
+        Returns
+        -------
+        float
         """
         import moocore
 
@@ -78,7 +83,12 @@ class FrontResult(Summarized, Saveable):
         write_table(table_path(path), header, rows, arrays)
 
     def plot(
-        self, ax: "Axes | None" = None, *, limit: bool = True, log: bool = False
+        self,
+        ax: "Axes | None" = None,
+        *,
+        limit: bool = True,
+        log: bool = False,
+        units: Mapping[Hashable, str] | None = None,
     ) -> "tuple[Figure, Axes]":
         """Draw the points over the exact front, leaving out the constraints.
 
@@ -93,6 +103,8 @@ class FrontResult(Summarized, Saveable):
         log : bool, default: False
             Draw each fidelity F as the infidelity 1 − F, on a logarithmic axis. A fidelity is the
             value of a gate, a state or a projector that is maximised.
+        units : dict, optional
+            The units of some objectives, by their labels, as in ``{"time": "ns"}``.
 
         Returns
         -------
@@ -115,7 +127,13 @@ class FrontResult(Summarized, Saveable):
                 "that is maximised. For another axis, call ax.set_yscale('log')."
             )
         mesh, points = Mesh(exact[:, shown], lines, facets), self.values[:, shown]
-        return plot_front(points, self._reached(), mesh, labels, senses[shown], fidelities, ax)
+        given = self.objectives._by_label(units or {})
+        if given is None or not set(given) <= set(self.objectives._keys):
+            raise ValueError(f"units must be a dict with keys among {[*self.objectives._keys]}.")
+        named = [given.get(self.objectives._keys[k]) for k in shown]
+        return plot_front(
+            points, self._reached(), mesh, labels, senses[shown], fidelities, named, ax
+        )
 
     def _content(self) -> dict[str, Any]:
         return {"initial_state": qobj_content(self.initial_state), "front": self._plain()}

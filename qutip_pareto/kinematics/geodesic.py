@@ -45,6 +45,17 @@ class Geodesic:
         self.length = float(np.linalg.norm(self._angles))
 
     def __call__(self, s: float) -> Qobj:
+        """The unitary at one place on the path.
+
+        Parameters
+        ----------
+        s : float
+            It is 0 at the start and 1 at the end.
+
+        Returns
+        -------
+        Qobj
+        """
         return Qobj(self._at(real_number(s, "s")), dims=self._dims)
 
     def _at(self, s: float) -> Array:

@@ -50,8 +50,17 @@ class CriticalManifold:
     def intersection_dimension(self, other: "CriticalManifold") -> tuple[int | None, int]:
         """A lower and an upper bound on the dimension of what two manifolds share.
 
-        They belong to two observables and one state. The lower bound is ``None`` unless the
-        observables commute and some permutation lies on both manifolds.
+        Parameters
+        ----------
+        other : CriticalManifold
+            That of another observable, for the same state.
+
+        Returns
+        -------
+        lower : int or None
+            It is ``None`` unless the observables commute and some permutation lies on both
+            manifolds.
+        upper : int
         """
         if not isinstance(other, CriticalManifold):
             raise TypeError(f"other must be a CriticalManifold, but is a {type(other).__name__}.")
@@ -119,7 +128,12 @@ class Landscape:
         self.range = self.minimum.value, self.maximum.value
 
     def critical_manifolds(self) -> Iterator[CriticalManifold]:
-        """All of them, one at a time, from the maximum on. There can be N!, so stop early."""
+        """All of them, one at a time, from the maximum on. There can be N!, so stop early.
+
+        Returns
+        -------
+        iterator of CriticalManifold
+        """
         rows, columns = self._rows, self._columns
         table = self.maximum.table.copy()
         yield self._manifold(table)
@@ -136,7 +150,17 @@ class Landscape:
             yield self._manifold(table)
 
     def manifold(self, table: ArrayLike) -> CriticalManifold:
-        """The manifold of a contingency table."""
+        """The manifold of a contingency table.
+
+        Parameters
+        ----------
+        table : array_like of int
+            As :attr:`CriticalManifold.table` has it.
+
+        Returns
+        -------
+        CriticalManifold
+        """
         entries = np.atleast_2d(real_array(table, "table"))
         sums = [entries.sum(axis=1).tolist(), entries.sum(axis=0).tolist()]
         wanted = [self._rows.tolist(), self._columns.tolist()]
@@ -171,6 +195,14 @@ def steerable_count(rho0: Qobj, observables: Objectives | None = None) -> int:
     rho0 : Qobj
     observables : Qobj, list or dict, optional
         Count among these alone, at a generic unitary.
+
+    Returns
+    -------
+    int
+
+    See Also
+    --------
+    ControlSystem.gramian : how many can be steered at one pulse.
 
     Examples
     --------

@@ -38,10 +38,18 @@ def nearest_propagator(rho0: Qobj, objectives: Objectives, U0: Qobj | None = Non
     U0 : Qobj, optional
         The default is the identity.
 
+    Returns
+    -------
+    Qobj
+
     Raises
     ------
     ValueError
         If no unitary is found that meets the objectives.
+
+    See Also
+    --------
+    Geodesic : the shortest path to it.
 
     Examples
     --------

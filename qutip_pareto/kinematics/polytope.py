@@ -42,7 +42,17 @@ class FrontPolytope(Summarized):
     _bases: tuple[Array, Array]
 
     def propagator(self, vertex: int) -> Qobj:
-        """A unitary that reaches a vertex. It permutes the populations."""
+        """A unitary that reaches a vertex. It permutes the populations.
+
+        Parameters
+        ----------
+        vertex : int
+            Its row in ``vertices``.
+
+        Returns
+        -------
+        Qobj
+        """
         after, before = self._bases
         return Qobj(after[:, self._orders[vertex]] @ dagger(before), dims=self.objectives._dims)
 
@@ -56,6 +66,21 @@ def front_polytope(rho0: Qobj, objectives: Objectives) -> FrontPolytope:
     """The whole Pareto front of commuting observables, as its vertices and faces.
 
     The work goes with the number of vertices, not with N!. More than 5,000 are refused.
+
+    Parameters
+    ----------
+    rho0 : Qobj
+        The initial ket or density matrix.
+    objectives : Qobj, list, dict or ParetoObjective
+        Commuting observables, each maximised or minimised.
+
+    Returns
+    -------
+    FrontPolytope
+
+    See Also
+    --------
+    kinematic_front : points on the front of any observables.
 
     Examples
     --------

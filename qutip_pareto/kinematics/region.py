@@ -54,10 +54,13 @@ class Region:
     # The problem that it is for, if its objectives may be unbounded.
     problem: ScaledProblem | None = None
 
-    def __init__(self, face: Face, rows: Array, wanted: Array) -> None:
+    def __init__(
+        self, face: Face, rows: Array, wanted: Array, emphasis: Array | None = None
+    ) -> None:
         self.face, self.rows, self.targets = face, rows, wanted
+        self._emphasis = np.ones(len(wanted)) if emphasis is None else emphasis[rows]
         self.conflict = self._choose_combinations()
-        self.separators = [self.conflict]
+        self.separators = [self.conflict * self._emphasis**2]
         for _ in range(len(face.populations)):
             if not self._narrow():
                 break
@@ -65,7 +68,7 @@ class Region:
 
     @classmethod
     def of(cls, problem: ScaledProblem) -> "Region":
-        region = cls(problem.orbit, problem.is_target, problem.targets)
+        region = cls(problem.orbit, problem.is_target, problem.targets, problem.emphasis)
         region.problem = problem
         return region
 
@@ -140,7 +143,8 @@ class Region:
         directions, sizes, _ = np.linalg.svd(real_rows(varying), full_matrices=False)
         directions, sizes = directions[:, sizes > _DEPENDENT], sizes[sizes > _DEPENDENT]
         offset = self.targets - self._centre
-        conflict = offset - directions @ (directions.T @ offset)
+        weighted = self._emphasis[:, None] * directions
+        conflict = offset - directions @ np.linalg.lstsq(weighted, self._emphasis * offset)[0]
         self.targets = self.targets - conflict
         self._mixing = np.zeros((len(sizes), len(self.rows)))
         self._mixing[:, self.rows] = (directions / sizes).T
@@ -173,9 +177,10 @@ class Region:
         """The nearest values to targets outside the face, given where their ray leaves it."""
         # A stiffness of the size of the distance makes the weights of order one.
         wanted, count = self.targets, len(self.targets)
-        distance = np.linalg.norm(wanted - edge.values[self.rows])
+        distance = np.linalg.norm(self._emphasis**2 * (wanted - edge.values[self.rows]))
+        stiffness = np.diag(distance / self._emphasis**2)
         mixing = np.eye(len(self.rows))[self.rows]
-        dual = Dual(self.face, mixing, wanted, distance * np.eye(count), np.full(count, -np.inf))
+        dual = Dual(self.face, mixing, wanted, stiffness, np.full(count, -np.inf))
         return dual.solve(edge.weights[self.rows] / np.linalg.norm(edge.weights))
 
 
@@ -185,6 +190,8 @@ class LooseRegion(Region):
     The dual problem would take hundreds of diagonalisations.
     """
 
-    def __init__(self, face: Face, rows: Array, wanted: Array) -> None:
+    def __init__(
+        self, face: Face, rows: Array, wanted: Array, emphasis: Array | None = None
+    ) -> None:
         self.face, self.rows, self.targets = face, rows, wanted
         self.conflict, self._mixing = np.zeros(len(wanted)), np.empty((0, len(rows)))

@@ -65,6 +65,8 @@ def flow_outlook(rho0: Qobj, objectives: Objectives, weights: Weights | None = N
     """Whether maximising a weighted sum may, or must, saturate the single objectives.
 
     This is the paper's Lemma 1, decided exactly. The observables need not commute.
+    Here "strong" has the paper's sense: all objectives are at their own best at once. In
+    :func:`classify` it has the usual one, that none can gain unless another loses.
 
     Parameters
     ----------
@@ -72,6 +74,20 @@ def flow_outlook(rho0: Qobj, objectives: Objectives, weights: Weights | None = N
     objectives : Qobj, list, dict or ParetoObjective
     weights : array_like or dict, optional
         The default is the objectives' own.
+
+    Returns
+    -------
+    FlowOutlook
+
+    See Also
+    --------
+    design_weights : chooses the weights.
+    classify : judges given values.
+
+    References
+    ----------
+    R. Chakrabarti, R. Wu and H. Rabitz, *Quantum Pareto Optimal Control*, arXiv:0805.4026,
+    section III.
 
     Examples
     --------
@@ -106,7 +122,17 @@ def flow_outlook(rho0: Qobj, objectives: Objectives, weights: Weights | None = N
 
 
 def commuting_groups(observables: Objectives) -> list[list[Hashable]]:
-    """Split observables into few groups within which all commute, as keys or positions.
+    """Split observables into few groups within which all commute.
+
+    Parameters
+    ----------
+    observables : list, dict or ParetoObjective
+        Hermitian operators.
+
+    Returns
+    -------
+    list of lists
+        The keys or positions in each group.
 
     Examples
     --------

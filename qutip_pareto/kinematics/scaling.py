@@ -57,6 +57,10 @@ class ScaledProblem:
         self.varies = ranges > 0
         self.scales = np.where(self.varies, ranges, sizes + (sizes == 0))
         self.is_target, self.is_floor = objectives._senses == 0, objectives._sides != 0
+        alphas = objectives._distance_weights
+        # The factor of each difference in the distance from the targets. None is below one.
+        self.emphasis = np.sqrt(alphas / alphas[self.is_target].min(initial=np.inf)).clip(1)
+        self.emphasis[~self.is_target] = 1
         self.signs = np.array([float(item._direction) for item in objectives])
         self.is_unbounded = np.zeros(len(objectives), bool)
         for row, (low, high, width) in self.intervals.items():

@@ -24,6 +24,10 @@ def max_entropy_state(observables: Objectives, values: ArrayLike | None = None) 
     values : array_like, shape (m,), optional
         They may be left out if every observable is a :class:`Target`.
 
+    Returns
+    -------
+    Qobj
+
     Raises
     ------
     ValueError

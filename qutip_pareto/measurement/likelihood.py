@@ -62,6 +62,10 @@ class StateEstimate(Qobj):
             the matrix entries, shape ``(N, N)``.
         resamples : int, default: 100
         seed : int or numpy.random.Generator, optional
+
+        Returns
+        -------
+        ndarray, shape (m,)
         """
         if observables is not None:
             operators = read_operators(observables, "observables", self._dims, "the estimate")
@@ -95,6 +99,19 @@ def estimate_state(counts: Counts, bases: Bases) -> StateEstimate:
         The results of a Qiskit sampler serve too.
     bases : list of Qobj
         Unitaries whose columns are the vectors, such as those of :func:`mub_bases`.
+
+    Returns
+    -------
+    StateEstimate
+
+    See Also
+    --------
+    MeasurementPlan : estimates some observables, without the whole state.
+
+    References
+    ----------
+    R. Chakrabarti, R. Wu and H. Rabitz, *Quantum Pareto Optimal Control*, arXiv:0805.4026,
+    section V.A.
 
     Examples
     --------

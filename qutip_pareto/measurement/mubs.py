@@ -70,6 +70,14 @@ def mub_observables(
     bases : int, list of int or list of Qobj, optional
         How many bases to take, which ones, or the bases themselves. The default is all.
 
+    Returns
+    -------
+    list of Qobj
+
+    See Also
+    --------
+    mub_bases
+
     Examples
     --------
     >>> len(mub_observables(11, bases=4))

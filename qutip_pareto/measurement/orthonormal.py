@@ -14,6 +14,11 @@ def orthonormalize(observables: Objectives) -> tuple[list[Qobj], Array]:
 
     An observable that depends on earlier ones adds no new Θ′.
 
+    Parameters
+    ----------
+    observables : list, dict or ParetoObjective
+        The m Hermitian operators Θ.
+
     Returns
     -------
     basis : list of Qobj

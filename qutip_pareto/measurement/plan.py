@@ -105,11 +105,31 @@ class MeasurementPlan:
         self.coefficients = frozen(coefficients)
 
     def simulate(self, state: Qobj, shots: int | None = None, seed: Seed = None) -> Array:
-        """Counts of shape ``(bases, N)``, as :func:`simulate_counts` gives them."""
+        """Draw the counts that this plan would give for a state.
+
+        Parameters
+        ----------
+        state, shots, seed
+            As for :func:`simulate_counts`. The default is the plan's own ``shots``.
+
+        Returns
+        -------
+        ndarray, shape (bases, N)
+        """
         return simulate_counts(state, self.bases, self.shots if shots is None else shots, seed)
 
     def estimate(self, counts: Counts) -> Estimate:
-        """Unbiased estimates and their covariance, from counts as for :func:`estimate_state`."""
+        """Unbiased estimates of the observables, and their covariance.
+
+        Parameters
+        ----------
+        counts : array_like or list of dicts
+            One entry for each of ``bases``, as for :func:`estimate_state`.
+
+        Returns
+        -------
+        Estimate
+        """
         tallies = read_counts(counts, *self.coefficients.shape[1:])
         readout, coefficients = self._confusion, self.coefficients
         values, covariance = linear_estimate(

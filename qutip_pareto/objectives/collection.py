@@ -120,12 +120,32 @@ class ParetoObjective(Summarized):
         return {key: Qobj(item) for key, item in pairs if isinstance(item, Qobj)}
 
     def values(self, state: Qobj) -> Array:
-        """The expectation values in a ket or density matrix, shape ``(m,)``."""
+        """The expectation values in a state.
+
+        Parameters
+        ----------
+        state : Qobj
+            A ket or density matrix.
+
+        Returns
+        -------
+        ndarray, shape (m,)
+        """
         checked = self._observables()._read_state(state, "state")
         return checked.expect(self._operators, checked.basis)
 
     def ranges(self, rho0: Qobj) -> Array:
-        """Each objective's least and greatest value over all unitaries, shape ``(m, 2)``."""
+        """Each objective's least and greatest value over all unitaries.
+
+        Parameters
+        ----------
+        rho0 : Qobj
+            The initial ket or density matrix.
+
+        Returns
+        -------
+        ndarray, shape (m, 2)
+        """
         state = self._observables()._read_state(rho0, "rho0")
         centres = traces(self._operators) / len(state.excess)
         return centres[:, None] + state.polarization * self._excess_ranges(state)
@@ -134,6 +154,15 @@ class ParetoObjective(Summarized):
         """Whether values ``first`` are nowhere worse than ``second``, and somewhere better.
 
         For a constraint, better means nearer to being met.
+
+        Parameters
+        ----------
+        first, second : array_like or dict
+            One value for each objective.
+
+        Returns
+        -------
+        bool
         """
         ahead = self._merits(self._vector(first, "first"))
         behind = self._merits(self._vector(second, "second"))
@@ -155,6 +184,11 @@ class ParetoObjective(Summarized):
     @property
     def _weights(self) -> Array:
         return np.array([item.weight if item._sense else 0.0 for item in self._items])
+
+    @property
+    def _distance_weights(self) -> Array:
+        """The α of each :class:`Target`, and one for any other objective."""
+        return np.array([1.0 if item._sense or item._side else item.weight for item in self._items])
 
     @property
     def _targets(self) -> Array:
@@ -317,7 +351,7 @@ class ParetoObjective(Summarized):
 
     def _summary(self) -> Summary:
         rows = [
-            (label, item._goal(), f"{item.weight:g}" if item._sense else "")
+            (label, item._goal(), "" if item._side else f"{item.weight:g}")
             for label, item in zip(self._labels, self._items, strict=True)
         ]
         return Summary("ParetoObjective", [], ("objective", "goal", "weight"), rows)

@@ -49,6 +49,19 @@ class Cost(Objective):
         self._weigh(weight)
 
     def __call__(self, controls: ArrayLike, tlist: ArrayLike) -> float:
+        """The cost of a pulse, without the weight.
+
+        Parameters
+        ----------
+        controls : array_like, shape (controls, K)
+            The pulse.
+        tlist : array_like
+            Its K + 1 slot edges.
+
+        Returns
+        -------
+        float
+        """
         pulse, edges = np.atleast_2d(real_array(controls, "controls")), slot_edges(tlist)
         if pulse.shape[1:] != (len(edges) - 1,):
             raise ValueError(

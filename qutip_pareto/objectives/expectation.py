@@ -121,11 +121,26 @@ class Expectation(Qobj, Objective):
 
     # Qobj's own versions return a plain Qobj, which would silently mean Maximize.
     def copy(self) -> Self:
-        """An independent copy, with the same goal."""
+        """An independent copy, with the same goal.
+
+        Returns
+        -------
+        objective
+        """
         return self._with_data(self.data.copy())
 
     def to(self, data_type: str | type, copy: bool = False) -> Self:
-        """The same objective in another storage format."""
+        """The same objective in another storage format.
+
+        Parameters
+        ----------
+        data_type, copy
+            As for ``Qobj.to``.
+
+        Returns
+        -------
+        objective
+        """
         return self._with_data(Qobj(self).to(data_type).data)
 
     def _with_data(self, data: Any) -> Self:
@@ -164,6 +179,10 @@ class Maximize(Weighted):
         Its factor in the sum that :func:`motcsolve` optimises.
     member : int, optional
         In an :class:`Ensemble`, the one member that it concerns. The default is all.
+
+    See Also
+    --------
+    Minimize, Target, AtLeast, AtMost
 
     Examples
     --------

@@ -4,7 +4,7 @@ import copy
 from typing import Any, Self
 
 from ..core.arrays import Array
-from ..core.checks import real_number
+from ..core.checks import positive_number, real_number
 from .objective import Call, Interval, Objective, Scene, plain_goal
 from .readouts import Readout, Setting
 
@@ -34,7 +34,7 @@ class Wrapped(Objective):
             self._weigh(real_number(weight, "weight") * op.weight)
             self.op.weight = 1.0
         else:
-            self.value = real_number(value, "value")
+            self.value, self.weight = real_number(value, "value"), positive_number(weight, "weight")
         self._ALL_OR_NOTHING = op._ALL_OR_NOTHING and sense == op._sense
         self._HAS_NO_TIES = op._HAS_NO_TIES and sense == op._sense
         self._NEEDS_STATE, self._IS_TRANSFER = op._NEEDS_STATE, op._IS_TRANSFER
@@ -65,7 +65,7 @@ class Wrapped(Objective):
         return self._with(op=op, _NEEDS_STATE=op._NEEDS_STATE)
 
     def _content(self, times: Array | None) -> dict[str, Any]:
-        number = {"weight": self.weight} if self._sense else {"value": self.value}
+        number = {"weight": self.weight} | ({} if self._sense else {"value": self.value})
         settings = {"sense": self._sense, "side": self._side, "member": self.member}
         return {"op": None, "within": self.op, "settings": settings | number}
 

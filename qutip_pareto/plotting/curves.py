@@ -1,74 +1,117 @@
 """Pulses, spectra, and quantities along a search or along time."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
 from ..core.arrays import Array
-from .style import canvas, colour, legend, next_style, safe_text
+from .style import canvas, colour, finish, next_style, safe_text, with_unit
 
 Drawn = tuple[Figure, Axes]
+_CONDITION = "condition number of Γ"
+# From here on, double precision cannot invert a matrix, and larger numbers are only rounding.
+_SINGULAR = 1e16
+_BAND: dict[str, Any] = {"color": "0.85", "linewidth": 0, "gid": "band", "label": "singular"}
 
 
-def draw_pulse(times: Array, controls: Array, label: str | None, ax: Axes | None) -> Drawn:
-    figure, ax = canvas(ax)
-    for row, name in zip(controls, _control_names(len(controls), label), strict=True):
-        width = 1.5 if len(row) < 300 else 0.8
-        ax.step(
-            times, np.append(row, row[-1]), where="post", label=name, lw=width, **next_style(ax)
-        )
-    return figure, legend(ax, "time", "control")
+class Wording(NamedTuple):
+    """The user's words for the controls, and for the units of time and of the controls."""
+
+    names: Sequence[str] | str | None = None
+    time_unit: str | None = None
+    unit: str | None = None
+
+    @property
+    def time(self) -> str:
+        return with_unit("time", self.time_unit)
+
+    def controls(self, count: int, label: str | None = None) -> list[str | None]:
+        """Entries for a legend. One control without a name needs none."""
+        names = [self.names] if isinstance(self.names, str) else self.names
+        if names is None:
+            names = [f"control {k}" * (count > 1) for k in range(count)]
+        if len(names) != count:
+            raise ValueError(f"names must hold one name for each of the {count} controls.")
+        joined = (", ".join(str(part) for part in (label, name) if part) for name in names)
+        return [safe_text(entry) or None for entry in joined]
+
+
+def draw_pulse(
+    times: Array, controls: Array, label: str | None, words: Wording, ax: Axes | None
+) -> Drawn:
+    names, (figure, ax) = words.controls(len(controls), label), canvas(ax)
+    dashes = next_style(ax)["linestyle"]
+    for row, name in zip(controls, names, strict=True):
+        style = _step_style(ax, row) | {"linestyle": dashes}
+        ax.step(times, np.append(row, row[-1]), where="post", label=name, **style)
+    return figure, finish(ax, words.time, with_unit("control amplitude", words.unit))
+
+
+def _step_style(ax: Axes, steps: Array) -> dict[str, Any]:
+    """Dashes break up the corners, so they only tell results apart. Later lines are thinner."""
+    width = (2.0 if len(steps) < 300 else 1.2) * max(0.7 ** len(ax.lines), 0.45)
+    return {"color": next_style(ax)["color"], "linewidth": width}
 
 
 def draw_pulses(
-    pulses: Sequence[tuple[Array, Array]], captions: Sequence[str], title: str, ax: Axes | None
+    pulses: Sequence[tuple[Array, Array]],
+    captions: Sequence[str],
+    title: str,
+    words: Wording,
+    ax: Axes | None,
 ) -> Drawn:
     """Pairs of times and controls, one above the other and on one scale."""
-    figure, drawn = canvas(ax)
+    names, (figure, drawn) = words.controls(len(pulses[0][1])), canvas(ax)
     if ax is None:
         figure.set_figheight(min(max(figure.get_figheight(), 1 + 0.45 * len(pulses)), 14))
     peak = max(np.abs(controls).max() for _, controls in pulses) or 1.0
     for place, (times, controls) in enumerate(pulses):
         drawn.hlines(place, times[0], times[-1], color="0.85", linewidth=0.8)
-        for k, (row, name) in enumerate(
-            zip(controls, _control_names(len(controls), None), strict=True)
-        ):
+        for k, (row, name) in enumerate(zip(controls, names, strict=True)):
             heights, label = place + 0.45 * row / peak, None if place else name
             drawn.stairs(heights, times, baseline=None, label=label, color=colour(k), zorder=2)
     drawn.set_yticks(range(len(pulses)), captions)
-    return figure, legend(drawn, f"time (each row spans ±{peak:.3g})", safe_text(title))
+    span = f"±{peak:.3g} {safe_text(words.unit or '')}".rstrip()
+    return figure, finish(drawn, f"{words.time}\n(each row spans {span})", safe_text(title))
 
 
-def draw_spectrum(times: Array, controls: Array, label: str | None, ax: Axes | None) -> Drawn:
+def draw_spectrum(
+    times: Array, controls: Array, label: str | None, words: Wording, ax: Axes | None
+) -> Drawn:
     """From the pulse's area in even bins, which also serves an uneven grid."""
-    figure, ax = canvas(ax)
+    names, (figure, ax) = words.controls(len(controls), label), canvas(ax)
     slots = controls.shape[1]
     even = np.linspace(times[0], times[-1], slots + 1)
     frequencies = 2 * np.pi * np.fft.rfftfreq(2 * slots, even[1] - even[0])
-    for row, name in zip(controls, _control_names(len(controls), label), strict=True):
+    for row, name in zip(controls, names, strict=True):
         areas = np.diff(np.interp(even, times, np.cumsum([0, *(row * np.diff(times))])))
-        ax.plot(
-            frequencies, np.abs(np.fft.rfft(areas, 2 * slots)) ** 2, label=name, **next_style(ax)
-        )
-    return figure, legend(ax, "angular frequency", "power")
+        powers = np.abs(np.fft.rfft(areas, 2 * slots)) ** 2
+        ax.plot(frequencies, powers, label=name, **_step_style(ax, row))
+    frequency = with_unit("angular frequency", words.time_unit and f"rad/{words.time_unit}")
+    return figure, finish(ax, frequency, "spectral power")
 
 
 def draw_evolution(
-    times: Array, steps: Array, pulses: Array, xlabel: str, ax: Axes | None
+    times: Array, steps: Array, pulses: Array, titles: tuple[str, str, str], ax: Axes | None
 ) -> Drawn:
     """The change of one control from its start, which the start itself would hide."""
     figure, ax = canvas(ax)
     # Of several pulses at one place, show the last.
     kept = np.append(np.diff(steps) > 0, True)
-    middles = (times[:-1] + times[1:]) / 2
-    changes = (pulses - pulses[0])[kept]
+    middles, changes = (times[:-1] + times[1:]) / 2, (pulses - pulses[0])[kept]
+    colours: dict[str, Any] = {
+        "cmap": "RdBu_r",
+        "norm": CenteredNorm(0, np.abs(changes).max() or 1),
+    }
     image = ax.pcolormesh(
-        middles, steps[kept], changes, cmap="cividis", shading="nearest", rasterized=True
+        middles, steps[kept], changes, shading="nearest", rasterized=True, **colours
     )
-    figure.colorbar(image, ax=ax, label="change of the control")
-    return figure, legend(ax, "time", xlabel)
+    figure.colorbar(image, ax=ax, label=titles[2])
+    return figure, finish(ax, *titles[:2])
 
 
 def draw_values(
@@ -87,7 +130,7 @@ def draw_values(
     for column, label in zip(values.T, labels, strict=True):
         name = safe_text(label) if len(labels) <= 12 else None
         ax.plot(steps, column, label=name, **next_style(ax))
-    return figure, legend(ax, *titles)
+    return figure, finish(ax, *titles)
 
 
 def draw_decades(
@@ -97,23 +140,32 @@ def draw_decades(
     shown = np.where((sizes > 0) & np.isfinite(sizes), sizes, np.nan)
     ax.plot(steps, shown, label=label and safe_text(label), **next_style(ax))
     ax.set_yscale("log" if np.isfinite(shown).any() else ax.get_yscale())
-    return figure, legend(ax, *titles)
+    return figure, finish(ax, *titles)
+
+
+def draw_condition(
+    steps: Array, conditions: Array, label: str | None, xlabel: str, ax: Axes | None
+) -> Drawn:
+    figure, ax = draw_decades(
+        steps, conditions.clip(max=_SINGULAR), label, (xlabel, _CONDITION), ax
+    )
+    if _needs_band(ax, conditions):
+        ax.axhspan(_SINGULAR, 10 * _SINGULAR, **_BAND)
+    return figure, finish(ax, xlabel, _CONDITION)
 
 
 def draw_conditions(samples: Mapping[str, Array], ax: Axes | None) -> Drawn:
-    """Cumulative distributions, which stay readable over thirty decades."""
+    """Cumulative distributions, which stay readable over many decades."""
     figure, ax = canvas(ax)
     for label, conditions in samples.items():
-        ordered = np.sort(conditions.clip(max=1e40))
-        shares = np.linspace(0, 1, len(ordered) + 1)
-        ax.step(
-            [ordered[0], *ordered], shares, where="post", label=safe_text(label), **next_style(ax)
-        )
+        ordered = np.sort(conditions.clip(max=_SINGULAR))
+        shares, style = np.linspace(0, 1, len(ordered) + 1), _step_style(ax, ordered)
+        ax.step([ordered[0], *ordered], shares, where="post", label=safe_text(label), **style)
     ax.set_xscale("log")
-    return figure, legend(ax, "condition number of Γ", "share of the pulses below")
+    if _needs_band(ax, np.concatenate([*samples.values()])):
+        ax.axvspan(_SINGULAR, 10 * _SINGULAR, **_BAND)
+    return figure, finish(ax, _CONDITION, "fraction of the pulses below")
 
 
-def _control_names(count: int, label: str | None) -> list[str | None]:
-    if count == 1:
-        return [label and safe_text(label)]
-    return [safe_text(f"{label}, " if label else "") + f"control {k}" for k in range(count)]
+def _needs_band(ax: Axes, conditions: Array) -> bool:
+    return conditions.max() >= _SINGULAR and all(own.get_gid() != "band" for own in ax.patches)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from ..core.arrays import Array
-from .style import EXACT, MISSED, REACHED, axis_titles, canvas
+from .style import EXACT, MISSED, REACHED, axis_titles, canvas, finish
 
 _LEGEND_ABOVE: dict[str, Any] = {
     "loc": "lower center",
@@ -36,6 +36,7 @@ def plot_front(
     labels: Sequence[str],
     senses: Array,
     fidelities: Array,
+    units: Sequence[str | None],
     ax: Axes | None,
 ) -> tuple[Figure, Axes]:
     """Draw ``values`` over ``exact``, and the columns that are ``fidelities`` as infidelities."""
@@ -55,7 +56,7 @@ def plot_front(
         senses = np.where(fidelities, -1, senses)
         if is_plane:
             ax.set(**{f"{axis}scale": "log" for axis in np.array(["x", "y"])[fidelities]})
-    titles = axis_titles(labels, senses)
+    titles = axis_titles(labels, senses, units)
     if len(labels) in (2, 3):
         _cartesian(ax, values, reached, exact, titles, senses)
     else:
@@ -98,7 +99,7 @@ def _cartesian(
         ax.locator_params(nbins=5)
         ax.legend(**_LEGEND_ABOVE)
     else:
-        ax.legend()
+        finish(ax, *titles)
 
 
 def _broken(lines: Array) -> Array:

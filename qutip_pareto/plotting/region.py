@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..core.arrays import Array
-from .style import BLUE, axis_titles, canvas
+from .style import BLUE, axis_titles, canvas, finish
 
 
 def draw_region(
@@ -25,6 +25,4 @@ def draw_region(
         ax.plot(*path.T, "--", color=BLUE, label="path")
         ax.plot(*path[0], "o", color=BLUE, markerfacecolor="white", label="start")
         ax.plot(*path[-1], "*", color=BLUE, markersize=13, label="end")
-    ax.set(**dict(zip(("xlabel", "ylabel"), axis_titles(labels, senses), strict=True)))
-    ax.legend()
-    return figure, ax
+    return figure, finish(ax, *axis_titles(labels, senses))

@@ -1,12 +1,14 @@
 """Marks and text shared by all figures. Marks differ in shape as well as in colour."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any
 
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.cbook import is_math_text
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.mathtext import MathTextParser
 
 from ..core.arrays import Array
@@ -41,18 +43,41 @@ def next_style(ax: Axes) -> dict[str, Any]:
     return {"color": colour(count), "linestyle": _DASHES[count % len(_DASHES)]}
 
 
-def legend(ax: Axes, xlabel: str, ylabel: str) -> Axes:
+def with_unit(quantity: str, unit: str | None) -> str:
+    return f"{quantity} [{safe_text(str(unit))}]" if unit else quantity
+
+
+def finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
     """Label the axes, and the lines if any has a name."""
     ax.set(xlabel=xlabel, ylabel=ylabel)
     if entries := len(ax.get_legend_handles_labels()[0]):
-        ax.legend(fontsize="small", ncols=1 + entries // 7)
+        settings: dict[str, Any] = {"fontsize": "small", "ncols": 1 + entries // 14}
+        if _covers_data(ax, ax.legend(loc="best", **settings)):
+            ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, **settings)
     return ax
 
 
-def axis_titles(labels: Sequence[str], senses: Array) -> list[str]:
+def _covers_data(ax: Axes, legend: Legend) -> bool:
+    # Limits are found lazily, and the layout may still move things a little.
+    ax.get_xlim(), ax.get_ylim()
+    box = legend.get_window_extent().padded(8)
+    drawn: list[Any] = [*ax.lines, *ax.patches]
+    for artist in (own for own in drawn if own.get_gid() != "band"):
+        path = artist.get_transform().transform_path(artist.get_path())
+        is_joined = artist.get_linestyle() != "None"
+        if box.count_contains(path.vertices) or (is_joined and path.intersects_bbox(box, False)):
+            return True
+    return False
+
+
+def axis_titles(
+    labels: Sequence[str], senses: Array, units: Sequence[str | None] = ()
+) -> list[str]:
     """A sense is +1 where more is better, and −1 otherwise."""
-    pairs = zip(labels, senses, strict=True)
-    return [f"{safe_text(label)} ({'max' if sense > 0 else 'min'})" for label, sense in pairs]
+    return [
+        f"{with_unit(safe_text(label), unit)} ({'max' if sense > 0 else 'min'})"
+        for label, sense, unit in zip_longest(labels, senses, units)
+    ]
 
 
 def safe_text(label: str) -> str:

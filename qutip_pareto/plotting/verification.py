@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..core.arrays import Array
-from .style import BLUE, ORANGE, canvas, safe_text
+from .style import BLUE, ORANGE, canvas, finish, safe_text
 
 
 def plot_verification(
@@ -30,12 +30,11 @@ def plot_verification(
         fmt=".",
         color=BLUE,
         capsize=3,
-        label="measured ± 2 standard errors",
+        label="measured ± 2σ",
     )
     if noisy is not None:
         ax.plot(places, noisy.ravel(), "_", color=ORANGE, ms=14, mew=2, label="noise model")
     ticks = np.arange(len(labels)) + 0.4
     ax.set_xticks(ticks, [*map(safe_text, labels)], rotation=90 if len(labels) > 6 else 0)
-    ax.set(xlim=(-0.1, len(labels) - 0.1), ylabel="expectation value")
-    ax.legend()
-    return figure, ax
+    ax.set_xlim(-0.1, len(labels) - 0.1)
+    return figure, finish(ax, "objective", "expectation value")

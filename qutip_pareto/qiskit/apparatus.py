@@ -55,6 +55,17 @@ class CircuitApparatus:
         """Counts for ``plan.bases``, without the shots that leaked.
 
         For a mixed state they are weighted, and add up to the number of shots that they are worth.
+
+        Parameters
+        ----------
+        controls : array_like, shape (controls, K)
+            The pulse.
+        plan : MeasurementPlan
+            What to measure after it.
+
+        Returns
+        -------
+        ndarray, shape (bases, N)
         """
         evolution = self._system._unitary(self._system._pulse(controls))
         endings = [propagator_circuit(basis.dag() @ evolution) for basis in plan.bases]

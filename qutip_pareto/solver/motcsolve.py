@@ -82,6 +82,15 @@ def motcsolve(
     MOTCResult
         If the run falls short, its best pulse, with ``success=False`` and a warning.
 
+    See Also
+    --------
+    paretosolve : many pulses, along the whole front.
+    MOTCSolver : the same search, one step at a time.
+
+    References
+    ----------
+    R. Chakrabarti, R. Wu and H. Rabitz, *Quantum Pareto Optimal Control*, arXiv:0805.4026.
+
     Examples
     --------
     >>> import numpy as np, qutip

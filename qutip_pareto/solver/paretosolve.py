@@ -59,6 +59,11 @@ def paretosolve(
     ParetoFront
         If points fall short, the best pulses found, with ``success=False`` and a warning.
 
+    See Also
+    --------
+    motcsolve : one pulse.
+    kinematic_front : the exact front, without any pulse.
+
     Examples
     --------
     >>> import numpy as np, qutip

@@ -128,7 +128,17 @@ class MOTCSolver:
         args: Args = None,
         seed: Seed = None,
     ) -> MOTCResult:
-        """Find one pulse. See :func:`motcsolve`."""
+        """Find one pulse.
+
+        Parameters
+        ----------
+        rho0, tlist, objectives, track, cost, priority, start, args, seed
+            As for :func:`motcsolve`.
+
+        Returns
+        -------
+        MOTCResult
+        """
         with self._threads():
             result = self._begin(
                 rho0, tlist, objectives, track, cost, priority, start, args, seed
@@ -150,7 +160,17 @@ class MOTCSolver:
         args: Args = None,
         seed: Seed = None,
     ) -> ParetoFront:
-        """Find pulses along the Pareto front. See :func:`paretosolve`."""
+        """Find pulses along the Pareto front.
+
+        Parameters
+        ----------
+        rho0, tlist, objectives, points, weights, cost, start, args, seed
+            As for :func:`paretosolve`.
+
+        Returns
+        -------
+        ParetoFront
+        """
         with self._threads():
             args = self._with_own(args)
             run, lowered = self._context(rho0, tlist, objectives, cost, args, seed, is_front=True)
@@ -181,16 +201,32 @@ class MOTCSolver:
         args: Args = None,
         seed: Seed = None,
     ) -> None:
-        """Evaluate the guess, ready for :meth:`step`. The arguments are those of :meth:`run`."""
+        """Evaluate the guess, ready for :meth:`step`.
+
+        Parameters
+        ----------
+        rho0, tlist, objectives, track, cost, priority, start, args, seed
+            As for :func:`motcsolve`.
+        """
         with self._threads():
             self._run = self._begin(
                 rho0, tlist, objectives, track, cost, priority, start, args, seed
             )
 
     def step(self, steps: int = 1) -> MOTCResult:
-        """Take up to ``steps`` steps, and return the best pulse so far.
+        """Go on with the search that :meth:`start` began.
 
         A direct step takes one evaluation. Stepping to the end gives the pulse of :meth:`run`.
+
+        Parameters
+        ----------
+        steps : int, default: 1
+            The most to take.
+
+        Returns
+        -------
+        MOTCResult
+            The best pulse so far.
         """
         steps = whole_number(steps, "steps", 0)
         if self._run is None:

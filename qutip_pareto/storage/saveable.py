@@ -29,7 +29,13 @@ class Saveable:
     objectives: SavedObjectives
 
     def save(self, path: PathLike) -> None:
-        """Write it to one file, which :func:`load` opens. An old file stays if that fails."""
+        """Write it to one file, which :func:`load` opens. An old file stays if that fails.
+
+        Parameters
+        ----------
+        path : str or path
+            The file, which is a zip archive.
+        """
         file = as_path(path)
         archive.write(file, self._KIND, self._whole_content())
         if file.suffix.lower() in _FOREIGN_SUFFIXES:

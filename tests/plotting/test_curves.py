@@ -73,3 +73,25 @@ def test_the_pulse_and_its_change_are_drawn_slot_by_slot(result):
     assert np.array_equal(line.get_xydata()[:-1].T, [TLIST[:-1], result.controls[0]])
     image = result.plot_evolution()[1].collections[0].get_array()
     assert np.array_equal(image[-1], (result.controls - result.history["controls"][0])[0])
+
+
+def test_names_and_units_are_the_users(result):
+    ax = result.plot_pulse(names=["drive"], time_unit="ns", unit="MHz")[1]
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("time [ns]", "control amplitude [MHz]")
+    assert ax.get_legend().get_texts()[0].get_text() == "drive"
+    with pytest.raises(ValueError, match="names must hold"):
+        result.plot_spectrum(names=["a", "b"])
+
+
+def test_a_legend_leaves_a_full_plot(result):
+    fig, ax = result.plot_pulse(label="a long name that finds no room")
+    fig.canvas.draw()
+    assert not ax.get_legend().get_window_extent().overlaps(ax.get_window_extent())
+
+
+def test_changes_are_centred_on_zero_and_singular_conditions_are_cut_off(result):
+    assert result.plot_evolution()[1].collections[0].norm(0.0) == 0.5
+    gramians = qp.ControlSystem(H, TLIST).gramians(UP, [X, Z, qutip.sigmay()], 3)
+    ax = qp.plot_conditions(gramians)[1]
+    assert ax.lines[0].get_xdata().max() == 1e16
+    assert ax.get_legend().get_texts()[-1].get_text() == "singular"

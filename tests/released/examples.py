@@ -43,7 +43,8 @@ def of_result(result):
 
 
 def of_objective(item):
-    return [item.full(), getattr(item, "weight", -1), getattr(item, "value", -1), item.member or 0]
+    numbers = [-1, item.value] if hasattr(item, "value") else [item.weight, -1]
+    return [item.full(), *numbers, item.member or 0]
 
 
 def solved(objectives, system=H, **arguments):

@@ -168,7 +168,7 @@ class FrontRun:
             message = "Every point is on the exact front."
         else:
             bound = self._run.problem.limit.description
-            message = f"Every point is locally optimal. The gaps are to {bound}."
+            message = f"Every point is locally optimal. Its gap is how far it is short of {bound}."
         if len(results) < self._asked:
             message += (
                 f" The front has breaks, so {self._asked} searches gave {len(results)} points that "

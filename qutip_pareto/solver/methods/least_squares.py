@@ -21,6 +21,7 @@ class PulseLeastSquares(LeastSquaresProblem[Evaluation]):
     def __init__(self, run: RunContext, constraints: Constraints) -> None:
         self._run, self._constraints, self._owners = run, constraints, run.problem.owners
         self._rows = np.flatnonzero(constraints.held[self._owners])
+        self._emphasis = run.problem.scaling.emphasis[self._owners[self._rows]]
 
     def move(self, point: Evaluation, change: Array) -> Evaluation:
         return self._run.evaluate(point.parameters + change)
@@ -36,7 +37,7 @@ class PulseLeastSquares(LeastSquaresProblem[Evaluation]):
         return np.concatenate(parts)
 
     def misses(self, point: Evaluation) -> Array:
-        return self._constraints.misses(point.rows, self._owners)
+        return self._emphasis * self._constraints.misses(point.rows, self._owners)
 
     def jacobian(self, point: Evaluation) -> Array:
         return self._linearised(point, condense=False)[1]
@@ -49,7 +50,7 @@ class PulseLeastSquares(LeastSquaresProblem[Evaluation]):
         residuals, parts = point.linearised(constraints.residuals, len(self._rows) > 0, condense)
         if len(self._rows):
             binding = ~constraints.floors[self._owners[self._rows]] | (misses < 0)
-            parts.append(point.row_jacobian[self._rows] * binding[:, None])
+            parts.append(point.row_jacobian[self._rows] * (binding * self._emphasis)[:, None])
         residuals.append(misses)
         for ball in constraints.balls:
             whole, rows = map(np.concatenate, point.linearised(ball.residuals, False, condense))

@@ -38,7 +38,10 @@ def steepest_ascent(run: RunContext, state: SearchState, subproblem: Subproblem)
 
     most = run.options.max_evaluations or MOST_STEPS
     for descent in stage(run, begin, lambda descent: descent.point.parameters, done, most):
-        state = with_better(run, subproblem, state, descent.point)
+        if chosen is program:
+            state = with_better(run, subproblem, state, descent.point)
+        else:
+            state = state.moved_to(descent.point)
         yield state
     if chosen is not program:
         return state

@@ -41,7 +41,8 @@ class Diagnosis:
             message = f"Converged: {standing}.{outcome.note}"
         elif status is Status.LOCALLY_OPTIMAL:
             reason = f" {self._uncontrollable(optima[0])}".rstrip()
-            message = f"Locally optimal (slope {outcome.slope:.0e}): {standing}.{notes}{reason}"
+            message = f"Locally optimal: no small change of the pulse helps, and {standing}."
+            message += notes + reason
         else:
             cause = self._proven or stopped or self._cause(optima[-1], outcome)
             message = f"{cause} At the best pulse, {standing}.{notes}"
@@ -51,7 +52,7 @@ class Diagnosis:
         limit, errors = self.test.problem.limit, []
         if optimum.weights.any():
             gap = optimum.gap(limit.scaling.without_slack(outcome.values))
-            known = f"the gap to {limit.description} is {gap:.1e} of the range"
+            known = f"the objectives are {gap:.1e} of their range short of {limit.description}"
             errors.append(known if gap < np.inf else "no bound on the objectives is known")
         if limit.scaling.is_target.any():
             miss = limit.scaling.largest_miss(outcome.values)

@@ -62,8 +62,8 @@ def limit_of(
         else ScaledProblem(objectives, states, mixing, intervals)
     )
     if not lossy:
-        return Limit(scaling, "unitary", "the limit over all unitaries", not thin)
-    return Limit(scaling, "eigenvalue", "the bound that the largest eigenvalue sets", False)
+        return Limit(scaling, "unitary", "the best that any unitary gives", not thin)
+    return Limit(scaling, "eigenvalue", "the best that any state gives", False)
 
 
 class GapResidual(Residual):

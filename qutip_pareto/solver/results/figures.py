@@ -1,5 +1,6 @@
-"""The plots of results. Each takes ``ax``, and returns ``(fig, ax)``."""
+"""The plots of results."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -31,24 +32,100 @@ class PulseFigures:
     history: dict[str, Array]
     objectives: ParetoObjective
 
-    def plot_pulse(self, ax: "Axes | None" = None, *, label: str | None = None) -> Drawn:
-        """Draw the controls in time."""
-        return _curves().draw_pulse(self.times, self.controls, label, ax)
+    def plot_pulse(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        label: str | None = None,
+        names: Sequence[str] | None = None,
+        time_unit: str | None = None,
+        unit: str | None = None,
+    ) -> Drawn:
+        """Draw the controls in time.
 
-    def plot_spectrum(self, ax: "Axes | None" = None, *, label: str | None = None) -> Drawn:
-        """Draw the power ``|∫ u(t) exp(−iωt) dt|²`` of the controls."""
-        return _curves().draw_spectrum(self.times, self.controls, label, ax)
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+        label : str, optional
+            Its name in the legend, to compare several results on the same axes.
+        names : list of str, optional
+            One for each control.
+        time_unit, unit : str, optional
+            Those of the times and of the controls, such as ``"ns"`` and ``"rad/ns"``. They are only
+            written on the axes.
 
-    def plot_evolution(self, ax: "Axes | None" = None, *, control: int = 0) -> Drawn:
-        """Draw how one control changed during the search. A solve needs ``store_controls``."""
+        Returns
+        -------
+        fig, ax
+        """
+        words = _curves().Wording(names, time_unit, unit)
+        return _curves().draw_pulse(self.times, self.controls, label, words, ax)
+
+    def plot_spectrum(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        label: str | None = None,
+        names: Sequence[str] | None = None,
+        time_unit: str | None = None,
+    ) -> Drawn:
+        """Draw the power ``|∫ u(t) exp(−iωt) dt|²`` of the controls.
+
+        Parameters
+        ----------
+        ax, label, names, time_unit
+            As for :meth:`plot_pulse`.
+
+        Returns
+        -------
+        fig, ax
+        """
+        words = _curves().Wording(names, time_unit)
+        return _curves().draw_spectrum(self.times, self.controls, label, words, ax)
+
+    def plot_evolution(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        control: int = 0,
+        names: Sequence[str] | None = None,
+        time_unit: str | None = None,
+        unit: str | None = None,
+    ) -> Drawn:
+        """Draw how one control changed during the search. A solve needs ``store_controls``.
+
+        Parameters
+        ----------
+        ax, names, time_unit, unit
+            As for :meth:`plot_pulse`.
+        control : int, default: 0
+            Which one.
+
+        Returns
+        -------
+        fig, ax
+        """
         pulses = self._recorded("controls", "options={'store_controls': True}")
         if whole_number(control, "control", 0) >= pulses.shape[1]:
             raise ValueError(f"control must be below {pulses.shape[1]}, but is {control}.")
-        steps, title = self._steps()
-        return _curves().draw_evolution(self.times, steps, pulses[:, control], title, ax)
+        (steps, title), words = self._steps(), _curves().Wording(names, time_unit)
+        change = f"change of {words.controls(pulses.shape[1])[control] or 'the control'}"
+        titles = words.time, title, _curves().with_unit(change, unit)
+        return _curves().draw_evolution(self.times, steps, pulses[:, control], titles, ax)
 
     def plot_track(self, ax: "Axes | None" = None) -> Drawn:
-        """Draw the values during the search, over the track if there was one."""
+        """Draw the values during the search, over the track if there was one.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        fig, ax
+        """
         (steps, title), values = self._steps(), self.history["values"]
         wanted = self.history.get("track")
         if wanted is None and not self.objectives._senses.all():
@@ -56,13 +133,13 @@ class PulseFigures:
                 self.objectives._targets[self.objectives._senses == 0], (len(steps), 1)
             )
         return _curves().draw_values(
-            steps, values, self.objectives.labels, (title, "value"), ax, wanted
+            steps, values, self.objectives.labels, (title, "value of the objective"), ax, wanted
         )
 
     def _steps(self) -> tuple[Array, str]:
-        for key in ("s", "evaluations"):
+        for key, title in {"s": "track parameter s", "evaluations": "evaluations"}.items():
             if key in self.history:
-                return self.history[key], key
+                return self.history[key], title
         return np.arange(len(self.history["values"])) + 1, "pulses sent"
 
     def _recorded(self, key: str, remedy: str) -> Array:
@@ -73,17 +150,41 @@ class PulseFigures:
 
 class SolveFigures(PulseFigures, Replayable):
     def plot_error(self, ax: "Axes | None" = None, *, label: str | None = None) -> Drawn:
-        """Draw the distance from the track or, without one, the gap."""
+        """Draw the distance from the track or, without one, the gap.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+        label : str, optional
+            Its name in the legend, to compare several results on the same axes.
+
+        Returns
+        -------
+        fig, ax
+        """
         (steps, title), tracked = self._steps(), "error" in self.history
-        titles = title, "error, as a share of the range" if tracked else "gap"
+        titles = title, "tracking error / range" if tracked else "gap to the limit"
         return _curves().draw_decades(
             steps, self.history["error" if tracked else "gap"], label, titles, ax
         )
 
     def plot_condition(self, ax: "Axes | None" = None, *, label: str | None = None) -> Drawn:
-        """Draw Γ's condition number along the track."""
-        conditions, titles = self._recorded("condition", "a track="), ("s", "condition number of Γ")
-        return _curves().draw_decades(self.history["s"], conditions, label, titles, ax)
+        """Draw Γ's condition number along the track. From 1e16 on, Γ is shown as singular.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+        label : str, optional
+            Its name in the legend, to compare several results on the same axes.
+
+        Returns
+        -------
+        fig, ax
+        """
+        conditions, (steps, title) = self._recorded("condition", "a track="), self._steps()
+        return _curves().draw_condition(steps, conditions, label, title, ax)
 
     def plot_populations(
         self,
@@ -92,12 +193,27 @@ class SolveFigures(PulseFigures, Replayable):
         observables: Objectives | None = None,
         rho0: qutip.Qobj | None = None,
         member: int = 0,
+        time_unit: str | None = None,
     ) -> Drawn:
         """Draw the levels' populations, or some observables, as :meth:`replay` gives them.
 
-        ``rho0`` replaces the initial state, which a gate does not have. ``member`` picks one
-        system of an ensemble.
+        Parameters
+        ----------
+        ax, time_unit
+            As for :meth:`plot_pulse`.
+        observables : Qobj, list or dict, optional
+            What to draw instead of the populations.
+        rho0 : Qobj, optional
+            It replaces the initial state, which a gate does not have.
+        member : int, default: 0
+            The system of an ensemble.
+
+        Returns
+        -------
+        fig, ax
         """
+        quantity = "population" if observables is None else "expectation value"
+        titles = _curves().Wording(time_unit=time_unit).time, quantity
         member = whole_number(member, "member", -len(self._systems), len(self._systems) - 1)
         if observables is None:
             dims = self._systems[member]._terms.dims
@@ -108,5 +224,5 @@ class SolveFigures(PulseFigures, Replayable):
         listed = ParetoObjective._of(observables, "observables")
         replay = self._replayed(member, rho0, list(listed), None)
         return _curves().draw_values(
-            self.times, np.real(replay.expect).T, listed.labels, ("time", "value"), ax
+            self.times, np.real(replay.expect).T, listed.labels, titles, ax
         )

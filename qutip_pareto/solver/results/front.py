@@ -64,6 +64,10 @@ class ParetoFront(FrontResult, Sequence[MOTCResult]):
         ----------
         weights : array_like or dict
             One non-negative weight for each objective that is not a target.
+
+        Returns
+        -------
+        MOTCResult
         """
         senses = self.objectives._senses
         sums = self.values @ (senses * self.objectives._read_weights(weights, "weights"))
@@ -71,24 +75,32 @@ class ParetoFront(FrontResult, Sequence[MOTCResult]):
             sums[~self._reached()] = -np.inf
         return self._points[int(sums.argmax())]
 
-    def plot_pulses(self, ax: "Axes | None" = None) -> Drawn:
+    def plot_pulses(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        names: Sequence[str] | None = None,
+        time_unit: str | None = None,
+        unit: str | None = None,
+    ) -> Drawn:
         """Draw how the pulse changes along the front: a row for each point, beside its values.
 
         Parameters
         ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw.
+        ax, names, time_unit, unit
+            As for :meth:`MOTCResult.plot_pulse`.
 
         Returns
         -------
         fig, ax
         """
-        from ...plotting.curves import draw_pulses
+        from ...plotting.curves import Wording, draw_pulses
 
         shown = np.flatnonzero(self.objectives._senses)
         captions = [", ".join(f"{value:.4g}" for value in row) for row in self.values[:, shown]]
         title = ", ".join(self.objectives.labels[k] for k in shown)
-        return draw_pulses([(point.times, point.controls) for point in self], captions, title, ax)
+        pulses = [(point.times, point.controls) for point in self]
+        return draw_pulses(pulses, captions, title, Wording(names, time_unit, unit), ax)
 
     def _content(self) -> dict[str, Any]:
         points = [point._point_content() for point in self._points]

@@ -21,9 +21,19 @@ class Waveform:
     controls: Array
 
     def sample(self, times: ArrayLike) -> Array:
-        """The controls at any times, shape ``(controls, *times.shape)``.
+        """The controls at any times.
 
         A slot includes its start but not its end, and the pulse is zero outside the slots.
+
+        Parameters
+        ----------
+        times : array_like
+            In the units of ``tlist``.
+
+        Returns
+        -------
+        ndarray, shape (controls, ...)
+            Its further axes are those of ``times``.
         """
         slots = np.searchsorted(self.times, real_array(times, "times"), side="right")
         return np.pad(self.controls, [(0, 0), (1, 1)])[:, slots]

@@ -75,6 +75,8 @@ def _since_format_3(problem: ControlProblem, cost: Lowered | None) -> Iterator[A
         yield np.array(control_map.stretches)
     if isinstance(control_map, LinearMap) and not control_map.bounds.is_box:
         yield control_map.bounds.rings, control_map.bounds.rates
+    if (problem.scaling.emphasis != 1).any():
+        yield problem.scaling.emphasis
     guess = control_map.pulse(control_map.guess).controls
     for model in problem.members.models:
         if model.terms.tied:
