@@ -19,6 +19,7 @@ html_theme = "furo"
 html_theme_options = {"light_css_variables": {"code-font-size": "72%"}}
 html_show_copyright = False
 myst_heading_anchors = 2
+myst_enable_extensions = ["dollarmath"]
 # The notebooks are stored with their output, and CI executes them apart.
 nb_execution_mode = "off"
 nb_merge_streams = True

@@ -62,8 +62,8 @@ def lossy_jacobians():
 
 
 def lossy_gate():
-    """√iSWAP on the two transmons, for five minutes."""
-    seconds, result = timed(partial(qp.motcsolve, **lossy_transmons(), options={"timeout": 300}), 1)
+    """√iSWAP on the two transmons, for at most 14 minutes."""
+    seconds, result = timed(partial(qp.motcsolve, **lossy_transmons(), options={"timeout": 840}), 1)
     average = (4 * result.values[0] + 1 - result.leakage) / 5
     report("qutip_pareto", seconds, remark=f"average fidelity {average:.4f}")
 
