@@ -28,5 +28,6 @@ def message(controller: Controller, tol: float, unfinished: str | None) -> str:
         return f"The budget is spent: {status} Raise max_pulses."
     return (
         f"It has stopped gaining: {status} The apparatus may have losses or readout errors that "
-        "the model lacks. Add c_ops or readout, or widen the basis and the bounds."
+        "the model lacks, or the noise may hide the way on. Add c_ops or readout, widen the basis "
+        "and the bounds, or try more shots or another seed."
     )

@@ -17,6 +17,7 @@ class Inequality(ABC):
     count: int
     # Whether a slack depends on more than one slot.
     couples_slots = False
+    is_curved = False
 
     @abstractmethod
     def slacks(self, variables: Array) -> Array: ...
@@ -60,7 +61,7 @@ class Charted(Inequality):
 
     def __init__(self, inner: Inequality, chart: Callable[[Array], Chart]) -> None:
         self._inner, self._chart, self.count = inner, chart, inner.count
-        self.couples_slots = inner.couples_slots
+        self.couples_slots, self.is_curved = inner.couples_slots, True
 
     def slacks(self, variables: Array) -> Array:
         return self._inner.slacks(self._chart(variables).values)
@@ -90,6 +91,7 @@ class Inequalities:
         self.pinned = np.zeros(layout.size, bool) if pinned is None else pinned
         ends = np.cumsum([0, *(part.count for part in self._parts)])
         self.are_coupled = any(part.couples_slots for part in self._parts)
+        self.are_curved = any(part.is_curved for part in self._parts)
         self.count, self._rows = int(ends[-1]), list(map(slice, ends, ends[1:]))
 
     def slacks(self, parameters: Array) -> Array:

@@ -87,7 +87,7 @@ class NewtonModel:
             solve, shift = self._factored(matrix, shift)
             subspace = krylov_subspace(solve, 0.0 if damped else shift, gradient, probe)
             left = max(radius**2 - change @ change, 0.1 * radius**2) ** 0.5
-            newton, taken, lower, kept = self._search(subspace, change, level, left)
+            newton, taken, lower, kept = self._search(subspace, solve, duals, change, level, left)
             is_short |= newton.shift * (newton.change @ newton.change) > 0.1 * newton.gain
             shift = max(newton.shift, -1.5 * subspace.curvatures[0], shift / 10)
             duals = self._moved_duals(duals, change, newton, taken)
@@ -141,7 +141,13 @@ class NewtonModel:
         raise np.linalg.LinAlgError("No shift makes the Hessian positive.")
 
     def _search(
-        self, subspace: Subspace, change: Array, level: float, radius: float
+        self,
+        subspace: Subspace,
+        solve: Solve,
+        duals: Array,
+        change: Array,
+        level: float,
+        radius: float,
     ) -> tuple[TrustStep, Array, float, float]:
         """A step, what the limits leave of it, the model there, and the share of the radius used.
 
@@ -152,6 +158,10 @@ class NewtonModel:
             newton = subspace.step(used)
             taken = self.limits.cut(position, newton.change, _TO_BOUNDARY)
             lower = self._at(change + taken)
+            if level - lower < _FAIR_SHARE * newton.gain and self.limits.are_curved:
+                bent = self._along_curved_limits(position, newton.change, solve, duals)
+                if (other := self._at(change + bent)) < lower:
+                    taken, lower = bent, other
             if best is not None and best[2] < min(lower, level):
                 break
             best = newton, taken, lower, 1.0 if best is None else used / radius
@@ -163,9 +173,18 @@ class NewtonModel:
             best if best[2] <= level + _ROUNDING * abs(level) else (best[0], 0 * change, level, 0.0)
         )
 
+    def _along_curved_limits(
+        self, position: Array, step: Array, solve: Solve, duals: Array
+    ) -> Array:
+        """The second-order correction, which wins back what their curvature takes of the slacks."""
+        limits, slacks = self.limits, self.limits.slacks(position)
+        lost = slacks + limits.rates(position, step) - limits.slacks(position + step)
+        correction = solve(limits.gradient(position, duals / slacks * lost) * ~limits.pinned)
+        return limits.cut(position, step + correction, _TO_BOUNDARY)
+
     def _moved_duals(self, duals: Array, change: Array, newton: TrustStep, taken: Array) -> Array:
         position = self.position + change
         slacks, rates = self.limits.slacks(position), self.limits.rates(position, newton.change)
         duals = np.maximum((self.barrier - duals * rates) / slacks, (1 - _TO_BOUNDARY) * duals)
-        central = self.barrier / self.limits.slacks(position + taken)
+        central = self.barrier / self.limits.slacks(self.position + (change + taken))
         return duals.clip(central / _DUAL_SPREAD, central * _DUAL_SPREAD)

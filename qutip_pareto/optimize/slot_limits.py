@@ -39,6 +39,8 @@ class SlotBounds(Inequality):
 class SlotBalls(Inequality):
     """|scales · variables[rows]| ≤ radius, in each slot whose radius is finite."""
 
+    is_curved = True
+
     def __init__(self, rows: list[int], scales: Array, radii: Array) -> None:
         self._slots = np.flatnonzero(np.isfinite(radii))
         self._places, self.count = np.ix_(self._slots, np.array(rows)), len(self._slots)

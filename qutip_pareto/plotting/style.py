@@ -64,8 +64,8 @@ def _covers_data(ax: Axes, legend: Legend) -> bool:
     drawn: list[Any] = [*ax.lines, *ax.patches]
     for artist in (own for own in drawn if own.get_gid() != "band"):
         path = artist.get_transform().transform_path(artist.get_path())
-        is_joined = artist.get_linestyle() != "None"
-        if box.count_contains(path.vertices) or (is_joined and path.intersects_bbox(box, False)):
+        is_joined, filled = artist.get_linestyle() != "None", getattr(artist, "fill", False)
+        if box.count_contains(path.vertices) or (is_joined and path.intersects_bbox(box, filled)):
             return True
     return False
 
@@ -75,7 +75,7 @@ def axis_titles(
 ) -> list[str]:
     """A sense is +1 where more is better, and −1 otherwise."""
     return [
-        f"{with_unit(safe_text(label), unit)} ({'max' if sense > 0 else 'min'})"
+        f"{with_unit(safe_text(label), unit)} ({'maximised' if sense > 0 else 'minimised'})"
         for label, sense, unit in zip_longest(labels, senses, units)
     ]
 

@@ -25,7 +25,7 @@ def test_the_points_drawn_are_the_values():
     front, (fig, ax) = front_of(2, "x"), plt.subplots()
     assert front.plot(ax) == (fig, ax)
     assert np.array_equal(ax.lines[-1].get_xydata(), front.values)
-    assert ax.get_xlabel() == "x0 (max)"
+    assert ax.get_xlabel() == "x0 (maximised)"
 
 
 def test_flat_axes_are_refused_for_three_objectives():

@@ -76,7 +76,7 @@ def test_yield_against_fluence_has_its_closed_form(bound, angle):
     assert yields == pytest.approx(np.sin(np.sqrt(10 * fluences) / 2) ** 2, abs=1e-6)
     assert fluences[[0, -1]] == pytest.approx([angle**2 / 10, 0], abs=1e-4)
     assert unevenness(front.values, np.ptp(front.values, axis=0)) < 1.5
-    assert front.plot()[1].get_ylabel() == "fluence (min)"
+    assert front.plot()[1].get_ylabel() == "fluence (minimised)"
 
 
 def test_a_lossy_result_replays_and_says_which_bound_it_uses():

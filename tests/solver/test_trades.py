@@ -58,6 +58,12 @@ def test_the_front_of_population_against_time_is_the_rabi_flop(tmp_path):
     assert ends == pytest.approx(2 + durations.repeat(2))
 
 
+def test_a_front_that_is_cut_off_ends_at_the_best_pulse_of_the_shortest_time():
+    wanted = [DOWN.proj(), qp.Duration(shortest=1)]
+    front = qp.paretosolve(DRIVE, UP, TLIST, wanted, bounds=qp.Modulus(1), points=2)
+    assert front.values[-1] == pytest.approx([np.sin(0.5) ** 2, 1], abs=1e-6)
+
+
 def test_a_pulse_may_grow_to_the_longest_duration_and_start_from_an_earlier_one():
     wanted, limits = [qp.Target(qp.TargetState(DOWN), 1), qp.Duration(longest=9)], qp.Modulus(1)
     result = qp.motcsolve(DRIVE, UP, TLIST / 4, wanted[0], bounds=limits, cost=wanted[1])

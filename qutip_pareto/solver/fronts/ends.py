@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ...core.arrays import Array
-from ...objectives import Cost
+from ...objectives import Cost, Duration
 from ...optimize import WarmStart
 from ..methods.direct import track
 from ..methods.local import descend
@@ -20,6 +20,8 @@ from ..search import Search
 
 # The weights of the other objectives, which decide ties. The search follows them down.
 _TIE_BREAKS = (1e-3, 1e-4, 1e-5, 1e-6)
+# The shortest duration allowed cuts a front off at a corner, which this larger weight still finds.
+_AT_A_CORNER = 0.03
 # An end makes do with fewer starts than a single pulse, since its neighbours offer theirs.
 _SPARED = 70
 
@@ -47,6 +49,11 @@ def _to_end(axis: int, others: Array, barrier: float, run: RunContext, state: Se
     ends: list[Array] = []
     if state.warm is None and problem.has_residual[axis] and not against_cost:
         state, ends = yield from track(run, state, alone)
+    if isinstance(quantity := problem.objectives[axis]._quantity, Duration) and quantity.shortest:
+        blend = Subproblem(alone.constraints, own + _AT_A_CORNER * others)
+        state = yield from _blended(run.at("corner"), state, blend, ends, _SPARED, barrier)
+        if test.shortfall([optimum], state.evaluation.values) <= max(10 * barrier, test.tol):
+            return state
     if not (problem.has_residual[axis] and test.reaches(alone, state.evaluation)):
         ties = others * (not problem.objectives[axis]._HAS_NO_TIES)
         weights = _TIE_BREAKS[: 1 if barrier else None : 1 if against_cost else 3]
