@@ -1,7 +1,7 @@
 """Unitary frames through the slots, with a stretch of time in each lane."""
 
 from .lanes import Floats, Integers, Written, entry, fused, helper, load, spread, store, unsigned
-from .matrices import combine, product, real_product
+from .matrices import combine, conjugate, product, real_product
 from .sizes import LANES
 from .slot_exponentials import polynomials, series, series_slope
 
@@ -82,17 +82,19 @@ def through_slots(
                 for e in range(size):
                     w[(matrix + e) * LANES + lane] = e % (row + 2) == 0
             kets, result = (columns, moved) if table else (n, after)
-            product(w, kets, n, n, before + (n - kets) * row, row, 2, matrix, row, 2, 1.0, result)
+            product(w, kets, n, n, before + (n - kets) * row, row, 2, matrix, row, 2, result)
             if table and columns == n:
                 real_product(w, n, moved, after, matrix)
             elif table:
-                product(w, columns, n, n, moved, row, 2, after, row, 2, -1.0, matrix)
+                conjugate(w, moved, columns * row)
+                product(w, columns, n, n, moved, row, 2, after, row, 2, matrix)
             for lane in range(used * (table > 0)):
                 place = ((table - 1) * slots + lane * steps + step) * numbers
                 _scatter(w, matrix, numbers, lane, tangents, place)
         if count:
-            product(w, count, n, n, given, row, 2, after, 2, row, 1.0, moved)
-            product(w, n, count, n, moved, 2, row, before + (n - count) * row, 2, row, -1.0, matrix)
+            product(w, count, n, n, given, row, 2, after, 2, row, moved)
+            conjugate(w, moved, count * row)
+            product(w, n, count, n, moved, 2, row, before + (n - count) * row, 2, row, matrix)
             for e in range(distinct):
                 store(w, moved + e, spread(0.0))
             for e in range(size):

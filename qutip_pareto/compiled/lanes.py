@@ -124,6 +124,14 @@ def fused(_: Any, a: Any, b: Any, c: Any) -> Any:
     return _VECTOR(a, b, c), code
 
 
+@intrinsic
+def negated(_: Any, a: Any) -> Any:
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fneg(arguments[0])
+
+    return _VECTOR(a), code
+
+
 def _operation(instruction: str) -> Any:
     def typed(_: Any, a: Any, b: Any) -> Any:
         def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

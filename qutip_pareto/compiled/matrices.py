@@ -5,13 +5,11 @@ A matrix is its entries by rows, each as a vector of real parts and one of imagi
 
 from .lanes import (
     Floats,
-    Lanes,
     Written,
     fused,
     helper,
     load,
-    minus,
-    plus,
+    negated,
     spread,
     store,
     times,
@@ -54,9 +52,9 @@ def combine(
 
 
 @helper
-def _store_entry(w: Written, place: int, reals: Lanes, imaginaries: Lanes, sums: Lanes) -> None:
-    store(w, place, minus(reals, imaginaries))
-    store(w, place + 1, minus(minus(sums, reals), imaginaries))
+def conjugate(w: Written, a: int, size: int) -> None:
+    for e in range(a + 1, a + size, 2):
+        store(w, e, negated(load(w, e)))
 
 
 @helper
@@ -71,42 +69,24 @@ def product(
     b: int,
     b_row: int,
     b_step: int,
-    sign: float,
     c: int,
 ) -> None:
-    """c_ij = Σ_k a_ik b_jk, with a conjugated if the sign is −1.
-
-    It takes three entries at a time, each by Gauss's three real products in place of four.
-    """
-    flip = spread(sign)
+    """c_ij = Σ_k a_ik b_jk, two entries at a time. More would not fit the registers of AVX2."""
     for i in range(rows):
-        for j in range(0, n, 3):
-            j1, j2, left = min(j + 1, n - 1), min(j + 2, n - 1), a + i * a_row
-            rr = ii = both = rr1 = ii1 = both1 = rr2 = ii2 = both2 = spread(0.0)
+        for j in range(0, n, 2):
+            beside, left = min(j + 1, n - 1), a + i * a_row
+            x = y = u = v = spread(0.0)
             for k in range(inner):
                 real, imaginary = load(w, left + k * a_step), load(w, left + k * a_step + 1)
-                total, right = fused(flip, imaginary, real), b + k * b_step
+                negative, right = negated(imaginary), b + k * b_step
                 p, q = load(w, right + j * b_row), load(w, right + j * b_row + 1)
-                rr, ii, both = (
-                    fused(real, p, rr),
-                    fused(imaginary, q, ii),
-                    fused(total, plus(p, q), both),
-                )
-                p, q = load(w, right + j1 * b_row), load(w, right + j1 * b_row + 1)
-                rr1, ii1, both1 = (
-                    fused(real, p, rr1),
-                    fused(imaginary, q, ii1),
-                    fused(total, plus(p, q), both1),
-                )
-                p, q = load(w, right + j2 * b_row), load(w, right + j2 * b_row + 1)
-                rr2, ii2, both2 = (
-                    fused(real, p, rr2),
-                    fused(imaginary, q, ii2),
-                    fused(total, plus(p, q), both2),
-                )
-            _store_entry(w, c + 2 * (i * n + j), rr, times(flip, ii), both)
-            _store_entry(w, c + 2 * (i * n + j1), rr1, times(flip, ii1), both1)
-            _store_entry(w, c + 2 * (i * n + j2), rr2, times(flip, ii2), both2)
+                x, y = fused(negative, q, fused(real, p, x)), fused(imaginary, p, fused(real, q, y))
+                p, q = load(w, right + beside * b_row), load(w, right + beside * b_row + 1)
+                u, v = fused(negative, q, fused(real, p, u)), fused(imaginary, p, fused(real, q, v))
+            store(w, c + 2 * (i * n + j), x)
+            store(w, c + 2 * (i * n + j) + 1, y)
+            store(w, c + 2 * (i * n + beside), u)
+            store(w, c + 2 * (i * n + beside) + 1, v)
 
 
 @helper
@@ -135,4 +115,4 @@ def mix(w: Written, size: int, a: float, x: int, b: float, y: int, z: int) -> No
 
 @helper
 def square_product(w: Written, n: int, a: int, b: int, c: int) -> None:
-    product(w, n, n, n, a, 2 * n, 2, b, 2, 2 * n, 1.0, c)
+    product(w, n, n, n, a, 2 * n, 2, b, 2, 2 * n, c)

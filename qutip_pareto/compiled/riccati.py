@@ -1,6 +1,6 @@
 """The block Cholesky factor of a semiseparable matrix without transitions, and solving with it.
 
-The lanes run along the state, whose rows are padded to ``width``, an even number of vectors.
+The lanes run along the state, whose rows are padded to ``width``, a whole number of vectors.
 Blocks have ``size`` rows, a multiple of four.
 """
 
@@ -22,31 +22,22 @@ def _add_product(
     vectors: int,
 ) -> None:
     """c += a b, for a_ik = a[corner + i · down + k · across]."""
-    for j in range(0, vectors, 2):
+    # Four sums fit the registers of any processor, where eight would spill with AVX2.
+    for j in range(vectors):
         for i in range(0, rows, 4):
-            c0, c1, c2, c3 = (
-                i * vectors + j,
-                (i + 1) * vectors + j,
-                (i + 2) * vectors + j,
-                (i + 3) * vectors + j,
-            )
-            s0, t0, s1, t1 = load(c, c0), load(c, c0 + 1), load(c, c1), load(c, c1 + 1)
-            s2, t2, s3, t3 = load(c, c2), load(c, c2 + 1), load(c, c3), load(c, c3 + 1)
+            own = i * vectors + j
+            s0, s1 = load(c, own), load(c, own + vectors)
+            s2, s3 = load(c, own + 2 * vectors), load(c, own + 3 * vectors)
             for k in range(inner):
-                p, q = load(b, first + k * vectors + j), load(b, first + k * vectors + j + 1)
-                place = corner + i * down + k * across
-                x, y = spread(a[unsigned(place)]), spread(a[unsigned(place + down)])
-                s0, t0, s1, t1 = fused(x, p, s0), fused(x, q, t0), fused(y, p, s1), fused(y, q, t1)
-                x, y = spread(a[unsigned(place + 2 * down)]), spread(a[unsigned(place + 3 * down)])
-                s2, t2, s3, t3 = fused(x, p, s2), fused(x, q, t2), fused(y, p, s3), fused(y, q, t3)
-            store(c, c0, s0)
-            store(c, c0 + 1, t0)
-            store(c, c1, s1)
-            store(c, c1 + 1, t1)
-            store(c, c2, s2)
-            store(c, c2 + 1, t2)
-            store(c, c3, s3)
-            store(c, c3 + 1, t3)
+                row, place = load(b, first + k * vectors + j), corner + i * down + k * across
+                s0 = fused(spread(a[unsigned(place)]), row, s0)
+                s1 = fused(spread(a[unsigned(place + down)]), row, s1)
+                s2 = fused(spread(a[unsigned(place + 2 * down)]), row, s2)
+                s3 = fused(spread(a[unsigned(place + 3 * down)]), row, s3)
+            store(c, own, s0)
+            store(c, own + vectors, s1)
+            store(c, own + 2 * vectors, s2)
+            store(c, own + 3 * vectors, s3)
 
 
 @summing

@@ -174,7 +174,7 @@ class CompiledCholesky:
     @classmethod
     def of(cls, matrix: Blocks, shifts: Array) -> "CompiledCholesky | None":
         _, size, rank = matrix.left.shape
-        width, left = 2 * LANES * math.ceil(rank / (2 * LANES)), matrix.left.ravel()
+        width, left = LANES * math.ceil(rank / LANES), matrix.left.ravel()
         lower, right, done = (
             np.empty(shifts.size * size),
             np.empty(shifts.size * width),
