@@ -124,7 +124,7 @@ def resumed(run: RunContext, start: Start, cost: Lowered | None, *request: Any) 
     if pulses:
         control_map.guess = pulses.pop(0)
     run.budget.evaluations += len(pulses)
-    pulses += inherited_pulses(checkpoint, control_map.guess.size)
+    pulses += inherited_pulses(checkpoint, control_map.limits.layout)
     return replace(
         run,
         checkpoint=checkpoint,

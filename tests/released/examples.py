@@ -1,9 +1,11 @@
 """Objects and runs that a release saves, written against the public API alone.
 
-``python -m tests.released.examples 1``, run with the release of format 1 installed, wrote the
-samples of that format. Each ``use`` turns an object into numbers, which are kept beside it.
+``python -m tests.released.examples 3``, run with the release of format 3 installed, wrote the
+samples of that format, and so did earlier versions of this file for theirs. Each ``use`` turns an
+object into numbers, which are kept beside it.
 """
 
+import importlib
 import inspect
 import json
 import pickle
@@ -193,6 +195,62 @@ PICKLED = {
     ),
 }
 
+DRIVE = [0.2 * Z, [X, None], [Y, None]]
+
+
+def squared(controls):
+    return controls[0] ** 2
+
+
+def coherence(ket):
+    return abs(ket[0, 0] * ket[1, 0])
+
+
+def traded():
+    """It has a part of every kind that format 3 has added to results."""
+    gate = qp.AtLeast(qp.TargetGate(X, [UP, X @ UP], up_to=[Z]), 0.9)
+    wanted = {"gate": gate, "peak": qp.AtMost(qp.Peak(X), 1), "time": qp.Duration(2)}
+    system, decay = [*DRIVE, qp.tied(Z, squared)], [[0.05 * qutip.sigmam(), np.cos]]
+    return qp.motcsolve(system, UP, TLIST, wanted, decay, bounds=qp.Modulus(0.6))
+
+
+def of_limit(limit):
+    return solved(-Z, DRIVE, bounds=limit)
+
+
+def read_back(report):
+    return [report.values, report.predicted_noisy, report.analyze(mitigate=False).values]
+
+
+SINCE_FORMAT_3 = {
+    "traded result": (
+        traded,
+        lambda r: [r.times, r.angles, r.controls, r.H(1.0).full(), r.c_ops[0](1.0).full()],
+    ),
+    "duration": (lambda: qp.Duration(1, 9, 2), attributes("shortest", "longest", "weight")),
+    "average": (lambda: qp.Average(X, 0.1), lambda o: [o.weight, *solved(qp.Target(o, 0.1))]),
+    "peak": (lambda: qp.AtMost(qp.Peak(Z), 1), lambda o: solved([X, o])[0][:1]),
+    "sensitivity": (lambda: qp.Sensitivity(Z, 2), lambda o: solved([qp.Target(X, 1), o], DRIVE)),
+    "functional": (lambda: qp.Functional(coherence), solved),
+    "weighted target": (lambda: qp.Target(Z, 0.5, 3), attributes("value", "weight")),
+    "box": (lambda: qp.Box(-np.ones(8), 1, [0]), of_limit),
+    "modulus": (lambda: qp.Modulus(1, low=0.5), of_limit),
+    "slew": (lambda: qp.Slew(2), of_limit),
+    "tied": (
+        lambda: qp.tied(Z, squared),
+        lambda term: [qp.ControlSystem([*H, term], TLIST).propagator(PULSE).full()],
+    ),
+    "lossy members": (
+        lambda: qp.Ensemble([H, H], c_ops=[[], [0.1 * Z]]),
+        lambda e: [len(e), e.weights],
+    ),
+    "measured report": (
+        lambda: qk.verify(UP, propagator=X, observables=Z, tomography=False, mitigate=True),
+        read_back,
+    ),
+}
+PICKLED |= SINCE_FORMAT_3
+
 QUTRIT = qp.models.transmon(anharmonicity=-1.0, detuning=1.0)
 GRID, GROUND = np.linspace(0, 10, 31), qutip.basis(3, 0)
 TRADED = {"n": QUTRIT.observables["n"], "x": QUTRIT.controls[0]}
@@ -209,7 +267,15 @@ STOPPED = {
     "front": (front(points=12), 15),
     "bounded front": (front(points=5, bounds=(-0.15, 0.15)), 330),
     "front in a basis": (front(points=4, bounds=(-0.9, 0.9), basis=qp.Fourier(4)), 9),
+    "front in splines": (front(points=4, bounds=(-0.9, 0.9), basis=qp.BSplines(9)), 14),
 }
+
+
+def broadband(**options):
+    """It is slow enough for a cheaper problem to be searched first."""
+    band = qp.Ensemble([[offset * Z, [X, 0.2]] for offset in np.linspace(0, 0.3, 120)])
+    grid, options = np.linspace(0, 3, 401), options | {"starts": 1}
+    return qp.motcsolve(band, UP, grid, Y, bounds=(-0.3, 0.3), options=options)
 
 
 def loop(**options):
@@ -284,4 +350,5 @@ def write_samples(version):
 
 
 if __name__ == "__main__":
-    write_samples(sys.argv[1])
+    # Pickles name the module of their functions, which must not be this __main__.
+    importlib.import_module("tests.released.examples").write_samples(sys.argv[1])

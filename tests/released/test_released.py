@@ -10,12 +10,15 @@ import zipfile
 import numpy as np
 import pytest
 import qutip
+from scipy.linalg import orth
+from scipy.stats import ortho_group
 
 import qutip_pareto as qp
 from tests.released import examples
-from tests.released.examples import PICKLED, SAMPLES, numbers
+from tests.released.examples import PICKLED, SAMPLES, SINCE_FORMAT_3, numbers
 
-VERSIONS = [1, 2]
+VERSIONS = [1, 2, 3]
+SAMPLED = [(v, name) for v in VERSIONS for name in PICKLED if v >= 3 or name not in SINCE_FORMAT_3]
 
 
 def sample(version, name):
@@ -31,8 +34,7 @@ def checkpoint(version, name, folder):
     return shutil.copy(SAMPLES / f"format{version}-checkpoint-{name.replace(' ', '-')}.zip", folder)
 
 
-@pytest.mark.parametrize("version", VERSIONS)
-@pytest.mark.parametrize("name", PICKLED)
+@pytest.mark.parametrize(("version", "name"), SAMPLED)
 def test_a_pickle_opens_works_and_pickles_again(version, name, tmp_path):
     (tmp_path / "old.qu").write_bytes(sample(version, f"{name}.qu"))
     opened = pickle.loads(sample(version, f"{name}.pickle"))
@@ -78,6 +80,9 @@ def test_a_stopped_front_gives_up_no_finished_pulse(version, name, tmp_path):
             # Short of the limit, points may move along the front, but it does not fall behind.
             assert (point["values"] - front.values).min(axis=1).max() <= 1e-5
             assert (point["values"] <= front.values.max(axis=0) + 1e-5).all()
+        elif name == "front in a basis" and version < 3:
+            # These hold coefficients of functions that only the same kind of processor rebuilds.
+            assert front.gaps.max() <= 1e-5
         else:
             assert min(np.abs(new.controls - point["controls"]).max() for new in front) < 1e-12
 
@@ -91,3 +96,16 @@ def test_a_stopped_loop_keeps_its_measurements(version, tmp_path):
     loop.tell(examples.laboratory()(loop.ask(), loop.plan))
     for key, rows in before.items():
         assert loop.result.history[key][:-1].tolist() == rows
+
+
+def test_a_checkpoint_keeps_its_pulses_where_rounding_turns_the_basis(tmp_path, monkeypatch):
+    def turned(matrix, rcond):
+        return orth(matrix, rcond) @ ortho_group.rvs(matrix.shape[1], random_state=1)
+
+    monkeypatch.setattr("qutip_pareto.dynamics.controls.linear.orth", turned)
+    test_a_stopped_front_gives_up_no_finished_pulse(3, "front in a basis", tmp_path)
+
+
+def test_a_finished_solve_of_format_2_is_not_rehearsed_again(tmp_path):
+    result = examples.broadband(checkpoint=checkpoint(2, "broadband", tmp_path))
+    assert result.controls == pytest.approx(np.array(expected(2, "broadband")), abs=1e-12)

@@ -13,7 +13,7 @@ import qutip
 
 import qutip_pareto as qp
 from qutip_pareto.storage import archive
-from tests.released.examples import quartic
+from tests.released.examples import quartic, read_back, traded
 
 X, Y, Z, UP = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz(), qutip.basis(2, 0)
 H, TLIST = [Z, [X, None], qp.fixed(Y, np.cos)], np.linspace(0, 5, 9)
@@ -125,7 +125,7 @@ def test_saving_under_a_tables_name_points_to_export(tmp_path):
 
 
 @pytest.mark.parametrize("name", MAKERS)
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_files_of_every_format_open(name, version):
     loaded = qp.load(SAMPLES / f"format{version}-{name}.zip")
     assert loaded.success
@@ -136,6 +136,15 @@ def test_files_of_every_format_open(name, version):
             loaded.H, loaded.initial_state, TLIST, loaded.c_ops, options=options
         ).final_state
         assert loaded.objectives.values(final) == pytest.approx(loaded.values, abs=1e-6)
+
+
+def test_the_kinds_of_format_3_open():
+    result = qp.load(SAMPLES / "format3-traded.zip")
+    assert (result.replay().final_state - result.final_state).norm() < 1e-6
+    assert result.times == pytest.approx(traded().times, rel=1e-4)
+    report = qp.load(SAMPLES / "format3-report.zip")
+    assert np.ravel(read_back(report)) == pytest.approx([-1, -1, -1])
+    assert qp.load(SAMPLES / "format3-experiment.zip").run().verdict == "confirmed"
 
 
 def rewritten(path, **changes):

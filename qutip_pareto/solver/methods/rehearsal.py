@@ -27,7 +27,9 @@ def solve_rehearsed(run: RunContext, state: SearchState, subproblem: Subproblem)
     cheaper = (
         surrogate(run.problem) if subproblem.weights.any() and not test.all_or_nothing else None
     )
-    if cheaper is None or run.known or is_optimal(run, subproblem, state.evaluation):
+    # A checkpoint of format 2 began on the real problem, and goes on there.
+    has_pulses = run.known or (run.is_resumed and not run.at("rehearsal").is_resumed)
+    if cheaper is None or has_pulses or is_optimal(run, subproblem, state.evaluation):
         return (yield from solve(run, state, subproblem, True))
     inner = SearchState(Evaluation(cheaper, cheaper.control_map.guess))
     try:

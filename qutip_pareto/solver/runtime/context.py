@@ -53,6 +53,11 @@ class RunContext:
     def problem(self) -> ControlProblem:
         return self.test.problem
 
+    @property
+    def is_resumed(self) -> bool:
+        """Whether the checkpoint holds a stage of this part of the run."""
+        return any(key.startswith(self.key) and key[-1] == "/" for key in self.checkpoint.entries)
+
     def at(self, name: str) -> "RunContext":
         return replace(self, key=f"{self.key}{name}/")
 

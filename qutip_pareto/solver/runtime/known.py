@@ -6,12 +6,13 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...objectives.readouts import PulseReadout
+from ...optimize.slots import Layout
 from ..problem.convergence import ConvergenceTest
 from ..problem.evaluation import Evaluation
 from ..problem.subproblem import Subproblem
 from .checkpoint import Checkpoint
 
-_INHERITED = "inherited pulses"
+_INHERITED, _FRAMES = "inherited pulses", "basis frames"
 # A constraint's miss counts this many times as much as the merit.
 _PRICE_OF_MISSES = 10.0
 
@@ -50,15 +51,34 @@ class KnownPulses:
         return _PRICE_OF_MISSES * excess - subproblem.merit(values)
 
 
-def inherited_pulses(checkpoint: Checkpoint, size: int) -> list[Array]:
-    """Format 1 numbered its stages by the order of calls, so only their pulses are of use.
+def inherited_pulses(checkpoint: Checkpoint, layout: Layout) -> list[Array]:
+    """The pulses of a checkpoint whose stages cannot go on as they are.
 
-    They replace its entries, and stay in the file from then on.
+    Format 1 numbered its stages by the order of calls. And on another processor, rounding may
+    turn the orthonormal functions of a basis among themselves. The pulses then replace the
+    entries, and stay in the file from then on.
     """
-    if checkpoint.version == 1:
-        stages = [entry for entry in checkpoint.entries.values() if isinstance(entry, dict)]
-        pulses = np.unique(
-            np.reshape([stage["point"][:size] for stage in stages], (-1, size)), axis=0
-        )
+    if not checkpoint.active:
+        return []
+    entries, size, frames = checkpoint.entries, layout.size, _frames(layout)
+    pairs = list(zip(entries.get(_FRAMES, frames), frames, strict=True))
+    is_turned = not all(np.allclose(old, new, rtol=0, atol=1e-11) for old, new in pairs)
+    if checkpoint.version == 1 or is_turned:
+        name = "point" if checkpoint.version == 1 else "position"
+        found = [own[name][:size] for own in entries.values() if isinstance(own, dict)]
+        pulses = np.unique(np.reshape([*found, *entries.get(_INHERITED, ())], (-1, size)), axis=0)
+        for part, (old, new) in zip(layout.parts, pairs, strict=True):
+            if is_turned and new.size:
+                pulses[:, part] = pulses[:, part] @ old @ np.linalg.inv(new)
         checkpoint.entries = {_INHERITED: pulses}
+    checkpoint.entries[_FRAMES] = frames
     return list(checkpoint.entries.get(_INHERITED, ()))
+
+
+def _frames(layout: Layout) -> list[Array]:
+    """For each variable, the overlaps of its functions with as many fixed ones."""
+    # This generator's stream is the same in every version of NumPy.
+    return [
+        np.empty((0, 0)) if f is None else f.T @ np.random.RandomState(0).normal(size=f.shape)
+        for f in layout.functions
+    ]
