@@ -36,6 +36,7 @@ def test_every_public_name_is_in_the_manual():
     assert listed == {*qutip_pareto.__all__, *qutip_pareto.qiskit.__all__} - {"__version__"}
 
 
+@pytest.mark.slow
 def test_the_example_solves_replays_and_plots(tmp_path, capsys):
     assert main(["--plot", str(tmp_path / "front.png")]) == 0
     printed = capsys.readouterr().out
@@ -47,6 +48,7 @@ def test_the_example_solves_replays_and_plots(tmp_path, capsys):
 @pytest.mark.parametrize(
     "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
 )
+@pytest.mark.slow
 def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text(encoding="utf-8"), {"__name__": "__main__"}

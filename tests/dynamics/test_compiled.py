@@ -117,6 +117,7 @@ def test_without_numba_numpy_serves_with_one_warning():
 
 
 @pytest.mark.parametrize("writable", [True, False])
+@pytest.mark.slow
 def test_first_calls_at_once_say_so_and_are_cached_where_they_can_be(writable, tmp_path):
     code = "from qutip_pareto.compiled.loader import loops; assert loops('small_products')"
     if not writable:

@@ -71,6 +71,7 @@ def test_a_liouvillian_drift_is_the_same_as_c_ops():
 
 @pytest.mark.parametrize("rank", [1, 2])
 @pytest.mark.usefixtures("either_kernels")
+@pytest.mark.slow
 def test_a_sparse_chain_needs_no_propagator(rank, monkeypatch):
     monkeypatch.delattr(propagation.Propagation, "__init__")
     H, psi0, tlist, ops = spin_chain(9, 3, T=2)

@@ -48,6 +48,7 @@ def test_a_pickle_opens_works_and_pickles_again(version, name, tmp_path):
 
 
 @pytest.mark.parametrize("version", VERSIONS)
+@pytest.mark.slow
 def test_a_pickle_opens_before_the_package_is_imported(version):
     code = "import pickle, sys; print(pickle.load(sys.stdin.buffer).success)"
     data = sample(version, "loop result.pickle")

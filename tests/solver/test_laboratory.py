@@ -190,6 +190,7 @@ def best_of_slsqp(system, rho0, ops, floor, bound, rng):
 
 @pytest.mark.parametrize("lossy", [False, True])
 @pytest.mark.filterwarnings("ignore:Values in x were outside bounds")  # SLSQP in older SciPy
+@pytest.mark.slow
 def test_no_slsqp_run_dominates_a_front_short_of_the_limit(lossy):
     H, rho0, _, ops = random_problem(3, 1, "pure", 5)
     tlist, c_ops = np.linspace(0, 5, 13), [0.3 * qutip.destroy(3)] if lossy else None

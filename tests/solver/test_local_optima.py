@@ -14,6 +14,7 @@ LOSSY = {"c_ops": [0.1 * qutip.sigmap()], "bounds": (-0.3, 0.3)}
 
 
 @pytest.mark.parametrize("seed", range(20))
+@pytest.mark.slow
 def test_scipy_finds_no_fault_with_a_random_problem(seed):
     assert campaign.verdict(seed)[0] == "right"
 

@@ -214,6 +214,7 @@ def test_measured_values_follow_a_track(integrator):
 
 @pytest.mark.parametrize("jacobian", ["model", "sampled"])
 @pytest.mark.parametrize("track", [None, "geodesic"])
+@pytest.mark.slow
 def test_every_pulse_keeps_the_limits_of_the_drive(jacobian, track):
     X, Y, Z, up = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz(), qutip.basis(2, 0)
     H = [0.3 * Z, [X, None], [Y, None], qp.tied(Z, lambda u: 0.2 * u[0] ** 2)]

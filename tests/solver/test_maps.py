@@ -31,6 +31,7 @@ def assert_same(first, second):
 
 
 @pytest.mark.parametrize("name", ["parallel", "loky"])
+@pytest.mark.slow
 def test_qutips_maps_give_the_serial_front(name):
     assert_same(front(map=name, num_cpus=2), front())
 
@@ -51,6 +52,7 @@ class Counting(ThreadPoolExecutor):
         return future
 
 
+@pytest.mark.slow
 def test_a_local_front_fresh_starts_and_members_go_through_the_map(monkeypatch):
     monkeypatch.setattr(context, "_SECONDS_TO_SPREAD", 0)
     tlist, ensemble = (
@@ -87,6 +89,7 @@ def test_a_cost_that_cannot_be_pickled_is_still_lowered():
     assert sum(warning.category is UserWarning for warning in caught) == 1
 
 
+@pytest.mark.slow
 def test_a_script_without_a_guard_works_under_spawn_and_is_told_what_to_add(tmp_path):
     (tmp_path / "script.py").write_text(
         "import multiprocessing, numpy, qutip, qutip_pareto as qp\n"
@@ -127,6 +130,7 @@ class DiesOnce:
 @pytest.mark.filterwarnings(
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )
+@pytest.mark.slow
 def test_dask_gives_the_serial_front_also_if_a_worker_is_killed(tmp_path):
     def lean(**options):
         problem = [Z, [X, None]], UP, np.linspace(0, 6, 13), [X, Z]

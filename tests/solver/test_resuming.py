@@ -55,6 +55,7 @@ def killed(path, count):
 
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*multi-threaded:DeprecationWarning")
+@pytest.mark.slow
 def test_a_front_killed_at_20_moments_resumes_to_the_same_result(tmp_path):
     whole = SOLVES["front"]()
     for moment in np.random.default_rng(0).choice(whole.stats["evaluations"], 20, replace=False):
@@ -71,6 +72,7 @@ def test_a_front_killed_at_20_moments_resumes_to_the_same_result(tmp_path):
 
 @pytest.mark.parametrize("name", SOLVES)
 @pytest.mark.parametrize("share", [0.15, 0.7])
+@pytest.mark.slow
 def test_ctrl_c_gives_back_what_is_done_and_resumes(name, share, tmp_path, monkeypatch):
     def interrupt():
         raise KeyboardInterrupt

@@ -86,6 +86,7 @@ def test_forty_consistent_targets_on_a_pure_state_are_reached_and_others_diagnos
         qp.motcsolve(H, ground, tlist, forty_targets(ladder()[1]))
 
 
+@pytest.mark.slow
 def test_the_fluence_of_the_forty_is_halved():
     H, rho0, tlist, _ = ladder()
     targets = forty_targets(rho0)

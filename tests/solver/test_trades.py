@@ -220,6 +220,7 @@ def test_members_have_their_own_levels_and_losses_with_rates_in_time(tmp_path):
         result.export(tmp_path / "pulse.csv", rate=1.1)
 
 
+@pytest.mark.slow
 def test_the_new_objectives_resume_and_go_through_a_map(tmp_path):
     arguments, cz = problems.rydberg(12)
     arguments["objectives"] = [qp.AtLeast(cz, 0.999), qp.Duration()]
