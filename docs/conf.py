@@ -1,8 +1,11 @@
 """Sphinx settings. Build with ``sphinx-build -W docs docs/_build``."""
 
 import dataclasses
+import inspect
 import shutil
 from pathlib import Path
+
+from sphinx.util.inspect import stringify_signature
 
 from qutip_pareto import Track, __version__
 
@@ -30,11 +33,17 @@ napoleon_use_ivar = True
 napoleon_use_param = False
 
 
-def without_constructor(app, what, name, item, options, signature, returns):
-    """Users get results, and never build them."""
+def shown_signature(app, what, name, item, options, signature, returns):
+    """Results have none, since users get them and never build them."""
     is_result = dataclasses.is_dataclass(item) or name.endswith(("StateEstimate", "Gramian"))
-    return ("", None) if is_result and item is not Track else None
+    if is_result and item is not Track:
+        return "", None
+    if what == "class" and "*arguments" in (signature or ""):
+        # Sphinx has taken that of __new__, which only passes its arguments on.
+        own = stringify_signature(inspect.signature(item.__init__), show_annotation=False)
+        return own.replace("self, ", "", 1), None
+    return None
 
 
 def setup(app):
-    app.connect("autodoc-process-signature", without_constructor)
+    app.connect("autodoc-process-signature", shown_signature)

@@ -33,7 +33,7 @@ class Attainability(Summarized):
     wanted : ndarray, shape (m,)
         The values that were asked about.
     nearest : ndarray, shape (m,)
-        The nearest values that a unitary was found for. Distance is in shares of the ranges.
+        The nearest values that a unitary was found for. Distances are fractions of the ranges.
     propagator : Qobj or None
         For ``"yes"``, a unitary that gives the wanted values to 1e-9 of their ranges.
     certificate : ndarray or None

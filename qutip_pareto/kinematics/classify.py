@@ -71,7 +71,7 @@ def classify(
         The point is compared with those that meet the constraints among them.
     values : array_like, or a result that has ``values``
     tol : float, default: 1e-7
-        Gains below this share of a range do not count.
+        Gains below this fraction of a range do not count.
 
     Returns
     -------

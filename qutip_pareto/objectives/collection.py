@@ -90,8 +90,9 @@ class ParetoObjective(Summarized):
         for item, name in zip(self._items, self._names, strict=True):
             if not isinstance(item, Qobj) or item.member:
                 raise ValueError(
-                    f"{name} is a gate, a cost or meant for one member of an ensemble, and only "
-                    "final values of observables of one system serve here. Leave it out."
+                    f"{name} is a gate, a cost, a value along the way, or meant for one member of "
+                    "an ensemble. Only final values of observables of one system serve here. "
+                    "Leave it out."
                 )
         return self
 

@@ -84,7 +84,7 @@ class MOTCSolver:
         """The options, as a dict. A change applies from the next ``run`` or ``start``.
 
         tol : float, default: 1e-8
-            The largest gap and the largest miss of a target, as shares of the ranges.
+            The largest gap, and the largest distance from a target, as fractions of the ranges.
         max_evaluations : int, optional
             The most propagations, for a front in all. The guess is evaluated in any case.
         timeout : float, optional

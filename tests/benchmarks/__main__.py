@@ -26,6 +26,7 @@ def main(names):
         *(controls.transmon, controls.cnot, controls.lossy),
         *(laboratory.bounded_sum, laboratory.bounded_front, laboratory.fluence_front),
         *(laboratory.bounded_basis, laboratory.trapped_gate, laboratory.transmon_gates),
+        laboratory.rydberg_gate,
         *(kernels.broadband, kernels.lossy_jacobians, kernels.lossy_gate),
         *(kernels.fourteen_spins, kernels.growth),
         *(scale.slots, scale.large, scale.importing),

@@ -8,7 +8,7 @@ import qutip
 import qutip_pareto as qp
 from tests.benchmarks.harness import report, timed
 from tests.judge import Judge
-from tests.problems import fourier_transform, ladder, swap02
+from tests.problems import fourier_transform, ladder, rydberg, swap02
 
 
 def against_lbfgsb(problems):
@@ -122,3 +122,23 @@ def transmon_gates():
     gate |= {"tlist": np.linspace(0, 25, 101), "bounds": (-0.3, 0.3)}
     for system in ({"H": H, "c_ops": [0.01 * a, 0.01 * n]}, {"H": members}):
         against_lbfgsb(gate | system | {"seed": seed} for seed in range(5))
+
+
+def rydberg_gate():
+    """The least time of a Rydberg CZ at an infidelity of 1e-6 for ten seeds, and its front."""
+    arguments, cz = rydberg()
+    wanted = [qp.AtLeast(cz, 1 - 1e-6), qp.Duration()]
+    runs = [
+        timed(partial(qp.motcsolve, **arguments, objectives=wanted, seed=s), 1) for s in range(10)
+    ]
+    seconds, durations = np.transpose([(seconds, result.times[-1]) for seconds, result in runs])
+    report(
+        "the least time", np.median(seconds), remark=f"{min(durations):.4f} to {max(durations):.4f}"
+    )
+    both = [cz, qp.Duration(shortest=3)]
+    seconds, front = timed(partial(qp.paretosolve, **arguments, objectives=both, points=12), 1)
+    report(
+        "the front",
+        seconds,
+        remark=f"{len(front)} points, {front.stats['evaluations']} evaluations",
+    )

@@ -60,7 +60,7 @@ class Track:
     free : callable, optional
         The free function ``free(controls, s)``, of shape ``(controls, K)``.
     tol : float, default: 1e-4
-        For adaptive steps, as a share of each range.
+        For adaptive steps, as a fraction of each range.
     """
 
     path: str | Callable[[float], ArrayLike] = "geodesic"

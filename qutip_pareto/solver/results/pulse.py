@@ -67,7 +67,7 @@ class MOTCResult(Summarized, Saveable, SolveFigures, Waveform):
         The weights of the sum that was optimised. They are zero for targets.
     gap : float
         How far that sum is below its bound, among states that meet the constraints. If there
-        are only constraints, the worst miss as a share of its range.
+        are only constraints, the largest distance from one, as a fraction of its range.
     bound : {"unitary", "eigenvalue"}
         The maximum over all unitaries or, under loss, over all states.
     initial_state : Qobj
@@ -85,9 +85,8 @@ class MOTCResult(Summarized, Saveable, SolveFigures, Waveform):
     history : dict of ndarray
         ``"values"``, ``"gap"`` and ``"fluence"`` of the best pulse so far, after so many
         ``"evaluations"``, and with the option ``store_controls`` its ``"controls"``. With a
-        :class:`Duration` also the ``"duration"``. On a track
-        also ``"s"``, the ``"track"``, the worst ``"error"`` from it as a share of the range, and
-        Γ's ``"condition"``.
+        :class:`Duration` also the ``"duration"``. On a track also ``"s"``, the ``"track"``, the
+        worst ``"error"`` from it as a fraction of the range, and Γ's ``"condition"``.
     stats : dict
         ``"evaluations"`` (propagations, rejected steps too), ``"restarts"``, and
         ``"run time"`` in seconds.
