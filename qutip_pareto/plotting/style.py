@@ -16,6 +16,9 @@ from ..core.arrays import Array
 BLUE, ORANGE = "#0072B2", "#D55E00"
 _COLOURS = (BLUE, ORANGE, "#009E73", "black", "#CC79A7", "#E69F00", "#56B4E9")
 _DASHES = ("-", "--", ":", "-.", (0, (6, 1, 1, 1, 1, 1)), (0, (8, 3)))
+# Matplotlib's "best" is chosen again when it draws, and may then touch a line.
+_PLACES: list[Any] = [f"{y} {x}" for y in ("upper", "lower", "center") for x in ("right", "left")]
+_PLACES += ["upper center", "lower center", "center"]
 EXACT: dict[str, Any] = {"color": "0.55", "label": "exact front"}
 REACHED: dict[str, Any] = {"color": BLUE, "marker": "o", "label": "reached"}
 MISSED: dict[str, Any] = {"color": ORANGE, "marker": "X", "label": "fell short"}
@@ -52,7 +55,8 @@ def finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
     ax.set(xlabel=xlabel, ylabel=ylabel)
     if entries := len(ax.get_legend_handles_labels()[0]):
         settings: dict[str, Any] = {"fontsize": "small", "ncols": 1 + entries // 14}
-        if _covers_data(ax, ax.legend(loc="best", **settings)):
+        # The legend stays in the first place that is free.
+        if all(_covers_data(ax, ax.legend(loc=place, **settings)) for place in _PLACES):
             ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, **settings)
     return ax
 

@@ -31,6 +31,8 @@ def solve_rehearsed(run: RunContext, state: SearchState, subproblem: Subproblem)
     has_pulses = run.known or (run.is_resumed and not run.at("rehearsal").is_resumed)
     if cheaper is None or has_pulses or is_optimal(run, subproblem, state.evaluation):
         return (yield from solve(run, state, subproblem, True))
+    # The way back to the real problem is paid first, so that a run that is stopped can take it.
+    run.budget.spend()
     inner = SearchState(Evaluation(cheaper, cheaper.control_map.guess))
     try:
         for inner in _rehearsal(run.at("rehearsal"), cheaper, inner):  # noqa: B020, B007
@@ -69,5 +71,4 @@ def _rehearsal(
 
 def _on_the_real(run: RunContext, point: Evaluation) -> Evaluation:
     control_map, (controls, grid, stretch) = run.problem.control_map, point.pulse
-    run.budget.evaluations += 1
     return run.recall(control_map.nearest(carried(controls, grid, control_map.edges), stretch))
