@@ -1,15 +1,9 @@
 """Unitary frames through the slots, with a stretch of time in each lane."""
 
-from .lanes import Floats, Integers, Written, entry, fused, helper, load, spread, store, unsigned
+from .lanes import Floats, Integers, Written, entry, fused, load, scatter, spread, store, unsigned
 from .matrices import combine, conjugate, product, real_product
 from .sizes import LANES
 from .slot_exponentials import polynomials, series, series_slope
-
-
-@helper
-def _scatter(w: Written, source: int, count: int, lane: int, target: Written, first: int) -> None:
-    for e in range(count):
-        target[unsigned(first + e)] = w[unsigned((source + e) * LANES + lane)]
 
 
 @entry
@@ -90,7 +84,7 @@ def through_slots(
                 product(w, columns, n, n, moved, row, 2, after, row, 2, matrix)
             for lane in range(used * (table > 0)):
                 place = ((table - 1) * slots + lane * steps + step) * numbers
-                _scatter(w, matrix, numbers, lane, tangents, place)
+                scatter(w, matrix, numbers, lane, tangents, place)
         if count:
             product(w, count, n, n, given, row, 2, after, 2, row, moved)
             conjugate(w, moved, count * row)
@@ -115,7 +109,7 @@ def through_slots(
                 )
                 for lane in range(used):
                     place = ((lane * steps + step) * varied + axis) * terms
-                    _scatter(w, factors, terms, lane, projections, place)
+                    scatter(w, factors, terms, lane, projections, place)
         before, after = after, before
     for e in range(size):
         store(w, e, load(w, before + e))

@@ -37,7 +37,6 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 # The annotations of a loop are its one signature. All arrays are flat.
-Lanes: TypeAlias = Annotated[Any, _VECTOR]
 Written: TypeAlias = Annotated[Any, types.Array(types.float64, 1, "C")]
 Floats: TypeAlias = Annotated[Any, types.Array(types.float64, 1, "C", readonly=True)]
 Integers: TypeAlias = Annotated[Any, types.Array(types.int64, 1, "C", readonly=True)]
@@ -143,3 +142,10 @@ def _operation(instruction: str) -> Any:
 
 
 plus, minus, times = map(_operation, ("fadd", "fsub", "fmul"))
+
+
+@helper
+def scatter(w: Written, source: int, count: int, lane: int, target: Written, first: int) -> None:
+    """Copies one lane of ``count`` vectors to consecutive numbers of the target."""
+    for i in range(count):
+        target[unsigned(first + i)] = w[unsigned((source + i) * LANES + lane)]

@@ -31,6 +31,7 @@ from .lanes import (
     helper,
     load,
     plus,
+    scatter,
     spread,
     store,
     times,
@@ -43,12 +44,6 @@ from .sizes import LANES
 def _gather(w: Written, target: int, count: int, lane: int, source: Floats, first: int) -> None:
     for i in range(count):
         w[unsigned((target + i) * LANES + lane)] = source[unsigned(first + i)]
-
-
-@helper
-def _scatter(w: Written, source: int, count: int, lane: int, target: Written, first: int) -> None:
-    for i in range(count):
-        target[unsigned(first + i)] = w[unsigned((source + i) * LANES + lane)]
 
 
 @helper
@@ -183,7 +178,7 @@ def _by_axis(
     for lane in range(used):
         place, column = divmod(group * LANES + lane, count)
         for axis in range(varied):
-            _scatter(
+            scatter(
                 w,
                 source + axis * n,
                 n,
@@ -229,7 +224,7 @@ def sweep(
                 _horner(w, starts, columns, n, 0, plan[2 * slot + 1], x, x + n, x)
             for lane in range(used):
                 member, column = divmod(group * LANES + lane, count)
-                _scatter(
+                scatter(
                     w, x, n, lane, path, ((member * (slots + 1) + slot + 1) * count + column) * n
                 )
 
@@ -402,5 +397,5 @@ def in_slots(
         _by_axis(w, tangents, n, varied, count, group, used, right)
         for lane in range(used):
             item, pairs = group * LANES + lane, varied * varied * second
-            _scatter(w, x, n * (len(moved) > 0), lane, moved, item * n)
-            _scatter(w, sums, pairs, lane, bends, item * pairs)
+            scatter(w, x, n * (len(moved) > 0), lane, moved, item * n)
+            scatter(w, sums, pairs, lane, bends, item * pairs)

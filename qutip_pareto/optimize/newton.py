@@ -186,5 +186,6 @@ class NewtonModel:
         position = self.position + change
         slacks, rates = self.limits.slacks(position), self.limits.rates(position, newton.change)
         duals = np.maximum((self.barrier - duals * rates) / slacks, (1 - _TO_BOUNDARY) * duals)
+        # Added up as for the merit. In another order, rounding can take a tiny slack below zero.
         central = self.barrier / self.limits.slacks(self.position + (change + taken))
         return duals.clip(central / _DUAL_SPREAD, central * _DUAL_SPREAD)

@@ -55,8 +55,12 @@ def finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
     ax.set(xlabel=xlabel, ylabel=ylabel)
     if entries := len(ax.get_legend_handles_labels()[0]):
         settings: dict[str, Any] = {"fontsize": "small", "ncols": 1 + entries // 14}
-        # The legend stays in the first place that is free.
-        if all(_covers_data(ax, ax.legend(loc=place, **settings)) for place in _PLACES):
+        legend = ax.legend(**settings)
+        for place in _PLACES:
+            legend.set_loc(place)
+            if not _covers_data(ax, legend):
+                break
+        else:
             ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, **settings)
     return ax
 

@@ -1,8 +1,8 @@
 """Objects and runs that a release saves, written against the public API alone.
 
-``python -m tests.released.examples 3``, run with the release of format 3 installed, wrote the
-samples of that format, and so did earlier versions of this file for theirs. Each ``use`` turns an
-object into numbers, which are kept beside it.
+``python -m tests.released.examples 3`` writes the pickles, the signatures, and the checkpoints of
+``STOPPED`` and ``loop`` for format 3. Every sample was written with a release of its own format
+installed. Each ``use`` turns an object into numbers, which are kept beside it.
 """
 
 import importlib

@@ -23,13 +23,11 @@ _ROUGH = 1e-4
 
 def solve_rehearsed(run: RunContext, state: SearchState, subproblem: Subproblem) -> Steps:
     """As ``solve`` with local optima, by way of a surrogate if there is one."""
-    test = run.test
-    cheaper = (
-        surrogate(run.problem) if subproblem.weights.any() and not test.all_or_nothing else None
-    )
     # A checkpoint of format 2 began on the real problem, and goes on there.
     has_pulses = run.known or (run.is_resumed and not run.at("rehearsal").is_resumed)
-    if cheaper is None or has_pulses or is_optimal(run, subproblem, state.evaluation):
+    is_wanted = subproblem.weights.any() and not (run.test.all_or_nothing or has_pulses)
+    cheaper = surrogate(run.problem) if is_wanted else None
+    if cheaper is None or is_optimal(run, subproblem, state.evaluation):
         return (yield from solve(run, state, subproblem, True))
     # The way back to the real problem is paid first, so that a run that is stopped can take it.
     run.budget.spend()
