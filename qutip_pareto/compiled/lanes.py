@@ -5,6 +5,7 @@ runs at the processor's full width whatever its size. LLVM splits them where reg
 Indices count whole vectors, and are not checked.
 """
 
+from contextlib import suppress
 from typing import Annotated, Any, TypeAlias
 
 import numba
@@ -13,6 +14,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, register_model
 
+from .cache import LoopCache
 from .sizes import LANES
 
 _REGISTER = ir.VectorType(ir.DoubleType(), LANES)
@@ -64,11 +66,13 @@ def summing(function: Any) -> Any:
 
 def entry(function: Any) -> Any:
     """Compiles a loop that Python calls, or loads it from the cache."""
-    try:
-        return numba.njit(_signature(function), cache=True, **_OPTIONS)(function)
-    except (RuntimeError, OSError):
-        # No folder for the cache can be written.
-        return numba.njit(_signature(function), **_OPTIONS)(function)
+    loop: Any = numba.njit(**_OPTIONS)(function)
+    # These errors mean that no folder for the cache can be written.
+    with suppress(RuntimeError, OSError):
+        loop._cache = LoopCache(function)
+    loop.compile(_signature(function))
+    loop.disable_compile()
+    return loop
 
 
 def _signature(function: Any) -> Any:

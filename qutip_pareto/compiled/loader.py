@@ -11,12 +11,15 @@ from typing import Any
 from ..core.threads import usable_cores
 from ..core.warnings import warn_caller
 
-_NOTICE = "qutip_pareto is compiling its kernels. That takes a few seconds, once on this machine."
+_MODULES = ("frames", "riccati", "series", "small_products")
+_NOTICE = "qutip_pareto is compiling its kernels, which takes about ten seconds."
+_IF_CACHED = "Later runs load them from the cache."
+_IF_NOT_CACHED = "To keep them for later runs, set NUMBA_CACHE_DIR to a folder that you can write."
 # Starting a thread pays for this much work.
 _SECONDS_FOR_A_THREAD = 2e-3
 
 _loaded: dict[str, Any] = {}
-_state = {"lock": threading.Lock(), "announced": False, "failed": False}
+_state = {"lock": threading.Lock(), "announced": False, "fills cache": False, "failed": False}
 
 
 def is_enabled() -> bool:
@@ -53,15 +56,19 @@ def _imported(name: str) -> Any:
 
         class Announcer(event.Listener):
             def on_start(self, started: Any) -> None:
-                if not _state["announced"] and sys.stderr is not None:
-                    _state["announced"] = True
-                    print(_NOTICE, file=sys.stderr, flush=True)
+                if not _state["announced"]:
+                    _announce(is_cached=started.data["dispatcher"].stats.cache_path is not None)
 
             def on_end(self, ended: Any) -> None:
                 """Only the start is of interest."""
 
         with event.install_listener("numba:compile", Announcer()):
-            return import_module(f"{__package__}.{name}")
+            module = import_module(f"{__package__}.{name}")
+            if _state["fills cache"]:
+                # Then no later run has to compile, whatever its problem.
+                for other in _MODULES:
+                    import_module(f"{__package__}.{other}")
+        return module
     except Exception as error:
         _state["failed"] = True
         warn_caller(
@@ -69,6 +76,13 @@ def _imported(name: str) -> Any:
             "Install a Numba that fits this NumPy, or set NUMBA_DISABLE_JIT=1 to do without."
         )
         return None
+
+
+def _announce(is_cached: bool) -> None:
+    _state["announced"] = True
+    _state["fills cache"] = is_cached
+    if sys.stderr is not None:
+        print(_NOTICE, _IF_CACHED if is_cached else _IF_NOT_CACHED, file=sys.stderr, flush=True)
 
 
 if hasattr(os, "register_at_fork"):
