@@ -37,7 +37,11 @@ def constrained_step(
     slacks = np.abs(slacks).clip(0.1 * typical)
     first = objective(change)[0]
     size = first + damping * (outside + 1e-6 * typical) ** 2
-    duals = size / limits.count / slacks
+    # From duals that are too small, the method jams. The objective at any allowed point bounds
+    # them. From outside, the nearest such point may be as far away as zero, however slightly each
+    # limit is passed: a limit on the steps between K slots is passed by only 1/K of that distance.
+    bound = size + damping * (origin @ origin) if outside else size
+    duals = bound / limits.count / slacks
     for _ in range(_MOST_STEPS):
         point, (value, gradient) = origin + change, objective(change)
         actual, gap = limits.slacks(point), slacks @ duals
