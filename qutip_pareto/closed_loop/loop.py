@@ -16,6 +16,7 @@ from ..core.threads import small_matrix_threads
 from ..core.warnings import warn_caller
 from ..dynamics.controls.bases import Basis
 from ..dynamics.controls.bounds import Bounds
+from ..dynamics.resolution import warn_if_unresolved
 from ..dynamics.terms import Collapse, Hamiltonian, read_terms
 from ..measurement import MeasurementPlan
 from ..measurement.confusion import Confusion
@@ -128,6 +129,7 @@ class ClosedLoop:
         problem, lowered = read_problem(
             [terms], None, (bounds, basis), rho0, tlist, objectives, args, rng, cost
         )
+        warn_if_unresolved(terms, problem.model.edges, args)
         if isinstance(lowered, ControlProblem) or problem.control_map.stretches:
             raise ValueError(
                 "A closed loop keeps one grid, and measures only at its end. So it takes no "

@@ -1,5 +1,6 @@
 """Checks that turn a caller's numbers into arrays. Every error names the argument."""
 
+import inspect
 import math
 import numbers
 from collections.abc import Hashable, Mapping, Sized
@@ -45,6 +46,15 @@ def real_number(value: object, name: str) -> float:
     return float(array)
 
 
+def sole_entry(answer: Any) -> Any:
+    """The number in what a user's function returns, also if that is an array or Qobj of one."""
+    if hasattr(answer, "full"):
+        answer = answer.full()
+    if isinstance(answer, np.ndarray | list | tuple) and np.size(answer) == 1:
+        return np.ravel(answer)[0]
+    return answer
+
+
 def positive_number(value: object, name: str) -> float:
     """One finite float above zero."""
     number = real_number(value, name)
@@ -64,6 +74,17 @@ def whole_number(value: object, name: str, least: int, most: float = math.inf) -
     if int(value) > most:
         raise ValueError(f"{name} must be at most {most:,}, but is {value:,}. Ask for fewer.")
     return int(value)
+
+
+def require_instance(given: object, name: str) -> None:
+    """Refuse one of our classes that stands in place of its object."""
+    if isinstance(given, type) and given.__module__.startswith("qutip_pareto."):
+        parameters = list(inspect.signature(given.__init__).parameters.values())[1:]  # type: ignore[misc]
+        needed = [p.name for p in parameters if p.default is p.empty and p.kind < p.VAR_POSITIONAL]
+        raise TypeError(
+            f"{name} is the class {given.__name__} itself. Add the brackets, as in "
+            f"{given.__name__}({', '.join(needed)})."
+        )
 
 
 def as_mapping(given: Any) -> Mapping[Hashable, Any] | None:

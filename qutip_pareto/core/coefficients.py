@@ -11,6 +11,8 @@ from qutip.core.cy.coefficient import Coefficient, StrFunctionCoefficient
 
 from .arrays import Array
 from .checks import real_array
+from .grids import middles
+from .warnings import warn_caller
 
 Args: TypeAlias = Mapping[str, Any] | None
 CoefficientLike: TypeAlias = ArrayLike | str | Callable[..., complex]
@@ -23,8 +25,13 @@ def read_args(args: Args) -> dict[str, Any]:
     return dict(args or {})
 
 
+def is_function(source: object) -> bool:
+    """Whether a coefficient is a function of time or a string, and not its values."""
+    return isinstance(source, str) or callable(source)
+
+
 def slot_values(
-    source: CoefficientLike,
+    source: Any,
     edges: Array,
     name: str,
     remedy: str = "Pass real numbers.",
@@ -33,10 +40,10 @@ def slot_values(
 ) -> Array:
     """A number, an array, or a string or function of time taken in the middle of each slot."""
     slots = len(edges) - 1
-    if isinstance(source, str) or callable(source):
+    if is_function(source):
         try:
             function = function_of_time(source, args)
-            source = [function(t) for t in (edges[:-1] + edges[1:]) / 2]
+            source = [function(t) for t in middles(edges)]
         except Exception as error:
             raise ValueError(
                 f"{name} cannot be evaluated ({type(error).__name__}: {error}). It must be a "
@@ -57,6 +64,20 @@ def slot_values(
     return values[:slots]
 
 
+def warn_if_lagging(source: Any, edges: Array, name: str) -> None:
+    """QuTiP would interpolate samples at the edges, where here each holds for a slot."""
+    if is_function(source) or np.size(source) != len(edges):
+        return
+    *_, before, last = np.ravel(source)
+    if last != 0 and abs(last - before) > 1e-12 * abs(last):
+        warn_caller(
+            f"The coefficient of {name} has {len(edges)} samples. Each holds for the slot "
+            "that follows it, which lags half a slot behind QuTiP's reading, and the last is "
+            "unused. For QuTiP's reading, pass qutip.coefficient(samples, tlist=tlist). To "
+            "keep this one, pass samples[:-1]."
+        )
+
+
 def function_of_time(source: str | Callable[..., Any], args: Args) -> Callable[[float], Any]:
     """The coefficient with its ``args`` filled in, by the rules of QuTiP."""
     given = dict(args or {})
@@ -65,15 +86,24 @@ def function_of_time(source: str | Callable[..., Any], args: Args) -> Callable[[
         return StrFunctionCoefficient(source, given)
     if isinstance(source, Coefficient):
         return source.replace_arguments(given) if given else source
+    positional, named = further_arguments(source, args)
+    return lambda t: source(t, *positional, **named)
+
+
+def further_arguments(
+    function: Callable[..., Any], args: Args
+) -> tuple[tuple[Any, ...], dict[str, Any]]:
+    """What a function takes of ``args`` after its first argument: by position, and by name."""
+    given = dict(args or {})
     try:
-        further = list(inspect.signature(source).parameters.values())[1:]
+        further = list(inspect.signature(function).parameters.values())[1:]
     except (TypeError, ValueError):
-        return source
+        return (), {}
     if _takes_a_dict(further, given):
-        return lambda t: source(t, given)
-    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in further):
-        given = {p.name: given[p.name] for p in further if p.name in given}
-    return lambda t: source(t, **given)
+        return (given,), {}
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in further):
+        return (), given
+    return (), {p.name: given[p.name] for p in further if p.name in given}
 
 
 def _takes_a_dict(further: list[inspect.Parameter], args: dict[str, Any]) -> bool:

@@ -1,5 +1,6 @@
 """Checks that turn a caller's Qobjs into matrices. Every error names the argument."""
 
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
 from .arrays import Array
-from .checks import ROUNDING
+from .checks import ROUNDING, require_instance
 from .memory import require_memory
 
 # Up to this many levels, matrices are dense whatever their format.
@@ -22,9 +23,16 @@ _NEARLY_UNITARY = 2e-3
 _DENSE_COPIES = 24
 
 
+def as_list_of_qobjs(given: Any) -> Any:
+    """An array of Qobjs, as ``eigenstates`` returns it, as a list. Anything else stays as it is."""
+    is_array = isinstance(given, np.ndarray) and given.dtype == object and given.ndim == 1
+    return list(given) if is_array else given
+
+
 def finite_matrix(op: object, name: str, keep_sparse: bool = False) -> Any:
     """The matrix of a ``Qobj``: dense, or on request sparse if it is large and stored so."""
     if not isinstance(op, Qobj):
+        require_instance(op, name)
         raise TypeError(f"{name} must be a Qobj, but is a {type(op).__name__}. {_how_to_pass(op)}")
     if keep_sparse and op.shape[0] > SMALL and op.dtype in (data.CSR, data.Dia):
         matrix = sparse.csr_array(op.to("csr").data_as("csr_matrix"))
@@ -137,8 +145,11 @@ def _how_to_pass(op: object) -> str:
     if isinstance(op, QobjEvo) or callable(op) or any(isinstance(item, Qobj) for item in nested):
         return (
             "It cannot depend on time. Give an observable as it is at the final time, op(T). In H, "
-            "write [H0, [H1, guess], fixed(H2, coefficient)]."
+            "write [H0, [H1, guess], fixed(H2, coefficient)]. An objective that is a function of "
+            "the final state is Functional(f)."
         )
+    if isinstance(op, Number):
+        return "Multiply an operator by that number, as in 0.1 * qutip.sigmaz()."
     return "Wrap an array as qutip.Qobj(array, dims=...)."
 
 

@@ -115,10 +115,10 @@ def _structure(model: SlotModel, elastic: bool) -> Hashable:
     """What members must share, since all have the same varied angles."""
     terms, given = model.terms, [c for c in model.coefficients if isinstance(c, np.ndarray)]
     given += [loss.rates for loss in terms.rated]
-    ties = [c.function for c in model.coefficients if isinstance(c, Tie)]
+    ties = [Scaled.of(c.function) for c in model.coefficients if isinstance(c, Tie)]
     return (
         (len(terms.tied), len(terms.fixed), np.array(given).tobytes() if elastic else None),
-        tuple((id(f.function), f.factor) if isinstance(f, Scaled) else id(f) for f in ties),
+        tuple((id(tie.function), tie.factor) for tie in ties),
         tuple(op.issuper for op in terms.losses),
         tuple(loss.op.issuper for loss in terms.rated),
     )

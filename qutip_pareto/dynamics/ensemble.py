@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
+from numbers import Number
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -102,8 +103,14 @@ class Ensemble:
         worst_case : bool, default: False
         """
         terms, members = read_terms(H), []
+        shifts = shifts if np.iterable(shifts) and not isinstance(shifts, Qobj) else [shifts]
         for factor, shift in product(real_array(amplitudes, "amplitudes").ravel(), shifts):
             constant = terms.constant
+            if isinstance(shift, Number):
+                raise TypeError(
+                    f"shifts must list operators, but has the number {shift}. For detunings, write "
+                    "shifts=[delta * op for delta in detunings], with op such as sigmaz() / 2."
+                )
             if shift is not None:
                 constant += (Term.checked("each of shifts", shift),)
                 require_space(shift, "each of shifts", terms.dims, "H")

@@ -1,5 +1,6 @@
 """Reading collapse operators, constant or with a rate that changes in time."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Number
 from typing import Any
@@ -10,23 +11,54 @@ from qutip.core.dimensions import Dimensions
 from scipy import sparse
 
 from ..core.arrays import Array, dense
-from ..core.coefficients import Args, slot_values
-from ..core.operators import finite_matrix
+from ..core.coefficients import Args, function_of_time, is_function, slot_values, warn_if_lagging
+from ..core.operators import as_list_of_qobjs, finite_matrix
 from ..core.truncation import resized
 
 
 @dataclass(frozen=True)
 class RatedLoss:
-    """As in QuTiP, the collapse operator is coefficient(t) · op."""
+    """As in QuTiP, the collapse operator is coefficient(t) · op.
+
+    Once the coefficient is sampled, ``function`` is where it came from. That serves a replay
+    beyond the pulse, and is left out of files and pickles.
+    """
 
     name: str
     op: Qobj
     coefficient: Any
+    function: Callable[[float], Any] | None = None
 
     def sampled(self, edges: Array, args: Args) -> "RatedLoss":
-        name, modulus = f"the coefficient of {self.name}", not self.op.issuper
-        values = slot_values(self.coefficient, edges, name, args=args, modulus=modulus)
-        return replace(self, coefficient=values)
+        name = f"the coefficient of {self.name}"
+        values = slot_values(self.coefficient, edges, name, args=args, modulus=not self.op.issuper)
+        warn_if_lagging(self.coefficient, edges, self.name)
+        if not is_function(self.coefficient):
+            return replace(self, coefficient=values)
+        return replace(self, coefficient=values, function=function_of_time(self.coefficient, args))
+
+    def stretched(self, origin: float, stretch: float) -> "RatedLoss":
+        """For slots that are longer by a factor, from ``origin`` on."""
+        function = self.function
+        if function is None:
+            return self
+        return replace(self, function=lambda t: function(origin + (t - origin) / stretch))
+
+    def from_function(self, t: float) -> float | None:
+        """The coefficient at any time, or None if there is no function that gives it."""
+        if self.function is None:
+            return None
+        try:
+            value = complex(np.asarray(self.function(t)).item())
+        except Exception:
+            # It need only be defined during the pulse.
+            return None
+        if not np.isfinite(value):
+            return None
+        return value.real if self.op.issuper else abs(value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "function"}
 
     @property
     def rates(self) -> Array:
@@ -38,6 +70,7 @@ def read_losses(
     c_ops: Any, dims: Any, argument: str = "c_ops"
 ) -> tuple[list[Qobj], list[RatedLoss]]:
     """The constant ones, and the others."""
+    c_ops = as_list_of_qobjs(c_ops)
     listed = list(c_ops) if isinstance(c_ops, list | tuple) else [c_ops]
     constant, rated = [], []
     for index, entry in enumerate([listed] if _is_pair(listed) else listed):
@@ -58,6 +91,7 @@ def read_losses(
 
 def truncated_losses(c_ops: Any, dims: Any) -> Any:
     """As they were given, in the truncation of one member of an ensemble."""
+    c_ops = as_list_of_qobjs(c_ops)
     if isinstance(c_ops, QobjEvo):
         return QobjEvo(truncated_losses(c_ops.to_list(), dims))
     if isinstance(c_ops, list | tuple):

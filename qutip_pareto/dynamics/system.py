@@ -12,6 +12,7 @@ from qutip import Qobj, QobjEvo, to_super
 from ..core.arrays import Array, frozen
 from ..core.checks import MOST_REPEATS, Seed, random_generator, real_array, slot_edges, whole_number
 from ..core.coefficients import Args, read_args
+from ..core.grids import slots_at
 from ..core.memory import require_memory
 from ..core.operators import require_dense, require_space
 from ..core.state import State, read_state, unstacked
@@ -28,6 +29,7 @@ from .kernels.equation import Equation
 from .kernels.kernel import Workload
 from .kernels.model import SlotModel
 from .replay import replay_hamiltonian
+from .resolution import warn_if_unresolved
 from .terms import Collapse, Hamiltonian, Term, Terms, read_terms
 
 
@@ -75,12 +77,11 @@ class ControlSystem:
         args, slots = read_args(args), len(edges) - 1
         if seed is not None:
             seed = random_generator(seed)
-        self._fixed_values = np.reshape([t.sample(edges, args) for t in terms.fixed], (-1, slots))
-        for term in terms.fixed:
-            term.warn_if_lagging(edges)
+        given = terms
         # With the user's functions of time replaced by their samples, the system can be pickled.
-        rated = tuple(loss.sampled(edges, args) for loss in terms.rated)
-        terms = replace(terms, fixed=_sampled(terms.fixed, self._fixed_values), rated=rated)
+        terms = given.sampled(edges, args)
+        warn_if_unresolved(given, edges, args)
+        self._fixed_values = np.reshape([term.coefficient for term in terms.fixed], (-1, slots))
         self._model = model = SlotModel(edges, terms.unguessed())
         guess = np.zeros(model.angle_per_value.shape)
         if any(term.coefficient is None for term in terms.controls):
@@ -259,9 +260,13 @@ class ControlSystem:
 
     def _on_grid(self, edges: Array) -> "ControlSystem":
         """The same system on slots that subdivide its own, or lie beyond them."""
-        slots, terms = np.searchsorted(self.times, edges[:-1], side="right"), self._terms
+        terms = self._terms
+        slots = slots_at(self.times, edges[:-1]) + 1
         given = np.pad(self._fixed_values, [(0, 0), (1, 1)])[:, slots]
-        rated = (replace(r, coefficient=np.pad(r.coefficient, 1)[slots]) for r in terms.rated)
+        rated = (
+            replace(loss, coefficient=np.pad(loss.coefficient, 1, "edge")[slots])
+            for loss in terms.rated
+        )
         terms = replace(terms.unguessed(), fixed=_sampled(terms.fixed, given), rated=tuple(rated))
         return ControlSystem(terms, edges)
 
@@ -275,9 +280,10 @@ class ControlSystem:
         return self._with(pulse.edges, values)
 
     def _with(self, edges: Array, tied_values: Array) -> "ControlSystem":
-        return ControlSystem(
-            replace(self._terms, tied=_sampled(self._terms.tied, tied_values)), edges
-        )
+        stretch = np.ptp(edges) / np.ptp(self.times)
+        rated = tuple(loss.stretched(edges[0], stretch) for loss in self._terms.rated)
+        tied = _sampled(self._terms.tied, tied_values)
+        return ControlSystem(replace(self._terms, tied=tied, rated=rated), edges)
 
     def _given_values(self, controls: Array) -> Array:
         """Of the tied and the fixed terms."""

@@ -10,10 +10,9 @@ import numpy as np
 from qutip import Qobj, QobjEvo, liouvillian
 
 from ..core.arrays import Array
-from ..core.coefficients import Args, CoefficientLike, slot_values
+from ..core.coefficients import Args, CoefficientLike, slot_values, warn_if_lagging
 from ..core.operators import finite_matrix, hermitian_matrix, require_space
 from ..core.truncation import resized
-from ..core.warnings import warn_caller
 from ..storage.qobjs import qobj_content, read_qobj
 from .losses import RatedLoss, check_loss, dissipates, read_losses
 from .ties import Scaled, TiedTerm
@@ -42,7 +41,8 @@ class FixedTerm:
 def fixed(op: Qobj, coefficient: CoefficientLike) -> FixedTerm:
     """Mark a time-dependent term of ``H`` as given, so that it is not optimised.
 
-    Like a control, it is constant within each slot, at its value in the slot's middle.
+    Like a control, it is constant within each slot, at its value in the slot's middle. A function
+    that changes too fast for the slots gets a warning.
 
     Parameters
     ----------
@@ -105,19 +105,17 @@ class Term:
         name = f"the coefficient of {self.name}"
         return slot_values(self.coefficient, edges, name, _QUADRATURES, args)
 
-    def warn_if_lagging(self, edges: Array) -> None:
-        """QuTiP would interpolate samples at the edges, where here each holds for a slot."""
-        given = self.coefficient
-        if isinstance(given, str) or callable(given) or np.size(given) != len(edges):
-            return
-        *_, before, last = np.ravel(given)
-        if last != 0 and abs(last - before) > 1e-12 * abs(last):
-            warn_caller(
-                f"The coefficient of {self.name} has {len(edges)} samples. Each holds for the slot "
-                "that follows it, which lags half a slot behind QuTiP's reading, and the last is "
-                "unused. For QuTiP's reading, pass qutip.coefficient(samples, tlist=tlist). To "
-                "keep this one, pass samples[:-1]."
-            )
+    def sampled(self, edges: Array, args: Args) -> "Term":
+        """A fixed term, with its slot values as its coefficient."""
+        values = self.sample(edges, args)
+        warn_if_lagging(self.coefficient, edges, self.name)
+        return replace(self, coefficient=values)
+
+    def with_args(self, args: Args) -> "Term":
+        """A tied term, whose function has its further arguments."""
+        if not callable(self.coefficient):
+            return self
+        return replace(self, coefficient=Scaled.of(self.coefficient).with_args(args))
 
 
 @dataclass(frozen=True)
@@ -158,6 +156,15 @@ class Terms:
     def unguessed(self) -> "Terms":
         return replace(self, controls=tuple(replace(t, coefficient=0) for t in self.controls))
 
+    def sampled(self, edges: Array, args: Args) -> "Terms":
+        """With slot values in place of the fixed terms' and the losses' functions of time."""
+        return replace(
+            self,
+            fixed=tuple(term.sampled(edges, args) for term in self.fixed),
+            tied=tuple(term.with_args(args) for term in self.tied),
+            rated=tuple(loss.sampled(edges, args) for loss in self.rated),
+        )
+
     def with_collapse(self, c_ops: Any, argument: str = "c_ops") -> "Terms":
         """With these losses beside its own."""
         if c_ops is None:
@@ -167,7 +174,7 @@ class Terms:
 
     def driven_by(self, factor: float) -> "Terms":
         """With all controls too strong by a factor, which the tied terms follow."""
-        tied = (replace(t, coefficient=Scaled(t.coefficient, factor)) for t in self.tied)
+        tied = (replace(t, coefficient=Scaled.of(t.coefficient).times(factor)) for t in self.tied)
         return replace(self, controls=tuple(t.times(factor) for t in self.controls), tied=(*tied,))
 
     def padded(self, dims: Any) -> "Terms":
@@ -193,10 +200,11 @@ class Terms:
 
     @classmethod
     def restored(cls, content: dict[str, Any]) -> "Terms":
-        content, kinds = {"tied": (), "rated": ()} | content, dict.fromkeys(_OF_TERMS, Term.checked)
+        content = {"tied": (), "rated": ()} | content
+        kinds: dict[str, Any] = dict.fromkeys(_OF_TERMS, Term.checked) | {"rated": RatedLoss}
         driven: dict[str, Any] = {
             part: tuple(kind("H", read_qobj(op), values) for op, values in content[part])
-            for part, kind in (*kinds.items(), ("rated", RatedLoss))
+            for part, kind in kinds.items()
         }
         return cls(**driven, **{part: read_qobj(content[part]) for part in _OF_LOSSES})
 

@@ -11,6 +11,7 @@ from qutip import Qobj
 
 from ..core.arrays import Array
 from ..core.checks import real_array
+from ..core.coefficients import Args, further_arguments
 from ..core.operators import hermitian_matrix
 
 # Of a control's size. It balances the error of a difference of fourth order against rounding.
@@ -25,7 +26,7 @@ class TiedTerm:
     function: Callable[[Array], Any]
 
 
-def tied(op: Qobj, f: Callable[[Array], Any]) -> TiedTerm:
+def tied(op: Qobj, f: Callable[..., Any]) -> TiedTerm:
     """A term of ``H`` whose coefficient in each slot is a function of that slot's controls.
 
     Parameters
@@ -35,7 +36,8 @@ def tied(op: Qobj, f: Callable[[Array], Any]) -> TiedTerm:
     f : callable
         ``f(u)`` gets the values of all controls in one slot, and returns a real number. It must
         be smooth, since it is differentiated by finite differences. It is faster if it also takes
-        an array with a column for each slot, as ``lambda u: u[0] ** 2`` does.
+        an array with a column for each slot, as ``lambda u: u[0] ** 2`` does. Further
+        parameters come from ``args``, as for a function of time.
 
     Returns
     -------
@@ -57,13 +59,29 @@ def tied(op: Qobj, f: Callable[[Array], Any]) -> TiedTerm:
 
 @dataclass(frozen=True)
 class Scaled:
-    """A function of controls that are too strong by a factor."""
+    """A function of controls that are too strong by a factor, with its further arguments."""
 
-    function: Callable[[Array], Any]
+    function: Callable[..., Any]
     factor: float
+    positional: tuple[Any, ...] = ()
+    named: dict[str, Any] | None = None
+
+    @classmethod
+    def of(cls, function: Callable[..., Any]) -> "Scaled":
+        return function if isinstance(function, Scaled) else cls(function, 1.0)
+
+    def times(self, factor: float) -> "Scaled":
+        return replace(self, factor=factor * self.factor)
+
+    def with_args(self, args: Args) -> "Scaled":
+        """With what the function takes of ``args``, unless it has its arguments already."""
+        if self.named is not None:
+            return self
+        positional, named = further_arguments(self.function, args)
+        return replace(self, positional=positional, named=named)
 
     def __call__(self, controls: Array) -> Any:
-        return self.function(self.factor * controls)
+        return self.function(self.factor * controls, *self.positional, **(self.named or {}))
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,5 +154,6 @@ class Tie:
             raise ValueError(
                 f"The function of {self.name} fails for the controls {values.tolist()} "
                 f"({type(error).__name__}: {error}). It must return one number for an array of "
-                "the values of all controls. If it is not defined there, set bounds."
+                "the values of all controls, and any further parameter must be in args={...}. If "
+                "it is not defined there, set bounds."
             ) from error

@@ -72,7 +72,8 @@ class FrontResult(Summarized, Saveable):
         path : str or path
             A ``.csv`` file has a row for each point: its values under their labels, ``gap``,
             ``reached`` (1 or 0) and its weights. A label that a spreadsheet would take for a
-            formula, a number or a date gets an apostrophe in front. A ``.npz`` or ``.mat`` file
+            formula, a number or a date gets an apostrophe in front. A name that an earlier
+            column has gets a number, as in ``gap (2)``. A ``.npz`` or ``.mat`` file
             has ``labels``, ``values``, ``gaps``, ``reached`` and ``weights``.
         """
         labels, reached = self.objectives.labels, self._reached()

@@ -8,14 +8,14 @@ from typing import Any, TypeAlias, Union
 
 import numpy as np
 from numpy.typing import ArrayLike
-from qutip import Qobj, QobjEvo
+from qutip import Qobj
 
 from ..core.arrays import Array, dagger, frozen, traceless, traces
 from ..core.checks import ROUNDING, as_mapping, real_array
 from ..core.display import Summarized, Summary
-from ..core.operators import SMALL, hermitian_matrix, require_space
+from ..core.operators import SMALL, as_list_of_qobjs, hermitian_matrix, require_space
 from ..core.state import State, read_state
-from .expectation import Expectations, Maximize
+from .expectation import Expectations, Maximize, require_observable
 from .objective import Call, Interval, Objective, Scene
 from .readouts import Readouts, Setting
 from .saved import (
@@ -417,7 +417,7 @@ def small_content(state: Any, operators: Objectives) -> list[Any] | None:
 def _own_copy(op: Any, name: str) -> Any:
     if isinstance(op, Objective):
         return copy.copy(op)
-    hermitian_matrix(op, name, keep_sparse=True)
+    require_observable(op, name)
     return Maximize(op)
 
 
@@ -426,12 +426,11 @@ def _entries(given: Any, argument: str) -> list[tuple[Hashable, str, str, Any]]:
     entries: list[tuple[Hashable, str, str, Any]]
     if isinstance(given, ParetoObjective):
         return list(zip(given._keys, given._labels, given._names, given, strict=True))
-    if isinstance(given, Qobj | Objective):
+    given = as_list_of_qobjs(given)
+    if isinstance(given, Qobj | Objective) or callable(given):
         entries = [(0, "objective 0", argument, given)]
     elif (mapping := as_mapping(given)) is not None:
         entries = [(key, str(key), f"{argument}[{key!r}]", op) for key, op in mapping.items()]
-    elif isinstance(given, QobjEvo):
-        entries = [(0, "objective 0", argument, given)]
     elif isinstance(given, list | tuple):
         if len(given) == 2 and (isinstance(given[1], str) or inspect.isroutine(given[1])):
             # QuTiP's pair of an operator and a function of time, which is refused as a whole.

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Array
-from ..core.checks import real_array, real_number, slot_edges
+from ..core.checks import real_array, real_number, slot_edges, sole_entry
 from ..core.coefficients import Args, CoefficientLike, slot_values
 from ..optimize.slots import SlotMatrix
 from .duration import frees_duration
@@ -78,7 +78,8 @@ class Cost(Objective):
             raise ValueError(
                 f"The gradient of the cost has shape {gradient.shape}, not {controls.shape}."
             )
-        return real_number(answer[0], "The value of the cost"), gradient.reshape(controls.shape)
+        value = real_number(sole_entry(answer[0]), "The value of the cost")
+        return value, gradient.reshape(controls.shape)
 
     def _goal(self) -> str:
         return "minimize"

@@ -4,15 +4,28 @@ import inspect
 from typing import Any, Self
 
 import numpy as np
-from qutip import Qobj
+from qutip import Qobj, QobjEvo
 from scipy import sparse
 
 from ..core.arrays import Array, dense, flat_real, real_rows, traceless, traceless_operator, traces
+from ..core.checks import require_instance
 from ..core.operators import hermitian_matrix, require_space, spectral_range
 from ..core.truncation import resized
 from .objective import Call, Interval, Objective, Scene, plain_goal
 from .readouts import FinalReadout, Readout, Setting
 from .wrapped import Wrapped
+
+
+def require_observable(op: Any, name: str) -> None:
+    """Refuse what is no Hermitian operator."""
+    require_instance(op, name)
+    if callable(op) and not isinstance(op, Qobj | QobjEvo):
+        raise TypeError(
+            f"{name} must be a Qobj, but is a function. For a function of the final state, write "
+            "Functional(f), and for one of the pulse Cost(f). An observable cannot depend on time: "
+            "give it as it is at the final time, op(T)."
+        )
+    hermitian_matrix(op, name, keep_sparse=True)
 
 
 class Expectations(FinalReadout):
@@ -84,7 +97,7 @@ class Expectation(Qobj, Objective):
         return Wrapped(sense=cls._sense, side=cls._side, **arguments)
 
     def __init__(self, op: Any, member: int | None) -> None:
-        hermitian_matrix(op, f"op of {type(self).__name__}", keep_sparse=True)
+        require_observable(op, f"op of {type(self).__name__}")
         super().__init__(op, isherm=True)
         if isinstance(op, Objective):
             member, self._IS_TRANSFER = op.member if member is None else member, op._IS_TRANSFER

@@ -7,7 +7,7 @@ import numpy as np
 from qutip import Qobj
 
 from ..core.arrays import Array, dagger, generic_unitary
-from ..core.checks import real_number
+from ..core.checks import real_number, sole_entry
 from .fidelities import hermitian_basis, mixed_pairs, stacking_order, superoperator
 from .objective import Interval, Objective, Scene
 from .readouts import FinalReadout, Inputs, Readout, Setting
@@ -58,6 +58,10 @@ class Functional(Objective):
         self.f, self.of, self._NEEDS_STATE = f, of, of == "state"
         self._weigh(weight)
         self._assign(member)
+
+    @property
+    def _OF_PROPAGATOR(self) -> bool:  # type: ignore[override]
+        return self.of == "propagator"
 
     def _goal(self) -> str:
         return "maximize"
@@ -123,7 +127,9 @@ class _Function(FinalReadout):
     def _call(self, vectors: Array) -> tuple[float, Array | None]:
         argument = self._argument(vectors)
         answer = self._function(argument)
-        value, gradient = answer if isinstance(answer, tuple | list) else (answer, None)
+        is_pair = isinstance(answer, tuple | list) and len(answer) == 2
+        value, gradient = answer if is_pair else (answer, None)
+        value = sole_entry(value)
         if gradient is not None:
             gradient = gradient.full() if isinstance(gradient, Qobj) else np.asarray(gradient)
             if gradient.size != np.prod(argument.shape) or not np.isfinite(gradient).all():

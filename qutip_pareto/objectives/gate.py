@@ -18,13 +18,20 @@ from ..core.operators import (
     unitary_matrix,
 )
 from ..core.truncation import resized
+from ..core.warnings import warn_caller
 from .fidelities import ChannelFidelity, GateFidelity, Transfer
 from .objective import Call, Interval, Objective, Scene
 from .readouts import Readout, Setting
 
+# Kets often come out of a solver, whose default accuracy this is.
+_KET_ROUNDING = 1e-6
 NO_PHASE_UNDER_LOSS = (
     "keep_phase=True has no meaning under loss, since a density matrix has no global phase. Leave "
     "it out, or add a level that serves as the reference."
+)
+_NOT_A_GENERATOR = (
+    "up_to takes the generator K of a free rotation exp(-i θ K), and not the rotation. For any "
+    "rotation about z, write up_to=[qutip.sigmaz()]."
 )
 
 
@@ -50,7 +57,8 @@ class TargetGate(Objective):
     up_to : list of Qobj, optional
         Commuting Hermitian generators K of the size of ``U``. Any gate
         :math:`\exp(-i \sum_j \theta_j K_j)\, G` will then do, and ``result.angles`` has the best
-        θ. Each member of an ensemble has its own.
+        θ. Each member of an ensemble has its own. A generator on the whole space is cut down to
+        the subspace, with a warning if it leads out of that.
     keep_phase : bool, default: False
         Count the global phase. The value is then :math:`\mathrm{Re\,Tr}(G^\dagger P U P) / d`.
 
@@ -61,7 +69,8 @@ class TargetGate(Objective):
     """
 
     _sense = 1
-    _NEEDS_STATE, _ALL_OR_NOTHING, _IS_FIDELITY = False, True, True
+    _NEEDS_STATE = False
+    _OF_PROPAGATOR = _ALL_OR_NOTHING = _IS_FIDELITY = True
     _SAVED = ("weight", "subspace", "up_to", "keep_phase")
     # U as it was given, if it was then cut down to the subspace.
     _whole: Qobj | None = None
@@ -85,6 +94,7 @@ class TargetGate(Objective):
             U = Qobj(unitary_matrix(U, "U of TargetGate"), dims=operator_dims(U))
         if (part := self._cut(U)) is not U:
             self._whole = Qobj(U)
+        _refuse_padding(part)
         self.U = Qobj(unitary_matrix(part, "U of TargetGate"), dims=operator_dims(part))
         if self.subspace is not None and len(self.subspace) != self.U.shape[0]:
             raise ValueError(
@@ -109,12 +119,15 @@ class TargetGate(Objective):
         return dagger(kets) @ Qobj(op).full() @ kets
 
     def _generator(self, op: Qobj) -> Qobj:
-        generator = Qobj(self._cut(hermitian_matrix(op, "each generator of up_to")))
+        whole = hermitian_matrix(op, "each generator of up_to", _NOT_A_GENERATOR)
+        generator = Qobj(self._cut(whole))
         if generator.shape != self.U.shape:
             raise ValueError(
                 f"up_to has a generator on {op.shape[0]} levels, but U acts on {self.U.shape[0]}. "
                 "Write both on the subspace."
             )
+        if generator.shape != whole.shape:
+            _warn_if_leaving(whole, self._kets(len(whole)))
         return generator
 
     @property
@@ -180,6 +193,46 @@ class TargetGate(Objective):
         return super()._content(times) | {"op": self.U}
 
 
+def _refuse_padding(U: Any) -> None:
+    if not (isinstance(U, Qobj | np.ndarray) and len(U.shape) == 2 and U.shape[0] == U.shape[1]):
+        return
+    matrix = U.full() if isinstance(U, Qobj) else U
+    used = np.flatnonzero(matrix.any(axis=0) | matrix.any(axis=1)).tolist()
+    if 1 < len(used) < len(matrix):
+        raise ValueError(
+            "U of TargetGate is not unitary: it is padded with zeros. For a gate on some of the "
+            f"levels, name them with subspace={used}."
+        )
+
+
+def _warn_if_leaving(generator: Array, kets: Array) -> None:
+    """The part of such a generator within the subspace gives other rotations than it does."""
+    inside = dagger(kets) @ generator @ kets
+    outside = np.linalg.norm(generator @ kets - kets @ inside, 2)
+    levels = np.linalg.eigvalsh(generator)
+    if outside <= _KET_ROUNDING * np.ptp(levels):
+        return
+    # What is likely meant: each ket turns as the bare level that it comes from.
+    diagonal = inside.diagonal().real
+    nearest = levels[np.abs(levels - diagonal[:, None]).argmin(axis=1)]
+    form = f"qutip.qdiags({_shown(nearest)}, 0)"
+    if np.abs(inside - np.diag(diagonal)).max() > np.ptp(diagonal) / 2:
+        form = f"qutip.Qobj({_shown(inside)})"
+    warn_caller(
+        "A generator in up_to leads out of the subspace. It is cut down to the subspace, where it "
+        "may mix the gate's states, so the fidelity can count rotations as free that are not. "
+        f"Write it in the gate's own size, on its {len(inside)} states in their order: {form}."
+    )
+
+
+def _shown(entries: Array) -> str:
+    """As code, without what rounding has left of zeros."""
+    large = np.abs(entries) > 1e-9 * np.abs(entries).max()
+    cleaned = np.real_if_close(entries * large + 0.0)
+    formats: Any = {"all": lambda entry: f"{entry:.6g}"}
+    return " ".join(np.array2string(cleaned, separator=", ", formatter=formats).split())
+
+
 def _read_subspace(subspace: Any) -> Any:
     """A tuple of levels or of kets, or None."""
     if subspace is None:
@@ -197,7 +250,7 @@ def _read_subspace(subspace: Any) -> Any:
     if not all(isinstance(e, Qobj) and e.isket and e.dims == entries[0].dims for e in entries):
         raise TypeError("subspace must list either levels, or kets of one space.")
     kets = np.hstack([finite_matrix(ket, "each ket of subspace") for ket in entries])
-    if len(entries) < 2 or np.abs(dagger(kets) @ kets - np.eye(len(entries))).max() > 1e-6:
+    if len(entries) < 2 or np.abs(dagger(kets) @ kets - np.eye(len(entries))).max() > _KET_ROUNDING:
         raise ValueError(
             "subspace must list two or more orthonormal kets, such as those of H0.eigenstates()."
         )

@@ -50,6 +50,8 @@ class Objective(ABC):
     _SAVED: ClassVar[tuple[str, ...]] = ("weight",)
     # Whether it is read from the evolution of rho0.
     _NEEDS_STATE = True
+    # Whether it is read from the propagator, as a gate is.
+    _OF_PROPAGATOR = False
     # Whether one closed system, asked for this alone, fails unless it reaches the limit.
     _ALL_OR_NOTHING = False
     # Whether no two neighbouring pulses tie at its optimum, so that nothing can come after it.
@@ -129,6 +131,19 @@ class Objective(ABC):
 
     def _assign(self, member: int | None) -> None:
         self.member = None if member is None else whole_number(member, "member", 0)
+
+    def __mul__(self, other: Any) -> Any:
+        kind = type(self._quantity).__name__
+        raise TypeError(
+            f"{kind} is no operator, so it takes no arithmetic. Give it a factor with weight=, as "
+            f"in {kind}(..., weight=0.01), and a direction with Maximize or Minimize. To add "
+            "objectives, put them in a list."
+        )
+
+    __rmul__ = __truediv__ = __add__ = __radd__ = __sub__ = __rsub__ = __mul__
+
+    def __neg__(self) -> Any:
+        return self * -1
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self._goal()}>"

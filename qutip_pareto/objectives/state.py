@@ -7,7 +7,7 @@ import numpy as np
 from qutip import Qobj
 
 from ..core.arrays import Array
-from ..core.operators import require_space
+from ..core.operators import as_list_of_qobjs, require_space
 from ..core.state import read_state
 from ..core.truncation import resized
 from .expectation import Expectations, Weighted
@@ -50,7 +50,8 @@ class TargetState(Weighted):
     @classmethod
     def _is_no_operator(cls, first: Any, keywords: dict[str, Any]) -> bool:
         is_huge = isinstance(first, Qobj) and first.isket and first.shape[0] > _LARGEST_PROJECTOR
-        return is_huge or isinstance(first, list | tuple) or bool(keywords.get("keep_phase"))
+        is_listed = isinstance(as_list_of_qobjs(first), list | tuple)
+        return is_huge or is_listed or bool(keywords.get("keep_phase"))
 
     @classmethod
     def _stand_in(cls, arguments: dict[str, Any]) -> Objective:
@@ -106,6 +107,7 @@ class TargetKets(Objective):
         member: int | None = None,
         keep_phase: bool = False,
     ) -> None:
+        rho = as_list_of_qobjs(rho)
         self.pairs = len(rho) if isinstance(rho, list | tuple) else 0
         listed: list[Any] = list(rho) if self.pairs else [rho]
         if not all(isinstance(ket, Qobj) and ket.isket for ket in listed):

@@ -10,14 +10,18 @@ from numpy.typing import ArrayLike
 from qutip import Qobj
 
 from ..core.arrays import Array
+from ..core.checks import require_instance, slot_edges
 from ..core.coefficients import Args
+from ..core.operators import as_list_of_qobjs
 from ..core.state import unstacked
 from ..core.truncation import enclosing
+from ..core.warnings import warn_caller
 from ..dynamics import ControlSystem, Ensemble
 from ..dynamics.controls.bases import Basis
 from ..dynamics.controls.bounds import Bounds, read_bounds
 from ..dynamics.controls.linear import LinearMap
 from ..dynamics.controls.polar import PolarMap
+from ..dynamics.positivity import has_negative_rate
 from ..dynamics.terms import Terms
 from ..objectives import Cost, ParetoObjective
 from ..objectives.collection import Objectives, listed_objectives, read_objectives
@@ -47,14 +51,22 @@ def read_problem(
     cost: CostLike = None,
 ) -> tuple[ControlProblem, Lowered | None]:
     """The problem, and what is lowered once it is solved."""
-    systems = [ControlSystem(terms[0], tlist, args=args, seed=rng)]
-    systems += [ControlSystem(own.unguessed(), tlist, args=args) for own in terms[1:]]
+    edges = slot_edges(tlist)
+    terms = [own.sampled(edges, args) for own in terms]
+    systems = [ControlSystem(terms[0], edges, args=args, seed=rng)]
+    systems += [ControlSystem(own.unguessed(), edges) for own in terms[1:]]
+    if any(map(has_negative_rate, terms)):
+        warn_caller(
+            "The losses have a negative rate, so the state need not stay positive. No bound on "
+            "the values holds then, and gap and success prove nothing. Check the signs of the "
+            "superoperators and of their coefficients."
+        )
     dims, model = enclosing([own.dims for own in terms]), systems[0]._model
     extra = [] if cost is None else [_read_cost(cost)]
     padded = None if all(own.dims == dims for own in terms) else dims
     call = Call(args, model.edges, [*listed_objectives(objectives), *extra], padded)
     listed, extra = read_objectives(objectives, dims, "H", call), [c._in_call(call) for c in extra]
-    members, listed = read_members(systems, ensemble, rho0, listed, extra)
+    members, listed = read_members(systems, ensemble, as_list_of_qobjs(rho0), listed, extra)
     bounds = read_bounds(limits[0], *model.angle_per_value.shape)
     durations = duration_range(call.objectives, model.duration)
     stretches = durations and (durations[0] / model.duration, durations[1] / model.duration)
@@ -65,6 +77,7 @@ def read_problem(
 
 
 def _read_cost(cost: Any) -> Objective:
+    require_instance(cost, "cost")
     if not isinstance(cost, Objective | Qobj):
         return Cost(cost)
     if isinstance(cost, Qobj) or cost._sense >= 0 or cost.member is not None:
@@ -101,6 +114,7 @@ def read_priority(priority: Sequence[Hashable] | None, listed: ParetoObjective) 
 
 def copied_states(rho0: InitialStates, members: int) -> Qobj | tuple[Qobj, ...] | None:
     """If there are several, one for each member."""
+    rho0 = as_list_of_qobjs(rho0)
     if isinstance(rho0, Sequence):
         return tuple(unstacked(state).copy() for state in rho0) * (members // len(rho0))
     return None if rho0 is None else unstacked(rho0).copy()

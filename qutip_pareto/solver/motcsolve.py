@@ -52,9 +52,10 @@ def motcsolve(
     c_ops : list, optional
         Collapse operators, as for ``mesolve``. A pair ``[op, f]`` has a rate that changes in time.
     bounds : (low, high), Box, Modulus, Slew or a list, optional
-        A pair is for all controls, and a list of pairs has one for each. ``None`` leaves a side
-        open. All entries of a list of :class:`Box`, :class:`Modulus` and :class:`Slew` hold at
-        once. No pulse on the way exceeds them, and a guess outside is moved in.
+        A pair is for all controls, and a list of pairs has one for each. A side is a number, an
+        array over the slots, or ``None`` to leave it open. All entries of a list of :class:`Box`,
+        :class:`Modulus` and :class:`Slew` hold at once. No pulse on the way exceeds them, and a
+        guess outside is moved in.
     basis : Fourier, BSplines, array_like of shape (K, functions) or a list, optional
         Every control is a combination of these functions. A list has a basis for each control,
         with ``None`` for a free one.

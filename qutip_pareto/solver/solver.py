@@ -8,13 +8,14 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..core.checks import Seed, random_generator, whole_number
+from ..core.checks import Seed, random_generator, slot_edges, whole_number
 from ..core.coefficients import Args, read_args
 from ..core.threads import small_matrix_threads
 from ..core.warnings import warn_caller
 from ..dynamics.controls.bases import Basis
 from ..dynamics.controls.bounds import Bounds
 from ..dynamics.ensemble import Ensemble, members_of
+from ..dynamics.resolution import warn_if_unresolved
 from ..dynamics.terms import Collapse, Hamiltonian
 from ..kinematics.exact_front import WeightRows, read_choice, require_trade
 from ..objectives.collection import Objectives
@@ -35,6 +36,7 @@ from .problem.convergence import ConvergenceTest
 from .pulse_run import PulseRun
 from .results.front import ParetoFront
 from .results.pulse import MOTCResult
+from .results.rescoring import warn_of_unresolved
 from .runtime.context import RunContext
 from .runtime.fingerprint import generic_controls
 
@@ -143,6 +145,7 @@ class MOTCSolver:
             result = self._begin(
                 rho0, tlist, objectives, track, cost, priority, start, args, seed
             ).finish()
+            warn_of_unresolved(result, self._members, slot_edges(tlist), self._with_own(args))
         if not result.success:
             warn_caller(result.message)
         return result
@@ -184,6 +187,7 @@ class MOTCSolver:
             front = FrontRun(
                 run, copied_states(rho0, len(run.problem.members)), *choice, lowered
             ).solve()
+            warn_of_unresolved(front[0], self._members, slot_edges(tlist), args)
         if not front.success:
             warn_caller(front.message)
         return front
@@ -212,6 +216,8 @@ class MOTCSolver:
             self._run = self._begin(
                 rho0, tlist, objectives, track, cost, priority, start, args, seed
             )
+        for terms in self._members:
+            warn_if_unresolved(terms, slot_edges(tlist), self._with_own(args))
 
     def step(self, steps: int = 1) -> MOTCResult:
         """Go on with the search that :meth:`start` began.

@@ -10,11 +10,28 @@ import numpy as np
 
 from ..core.arrays import Array
 from .files import PathLike, as_path, replacing
+from .matfiles import write_mat
 
 SUFFIXES = (".csv", ".npz", ".mat")
-# What a spreadsheet would take for a formula, a number, a date or a truth value.
+_MONTH = (
+    r"(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
+    r"|oct(ober)?|nov(ember)?|dec(ember)?)\.?"
+)
 _NOT_TEXT = re.compile(
-    r"[\W\d]|(true|false)$|(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)[a-z]*[-/ ]?\d+$", re.I
+    "|".join(
+        [
+            # A formula, also in full-width signs, or text that would lose its apostrophe.
+            r"\s*[=+\-@＝＋－＠].*",
+            r"['\t\r].*",
+            # A number, an amount, a share, a date or a time.
+            r"[\s($€£¥.,]*\d[\d\s.,:/%)$€£¥+-]*(e[+-]?\d+|t[\d:.+-]+z?|[ap]m?)?\s*",
+            rf"[\d\s.,/-]*{_MONTH}[\s,/-]*\d[\d\s,:/-]*",
+            rf"\s*\d[\d\s./-]*{_MONTH}\s*",
+            # A truth value or an error.
+            r"\s*(true|false|#n/a|#[a-z/0]+[!?])\s*",
+        ]
+    ),
+    re.IGNORECASE | re.DOTALL,
 )
 
 
@@ -33,16 +50,27 @@ def write_table(
         if path.suffix.lower() == ".npz":
             np.savez(file, **arrays)  # type: ignore[arg-type]
         elif path.suffix.lower() == ".mat":
-            from scipy.io import savemat
-
-            # Objects become cell arrays. Plain text would be padded into one matrix.
-            cells = {k: a.astype(object) if a.dtype.kind == "U" else a for k, a in arrays.items()}
-            savemat(file, cells)
+            write_mat(file, arrays)
         else:
             # Excel reads UTF-8 only after a byte-order mark.
             encoding = "ascii" if "".join(header).isascii() else "utf-8-sig"
             text = io.TextIOWrapper(file, encoding, newline="")
             writer = csv.writer(text)
-            writer.writerow("'" + name if _NOT_TEXT.match(name) else name for name in header)
+            writer.writerow(_distinct([_as_text(name) for name in header]))
             writer.writerows(row.tolist() for row in rows)
             text.detach()
+
+
+def _as_text(name: str) -> str:
+    """With an apostrophe in front, if a spreadsheet would take it for anything but text."""
+    return f"'{name}" if _NOT_TEXT.fullmatch(name) else name
+
+
+def _distinct(names: Sequence[str]) -> list[str]:
+    """A name that is taken by an earlier column gets a number, as in "gap (2)"."""
+    found: list[str] = []
+    for name in names:
+        numbered = (f"{name} ({number})" for number in range(2, len(names) + 2))
+        unused = (own for own in numbered if own not in names and own not in found)
+        found.append(next(unused) if name in found else name)
+    return found

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import BSpline
 
 from ...core.arrays import Array
-from ...core.checks import real_array, whole_number
+from ...core.checks import ROUNDING, real_array, require_instance, whole_number
 from ...core.memory import require_memory
+from ...core.warnings import warn_caller
 
 _MOST_FUNCTIONS = 100_000
 _HIGHEST_DEGREE = 100
@@ -21,6 +22,10 @@ class PulseBasis:
     zero_ends: bool
 
     def _functions(self, edges: Array) -> Array:
+        raise NotImplementedError
+
+    def _carriers(self, edges: Array) -> Array:
+        """The angular frequencies of its sines and cosines."""
         raise NotImplementedError
 
     def __repr__(self) -> str:
@@ -54,9 +59,12 @@ class Fourier(PulseBasis):
         self.zero_ends = zero_ends
 
     def _functions(self, edges: Array) -> Array:
+        return _waves(self._carriers(edges), edges)
+
+    def _carriers(self, edges: Array) -> Array:
         if isinstance(self.modes, int):
-            return _waves(2 * np.pi * np.arange(self.modes + 1) / (edges[-1] - edges[0]), edges)
-        return _waves(self.modes, edges)
+            return 2 * np.pi * np.arange(self.modes + 1) / (edges[-1] - edges[0])
+        return self.modes
 
 
 class BSplines(PulseBasis):
@@ -79,6 +87,9 @@ class BSplines(PulseBasis):
         self.degree = whole_number(degree, "degree", 0, _HIGHEST_DEGREE)
         self.count = whole_number(count, "count", self.degree + 1, _MOST_FUNCTIONS)
         self.carriers, self.zero_ends = _frequencies(carriers, "carriers"), zero_ends
+
+    def _carriers(self, edges: Array) -> Array:
+        return self.carriers
 
     def _functions(self, edges: Array) -> Array:
         _require_room(2 * self.count * len(self.carriers), edges)
@@ -111,8 +122,10 @@ def bases_of_controls(basis: Any, controls: int) -> list[Any]:
 def basis_matrix(basis: Any, edges: Array, zeros: Array) -> Array:
     """The functions' slot values as columns, combined so that they vanish in the ``zeros``."""
     slots = len(edges) - 1
+    require_instance(basis, "basis")
     if isinstance(basis, PulseBasis):
         matrix = basis._functions(edges)
+        _warn_if_aliased(basis._carriers(edges), edges)
         if basis.zero_ends and matrix.size:
             matrix = _vanishing(matrix, np.array([0, -1]))
     else:
@@ -128,6 +141,23 @@ def basis_matrix(basis: Any, edges: Array, zeros: Array) -> Array:
     if not matrix.any():
         raise ValueError("basis holds no function but zero. Use more functions, or more slots.")
     return matrix[:, matrix.any(axis=0)]
+
+
+def _warn_if_aliased(frequencies: Array, edges: Array) -> None:
+    """Slots of width Δt hold a wave of frequency ω as its samples, which are also slower waves'."""
+    width = np.diff(edges).max()
+    fastest = np.abs(frequencies).max()
+    cycles = fastest * width / (2 * np.pi)
+    if cycles <= 0.5 + ROUNDING:
+        return
+    alias = abs(cycles - round(cycles)) * 2 * np.pi / width
+    warn_caller(
+        f"tlist does not resolve the frequency {fastest:.4g} in basis, which is above the slots' "
+        f"Nyquist frequency of {np.pi / width:.4g}. The pulse and its values are those of the "
+        f"slots, which hold a wave of frequency {alias:.4g} instead, with only "
+        f"{abs(np.sinc(cycles)):.0%} of its amplitude at {fastest:.4g}. Use more than "
+        f"{int(fastest * np.ptp(edges) / np.pi)} slots, or a rotating frame."
+    )
 
 
 def _vanishing(matrix: Array, slots: Array) -> Array:

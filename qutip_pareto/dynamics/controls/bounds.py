@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.arrays import Array
-from ...core.checks import positive_number, real_array, whole_number
+from ...core.checks import positive_number, real_array, require_instance, whole_number
 from ...core.warnings import warn_caller
 
 Controls: TypeAlias = int | Sequence[int] | None
@@ -16,6 +16,10 @@ Controls: TypeAlias = int | Sequence[int] | None
 _PAIRS = (
     "SciPy's (lows, highs) is written here as list(zip(lows, highs)), such as [(-1, 1), (-1, 1)]."
 )
+# Of the largest limit: two that cross by no more than this are equal, as at the ends of a window.
+_ROUNDING = 1e-12
+# The default of Modulus. It is told from the same pair of a user's by its identity.
+_FIRST_PAIR = tuple(range(2))
 
 
 class DriveLimit:
@@ -43,6 +47,7 @@ class DriveLimit:
         shown = {
             k: f"<{v.size} values>" if isinstance(v, np.ndarray) else v
             for k, v in vars(self).items()
+            if not k.startswith("_")
         }
         return f"{type(self).__name__}({', '.join(f'{k}={v}' for k, v in shown.items())})"
 
@@ -79,17 +84,23 @@ class Modulus(DriveLimit):
     high : float or array_like
         A number, or one for each slot.
     controls : list of int, default: (0, 1)
-        The quadratures.
+        The quadratures. Give each drive a ``Modulus`` of its own.
     low : float or array_like, default: 0
         The least modulus. With ``low=high``, only the phase is controlled. Above zero, these
         controls can have no basis, and no box that cuts the ring.
     """
 
+    # Pickles from before format 4 do not tell.
+    _has_default_controls = False
+
     def __init__(
-        self, high: ArrayLike, controls: Sequence[int] = (0, 1), low: ArrayLike = 0
+        self, high: ArrayLike, controls: Sequence[int] = _FIRST_PAIR, low: ArrayLike = 0
     ) -> None:
-        self.high = _side(real_array(high, "high of Modulus"), "high of Modulus", np.inf)
-        self.low = _side(low, "low of Modulus", 0.0)
+        _refuse_function(high, "high of Modulus")
+        high = real_array(high, "high of Modulus")
+        self.high = _side(_not_below(high, 0.0), "high of Modulus", np.inf)
+        self.low = _not_below(_side(low, "low of Modulus", 0.0), 0.0)
+        self._has_default_controls = controls is _FIRST_PAIR
         _require_order(self.low, self.high, "Modulus")
         self._choose(controls)
         if np.min(self.low) < 0 or not np.any(self.high):
@@ -121,7 +132,7 @@ class Slew(DriveLimit):
         self._choose(controls)
 
 
-Pair: TypeAlias = Sequence[float | None]
+Pair: TypeAlias = Sequence[float | Array | None]
 Bounds: TypeAlias = Pair | Sequence[Pair | None] | Array | DriveLimit | Sequence[DriveLimit] | None
 
 
@@ -162,18 +173,32 @@ class SlotLimits:
         controls = controls.clip(self.low, self.high)
         for rows, _, high in self.rings:
             sizes, radius = np.linalg.norm(controls[rows], axis=0), high * (1 - 1e-15)
-            controls[rows] *= np.where(sizes > radius, radius / sizes.clip(1e-300), 1)
+            controls[rows] *= np.divide(radius, sizes, np.ones_like(sizes), where=sizes > radius)
         return controls.clip(self.low, self.high) if self.rings else controls
 
 
 def read_bounds(bounds: Any, controls: int, slots: int) -> SlotLimits:
     listed = list(bounds) if isinstance(bounds, list | tuple) else [bounds]
-    rates, rings = np.full(controls, np.inf), []
-    if not any(isinstance(entry, DriveLimit) for entry in listed):
-        low, high = _read_pairs(bounds, controls).T[:, :, None]
-        return SlotLimits(low, high, (), rates)
-    low, high = np.full((controls, slots), -np.inf), np.full((controls, slots), np.inf)
     for entry in listed:
+        require_instance(entry, "bounds")
+    if not any(isinstance(entry, DriveLimit) for entry in listed):
+        boxes = _boxes_of_arrays(bounds, controls, slots)
+        if not boxes:
+            low, high = _read_pairs(bounds, controls).T[:, :, None]
+            return SlotLimits(low, high, (), np.full(controls, np.inf))
+        listed = boxes
+    limits = _intersection(listed, controls, slots)
+    if any(isinstance(entry, Modulus) and entry._has_default_controls for entry in listed):
+        _warn_if_left_out(limits)
+    return limits
+
+
+def _intersection(entries: Sequence[Any], controls: int, slots: int) -> SlotLimits:
+    low = np.full((controls, slots), -np.inf)
+    high = np.full((controls, slots), np.inf)
+    rates = np.full(controls, np.inf)
+    rings = []
+    for entry in entries:
         if not isinstance(entry, DriveLimit):
             raise TypeError(
                 f"bounds has {entry!r:.40} beside a Box, Modulus or Slew. Write a pair as "
@@ -183,18 +208,69 @@ def read_bounds(bounds: Any, controls: int, slots: int) -> SlotLimits:
         if isinstance(entry, Slew):
             rates[rows] = rates[rows].clip(max=entry.rate)
             continue
-        own = [_on_slots(entry, side, slots) for side in ("low", "high")]
+        least, most = _in_order(*(_on_slots(entry, side, slots) for side in ("low", "high")))
         if isinstance(entry, Modulus):
-            rings.append(Ring(rows, *own))
+            rings.append(Ring(rows, least, most))
             # A circle of no radius has no inside, so it is a box that pins.
-            own = [np.where(own[1] > 0, side, 0) for side in (-np.inf, np.inf)]
-        low[rows], high[rows] = low[rows].clip(own[0]), high[rows].clip(max=own[1])
+            least = np.where(most > 0, -np.inf, 0)
+            most = np.where(most > 0, np.inf, 0)
+        low[rows] = low[rows].clip(least)
+        high[rows] = high[rows].clip(max=most)
+    low, high = _in_order(low, high)
     if (low > high).any():
         raise ValueError("The entries of bounds contradict each other, so no pulse keeps to all.")
     return SlotLimits(low, high, tuple(rings), rates)
 
 
+def _warn_if_left_out(limits: SlotLimits) -> None:
+    """Two controls without any bound are likely to be another drive."""
+    is_free: Any = np.isinf(limits.low).all(axis=1) & np.isinf(limits.high).all(axis=1)
+    for ring in limits.rings:
+        is_free[ring.controls] = False
+    free = np.flatnonzero(is_free).tolist()
+    if len(free) >= 2:
+        warn_caller(
+            f"Modulus limits controls 0 and 1 by default, which leaves the controls {free} without "
+            f"any bound. Add Modulus(..., controls={free[:2]}) to bounds. To leave them free, "
+            "write controls=[0, 1]."
+        )
+
+
+def _boxes_of_arrays(bounds: Any, controls: int, slots: int) -> list[Box]:
+    """For pairs with a value in each slot, as in (−w, w). Nothing for pairs of numbers."""
+
+    def is_on_slots(side: Any) -> bool:
+        # As many values as there are controls are SciPy's form, and two are a pair.
+        is_listed = np.iterable(side) and all(map(np.isscalar, side))
+        return is_listed and len(side) in {slots, slots + 1} - {controls, 2}
+
+    def is_such_a_pair(pair: Any) -> bool:
+        return _is_pair(pair) and any(is_on_slots(side) or callable(side) for side in pair)
+
+    if is_such_a_pair(bounds):
+        return [Box(*bounds)]
+    if not isinstance(bounds, list | tuple) or not any(map(is_such_a_pair, bounds)):
+        return []
+    if len(bounds) not in (1, controls) or not all(p is None or _is_pair(p) for p in bounds):
+        return []
+    pairs = list(bounds) * (controls // len(bounds))
+    return [Box(pair[0], pair[1], j) for j, pair in enumerate(pairs) if pair is not None]
+
+
+def _is_pair(given: Any) -> bool:
+    return isinstance(given, np.ndarray | list | tuple) and np.iterable(given) and len(given) == 2
+
+
+def _refuse_function(given: Any, name: str) -> None:
+    if callable(given):
+        raise ValueError(
+            f"{name} must be a number or an array, but is a function. Pass an array of its values "
+            "in the slots, such as f((tlist[:-1] + tlist[1:]) / 2)."
+        )
+
+
 def _side(given: Any, name: str, default: float) -> Any:
+    _refuse_function(given, name)
     try:
         values = np.array(default if given is None else given)
         if values.dtype.kind not in "biuf" or values.ndim > 1 or np.isnan(values).any():
@@ -207,9 +283,27 @@ def _side(given: Any, name: str, default: float) -> Any:
     return values.astype(float) if values.ndim else float(values)
 
 
+def _rounding(*sides: Any) -> float:
+    sizes = np.abs(np.concatenate([np.ravel(side) for side in sides]))
+    return _ROUNDING * float(sizes[np.isfinite(sizes)].max(initial=0))
+
+
+def _not_below(values: Any, floor: float) -> Any:
+    """With those at the floor that only rounding puts below it."""
+    is_rounded = (values < floor) & (values >= floor - _rounding(values))
+    return np.where(is_rounded, floor, values) if np.any(is_rounded) else values
+
+
+def _in_order(low: Array, high: Array) -> tuple[Array, Array]:
+    """Where they cross by rounding alone, both take the value between them nearest to zero."""
+    is_crossed = (low > high) & (low <= high + _rounding(low, high))
+    between = np.clip(0.0, high, low)
+    return np.where(is_crossed, between, low), np.where(is_crossed, between, high)
+
+
 def _require_order(low: Any, high: Any, name: str) -> None:
     shared = min(np.size(side) if np.ndim(side) else 2**62 for side in (low, high))
-    low, high = (np.ravel(side)[:shared] for side in (low, high))
+    low, high = _in_order(np.ravel(low)[:shared], np.ravel(high)[:shared])
     if not ((low <= high) & (low < np.inf) & (high > -np.inf)).all():
         raise ValueError(f"{name} needs low ≤ high in every slot. Check the order of the two.")
 

@@ -12,6 +12,8 @@ from ...optimize.inequalities import Inequalities
 from ...optimize.slots import Layout, Quadratic, SlotMatrix
 from ..kernels.model import SlotModel
 
+_MOST_HALVINGS = 30
+
 
 class ControlMap(ABC):
     """From parameters without units to a pulse, and which of them are allowed.
@@ -83,7 +85,13 @@ class ControlMap(ABC):
         """After a share of the way to the ``centre``, where no slack is zero."""
         if not self.limits.count:
             return parameters
-        return parameters + share * (self.centre(parameters) - parameters)
+        move = share * (self.centre(parameters) - parameters)
+        # Where the limits are not convex, a long move may leave them.
+        for _ in range(_MOST_HALVINGS):
+            if self.limits.slacks(parameters + move).min() > 0:
+                break
+            move /= 2
+        return parameters + move
 
     def nearest(self, controls: Array, stretch: float | None = None) -> Array:
         """The parameters of the nearest pulse that is allowed."""

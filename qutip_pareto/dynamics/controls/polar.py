@@ -12,7 +12,8 @@ from .bases import Basis, bases_of_controls
 from .bounds import SlotLimits
 from .linear import LinearMap
 
-_MOST_HALVINGS = 60
+# A drive that changes too fast keeps this share of its variation, again and again.
+_CALMING, _MOST_CALMINGS = 0.7, 60
 
 
 class PolarMap(LinearMap):
@@ -56,19 +57,28 @@ class PolarMap(LinearMap):
         return self._layout.contract(variables[None])[0]
 
     def nearest(self, controls: Array, stretch: float | None = None) -> Array:
-        """A limit on the slew is not convex in the phase, so the phase is calmed until it holds."""
+        """A limit on the slew is not convex in polar form, so the drive is calmed to keep it."""
         parameters = self.parameters(self.bounds.clipped(controls), stretch)
-        arcs = [self._layout.parts[rows[1]] for rows, *_ in self._rings]
+        steady = self._steadied(parameters)
         slews = self._slew(self._box[0] == self._box[1], of_rings=True)
-        for _ in range(_MOST_HALVINGS):
+        for _ in range(_MOST_CALMINGS):
             variables = self._chart(self._layout.expand(parameters)).values
             if all(part.slacks(variables).min(initial=1) > 0 for part in slews):
                 break
-            for part in arcs:
-                parameters[part] = parameters[part].mean() + 0.7 * (
-                    parameters[part] - parameters[part].mean()
-                )
+            parameters = steady + _CALMING * (parameters - steady)
         return self.moved(parameters, 0 * parameters)
+
+    def _steadied(self, parameters: Array) -> Array:
+        """With each ring's drive at its mean phase, and as near to its mean modulus as allowed."""
+        steady = parameters.copy()
+        low, high = self._box
+        for (first, second), *_ in self._rings:
+            moduli = self._layout.parts[first]
+            arcs = self._layout.parts[second]
+            mean = np.mean(parameters[moduli] * self.units[first])
+            steady[moduli] = np.clip(mean / self.units[first], low[first], high[first])
+            steady[arcs] = parameters[arcs].mean()
+        return steady
 
     @property
     def _is_box(self) -> bool:

@@ -64,6 +64,12 @@ class SlotModel:
             ]
         )
 
+    def largest_jump(self, controls: Array) -> float:
+        """A bound on the norm by which H changes at an edge, the first and the last included."""
+        jumps = np.abs(np.diff(self.slot_values(controls), prepend=0, append=0))
+        jumps[self.drift_index] = 0
+        return float(((self.norms + np.abs(self.mean_levels)) @ jumps).max())
+
     def global_phase(self, controls: Array, stretch: float | None = None) -> complex:
         """The factor that the traces of the operators give the propagator."""
         areas = self.slot_values(controls) @ self.widths * (stretch or 1)

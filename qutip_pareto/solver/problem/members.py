@@ -20,6 +20,11 @@ from ...objectives.state import TargetKets
 
 InitialStates: TypeAlias = Qobj | Sequence[Qobj] | None
 
+_MIXTURE = (
+    "Beside a gate, an objective such as Peak needs the mixture of the gate's inputs: "
+    "rho0=sum(ket.proj() for ket in inputs) / len(inputs)."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Members:
@@ -62,15 +67,14 @@ def read_members(
     shares = np.ones(1) if ensemble is None else ensemble.weights
     several = isinstance(rho0, list | tuple)
     given: list[Any] = list(rho0) if several else [rho0]  # type: ignore[arg-type]
-    if rho0 is None and any(item._NEEDS_STATE for item in (*objectives, *costs)):
-        raise TypeError("rho0 is None, which serves only for gates. Pass the initial state.")
+    _require_a_state(rho0, [*objectives, *costs])
     pairs = {own.pairs for o in objectives if isinstance(own := o._quantity, TargetKets)} - {0}
     if pairs - {len(given) * several}:
         raise ValueError(
             f"TargetState lists {max(pairs)} kets, so rho0 must list as many initial states."
         )
     if several and ensemble is None and not pairs:
-        objectives = _paired(objectives, given)
+        objectives = _paired(objectives, given, _gate_advice([*objectives, *costs]))
     if several and (pairs or ensemble is None):
         systems = [system for system in systems for _ in given]
         shares = np.repeat(shares / len(given), len(given))
@@ -91,7 +95,25 @@ def read_members(
     return Members(systems, models, settings, frozen(shares), worst_case, listed), objectives
 
 
-def _paired(objectives: ParetoObjective, states: list[Any]) -> ParetoObjective:
+def _require_a_state(rho0: InitialStates, objectives: Sequence[Objective]) -> None:
+    """Refuse None where a state is needed, and the identity with which other packages begin."""
+    if rho0 is None and any(item._NEEDS_STATE for item in objectives):
+        raise TypeError(
+            f"rho0 is None, which serves only for gates. Pass the initial state. {_MIXTURE}"
+        )
+    is_unitary = isinstance(rho0, Qobj) and not rho0.isket and rho0.isunitary
+    if is_unitary and any(item._quantity._OF_PROPAGATOR for item in objectives):
+        raise ValueError(f"rho0 is a unitary, and not a state. {_gate_advice(objectives)}")
+
+
+def _gate_advice(objectives: Sequence[Objective]) -> str:
+    has_gate = any(item._quantity._OF_PROPAGATOR for item in objectives)
+    if has_gate and any(item._NEEDS_STATE for item in objectives):
+        return _MIXTURE
+    return "For a gate, write TargetGate(U) with rho0=None."
+
+
+def _paired(objectives: ParetoObjective, states: list[Any], advice: str) -> ParetoObjective:
     """As many target states as initial ones go together in their order."""
     items = list(objectives)
     free = [k for k, item in enumerate(items) if item._IS_TRANSFER and item.member is None]
@@ -100,7 +122,7 @@ def _paired(objectives: ParetoObjective, states: list[Any]) -> ParetoObjective:
         raise TypeError(
             "rho0 is a list of states, but the objectives do not say which concerns "
             "which. For several transfers by one pulse, write TargetState([target, ...]), or give "
-            "an objective member=k. For a gate, write TargetGate(U) with rho0=None."
+            f"an objective member=k. {advice}"
         )
     for member, k in enumerate(free if len(free) == len(states) else ()):
         items[k] = items[k]._with(member=member)

@@ -9,20 +9,16 @@ from qutip import Qobj
 
 from ...core.arrays import Array
 from ...core.display import Summarized, Summary
-from ...core.state import pure_state, read_state
-from ...core.truncation import enclosing, resized
+from ...core.grids import slots_at
 from ...dynamics import ControlSystem
-from ...dynamics.batch import Batch
-from ...dynamics.kernels.model import SlotModel
 from ...objectives import Functional, ParetoObjective
-from ...objectives.objective import Call
-from ...objectives.readouts import Pulse, Setting
+from ...objectives.readouts import Pulse
 from ...storage.qobjs import qobj_content
 from ...storage.saveable import Saveable
 from .figures import SolveFigures
+from .rescoring import changes, member_values_on
 from .waveform import Waveform
 
-_MOST_NAMED = 6
 # In place of a propagator that is computed when it is first read.
 PENDING: Any = ...
 
@@ -129,25 +125,10 @@ class MOTCResult(Summarized, Saveable, SolveFigures, Waveform):
         if unknown or any(own.tied for own in terms):
             return super()._effect_of(times, controls)
         edges = np.union1d(times, self.times)
-        slots = np.searchsorted(times, edges[:-1], "right").clip(max=len(times) - 1) - 1
-        dims, after = enclosing([own.dims for own in terms]), np.array(self.member_values)
-        call = Call(None, edges, list(self.objectives))
-        listed = self.objectives._with_items(item._in_call(call) for item in self.objectives)
-        for k, system in enumerate(own._on_grid(edges) for own in self._systems):
-            start = resized(self._start(k), dims)
-            state = pure_state(dims) if start is None else read_state(start, "rho0", thin=True)
-            readouts = listed._readouts(Setting(state, self.bound != "unitary", k))
-            model = SlotModel(edges, system._terms.padded(dims))
-            batch = Batch.of([model], np.zeros(1, int), readouts)
-            after[k, batch.owners] = -np.inf
-            values = batch.evolve(Pulse(controls[:, slots], edges)).values()[0]
-            np.maximum.at(after[k], batch.owners, batch.offsets + values)
-        worst = np.abs(after - self.member_values).argmax(axis=0), np.arange(len(self.values))
-        changes = zip(self.objectives.labels, self.member_values[worst], after[worst], strict=True)
-        moved = [
-            f"{label} from {old:.6g} to {new:.6g}" for label, old, new in changes if old != new
-        ]
-        return f"That takes {', '.join(moved[:_MOST_NAMED]) or 'no value elsewhere'}."
+        slots = slots_at(times, edges[:-1]).clip(max=len(times) - 2)
+        members = [system._on_grid(edges)._terms for system in self._systems]
+        after = member_values_on(self, members, Pulse(controls[:, slots], edges))
+        return f"That takes {changes(self, after)}."
 
     def _content(self) -> dict[str, Any]:
         return {

@@ -11,11 +11,12 @@ from qutip import Qobj, QobjEvo
 
 from ...core.arrays import Array
 from ...core.checks import real_array
+from ...core.grids import time_rounding
 from ...core.state import unstacked
 from ...core.truncation import resized
 from ...core.warnings import warn_caller
 from ...dynamics import ControlSystem
-from ...dynamics.replay import replay_losses
+from ...dynamics.replay import replay_hamiltonian, replay_losses, warn_if_unknown_later
 from ...objectives import ParetoObjective
 
 # Of the pulse's peak: a control this small is off.
@@ -24,6 +25,8 @@ _OFF = 1e-5
 _STEP_GROWTH = 10
 # A state that turns by fewer radians than this during a pulse does not hold the steps below it.
 _AT_REST = 0.5
+# The tolerance of an integrator, over the error that the rounding of the time makes at a jump.
+_ROUNDING_MARGIN = 10
 
 
 Observed: TypeAlias = Qobj | QobjEvo | Callable[[float, Qobj], complex]
@@ -38,6 +41,8 @@ class Replayable:
     initial_state: Qobj | tuple[Qobj, ...] | None
     final_state: Qobj | tuple[Qobj | None, ...] | None
     objectives: ParetoObjective
+    member_values: Array
+    bound: str
     _systems: tuple[ControlSystem, ...]
 
     @cached_property
@@ -62,13 +67,25 @@ class Replayable:
 
     @property
     def solver_options(self) -> dict[str, Any]:
-        """The ``options`` with which QuTiP's solvers integrate :attr:`H` to about 1e-7."""
+        """The ``options`` with which QuTiP's solvers integrate :attr:`H` to about 1e-7.
+
+        Times far from zero have fewer digits left for the slots. :meth:`replay` keeps them all.
+        """
+        return self._options(origin=0.0)
+
+    def _options(self, origin: float) -> dict[str, Any]:
+        """For times that count from an ``origin``."""
         given = (system._given_values(self.controls) for system in self._systems)
         rates = (loss.coefficient for system in self._systems for loss in system._terms.rated)
         coefficients = np.vstack([self.controls, *given, *rates])
         jumps = np.diff(coefficients, prepend=np.nan, append=np.nan).any(axis=0)
         shortest = float(np.diff(self.times[jumps]).min())
-        return {"max_step": shortest / 2, "atol": 1e-14, "rtol": 1e-12, "nsteps": 10**9}
+        # No step is shorter than the rounding of the time, so none passes a jump in H with a
+        # smaller error than this. Asked for less, the integrator would try for ever.
+        largest_jump = max(system._model.largest_jump(self.controls) for system in self._systems)
+        least_error = largest_jump * np.spacing(np.abs(self.times - origin).max())
+        atol = max(1e-14, _ROUNDING_MARGIN * float(least_error))
+        return {"max_step": shortest / 2, "atol": atol, "rtol": 1e-12, "nsteps": 10**9}
 
     def replay(
         self,
@@ -85,7 +102,8 @@ class Replayable:
         e_ops : Qobj, list or dict, optional
             As for ``mesolve``. By default they are the objectives, and the states are kept too.
         tlist : array_like, optional
-            The times to report, from ``times[0]`` on. The default is the slot edges.
+            The times to report, from ``times[0]`` on. The default is the slot edges. After the
+            pulse, the drift and the losses go on, and all other terms are zero.
 
         Returns
         -------
@@ -104,24 +122,36 @@ class Replayable:
         padded = any(own._terms.dims != self._systems[0]._terms.dims for own in self._systems)
         fitted = partial(resized, dims=system._terms.dims) if padded else lambda op: op
         system._read_state(state := fitted(state))
-        times = self.times if tlist is None else np.atleast_1d(real_array(tlist, "tlist"))
-        if times.ndim != 1 or not times.size or (np.diff(times, prepend=self.times[0]) < 0).any():
-            raise ValueError(f"tlist must rise, from the pulse's start at {self.times[0]:g} on.")
-        options = self.solver_options | {"store_final_state": True}
-        H, c_ops = system.hamiltonian(self.controls), replay_losses(system._terms, self.times)
-        if times[0] > self.times[0]:
+        times = self._read_times(tlist)
+        terms = system._terms
+        if times[-1] > self.times[-1] + time_rounding(self.times):
+            warn_if_unknown_later(terms, times[-1])
+        # Times count from the pulse's start, which leaves all their digits for the slots.
+        origin = self.times[0]
+        elapsed = (times - origin).clip(0)
+        options = self._options(origin) | {"store_final_state": True}
+        given = system._given_values(self.controls)
+        H = replay_hamiltonian(terms, self.times, self.controls, given, origin)
+        c_ops = replay_losses(terms, self.times, origin)
+        if elapsed[0] > 0:
             # QuTiP takes the state to be that at the first of the times.
-            span = [self.times[0], times[0]]
-            state = qutip.mesolve(H, state, span, c_ops, options=options).final_state
+            state = qutip.mesolve(H, state, [0, elapsed[0]], c_ops, options=options).final_state
         if e_ops is None:
-            e_ops, options["store_states"] = self.objectives, True
-        if isinstance(e_ops, ParetoObjective):
-            e_ops = e_ops.e_ops
-        if isinstance(e_ops, Mapping):
-            e_ops = {key: fitted(op) for key, op in e_ops.items()}
-        else:
-            e_ops = [*map(fitted, e_ops)] if isinstance(e_ops, list | tuple) else fitted(e_ops)
-        return qutip.mesolve(H, state, times, c_ops, e_ops=e_ops, options=options)
+            e_ops = self.objectives
+            options["store_states"] = True
+        observed = _for_each(lambda op: _from_origin(fitted(op), origin), e_ops)
+        result = qutip.mesolve(H, state, elapsed, c_ops, e_ops=observed, options=options)
+        result.times = times.tolist()
+        return result
+
+    def _read_times(self, tlist: ArrayLike | None) -> Array:
+        if tlist is None:
+            return self.times
+        times = np.atleast_1d(real_array(tlist, "tlist"))
+        start = self.times[0] - time_rounding(self.times)
+        if times.ndim != 1 or not times.size or (np.diff(times, prepend=start) < 0).any():
+            raise ValueError(f"tlist must rise, from the pulse's start at {self.times[0]:g} on.")
+        return times
 
     def _start(self, member: int, rho0: Qobj | None = None) -> Qobj | None:
         given = self.initial_state if rho0 is None else rho0
@@ -151,6 +181,25 @@ class Replayable:
             for t, state in zip(moments, states, strict=True)
         ]
         return bool((rates * bursts[risky] < _AT_REST).any())
+
+
+def _for_each(change: Callable[[Any], Any], e_ops: Any) -> Any:
+    """``e_ops`` in the form in which they were given, with each one changed."""
+    if isinstance(e_ops, ParetoObjective):
+        e_ops = e_ops.e_ops
+    if isinstance(e_ops, Mapping):
+        return {key: change(op) for key, op in e_ops.items()}
+    if isinstance(e_ops, list | tuple):
+        return [change(op) for op in e_ops]
+    return change(e_ops)
+
+
+def _from_origin(op: Any, origin: float) -> Any:
+    """An entry of ``e_ops``, for times that count from an ``origin``."""
+    if not origin or isinstance(op, Qobj) or not callable(op):
+        return op
+    function = op.expect if isinstance(op, QobjEvo) else op
+    return lambda t, state: function(origin + t, state)
 
 
 def _rate(H: Qobj, c_ops: list[Qobj], state: Qobj) -> float:

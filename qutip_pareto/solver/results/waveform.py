@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ...core.arrays import Array, areas_between
 from ...core.checks import MOST_SLOTS, positive_number, real_array
+from ...core.grids import slots_at, time_rounding
 from ...core.warnings import warn_caller
 from ...storage.files import PathLike
 from ...storage.tables import table_path, write_table
@@ -23,7 +24,8 @@ class Waveform:
     def sample(self, times: ArrayLike) -> Array:
         """The controls at any times.
 
-        A slot includes its start but not its end, and the pulse is zero outside the slots.
+        A slot includes its start but not its end, and the pulse is zero outside the slots. A time
+        within rounding of an edge is on that edge.
 
         Parameters
         ----------
@@ -35,8 +37,8 @@ class Waveform:
         ndarray, shape (controls, ...)
             Its further axes are those of ``times``.
         """
-        slots = np.searchsorted(self.times, real_array(times, "times"), side="right")
-        return np.pad(self.controls, [(0, 0), (1, 1)])[:, slots]
+        slots = slots_at(self.times, real_array(times, "times"))
+        return np.pad(self.controls, [(0, 0), (1, 1)])[:, slots + 1]
 
     def export(self, path: PathLike, rate: float | None = None) -> None:
         """Write the pulse for a waveform generator or another program.
@@ -80,7 +82,8 @@ def _resampled(edges: Array, controls: Array, rate: float) -> tuple[Array, Array
             f"rate = {rate:g} gives {places[-1]:.3g} samples, and the limit is {MOST_SLOTS:,}. "
             "It counts samples for each unit of tlist."
         )
-    on_grid = np.abs(places - places.round()) <= _SAME_EDGE * np.diff(places).min().clip(max=1)
+    rounding = max(_SAME_EDGE * np.diff(places).min().clip(max=1), rate * time_rounding(edges))
+    on_grid = np.abs(places - places.round()) <= rounding
     places = np.where(on_grid, places.round(), places)
     ends = np.arange(math.ceil(places[-1]) + 1)
     means = areas_between(controls, places, ends)

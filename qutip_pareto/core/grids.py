@@ -1,0 +1,39 @@
+"""Finding times on a grid of slot edges."""
+
+import numpy as np
+
+from .arrays import Array
+
+# A time that is computed in a few operations is off by up to so many units in the last place.
+_FEW_OPERATIONS = 16
+# Rounding never reaches further into a slot than this share of it.
+_MOST_SHARE = 1e-2
+
+
+def time_rounding(edges: Array) -> float:
+    """How far rounding may put a time from the edge that it means.
+
+    That allows for a time that is the sum of all slot widths before it.
+    """
+    summed = len(edges) * np.spacing(edges[-1] - edges[0])
+    computed = _FEW_OPERATIONS * np.spacing(np.abs(edges).max())
+    return float(min(summed + computed, _MOST_SHARE * np.diff(edges).min()))
+
+
+def slots_at(edges: Array, times: Array) -> Array:
+    """The slot of each time: −1 before the first edge, and K from the last one on.
+
+    A time within rounding of an edge is on it, and so in the slot that begins there.
+    """
+    return np.searchsorted(edges - time_rounding(edges), times, side="right") - 1
+
+
+def middles(edges: Array) -> Array:
+    """The middle of each slot, shape (K,)."""
+    return (edges[:-1] + edges[1:]) / 2
+
+
+def subdivided(edges: Array, parts: int) -> Array:
+    """The edges with each slot cut into equal parts, shape (K · parts + 1,)."""
+    starts = edges[:-1, None] + np.diff(edges)[:, None] * np.arange(parts) / parts
+    return np.append(starts, edges[-1])

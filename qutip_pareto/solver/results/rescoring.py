@@ -1,0 +1,79 @@
+"""The values of a result's objectives on another grid, and how they differ from its own."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.coefficients import Args
+from ...core.grids import subdivided
+from ...core.state import pure_state, read_state
+from ...core.truncation import enclosing, resized
+from ...core.warnings import warn_caller
+from ...dynamics.batch import Batch
+from ...dynamics.kernels.model import SlotModel
+from ...dynamics.resolution import on_finer_slots, parts_that_resolve, unresolved_terms
+from ...dynamics.terms import Terms
+from ...objectives.objective import Call
+from ...objectives.readouts import Pulse, Setting
+from .replay import Replayable
+
+_MOST_NAMED = 6
+# A function is checked on slots this much finer than resolve it, but on no more than so many.
+_FINER, _MOST_SLOTS = 8, 2**16
+
+
+def member_values_on(result: Replayable, members: Sequence[Terms], pulse: Pulse) -> Array:
+    """Shape (members, m), for terms that are sampled on the pulse's grid.
+
+    Objectives that need no propagation keep the result's own values.
+    """
+    dims = enclosing([terms.dims for terms in members])
+    call = Call(None, pulse.grid, list(result.objectives))
+    objectives = result.objectives._with_items(item._in_call(call) for item in result.objectives)
+    found = np.array(result.member_values)
+    for k, terms in enumerate(members):
+        start = resized(result._start(k), dims)
+        state = pure_state(dims) if start is None else read_state(start, "rho0", thin=True)
+        lossy = result.bound != "unitary" or terms.is_open
+        readouts = objectives._readouts(Setting(state, lossy, k))
+        batch = Batch.of([SlotModel(pulse.grid, terms.padded(dims))], np.zeros(1, int), readouts)
+        values = batch.offsets + batch.evolve(pulse).values()[0]
+        # Of the columns of a peak, the highest counts.
+        found[k, batch.owners] = -np.inf
+        np.maximum.at(found[k], batch.owners, values)
+    return found
+
+
+def changes(result: Replayable, member_values: Array) -> str:
+    """In words, for each objective at the member where it changes most."""
+    differences = np.abs(member_values - result.member_values)
+    worst = differences.argmax(axis=0), np.arange(len(result.objectives))
+    each = zip(
+        result.objectives.labels, result.member_values[worst], member_values[worst], strict=True
+    )
+    moved = [f"{label} from {old:.6g} to {new:.6g}" for label, old, new in each if old != new]
+    return ", ".join(moved[:_MOST_NAMED]) or "no value elsewhere"
+
+
+def warn_of_unresolved(
+    result: Replayable, members: Sequence[Terms], grid: Array, args: Args
+) -> None:
+    """If the ``grid`` misses part of a function of time, say what that does to the values.
+
+    The ``members`` are as the user gave them. A result repeats each for several initial states.
+    """
+    suspects = ((terms, own) for terms in members for own in unresolved_terms(terms, grid, args))
+    terms, unresolved = next(suspects, (None, None))
+    if terms is None or unresolved is None:
+        return
+    most = max(_MOST_SLOTS // (len(grid) - 1), 2)
+    parts = min(_FINER * parts_that_resolve(terms, grid, args, most), most)
+    fine = subdivided(grid, parts)
+    pulse = Pulse(np.repeat(result.controls, parts, axis=1), subdivided(result.times, parts))
+    sampled = [on_finer_slots(own, grid, args, parts).sampled(fine, args) for own in members]
+    repeats = len(result._systems) // len(members)
+    values = member_values_on(result, [own for own in sampled for _ in range(repeats)], pulse)
+    warn_caller(
+        f"{unresolved.message} For this pulse, the function itself takes {changes(result, values)}."
+    )
