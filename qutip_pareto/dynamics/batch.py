@@ -10,6 +10,7 @@ from ..core.arrays import Array
 from ..core.memory import require_memory
 from ..core.operators import SMALL
 from ..objectives.readouts import Coupling, FinalReadout, Inputs, Pulse, Readouts, Residual
+from ..optimize.jacobians import PathRows
 from ..optimize.slots import Quadratic
 from .kernels.choice import choose_kernel
 from .kernels.equation import Equation
@@ -50,13 +51,17 @@ class Batch:
         plain = [readout for readout in self.final if readout.inputs.is_plain]
         groups = [plain, *([readout] for readout in self.final[len(plain) :])]
         self.workloads = [self._workload(equations, group, group is plain) for group in groups]
+        self.kernels: list[Any] = [*map(choose_kernel, self.workloads)]
+        # For each column, whether it is one of a value at every edge.
+        at_edges = [readout.inputs.at_edges for readout in self.final]
+        self.is_at_edges = np.repeat(at_edges, [*map(len, owners)]).astype(bool)
+        rows = len(members) * int((~(self.is_at_edges & self.offers_paths)).sum())
         size = self.workloads[0].equation.coordinates.varied * slots
         require_memory(
-            24.0 * len(members) * len(self.owners) * size,
-            f"The Jacobian of {len(members) * len(self.owners)} values by {size} pulse values",
+            24.0 * rows * size,
+            f"The Jacobian of {rows} values by {size} pulse values",
             "Use fewer slots or fewer observables.",
         )
-        self.kernels: list[Any] = [*map(choose_kernel, self.workloads)]
 
     @classmethod
     def of(
@@ -69,6 +74,13 @@ class Batch:
     @property
     def seconds(self) -> float:
         return sum(np.inf if k is None else k.seconds + _SECONDS_FOR_A_BATCH for k in self.kernels)
+
+    @property
+    def offers_paths(self) -> bool:
+        """Whether all values at every edge have their Jacobians as paths."""
+        each = zip(self.kernels, self.workloads, strict=True)
+        kernels = [kernel for kernel, workload in each if workload.inputs[0].at_edges]
+        return all(kernel is None or kernel.offers_paths for kernel in kernels)
 
     @property
     def keeps_phase(self) -> bool:
@@ -156,11 +168,17 @@ class BatchEvolution:
         )
 
     def jacobians(
-        self, residuals: Sequence[Residual] = (), of_values: bool = True, condense: bool = False
+        self,
+        residuals: Sequence[Residual] = (),
+        of_values: bool = True,
+        condense: bool = False,
+        at_edges: bool = True,
     ) -> Jacobians:
+        """Without ``at_edges``, the columns of values at every edge are left out."""
         empty = np.empty((len(self._batch.members), 0, np.prod(self._shape)))
-        readouts, found = self._batch.final if of_values else (), []
-        costates = [Costates(r.inputs, r.costates(self.final(r.inputs))) for r in readouts]
+        readouts = self._batch.final if of_values else []
+        costates = [self._costates(r) for r in readouts if at_edges or not r.inputs.at_edges]
+        found = []
         for index, (evolution, angles) in enumerate(
             zip(self._evolutions, self._angles, strict=True)
         ):
@@ -171,6 +189,14 @@ class BatchEvolution:
         if len(found) == 1:
             return found[0]
         return Jacobians(*map(np.hstack, zip((empty[:, :, 0], empty, empty), *found, strict=True)))
+
+    def path_rows(self, index: int, shares: Array) -> PathRows:
+        """The Jacobian of the readout with this index, at every edge, mixed over the members."""
+        readout = self._batch.final[index]
+        kernel = self._kernel_of(readout.inputs)
+        rows = self._evolutions[kernel].path_rows(self._costates(readout))
+        mixed = rows.mixed(np.repeat(shares, len(readout.inputs.vectors)))
+        return self._angles[kernel].pull_path(mixed)
 
     def quadratic(
         self, weights: Array, residuals: Sequence[Residual], multipliers: Array
@@ -200,6 +226,9 @@ class BatchEvolution:
     def remarks(self) -> dict[int, dict[str, Array]]:
         single = self._batch.readouts.single().items()
         return {row: readout.remarks(self.final(readout.inputs)) for row, readout in single}
+
+    def _costates(self, readout: FinalReadout) -> Costates:
+        return Costates(readout.inputs, readout.costates(self.final(readout.inputs)))
 
     def _kernel_of(self, inputs: Inputs) -> int:
         loads = enumerate(self._batch.workloads)

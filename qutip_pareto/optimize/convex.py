@@ -5,6 +5,7 @@ import numpy as np
 from ..core.arrays import Array
 from .hessian import Hessian
 from .inequalities import Inequalities
+from .jacobians import Jacobian
 
 _MOST_STEPS = 60
 _ACCURACY = 1e-9
@@ -15,7 +16,7 @@ def constrained_step(
     limits: Inequalities,
     origin: Array,
     preferred: Array,
-    model: tuple[Array, Array, float],
+    model: tuple[Array, Jacobian, float],
     accuracy: float = _ACCURACY,
 ) -> Array:
     """The δ with origin + δ allowed that minimises damping · |δ − preferred|² + |r + J δ|².
@@ -24,8 +25,7 @@ def constrained_step(
     strictly inside, if anything does, and its sum exceeds the least by a share of ``accuracy``.
     """
     residual, jacobian, damping = model
-    quadratic = Hessian.of(limits.layout, [], len(jacobian), limits.are_coupled)
-    quadratic = quadratic.plus([], (jacobian, jacobian))
+    quadratic = Hessian.of_gramian(limits.layout, jacobian, limits.are_coupled)
     change, slacks = np.zeros_like(origin), limits.slacks(origin)
 
     def objective(change: Array) -> tuple[float, Array]:

@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 from ..core.arrays import Array
 from .convex import constrained_step
 from .inequalities import Inequalities
+from .jacobians import Jacobian
 
 _MOST_NEWTON_STEPS = _MOST_HALVINGS = 30
 
@@ -89,18 +90,23 @@ class ConvexSet(FeasibleSet):
 
     def project(self, change: Array) -> Array:
         no_rows = np.empty((0, len(change)))
-        return self._within(change, change, (np.empty(0), no_rows, 1.0), 1e-12)
+        return self.within(change, change, (np.empty(0), no_rows, 1.0), 1e-12)
 
     def damped_least_squares(
         self, preferred_step: Array, residual: Array, jacobian: Array, damping: float
     ) -> Array:
         jacobian = jacobian * ~self.limits.pinned
         free = super().damped_least_squares(preferred_step, residual, jacobian, damping)
-        return self._within(free, preferred_step, (residual, jacobian, damping), 1e-4)
+        return self.within(free, preferred_step, (residual, jacobian, damping))
 
-    def _within(
-        self, free: Array, preferred: Array, model: tuple[Array, Array, float], accuracy: float
+    def within(
+        self,
+        free: Array,
+        preferred: Array,
+        model: tuple[Array, Jacobian, float],
+        accuracy: float = 1e-4,
     ) -> Array:
+        """The answer of ``constrained_step``, given the one that is ``free`` of the limits."""
         free = free * ~self.limits.pinned
         if self.limits.slacks(self.origin + free).min(initial=0) >= 0:
             return free

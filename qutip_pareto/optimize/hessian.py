@@ -10,6 +10,7 @@ from scipy.linalg.lapack import dpotrf, dpotrs
 
 from ..compiled.loader import loops
 from ..core.arrays import Array
+from .jacobians import Jacobian, gramian
 from .semiseparable import COMPILED_BLOCK, Blocks
 from .slots import Layout, SlotMatrix
 
@@ -19,6 +20,7 @@ Solve: TypeAlias = Callable[[Array], Array]
 _SMALLEST_BLOCK = 48
 # Up to this many rows, one dense block is the faster.
 _DENSE_ROWS = 100
+_MOST_SHIFTS = 60
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,12 @@ class Hessian:
         return cls(layout, length, blocks, np.zeros((free, based)), np.zeros((based, based))).plus(
             terms
         )
+
+    @classmethod
+    def of_gramian(cls, layout: Layout, jacobian: Jacobian, recursive: bool = False) -> "Hessian":
+        """JᵀJ. Further terms may be ``recursive``."""
+        terms, left, right = gramian(jacobian, np.ones(len(jacobian)))
+        return cls.of(layout, terms, len(left), recursive).plus([], (left, right))
 
     def plus(
         self, terms: Sequence[SlotMatrix], product: tuple[Array, Array] | None = None
@@ -114,6 +122,16 @@ class Hessian:
             return found
 
         return solve
+
+    def shifted_until_positive(
+        self, diagonal: Callable[[float], Array], shift: float
+    ) -> tuple[Solve, float]:
+        """The inverse of the matrix plus ``diagonal(shift)``, and the shift that it took."""
+        for attempt in range(_MOST_SHIFTS):
+            if solve := self.factored(diagonal(shift)):
+                return solve, shift
+            shift *= 3 ** min(1 + attempt // 2, 4)
+        raise np.linalg.LinAlgError("No shift makes the Hessian positive.")
 
 
 def _merged(terms: Sequence[SlotMatrix]) -> list[SlotMatrix]:

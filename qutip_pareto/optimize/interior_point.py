@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from .hessian import Hessian
+from .jacobians import Jacobian, PathJacobian, gramian_rank
 from .lagrangian import AugmentedLagrangian, Goal
 from .lbfgs import LBFGS
 from .newton import NewtonModel, Step, merit
@@ -75,7 +76,7 @@ class _Iterate(Generic[Iterate]):
     point: Iterate
     duals: Array
     weights: Array
-    derivatives: tuple[Array, Hessian] | None = None
+    derivatives: tuple[Jacobian, Hessian] | None = None
 
 
 class InteriorPoint(Generic[Iterate]):
@@ -217,11 +218,10 @@ class InteriorPoint(Generic[Iterate]):
         if derivatives is None:
             terms = program.hessian(point, self._at.weights * ~program.inexact)
             jacobian, product = program.jacobian(point), secants.product()
-            rank = len(self._lagrangian.rows) + len(product[0])
-            derivatives = (
-                jacobian,
-                Hessian.of(limits.layout, terms, rank, limits.are_coupled).plus([], product),
-            )
+            rank = gramian_rank(jacobian[self._lagrangian.rows]) + len(product[0])
+            recursive = limits.are_coupled or isinstance(jacobian, PathJacobian)
+            hessian = Hessian.of(limits.layout, terms, rank, recursive).plus([], product)
+            derivatives = jacobian, hessian
             self._at = replace(self._at, derivatives=derivatives)
         here = program.position(point), program.values(point)
         return NewtonModel(
@@ -313,9 +313,8 @@ class InteriorPoint(Generic[Iterate]):
         if not agreement > 0:
             self._at = home
         elif program.inexact.any():
-            change = (
-                self._at.weights * program.inexact @ (program.jacobian(self.point) - model.jacobian)
-            )
+            weights = self._at.weights * program.inexact
+            change = weights @ program.jacobian(self.point) - weights @ model.jacobian
             self._quasi_newton = self._quasi_newton.updated(step.change, change, self._memory)
 
     def _correct(self, step: Step, before: float) -> int:

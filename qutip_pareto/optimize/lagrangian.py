@@ -5,12 +5,14 @@ is eliminated, as is the level of a maximin. So any values are allowed, and cons
 on each other.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Array
+from .jacobians import Gramian, Jacobian, gramian, scaled_rows
 
 _MOST_LEVEL_STEPS = 100
 
@@ -132,19 +134,29 @@ class AugmentedLagrangian:
                 values[rows] = origins + (scales * (values[rows] - origins)).min() / scales
         return values
 
-    def curvature(self, penalty: Penalty, jacobian: Array) -> Array:
-        """Rows G for which GᵀG is Jᵀ (the function's Hessian) J."""
-        rows = self._scales[:, None] * jacobian[self.rows]
+    def curvature(self, penalty: Penalty, jacobian: Jacobian) -> Gramian:
+        """Jᵀ (the function's Hessian) J. That Hessian is diagonal, but for terms of rank one."""
+        conditions = scaled_rows(jacobian[self.rows], self._scales)
+        terms, left, right = gramian(conditions, penalty.stiffness)
+        for factor, vector in self._rank_one_terms(penalty):
+            row = vector @ conditions
+            left = np.vstack([left, factor * row])
+            right = np.vstack([right, row])
+        return Gramian(terms, left, right)
+
+    def _rank_one_terms(self, penalty: Penalty) -> Iterator[tuple[float, Array]]:
+        """Pairs (f, v) for the terms f v vᵀ, over the conditions."""
         for part in self.groups:
-            rows[part] -= penalty.stiffness[part] @ rows[part] / penalty.stiffness[part].sum()
+            # The level of a maximin follows a change that all its rows share.
+            vector = np.zeros(len(self.rows))
+            vector[part] = penalty.stiffness[part]
+            yield -1 / vector.sum(), vector
         for ball, _ in self.goal.balls:
+            # A ball is stiffer along its normal than across it.
             if length := np.linalg.norm(penalty.multipliers[ball]):
-                normal, share = (
-                    penalty.multipliers[ball] / length,
-                    penalty.stiffness[ball[0]] * self.compliance,
-                )
-                rows[ball] += (share**-0.5 - 1) * np.outer(normal, normal @ rows[ball])
-        return np.sqrt(penalty.stiffness)[:, None] * rows
+                vector = np.zeros(len(self.rows))
+                vector[ball] = penalty.multipliers[ball] / length
+                yield 1 / self.compliance - penalty.stiffness[ball[0]], vector
 
     def violation(self, penalty: Penalty) -> float:
         """How far the conditions are from holding, or from having no multiplier."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from .problems import Iterate, LeastSquaresProblem
-from .trust_region import LinearModel
+from .trust_region import LinearModel, linear_model
 
 # The tracker has stalled when this many evaluations leave this share of |r|².
 _PATIENCE = 20
@@ -59,7 +59,7 @@ class LevenbergMarquardt(Generic[Iterate]):
         squares = self.sum_of_squares
         if self._model is None:
             feasible = self.problem.feasible_set(self.point)
-            self._model = LinearModel(*self.problem.linearised(self.point), feasible)
+            self._model = linear_model(*self.problem.linearised(self.point), feasible)
         if 2 * self._model.slope * self.radius > _LEAST_PROMISE * squares:
             least = _DAMPING_PER_SQUARES * squares + self.problem.jacobian_variance
             self._step = self._model.step(self.radius, self._damping, least)

@@ -1,6 +1,7 @@
 """The model of one interior-point step, and its minimum within a trust region."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -8,13 +9,14 @@ import numpy as np
 from ..core.arrays import Array
 from .hessian import Hessian, Solve
 from .inequalities import Inequalities
+from .jacobians import Jacobian, squared_norm
 from .lagrangian import AugmentedLagrangian, Penalty
 from .subspace import Subspace, TrustStep, krylov_subspace
 
 _TO_BOUNDARY = 0.99
 # Duals stay within this factor of those that the barrier itself gives.
 _DUAL_SPREAD = 1e6
-_MOST_SHIFTS, _MOST_REFINEMENTS, _MOST_HALVINGS = 60, 8, 30
+_MOST_REFINEMENTS, _MOST_HALVINGS = 8, 30
 # A step that was cut short is refined until it has this share of what Newton's step promises.
 _GOOD_SHARE, _THOROUGH_SHARE = 0.1, 0.7
 # It is shortened if the cut leaves less than this.
@@ -59,7 +61,7 @@ class NewtonModel:
     barrier: float
     position: Array
     values: Array
-    jacobian: Array
+    jacobian: Jacobian
     hessian: Hessian
     diagonal: float
 
@@ -126,19 +128,23 @@ class NewtonModel:
         """With the primal-dual form of the barrier's Hessian."""
         position, limits = self.position + change, self.limits
         penalty = self.penalty(change)
-        slacks, rows = limits.slacks(position), self.lagrangian.curvature(penalty, self.jacobian)
+        slacks = limits.slacks(position)
+        terms, left, right = self.lagrangian.curvature(penalty, self.jacobian)
         gradient = penalty.gradient @ self.jacobian + self._bent(change)
         gradient -= limits.gradient(position, self.barrier / slacks)
-        matrix = self.hessian.plus(limits.hessians(position, duals, duals / slacks), (rows, rows))
+        terms += limits.hessians(position, duals, duals / slacks)
+        matrix = self.hessian.plus(terms, (left, right))
         return gradient * ~limits.pinned, matrix
 
     def _factored(self, matrix: Hessian, shift: float) -> tuple[Solve, float]:
-        shift = max(shift, 1e-12 * np.linalg.norm(self.jacobian) ** 2, 1e-30)
-        for attempt in range(_MOST_SHIFTS):
-            if solve := matrix.factored(self.limits.shifts(self.diagonal + shift)):
-                return solve, shift
-            shift *= 3 ** min(1 + attempt // 2, 4)
-        raise np.linalg.LinAlgError("No shift makes the Hessian positive.")
+        def diagonal(shift: float) -> Array:
+            return self.limits.shifts(self.diagonal + shift)
+
+        return matrix.shifted_until_positive(diagonal, max(shift, self._least_shift))
+
+    @cached_property
+    def _least_shift(self) -> float:
+        return max(1e-12 * squared_norm(self.jacobian), 1e-30)
 
     def _search(
         self,

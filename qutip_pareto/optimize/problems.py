@@ -8,6 +8,7 @@ import numpy as np
 from ..core.arrays import Array
 from .feasible_sets import FeasibleSet
 from .inequalities import Inequalities
+from .jacobians import Jacobian
 from .slots import SlotMatrix
 
 Iterate = TypeVar("Iterate")
@@ -31,10 +32,10 @@ class LeastSquaresProblem(ABC, Generic[Iterate]):
         """Shape (n,)."""
 
     @abstractmethod
-    def jacobian(self, point: Iterate) -> Array:
+    def jacobian(self, point: Iterate) -> Jacobian:
         """Shape (n, parameters)."""
 
-    def linearised(self, point: Iterate) -> tuple[Array, Array]:
+    def linearised(self, point: Iterate) -> tuple[Array, Jacobian]:
         """The residual and its Jacobian, or a pair with fewer rows and the same |r + J δ|."""
         return self.residual(point), self.jacobian(point)
 
@@ -57,7 +58,7 @@ class Program(ABC, Generic[Iterate]):
     def values(self, point: Iterate) -> Array: ...
 
     @abstractmethod
-    def jacobian(self, point: Iterate) -> Array: ...
+    def jacobian(self, point: Iterate) -> Jacobian: ...
 
     def hessian(self, point: Iterate, weights: Array) -> list[SlotMatrix]:
         """The terms of that of weights · values, by the slot variables."""

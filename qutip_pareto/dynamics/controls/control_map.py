@@ -9,6 +9,7 @@ from ...core.arrays import Array
 from ...objectives.readouts import Pulse
 from ...optimize.feasible_sets import ConvexSet, FeasibleSet
 from ...optimize.inequalities import Inequalities
+from ...optimize.jacobians import PathRows
 from ...optimize.slots import Layout, Quadratic, SlotMatrix
 from ..kernels.model import SlotModel
 
@@ -28,7 +29,7 @@ class ControlMap(ABC):
     # What rules some pulses out, in the user's words, and whether that bounds the amplitude.
     restrictions: tuple[str, ...] = ("the form of the pulse",)
     confined: bool = False
-    # Whether ``pull_hessian`` is implemented.
+    # Whether ``pull_hessian`` and ``pull_path`` are implemented.
     has_curvature: bool = False
     # The least and the greatest stretch of the grid, if the duration is free.
     stretches: tuple[float, float] | None = None
@@ -66,6 +67,10 @@ class ControlMap(ABC):
 
     def pull_hessian(self, parameters: Array, by_pulse: Quadratic) -> list[SlotMatrix]:
         """From a Hessian by the pulse, to one by the slot variables of ``limits``."""
+        raise NotImplementedError
+
+    def pull_path(self, parameters: Array, by_pulse: PathRows) -> PathRows:
+        """The same for the Jacobian of a value at every edge."""
         raise NotImplementedError
 
     @cached_property

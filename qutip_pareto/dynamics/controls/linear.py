@@ -11,6 +11,7 @@ from ...objectives.readouts import Pulse
 from ...optimize.convex import constrained_step
 from ...optimize.feasible_sets import BoxSet, ConvexSet, FeasibleSet
 from ...optimize.inequalities import Inequalities, Inequality
+from ...optimize.jacobians import PathRows
 from ...optimize.slot_limits import SlotBalls, SlotBounds, SlotSteps
 from ...optimize.slots import Layout, Quadratic, SlotMatrix
 from ..kernels.model import SlotModel
@@ -72,6 +73,9 @@ class LinearMap(ControlMap):
 
     def pull_hessian(self, parameters: Array, by_pulse: Quadratic) -> list[SlotMatrix]:
         return by_pulse.terms
+
+    def pull_path(self, parameters: Array, by_pulse: PathRows) -> PathRows:
+        return by_pulse
 
     def parameters(self, controls: Array, stretch: float | None = None) -> Array:
         controls = np.where(self._low == self._high, self._low, controls)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...optimize.inequalities import Chart, Charted, Inequality
+from ...optimize.jacobians import PathRows
 from ...optimize.slots import Quadratic, SlotMatrix
 from ..kernels.model import SlotModel
 from .bases import Basis, bases_of_controls
@@ -49,6 +50,9 @@ class PolarMap(LinearMap):
         chart = self._at(parameters)
         bend = SlotMatrix(chart.bend(by_pulse.gradient))
         return [bend, *(term.transformed(chart.slopes) for term in by_pulse.terms)]
+
+    def pull_path(self, parameters: Array, by_pulse: PathRows) -> PathRows:
+        return by_pulse.transformed(self._at(parameters).slopes)
 
     def parameters(self, controls: Array, stretch: float | None = None) -> Array:
         variables = self._variables(np.where(self._low == self._high, self._low, controls), stretch)

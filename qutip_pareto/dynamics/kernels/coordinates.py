@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...objectives.readouts import Pulse
+from ...optimize.jacobians import PathRows
 from ...optimize.slots import Quadratic, SlotMatrix
 from ..ties import Tie
 
@@ -77,6 +78,9 @@ class Angles:
         split = rows.reshape(*rows.shape[:-1], *self.values.shape)
         pulled = np.einsum("...ak,kav->...vk", split, self._derivatives[0])
         return pulled.reshape(*rows.shape[:-1], np.prod(self._pulse.shape))
+
+    def pull_path(self, by_angles: PathRows) -> PathRows:
+        return by_angles.transformed(self._derivatives[0])
 
     def pull_quadratic(self, by_angles: Quadratic) -> Quadratic:
         gradient, terms = by_angles

@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 
 from ...core.arrays import Array
 from ...objectives.readouts import Inputs, Residual
+from ...optimize.jacobians import PathRows
 from ...optimize.slots import Quadratic
 from .equation import Equation
 
@@ -75,6 +76,13 @@ class Evolution(ABC):
         """The gradient and the Hessian of their sum, if the kernel has a ``hessian_rank``."""
         raise NotImplementedError
 
+    def path_rows(self, costates: Costates) -> PathRows:
+        """The Jacobian of one value at every edge, with a group for each vector of each member.
+
+        That is for a kernel that ``offers_paths``.
+        """
+        raise NotImplementedError
+
     def propagator(self) -> Array | None:
         """The whole of it, if that takes no further propagation."""
         return None
@@ -86,6 +94,8 @@ class Kernel(ABC):
     seconds: float
     # Whether the Jacobian of a residual of many rows costs little more than that of one value.
     offers_residuals = False
+    # Whether it gives the Jacobian of values at every edge as ``path_rows``.
+    offers_paths = False
     # How many numbers couple the slots in a Hessian. None if it offers none.
     hessian_rank: int | None = None
     # The module of compiled loops that it needs, if any.

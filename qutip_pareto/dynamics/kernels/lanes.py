@@ -44,8 +44,10 @@ class LaneKernel(VectorKernel):
         forward, back = (
             math.ceil(equation.members * n / LANES) for n in (workload.columns, workload.costates)
         )
-        products = forward + back * (2.5 + 1.5 * firsts[varied] / len(rows))
-        if self.offers_residuals and workload.inputs[0].is_plain:
+        products = forward
+        if not self.offers_paths:
+            products += back * (2.5 + 1.5 * firsts[varied] / len(rows))
+        if self.offers_paths or (self.offers_residuals and workload.inputs[0].is_plain):
             products += equation.members * (size + workload.columns * (1 + 2 * varied)) / LANES
         self.seconds = typical_terms(equation) * products * self.product_seconds
 

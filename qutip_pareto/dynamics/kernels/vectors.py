@@ -10,11 +10,14 @@ import numpy as np
 from ...compiled.recursions import carry_back, times_transposed
 from ...core.arrays import Array
 from ...objectives.readouts import Inputs, Residual
+from ...optimize.jacobians import PathRows
 from ...optimize.slots import Quadratic, SlotMatrix
 from .kernel import Costates, Evolution, Expansion, Jacobians, Kernel, Workload
 
 # Up to this length of a vector, and this many numbers in all, the slots' propagators are formed.
 _LONGEST_WITH_PROPAGATORS, _MOST_ENTRIES = 130, 6e7
+# Up to this many slots, a dense Jacobian of the values at all edges is the faster.
+_MOST_DENSE_EDGES = 64
 
 Bend: TypeAlias = Callable[[Array], Array]
 
@@ -62,6 +65,8 @@ class VectorKernel(Kernel):
         if self.offers_residuals:
             read = sum(len(part.vectors) for part in workload.inputs[: workload.read])
             self.hessian_rank = equation.members * read * equation.size
+            is_long = equation.slots > max(_MOST_DENSE_EDGES, self.hessian_rank)
+            self.offers_paths = workload.inputs[0].at_edges and is_long
 
     @abstractmethod
     def sweep(self, angles: Array) -> Sweep: ...
@@ -116,6 +121,17 @@ class VectorEvolution(Evolution):
             for inputs in dict.fromkeys(part.inputs for part in expansions)
         ]
         return Quadratic(np.sum([part[0] for part in each], axis=0), [part[1] for part in each])
+
+    def path_rows(self, costates: Costates) -> PathRows:
+        inputs, gradients = costates
+        places = self._places[inputs]
+        outputs = self._equation.pack(gradients[:, :, 0])
+        tangents = self._sweep.tangents(places)
+        return PathRows(
+            np.concatenate(outputs.swapaxes(1, 2)),
+            np.concatenate(np.moveaxis(tangents, 3, 1)),
+            np.repeat(self._steps, len(places), axis=0),
+        )
 
     @cached_property
     def _steps(self) -> Array:

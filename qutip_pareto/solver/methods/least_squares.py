@@ -6,7 +6,8 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...optimize import LeastSquaresProblem, LevenbergMarquardt
-from ...optimize.feasible_sets import FeasibleSet
+from ...optimize.feasible_sets import ConvexSet, FeasibleSet
+from ...optimize.jacobians import Jacobian, scaled_rows, stacked
 from ..problem.evaluation import Evaluation
 from ..problem.subproblem import Constraints
 from ..runtime.context import RunContext
@@ -27,7 +28,11 @@ class PulseLeastSquares(LeastSquaresProblem[Evaluation]):
         return self._run.evaluate(point.parameters + change)
 
     def feasible_set(self, point: Evaluation) -> FeasibleSet:
-        return self._run.problem.control_map.feasible_set(point.parameters)
+        problem = self._run.problem
+        if problem.paths and len(self._rows):
+            # Its steps take the Jacobian in any form.
+            return ConvexSet(problem.control_map.limits, point.parameters)
+        return problem.control_map.feasible_set(point.parameters)
 
     def residual(self, point: Evaluation) -> Array:
         parts = [point.residual(self._constraints.residuals), self.misses(point)]
@@ -39,18 +44,19 @@ class PulseLeastSquares(LeastSquaresProblem[Evaluation]):
     def misses(self, point: Evaluation) -> Array:
         return self._emphasis * self._constraints.misses(point.rows, self._owners)
 
-    def jacobian(self, point: Evaluation) -> Array:
+    def jacobian(self, point: Evaluation) -> Jacobian:
         return self._linearised(point, condense=False)[1]
 
-    def linearised(self, point: Evaluation) -> tuple[Array, Array]:
+    def linearised(self, point: Evaluation) -> tuple[Array, Jacobian]:
         return self._linearised(point, condense=True)
 
-    def _linearised(self, point: Evaluation, condense: bool) -> tuple[Array, Array]:
+    def _linearised(self, point: Evaluation, condense: bool) -> tuple[Array, Jacobian]:
         constraints, misses = self._constraints, self.misses(point)
-        residuals, parts = point.linearised(constraints.residuals, len(self._rows) > 0, condense)
+        residuals, found = point.linearised(constraints.residuals, len(self._rows) > 0, condense)
+        parts: list[Jacobian] = [*found]
         if len(self._rows):
             binding = ~constraints.floors[self._owners[self._rows]] | (misses < 0)
-            parts.append(point.row_jacobian[self._rows] * (binding * self._emphasis)[:, None])
+            parts.append(scaled_rows(point.jacobian[self._rows], binding * self._emphasis))
         residuals.append(misses)
         for ball in constraints.balls:
             whole, rows = map(np.concatenate, point.linearised(ball.residuals, False, condense))
@@ -58,11 +64,8 @@ class PulseLeastSquares(LeastSquaresProblem[Evaluation]):
             share, normal = ball.radius / length, whole / length
             residuals.append((1 - share) * whole)
             parts.append((1 - share) * rows + (share < 1) * share * np.outer(normal, normal @ rows))
-        residual = np.concatenate(residuals)
-        if len(parts) == 1:
-            return residual, parts[0]
-        empty = np.empty((len(point.parameters), 0))
-        return residual, np.hstack([empty, *(part.T for part in parts)]).T
+        no_rows = np.empty((0, len(point.parameters)))
+        return np.concatenate(residuals), stacked(parts or [no_rows])
 
 
 def tracking(

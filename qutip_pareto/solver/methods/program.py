@@ -7,6 +7,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...optimize import Goal, Maximin, Program
+from ...optimize.jacobians import Jacobian, stacked
 from ...optimize.slots import Quadratic, SlotMatrix
 from ..problem.evaluation import Evaluation
 from ..problem.subproblem import Subproblem, joined
@@ -62,10 +63,10 @@ class PulseProgram(Program[Evaluation]):
         cost = point.read(self._cost)[0] / self._cost_unit if self._cost else 0.0
         return np.concatenate([point.rows, [cost], point.residual(self._residuals)])
 
-    def jacobian(self, point: Evaluation) -> Array:
+    def jacobian(self, point: Evaluation) -> Jacobian:
         of_residuals = point.linearised(self._residuals, True)[1]
         cost = point.read(self._cost)[1] / self._cost_unit if self._cost else 0 * point.parameters
-        return np.vstack([point.row_jacobian, cost, *of_residuals])
+        return stacked([point.jacobian, cost[None], *of_residuals])
 
     def hessian(self, point: Evaluation, weights: Array) -> list[SlotMatrix]:
         of_rows, (of_cost,), multipliers = np.split(weights, [self._rows, self._rows + 1])

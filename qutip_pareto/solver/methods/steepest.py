@@ -68,4 +68,4 @@ class _Distance(Program[Evaluation]):
         return np.sum(self._misses.residual(point) ** 2, keepdims=True)
 
     def jacobian(self, point: Evaluation) -> Array:
-        return 2 * self._misses.residual(point)[None] @ self._misses.jacobian(point)
+        return 2 * (self._misses.residual(point) @ self._misses.jacobian(point))[None]

@@ -19,7 +19,7 @@ from ...objectives.readouts import Pulse, PulseReadout, Readouts
 from .amplitude import Amplitude
 from .limit import Limit, limit_of
 from .members import Members
-from .rows import Rows
+from .rows import Path, Rows
 
 # A Hessian saves some twenty evaluations, and BLAS does about 3e10 operations in a second.
 _HESSIAN_OPERATIONS = 20 * 3e10
@@ -110,6 +110,19 @@ class ControlProblem:
         return self.rows.owners
 
     @cached_property
+    def paths(self) -> list[Path]:
+        """The rows of values at every edge, if their Jacobians are held as paths."""
+        if not (self.control_map.has_curvature and all(b.offers_paths for b in self.batches)):
+            return []
+        batch = self.batches[0]
+        return [
+            path
+            for index, readout in enumerate(batch.final)
+            if readout.inputs.at_edges
+            for path in self.rows.paths(index, batch.columns[index])
+        ]
+
+    @cached_property
     def batch_roots(self) -> list[Array]:
         """The factor of each member's residuals: the root of its share within its kind."""
         shares = self.members.shares.copy()
@@ -178,6 +191,7 @@ class ControlProblem:
 
     def _require_memory(self) -> None:
         rows, values, size = len(self.owners), self.model.angle_per_value.size, self.model.size
+        rows -= sum(len(path.rows) for path in self.paths)
         if (self.has_residual & ~self.scaling.is_target).any():
             for batch in self.batches:
                 columns = max(len(part.vectors) for load in batch.workloads for part in load.inputs)

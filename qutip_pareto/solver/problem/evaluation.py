@@ -10,8 +10,10 @@ from ...core.arrays import Array
 from ...dynamics.batch import Batch
 from ...dynamics.kernels.kernel import Jacobians
 from ...objectives.readouts import Pulse, PulseReadout, Residual
+from ...optimize.jacobians import Jacobian, PathJacobian, PathRows, as_array
 from ...optimize.slots import Quadratic
 from .control_problem import ControlProblem
+from .rows import Path
 
 # The residuals of each kind of member, or of none.
 Residuals: TypeAlias = tuple[tuple[Residual, ...], ...]
@@ -28,7 +30,7 @@ class Evaluation:
         self._problem, self.parameters, self._spread = problem, parameters, spread
         self.pulse, self._units = problem.control_map.pulse(parameters), problem.control_map.units
         self.evolutions = [batch.evolve(self.pulse, self._units) for batch in problem.batches]
-        self._row_jacobian: Array | None = None
+        self._row_jacobian: Jacobian | None = None
         self._latest: tuple[Residuals, Array] = (), np.empty(0)
         read = np.empty((len(problem.members), len(problem.column_owners)))
         self._propagated = len(problem.batches[0].owners)
@@ -76,8 +78,14 @@ class Evaluation:
 
     @property
     def row_jacobian(self) -> Array:
+        """Shape (rows, parameters)."""
+        return as_array(self.jacobian)
+
+    @property
+    def jacobian(self) -> Jacobian:
+        """That of the rows, in whichever form is the smaller."""
         if self._row_jacobian is None:
-            self._row_jacobian = self._mixed(self._jacobians((), True))
+            self._row_jacobian = self._mixed(self._jacobians((), True, False))
         return self._row_jacobian
 
     def linearised(
@@ -124,7 +132,8 @@ class Evaluation:
         of_kinds = dict(zip(problem.readouts, residuals, strict=False))
         return [of_kinds.get(batch.readouts, ()) for batch in problem.batches]
 
-    def _jacobians(self, residuals: Residuals, *wanted: bool) -> list[Jacobians]:
+    def _jacobians(self, residuals: Residuals, of_values: bool, condense: bool) -> list[Jacobians]:
+        wanted = of_values, condense, not self._problem.paths
         each = zip(self._problem.batches, self.evolutions, self._of_batches(residuals), strict=True)
         if self._spread:
             return self._spread(
@@ -132,20 +141,48 @@ class Evaluation:
             )
         return [evolution.jacobians(own, *wanted) for _, evolution, own in each]
 
-    def _mixed(self, found: list[Jacobians]) -> Array:
-        problem, columns = self._problem, self._columns
-        shares = problem.rows.mixing * problem.column_scaling[0][columns, None]
+    def _mixed(self, found: list[Jacobians]) -> Jacobian:
+        """The Jacobian of the rows, from those of each batch's columns."""
+        problem = self._problem
+        if not problem.paths:
+            return self._dense_rows(found, np.arange(len(self.rows)), np.arange(self._propagated))
+        edges = len(self.pulse.grid)
+        sources = np.full(len(self.rows), -1)
+        for index, path in enumerate(problem.paths):
+            sources[path.rows] = index * edges + self._columns[path.rows] - path.first_column
+        others = np.flatnonzero(sources < 0)
+        sources[others] = len(problem.paths) * edges + np.arange(len(others))
+        dense = self._dense_rows(found, others, np.cumsum(~problem.batches[0].is_at_edges) - 1)
+        paths = tuple(map(self._path_rows, problem.paths))
+        factors = np.ones(len(sources))
+        return PathJacobian(problem.control_map.limits.layout, paths, dense, sources, factors)
+
+    def _dense_rows(self, found: list[Jacobians], chosen: Array, places: Array) -> Array:
+        """Some rows' Jacobian. Each propagated column has its place in those that were found."""
+        problem = self._problem
+        columns = self._columns[chosen]
+        shares = problem.rows.mixing[chosen] * problem.column_scaling[0][columns, None]
         rows = np.zeros((len(columns), np.prod(self.pulse.shape)))
         for column, gradient in enumerate(self._pulse_gradients, self._propagated):
             rows[columns == column] = shares[columns == column].sum() * gradient.ravel()
         shares[columns >= self._propagated] = 0
         for batch, part in zip(problem.batches, found, strict=True):
             row, member = np.nonzero(shares[:, batch.members])
-            terms = part.of_values[member, columns[row]]
+            terms = part.of_values[member, places[columns[row]]]
             terms *= shares[row, batch.members[member], None]
             firsts = np.flatnonzero(np.diff(row, prepend=-1))
             rows[row[firsts]] += np.add.reduceat(terms, firsts) if len(firsts) < len(row) else terms
         return self._pullback(rows)
+
+    def _path_rows(self, path: Path) -> PathRows:
+        problem = self._problem
+        shares = path.shares * problem.column_scaling[0][path.first_column]
+        parts = [
+            evolution.path_rows(path.readout, shares[batch.members])
+            for batch, evolution in zip(problem.batches, self.evolutions, strict=True)
+            if path.shares[batch.members].any()
+        ]
+        return problem.control_map.pull_path(self.parameters, PathRows.sum(parts))
 
     def _pullback(self, rows: Array) -> Array:
         return self._problem.control_map.pullback(self.parameters, rows)

@@ -1,11 +1,24 @@
 """How the values that methods see are made of those that the members read out."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...objectives import ParetoObjective
+
+
+class Path(NamedTuple):
+    """The ``rows`` that take one readout at some edges, with the same ``shares`` of the members.
+
+    ``readout`` is its index in a batch, and ``first_column`` that of its value at the first edge.
+    """
+
+    readout: int
+    first_column: int
+    rows: Array
+    shares: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +56,15 @@ class Rows:
                 found += [(k, column, shares) for column in own[: 1 if chooses else None]]
         owners, columns, shares = map(np.array, zip(*found, strict=True))
         return cls(owners, columns, shares, choosing)
+
+    def paths(self, readout: int, columns: Array) -> list[Path]:
+        """Those of a readout that has these columns, one for each edge."""
+        rows = np.flatnonzero(np.isin(self.columns, columns))
+        shares, groups = np.unique(self.mixing[rows], axis=0, return_inverse=True)
+        return [
+            Path(readout, int(columns[0]), rows[groups.ravel() == group], own)
+            for group, own in enumerate(shares)
+        ]
 
     def chosen(self, read: Array) -> Array:
         """The column of each row, for the members' values in the user's units and signs."""
