@@ -8,15 +8,19 @@ from scipy.optimize import minimize
 import qutip_pareto as qp
 from qutip_pareto.solver.problem.evaluation import Evaluation
 
+# SLSQP is cubic in its unknowns, so a long pulse changes in this many blocks of each control.
+BLOCKS = 40
+
 
 class Judge:
     """Takes the arguments of ``motcsolve``. Values are shares of ranges, and higher is better."""
 
-    def __init__(self, H, rho0, tlist, objectives, c_ops=None, seed=0, **limits):
+    def __init__(self, H, rho0, tlist, objectives, c_ops=None, seed=0, args=None, **limits):
         solver = qp.MOTCSolver(H, c_ops, **limits)
-        self.test = solver._context(rho0, tlist, objectives, None, {}, seed, False)[0].test
+        self.test = solver._context(rho0, tlist, objectives, None, args, seed, False)[0].test
         self.problem = self.test.problem
-        self.map, self.scaling = self.problem.control_map, self.problem.scaling
+        self.map = self.problem.control_map
+        self.scaling = self.problem.scaling
         self.weights = self.scaling.scaled_weights(self.problem.objectives._weights)
         self.wanted = np.full(len(self.weights), -np.inf)
         self.wanted[self.scaling.is_target] = self.scaling.targets
@@ -27,13 +31,25 @@ class Judge:
         return self._evaluate.cache_info().misses
 
     def at(self, parameters):
-        return self._evaluate(parameters[: self.map.guess.size].tobytes())
+        return self._evaluate(parameters.tobytes())
+
+    def parameters_of(self, result):
+        stretch = np.ptp(result.times) / np.ptp(self.map.edges)
+        return self.map.parameters(result.controls, stretch)
 
     def values_of(self, result):
-        return self.at(self.map.parameters(result.controls)).values
+        return self.at(self.parameters_of(result)).values
 
     def fresh(self, rng):
-        return self.map.nearest(self.map.unit * rng.normal(size=self.map.unit.shape) / 5)
+        """A smooth random pulse. A free duration is drawn too, down to 1/30 of the longest."""
+        controls, slots = self.map.unit.shape
+        knots = rng.normal(size=(controls, 8)) * 10 ** rng.uniform(-0.5, 0.7) / slots
+        angles = [np.interp(np.linspace(0, 7, slots), np.arange(8), row) for row in knots]
+        stretch = None
+        if self.map.stretches:
+            shortest, longest = self.map.stretches
+            stretch = max(longest / 30 ** rng.random(), shortest)
+        return self.map.nearest(self.map.unit * angles / (stretch or 1), stretch)
 
     def lbfgsb(self, start, **options):
         """For a weighted sum within plain bounds."""
@@ -53,31 +69,44 @@ class Judge:
     def slsqp(self, start, weights, floors=-np.inf, radius=None, steps=150):
         """The values where it ends, or None if it ends outside the constraints.
 
-        ``radius`` keeps it within so many radians of the start. The unknowns are the parameters,
-        then for each objective a level that none of its rows is below.
+        ``radius`` keeps it within so many radians of the start. The unknowns are the moves along
+        the ``directions``, then for each objective a level that none of its rows is below.
         """
-        owners, size, count = self.problem.owners, len(start), len(weights)
+        owners = self.problem.owners
+        directions = self.directions()
+        size = len(directions)
         wanted = np.maximum(self.wanted, floors)
         is_equal = self.scaling.is_target & ~self.scaling.is_floor
-        to_rows, slacks = np.eye(count)[owners], self.map.limits.slacks
-        walls = np.array([slacks(axis) - slacks(0 * axis) for axis in np.eye(size)]).T
-        walls = np.hstack([walls, np.zeros((len(walls), count))])
+        to_rows = np.eye(len(weights))[owners]
+
+        def parameters(x):
+            return start + x[:size] @ directions
+
+        def rows(x):
+            return self.at(parameters(x)).rows - to_rows @ x[size:]
+
+        def row_slopes(x):
+            jacobian = self.at(parameters(x)).jacobian
+            if isinstance(jacobian, np.ndarray):
+                return np.hstack([jacobian @ directions.T, -to_rows])
+            return np.column_stack([*(jacobian @ way for way in directions), -to_rows])
 
         def above(chosen, kind):
             return {
                 "type": kind,
-                "fun": lambda x: (self.at(x).rows - to_rows @ x[size:])[chosen],
-                "jac": lambda x: np.hstack([self.at(x).row_jacobian, -to_rows])[chosen],
+                "fun": lambda x: rows(x)[chosen],
+                "jac": lambda x: row_slopes(x)[chosen],
             }
 
         constraints = [above(~is_equal[owners], "ineq"), above(is_equal[owners], "eq")]
-        constraints += [{"type": "ineq", "fun": lambda x: slacks(x[:size]), "jac": lambda x: walls}]
-        reach = radius / size if radius else np.inf
-        bounds = [(value - reach, value + reach) for value in start]
+        constraints.append(self._limits(parameters, directions, len(weights)))
+        reach = radius / np.sqrt(size * len(start)) if radius else np.inf
+        bounds = [(-reach, reach)] * size
         bounds += [
             (low, low if equal else np.inf) for low, equal in zip(wanted, is_equal, strict=True)
         ]
-        first, slope = np.append(start, self.at(start).values), np.append(0 * start, -weights)
+        first = np.append(np.zeros(size), self.at(start).values)
+        slope = np.append(np.zeros(size), -weights)
         found = minimize(
             lambda x: (slope @ x, slope),
             first,
@@ -86,9 +115,35 @@ class Judge:
             bounds=bounds,
             constraints=[each for each in constraints if len(each["fun"](first))],
             options={"maxiter": steps, "ftol": 1e-11},
-        ).x[:size]
-        if not np.isfinite(found).all() or slacks(found).min(initial=0) < -1e-9:
+        )
+        end = parameters(found.x)
+        if not np.isfinite(end).all() or self.map.limits.slacks(end).min(initial=0) < -1e-9:
             return None
-        values = self.at(found).values
+        values = self.at(end).values
         misses = np.where(is_equal, np.abs(wanted - values), wanted - values)
         return values if misses.max() <= 1e-8 else None
+
+    def directions(self):
+        """Orthonormal rows: each parameter alone, or blocks of the slots of a long pulse."""
+        limits = self.map.limits
+        places = np.arange(limits.layout.size)
+        blocks = []
+        for part, functions in zip(limits.layout.parts, limits.layout.functions, strict=True):
+            movable = places[part][~limits.pinned[part]]
+            count = len(movable) if functions is not None else min(len(movable), BLOCKS)
+            blocks += np.array_split(movable, count) if count else []
+        return np.array([np.isin(places, block) / np.sqrt(len(block)) for block in blocks])
+
+    def _limits(self, parameters, directions, levels):
+        limits = self.map.limits
+
+        def slopes(x):
+            rates = [limits.rates(parameters(x), way) for way in directions]
+            return np.pad(np.transpose(rates), [(0, 0), (0, levels)])
+
+        constant = None if limits.are_curved else slopes(np.zeros(len(directions)))
+        return {
+            "type": "ineq",
+            "fun": lambda x: limits.slacks(parameters(x)),
+            "jac": slopes if constant is None else lambda x: constant,
+        }

@@ -1,12 +1,22 @@
 """Reference problems, and independent ways to check their answers."""
 
 import numpy as np
+import pytest
 import qutip
 from scipy.linalg import expm
 from scipy.stats import unitary_group
 
 import qutip_pareto as qp
 
+X = qutip.sigmax()
+Y = qutip.sigmay()
+Z = qutip.sigmaz()
+UP = qutip.basis(2, 0)
+DOWN = qutip.basis(2, 1)
+DRIVE = [0 * Z, [X / 2, None], [Y / 2, None]]
+# A detuned qubit that is driven in two quadratures.
+DETUNED = [0.1 * Z, [X / 2, None], [Y / 2, None]]
+GRID = np.linspace(0, 12, 25)
 TIGHT = {"atol": 1e-13, "rtol": 1e-12, "nsteps": 100_000}
 
 
@@ -279,3 +289,42 @@ def lossy_transmons(slots=1999):
     H = [2 * np.pi * drift, [b + b.dag(), guess], [1j * (b.dag() - b), 0]]
     gate = qp.TargetGate(qutip.gates.sqrtiswap(), [0, 1, 5, 6])
     return {"H": H, "rho0": None, "tlist": tlist, "objectives": gate, "c_ops": c_ops}
+
+
+def propagator_of(H, result, shift=0):
+    drift = H[0] if isinstance(H[0], qutip.Qobj) else 0 * H[0][0]
+    operators = [term[0] for term in H if isinstance(term, list)]
+    return expm_propagator(drift + shift, operators, result.controls, result.times)
+
+
+def check_front(front, H, rho0, tlist, ops, points):
+    assert front.success
+    assert len(front) == points
+    assert front.gaps.max() <= 1e-6
+    assert np.abs(true_gaps(front, rho0, ops)).max() <= 1e-8
+    assert not any_dominated(front.values)
+    best = [exact_limit(rho0, [op], [1]) for op in ops]
+    assert front.values.max(axis=0) == pytest.approx(best, abs=1e-7)
+    point = front[points // 2]
+    assert replayed_values(H, rho0, tlist, ops, point.controls) == pytest.approx(
+        point.values, abs=1e-10
+    )
+    assert sum(point.stats["evaluations"] for point in front) == front.stats["evaluations"]
+    if len(ops) == 2 and points > 1:
+        assert unevenness(front.values, spans(rho0, ops)) <= 2
+
+
+def check_slopes(system, rho0, ops, values_of, rng):
+    pulse = system.guess
+    values, slopes = system.jacobian(rho0, ops, pulse)
+    assert values == pytest.approx(values_of(pulse), abs=1e-10)
+    way = rng.normal(size=pulse.shape)
+    difference = (values_of(pulse + 1e-5 * way) - values_of(pulse - 1e-5 * way)) / 2e-5
+    assert np.linalg.norm(np.tensordot(slopes, way) - difference) <= 1e-7 * np.linalg.norm(
+        difference
+    )
+
+
+def small_problem():
+    H, rho0, tlist, ops = random_problem(3, 1, "full", 1)
+    return H, rho0, tlist, [qp.Target(op, op.tr() / 3) for op in ops]

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import qutip
 from scipy.linalg import expm, expm_frechet
 
 import qutip_pareto as qp
@@ -17,9 +16,8 @@ from qutip_pareto.dynamics.kernels.kernel import Evolution, Jacobians, Kernel
 from qutip_pareto.objectives.objective import Interval, Objective
 from qutip_pareto.objectives.readouts import FinalReadout, Pulse
 from qutip_pareto.solver import arguments
-from tests.problems import replayed_values
+from tests.problems import UP, X, Z, replayed_values
 
-X, Y, Z, UP = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz(), qutip.basis(2, 0)
 H, TLIST = [Z, [X, None]], np.linspace(0, 10, 21)
 ROOT = Path(qp.__file__).parent
 
@@ -189,3 +187,14 @@ def test_a_new_kernel_serves_a_solve_and_success_means_the_same(monkeypatch):
     assert ExpmKernel.calls >= result.stats["evaluations"]
     with pytest.warns(UserWarning, match="not fully controllable"):
         assert not qp.motcsolve([Z, [Z, None]], UP, TLIST, X).success
+
+
+def test_the_tests_mirror_the_package():
+    """tests/a/test_b.py is about the module a/b.py or, if b is a, about that whole package."""
+    tests = Path(__file__).parent
+    of_the_project = {"test_package.py", "test_structure.py", "test_released.py"}
+    for path in tests.rglob("test_*.py"):
+        name = path.stem.removeprefix("test_")
+        folder = ROOT / path.parent.relative_to(tests)
+        is_mirrored = (folder / f"{name}.py").exists() or (folder.is_dir() and folder.name == name)
+        assert is_mirrored or path.name in of_the_project, path

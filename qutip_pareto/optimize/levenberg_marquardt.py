@@ -75,7 +75,8 @@ class LevenbergMarquardt(Generic[Iterate]):
         agreement = (squares + slack - trial_squares) / (squares + slack - step.predicted_squares)
         self._damping = step.damping
         if agreement > 0.75:
-            self.radius = max(self.radius, 1.6 * step.length)
+            # The radius sets the damping by the free step, of which bounds may leave little.
+            self.radius = max(self.radius, 1.6 * max(step.length, step.free_length))
         elif not agreement >= 0.25:
             self.radius = 0.5 * step.length
         if trial_squares < squares + slack:

@@ -19,8 +19,11 @@ _MOST_FACTORISATIONS = 20
 
 @dataclass(frozen=True)
 class Step:
+    """``free_length`` is the length that it would have without bounds."""
+
     change: Array
     length: float
+    free_length: float
     damping: float
     predicted_squares: float
 
@@ -54,7 +57,8 @@ class LinearModel(ABC):
         change = self._within_bounds(change, damping)
         change *= min(1, 2 * radius / (np.linalg.norm(change) or 1))
         remainder = self._residual + self._whole @ change
-        return Step(change, float(np.linalg.norm(change)), damping, float(remainder @ remainder))
+        taken = float(np.linalg.norm(change))
+        return Step(change, taken, length, damping, float(remainder @ remainder))
 
     @abstractmethod
     def _solve(self, damping: float) -> tuple[Array, float]:

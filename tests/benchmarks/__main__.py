@@ -15,6 +15,7 @@ def main(names):
         laboratory,
         ladder,
         scale,
+        slots,
         tomography,
     )
 
@@ -29,7 +30,7 @@ def main(names):
         laboratory.rydberg_gate,
         *(kernels.broadband, kernels.lossy_jacobians, kernels.lossy_gate),
         *(kernels.fourteen_spins, kernels.growth),
-        *(scale.slots, scale.large, scale.importing),
+        *(scale.slots, slots.every_feature, scale.large, scale.importing),
         *(kinematics.kinematics, tomography.tomography),
     ]
     known = {case.__name__: case for case in cases}

@@ -9,6 +9,10 @@ from hypothesis import strategies as st
 import qutip_pareto as qp
 from tests.problems import (
     TIGHT,
+    UP,
+    X,
+    Y,
+    Z,
     expm_propagator,
     forty_projectors,
     ladder,
@@ -16,8 +20,6 @@ from tests.problems import (
     random_state,
     replayed_values,
 )
-
-X, Y, Z, UP = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz(), qutip.basis(2, 0)
 
 
 @pytest.mark.parametrize("controls", [1, 2, 4])
@@ -113,3 +115,10 @@ def test_a_guess_of_none_depends_on_the_seed_alone():
     )
     assert np.array_equal(first, again)
     assert not np.allclose(first, other)
+
+
+def test_changed_observables_are_not_taken_from_the_last_call():
+    system, op = qp.ControlSystem([[qutip.sigmax(), 0.2]], [0, 1]), qutip.Qobj(np.diag([1.0, 0]))
+    first = system.jacobian(qutip.basis(2, 0), op, system.guess)[0]
+    op.data.as_ndarray()[0, 0] = 3
+    assert system.jacobian(qutip.basis(2, 0), op, system.guess)[0] == pytest.approx(3 * first)

@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 from scipy.stats import unitary_group
 
+from tests.problems import random_hermitian, random_state
+
 
 class Commuting:
     def __init__(self, size, count, seed):
@@ -36,3 +38,12 @@ class Commuting:
 
 
 PROBLEMS = st.builds(Commuting, st.integers(2, 6), st.integers(2, 3), st.integers(0))
+
+
+def drawn(size, count, kind, seed):
+    rng = np.random.default_rng(seed)
+    return rng, random_state(size, kind, rng), [random_hermitian(size, rng) for _ in range(count)]
+
+
+def as_set(rows):
+    return set(map(tuple, np.round(rows, 8) + 0.0))

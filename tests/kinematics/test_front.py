@@ -3,11 +3,13 @@ import pytest
 import qutip
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.stats import unitary_group
 
 import qutip_pareto as qp
-from qutip_pareto.kinematics.face import gap_coefficients
 from tests.problems import (
+    UP,
+    X,
+    Y,
+    Z,
     any_dominated,
     ladder,
     random_hermitian,
@@ -18,7 +20,6 @@ from tests.problems import (
     values_after,
 )
 
-X, Y, Z, UP = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz(), qutip.basis(2, 0)
 KINDS = st.sampled_from(["pure", "degenerate", "full"])
 
 
@@ -80,11 +81,15 @@ def test_an_impossible_target_is_reported():
         assert not qp.kinematic_front(UP, [X, qp.Target(Z, 1.5)]).success
 
 
-@given(st.integers(2, 7), st.integers(0))
-def test_the_gap_is_a_sum_of_squares_of_s_dagger_u_r(size, seed):
-    rng = np.random.default_rng(seed)
-    rho0, op = random_state(size, "full", rng), random_hermitian(size, rng)
-    (populations, R), (levels, S) = np.linalg.eigh(rho0.full()), np.linalg.eigh(op.full())
-    U = unitary_group.rvs(size, random_state=rng)
-    squares = gap_coefficients(populations, np.diff(levels)) * np.abs(S.conj().T @ U @ R) ** 2
-    assert squares.sum() == pytest.approx(populations @ levels - values_after(U, rho0, [op])[0])
+def test_inequalities_cut_a_front():
+    front = qp.kinematic_front(UP, [X, Z, qp.AtLeast(X, 0.6), qp.AtMost(X, 0.8)], points=5)
+    assert front.values[[0, -1], 0] == pytest.approx([0.8, 0.6])
+    assert np.hypot(*front.values.T[:2]) == pytest.approx(1)
+
+
+def test_a_non_commuting_front_is_curved_and_its_points_are_strong():
+    _, rho0, _, named = ladder()
+    values = qp.kinematic_front(rho0, named, points=8).values
+    assert [qp.classify(rho0, named, point).kind for point in values] == ["strong"] * 8
+    assert qp.classify(rho0, named, values[3:5].mean(axis=0)).kind == "dominated"
+    assert qp.classify(rho0, named, values[3] + 1e-4).kind == "beyond"

@@ -5,9 +5,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qutip_pareto as qp
-from tests.problems import forty_projectors, random_hermitian, random_state, three_commuting
+from tests.problems import (
+    X,
+    Y,
+    Z,
+    forty_projectors,
+    random_hermitian,
+    random_state,
+    three_commuting,
+)
 
-X, Y, Z, ONE = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz(), qutip.qeye(2)
+ONE = qutip.qeye(2)
 TURN = qutip.rand_unitary(2, seed=0)
 PAULIS = [a & b for a in (ONE, X, Y, Z) for b in (ONE, X, Y, Z)]
 
@@ -63,37 +71,3 @@ def test_estimates_are_unbiased_and_their_covariance_is_the_scatter():
 def test_bases_that_do_not_suffice_are_refused():
     with pytest.raises(ValueError, match=r"do not determine observables\['x'\]"):
         qp.MeasurementPlan({"z": Z, "x": X}, bases=[ONE])
-
-
-@pytest.mark.parametrize(
-    "counts",
-    [
-        [3, 0, 5, 0],
-        {"00": 3, "10": 5},
-        {"0 0": 3, "1 0": 5},
-        {"0x0": 3, "0x2": 5},
-        {"0b0": 3, "0b10": 5},
-        {"0": 3, "10": 5},
-        {"0": 3, "2": 5},
-        {0: 3, np.int64(2): 5, 7: 0},
-    ],
-)
-def test_every_form_of_counts_gives_the_same_estimate(counts):
-    assert qp.MeasurementPlan(qutip.num(4)).estimate([counts]).values == pytest.approx([1.25])
-
-
-@pytest.mark.parametrize(
-    ("counts", "words"),
-    [
-        ([{"up": 1}], "key 'up'"),
-        ([{12: 1}], "outcome 12"),
-        ([{"1": 1, "10": 1}], "binary or decimal"),
-        ([{0: -1}], "negative"),
-        ([[1, 2]], "11 entries"),
-        ([{}], "empty"),
-        ([{0: 1}, {0: 1}], "each of the 1"),
-    ],
-)
-def test_bad_counts_are_named(counts, words):
-    with pytest.raises(ValueError, match=words):
-        qp.MeasurementPlan(qutip.num(11)).estimate(counts)

@@ -1,64 +1,55 @@
-import copy
-import pickle
+"""The value of every objective beside every feature, against the reference."""
+
+from itertools import product
 
 import numpy as np
 import pytest
-import qutip
-from scipy.stats import unitary_group
+from hypothesis import given
+from hypothesis import strategies as st
 
-import qutip_pareto as qp
-from tests.problems import random_hermitian, random_state, values_after
+from tests import reference
+from tests.scenarios import FEATURES, OBJECTIVES, STRETCH, Scenario, compatible, drawn_gate
 
-X, Z, UP = qutip.sigmax(), qutip.sigmaz(), qutip.basis(2, 0)
-EACH = [qp.Maximize(Z, 2), qp.Minimize(Z, 3), qp.Target(Z, 0.5), qp.TargetState(UP)]
-
-
-@pytest.mark.parametrize("objective", EACH)
-def test_an_objective_serves_as_an_e_op(objective):
-    assert qutip.expect(objective, UP) == 1
-    assert qutip.sesolve(Z, UP, [0, 1], e_ops=[objective]).expect[0][-1] == pytest.approx(1)
+PAIRS = [pair for pair in product(OBJECTIVES, FEATURES) if compatible(pair[0], pair[1:])]
 
 
-@pytest.mark.parametrize("objective", EACH)
-def test_copies_keep_the_goal(objective):
-    pickled = pickle.loads(pickle.dumps(objective))
-    for twin in (objective.copy(), objective.to("dense"), copy.deepcopy(objective), pickled):
-        assert repr(twin) == repr(objective)
-        assert getattr(twin, "weight", None) == getattr(objective, "weight", None)
-        assert twin == objective
+def check_value(kind, features, seed):
+    scenario = Scenario(seed, compatible(kind, features))
+    wanted = OBJECTIVES[kind](scenario)
+    result = scenario.solve([wanted.objective, *wanted.beside], evaluations=2)
+    each, whole = scenario.expected(wanted, result)
+    accuracy = {"rel": 1e-9, "abs": 1e-9 * wanted.unit}
+    assert result.member_values[:, 0] == pytest.approx(each, **accuracy)
+    assert result.values[0] == pytest.approx(whole, **accuracy)
+    stretches = np.diff(result.times) / np.diff(scenario.tlist)
+    assert result.times[0] == scenario.tlist[0]
+    assert stretches == pytest.approx(stretches[0])
+    is_free = "duration" in (kind, *scenario.features)
+    assert stretches[0] <= STRETCH + 1e-12 if is_free else stretches[0] == 1
 
 
-def test_ranges_are_reached_and_never_passed():
-    rng = np.random.default_rng(0)
-    rho0, op = random_state(3, "full", rng), random_hermitian(3, rng)
-    ((low, high),) = qp.ParetoObjective(op).ranges(rho0)
-    sampled = [values_after(U, rho0, [op]) for U in unitary_group.rvs(3, 3000, random_state=rng)]
-    assert low <= np.min(sampled) < low + 0.05 * (high - low)
-    assert high >= np.max(sampled) > high - 0.05 * (high - low)
+@pytest.mark.parametrize(("kind", "feature"), PAIRS)
+def test_every_objective_has_its_value_beside_every_feature(kind, feature):
+    seed = PAIRS.index((kind, feature))
+    others = np.random.default_rng(seed).choice(FEATURES, 2)
+    check_value(kind, [feature, *others], seed)
 
 
-def test_labels_values_and_dominance():
-    wanted = qp.ParetoObjective({"x": X, "z": qp.Minimize(Z), "held": qp.Target(Z, 0.5)})
-    assert wanted.labels == tuple(wanted.e_ops) == ("x", "z", "held")
-    assert isinstance(wanted["x"], qp.Maximize)
-    assert wanted.values(UP) == pytest.approx([0, 1, 1])
-    assert wanted.dominates([0, 0, 0.5], [0, 0, 0.6])
-    assert not wanted.dominates([1, 1, 0.5], [0, 0, 0.5])
-    assert not wanted.dominates([0, 0, 0.5], [0, 0, 0.5])
-
-
-@pytest.mark.parametrize(
-    ("call", "error", "words"),
-    [
-        (lambda: qp.Maximize(np.eye(2)), TypeError, "must be a Qobj"),
-        (lambda: qp.Maximize(UP), ValueError, "proj"),
-        (lambda: qp.Minimize(Z, -1), ValueError, "weight"),
-        (lambda: qp.Target(Z, np.nan), ValueError, "value"),
-        (lambda: qp.TargetState(2 * UP), ValueError, "norm"),
-        (lambda: qp.ParetoObjective([Z, qutip.num(3)]), ValueError, r"objectives\[1\]"),
-        (lambda: qp.ParetoObjective({"a": Z})["b"], KeyError, "labels"),
-    ],
+@given(
+    st.sampled_from(list(OBJECTIVES)),
+    st.lists(st.sampled_from(FEATURES), min_size=3, unique=True),
+    st.integers(0, 10**6),
 )
-def test_bad_objectives_are_named(call, error, words):
-    with pytest.raises(error, match=words):
-        call()
+def test_any_objective_has_its_value_beside_many_features(kind, features, seed):
+    check_value(kind, features, seed)
+
+
+@pytest.mark.parametrize("features", [[], ["loss", "duration"], ["ensemble"], ["worst case"]])
+def test_a_gate_reports_its_leakage(features):
+    scenario = Scenario(0, features)
+    objective, (_, kets, *_) = drawn_gate(scenario, "dressed")
+    result = scenario.solve([objective])
+    each = [reference.leakage(scenario.evolution(result, own), kets) for own in scenario.members]
+    shares = [member.share for member in scenario.members]
+    expected = max(each) if "worst case" in features else np.dot(shares, each)
+    assert result.leakage == pytest.approx(expected, abs=1e-10)

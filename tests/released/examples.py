@@ -1,7 +1,7 @@
 """Objects and runs that a release saves, written against the public API alone.
 
-``python -m tests.released.examples 3`` writes the pickles, the signatures, and the checkpoints of
-``STOPPED`` and ``loop`` for format 3. Every sample was written with a release of its own format
+``python -m tests.released.examples`` writes all samples of the present format: saved files,
+pickles, checkpoints and signatures. Every sample was written with a release of its own format
 installed. Each ``use`` turns an object into numbers, which are kept beside it.
 """
 
@@ -9,7 +9,6 @@ import importlib
 import inspect
 import json
 import pickle
-import sys
 import tempfile
 import warnings
 import zipfile
@@ -20,6 +19,7 @@ import qutip
 
 import qutip_pareto as qp
 import qutip_pareto.qiskit as qk
+from qutip_pareto.storage.archive import VERSION
 
 SAMPLES = Path(__file__).parent / "samples"
 X, Y, Z, UP = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz(), qutip.basis(2, 0)
@@ -251,6 +251,41 @@ SINCE_FORMAT_3 = {
 }
 PICKLED |= SINCE_FORMAT_3
 
+
+def restricted_space():
+    a, b = qutip.enr_destroy([2, 2], 1)
+    H = [a.dag() @ a, [a.dag() @ b + b.dag() @ a, None]]
+    return qp.motcsolve(H, qutip.enr_fock([2, 2], 1, [1, 0]), TLIST, {("b", 1): b.dag() @ b})
+
+
+def lossy():
+    drift = qutip.liouvillian(Z & Z, [0.1 * (qutip.sigmam() & X)])
+    return qp.motcsolve(
+        [drift, [X & Y, None]], UP & UP, TLIST, X & Y, [0.1 * (Z & Z)], bounds=(-1, 1)
+    )
+
+
+MAKERS = {
+    "result": lambda: qp.motcsolve(
+        H, UP, TLIST, {"$array": X, "ζ": qp.AtMost(Z, -0.6)}, track="linear"
+    ),
+    "front": lambda: qp.paretosolve(
+        H, UP.proj(), TLIST, {"x": X, "y": qp.Minimize(Y, 2)}, points=3
+    ),
+    "kinematic": lambda: qp.kinematic_front(UP, [X, qp.TargetState(UP)], 3),
+    "loop": lambda: qp.ClosedLoop(H, UP, TLIST, qp.Target(X, 0.5)).run(
+        qp.SimulatedApparatus(H, UP, TLIST)
+    ),
+    "ensemble": lambda: qp.motcsolve(
+        qp.Ensemble.around(H, amplitudes=[1, 1.1]),
+        None,
+        TLIST,
+        [qp.TargetGate(X, [0, 1]), qp.Fluence(lambda t: 1 + t, weight=0.01)],
+    ),
+    "restricted": restricted_space,
+    "lossy": lossy,
+}
+
 QUTRIT = qp.models.transmon(anharmonicity=-1.0, detuning=1.0)
 GRID, GROUND = np.linspace(0, 10, 31), qutip.basis(3, 0)
 TRADED = {"n": QUTRIT.observables["n"], "x": QUTRIT.controls[0]}
@@ -315,40 +350,62 @@ def signatures():
     return found
 
 
-def write_samples(version):
+SAVED = MAKERS | {
+    "traded": traded,
+    "experiment": experiment,
+    "report": SINCE_FORMAT_3["measured report"][0],
+}
+
+
+def write_samples(folder=SAMPLES):
+    def path(name):
+        file = folder / f"format{VERSION}-{name.replace(' ', '-')}"
+        file.unlink(missing_ok=True)
+        return file
+
+    for name, make in SAVED.items():
+        make().save(path(f"{name}.zip"))
+    expected = write_checkpoints(lambda name: path(f"checkpoint {name}.zip"))
+    with zipfile.ZipFile(path("pickles.zip"), "w", zipfile.ZIP_LZMA) as archive:
+        expected |= write_pickles(archive)
+        archive.writestr("expected.json", json.dumps(expected))
+    lines = ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in signatures().items())
+    path("signatures.json").write_text("{\n" + lines + "\n}\n")
+
+
+def write_pickles(archive):
+    """Returns the numbers of each."""
     expected = {}
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        zipfile.ZipFile(SAMPLES / f"format{version}-pickles.zip", "w", zipfile.ZIP_LZMA) as archive,
-    ):
+    with tempfile.TemporaryDirectory() as folder:
         for name, (make, use) in PICKLED.items():
             item = make()
             archive.writestr(f"{name}.pickle", pickle.dumps(item))
             qutip.qsave(item, Path(folder) / name)
             archive.write(Path(folder) / f"{name}.qu", f"{name}.qu")
             expected[name] = numbers(use(item)).tolist()
-        for name, (run, evaluations) in STOPPED.items():
-            path = SAMPLES / f"format{version}-checkpoint-{name.replace(' ', '-')}.zip"
-            path.unlink(missing_ok=True)
-            with warnings.catch_warnings(action="ignore"):
-                stopped = run(checkpoint=path, max_evaluations=evaluations)
-            done = [point for point in stopped if point.success]
-            expected[f"stopped {name}"] = [
-                {"values": point.values.tolist(), "controls": point.controls.tolist()}
-                for point in done
-            ]
-            print(name, len(done), "finished;", run().stats["evaluations"], "evaluations in all")
-        path = SAMPLES / f"format{version}-checkpoint-loop.zip"
-        path.unlink(missing_ok=True)
-        steered, apparatus = loop(checkpoint=path), laboratory()
-        for _ in range(4):
-            steered.tell(apparatus(steered.ask(), steered.plan))
-        expected["stopped loop"] = {k: v.tolist() for k, v in steered.result.history.items()}
-        archive.writestr("expected.json", json.dumps(expected))
-    lines = ",\n".join(f"{json.dumps(k)}: {json.dumps(v)}" for k, v in signatures().items())
-    (SAMPLES / f"format{version}-signatures.json").write_text("{\n" + lines + "\n}\n")
+    return expected
+
+
+def write_checkpoints(path_of):
+    """Returns what each had finished."""
+    expected = {"broadband": broadband(checkpoint=path_of("broadband")).controls.tolist()}
+    for name, (run, evaluations) in STOPPED.items():
+        with warnings.catch_warnings(action="ignore"):
+            stopped = run(checkpoint=path_of(name), max_evaluations=evaluations)
+        done = [point for point in stopped if point.success]
+        assert done, f"No point of the {name} is finished after {evaluations} evaluations."
+        assert not stopped.success, f"The {name} is whole after {evaluations} evaluations."
+        expected[f"stopped {name}"] = [
+            {"values": point.values.tolist(), "controls": point.controls.tolist()} for point in done
+        ]
+    steered = loop(checkpoint=path_of("loop"))
+    apparatus = laboratory()
+    for _ in range(4):
+        steered.tell(apparatus(steered.ask(), steered.plan))
+    expected["stopped loop"] = {k: v.tolist() for k, v in steered.result.history.items()}
+    return expected
 
 
 if __name__ == "__main__":
     # Pickles name the module of their functions, which must not be this __main__.
-    importlib.import_module("tests.released.examples").write_samples(sys.argv[1])
+    importlib.import_module("tests.released.examples").write_samples()

@@ -110,3 +110,11 @@ def test_a_checkpoint_keeps_its_pulses_where_rounding_turns_the_basis(tmp_path, 
 def test_a_finished_solve_of_format_2_is_not_rehearsed_again(tmp_path):
     result = examples.broadband(checkpoint=checkpoint(2, "broadband", tmp_path))
     assert result.controls == pytest.approx(np.array(expected(2, "broadband")), abs=1e-12)
+
+
+@pytest.mark.slow
+def test_all_samples_of_the_present_format_are_written_and_kept(tmp_path):
+    examples.write_samples(tmp_path)
+    kept = {path.name for path in SAMPLES.glob(f"format{examples.VERSION}-*")}
+    assert {path.name for path in tmp_path.iterdir()} == kept
+    assert VERSIONS[-1] == examples.VERSION

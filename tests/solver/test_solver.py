@@ -3,9 +3,8 @@ import pytest
 import qutip
 
 import qutip_pareto as qp
-from tests.problems import random_problem
+from tests.problems import UP, X, Y, Z, random_problem
 
-X, Y, Z, UP = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz(), qutip.basis(2, 0)
 H, TLIST = [Z, [X, None]], np.linspace(0, 10, 41)
 
 

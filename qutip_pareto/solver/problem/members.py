@@ -101,9 +101,9 @@ def _require_a_state(rho0: InitialStates, objectives: Sequence[Objective]) -> No
         raise TypeError(
             f"rho0 is None, which serves only for gates. Pass the initial state. {_MIXTURE}"
         )
-    is_unitary = isinstance(rho0, Qobj) and not rho0.isket and rho0.isunitary
+    is_unitary = isinstance(rho0, Qobj) and (rho0.issuper or rho0.isunitary)
     if is_unitary and any(item._quantity._OF_PROPAGATOR for item in objectives):
-        raise ValueError(f"rho0 is a unitary, and not a state. {_gate_advice(objectives)}")
+        raise ValueError(f"rho0 is a propagator, and not a state. {_gate_advice(objectives)}")
 
 
 def _gate_advice(objectives: Sequence[Objective]) -> str:

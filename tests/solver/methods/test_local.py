@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+import qutip
+
+import qutip_pareto as qp
+from tests import campaign
+from tests.problems import UP, X, Z, swap02
+
+H = [Z, [X, None]]
+TLIST = np.linspace(0, 10, 41)
+LOSSY = {"c_ops": [0.1 * qutip.sigmap()], "bounds": (-0.3, 0.3)}
+
+
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.slow
+def test_scipy_finds_no_fault_with_a_random_problem(seed):
+    assert campaign.verdict(seed, "pulses")[0] == "right"
+
+
+@pytest.mark.parametrize("slots", [1, 10, 400])
+def test_the_worst_case_is_not_taken_for_the_mean_at_any_number_of_slots(slots):
+    members = qp.Ensemble.around([0 * Z, [X, None]], amplitudes=[0.9, 1.1], worst_case=True)
+    result = qp.motcsolve(members, UP, np.linspace(0, 10, slots + 1), qp.Minimize(Z))
+    assert result.success
+    assert result.values[0] <= -np.cos(0.1 * np.pi) + 1e-7
+
+
+@pytest.mark.parametrize(
+    ("second", "priority", "wanted"),
+    [(qp.Maximize(Z), None, (1 + 5**0.5) / 2), (qp.Target(Z, 0.6), None, 1.5), (Z, [0, 1], 1)],
+)
+def test_a_gate_beside_an_observable_need_not_reach_the_bound_of_each(second, priority, wanted):
+    objectives = [qp.TargetGate(qutip.gates.snot()), second]
+    result = qp.motcsolve(H, UP, TLIST, objectives, priority=priority)
+    assert result.success
+    assert result.values.sum() == pytest.approx(wanted, abs=2e-4 if priority else 1e-6)
+
+
+def test_a_stopped_run_returns_the_best_pulse_so_far():
+    reached = []
+    for most in (5, 10, 20, 30, 31):
+        with pytest.warns(UserWarning, match="max_evaluations"):
+            result = qp.motcsolve(H, UP, TLIST, -Z, **LOSSY, options={"max_evaluations": most})
+        assert result.history["values"][-1] == pytest.approx(result.values)
+        assert result.history["values"].max() <= result.values[0] + 1e-7
+        reached.append(result.values[0])
+    assert reached[0] < reached[-1]
+    assert np.diff(reached).min() >= -1e-7
+
+
+def test_bounds_on_a_basis_hold_at_every_step():
+    result = qp.motcsolve(**swap02(250), options={"store_controls": True})
+    assert result.success
+    assert 0.035 < np.abs(result.history["controls"]).max() <= 0.0355

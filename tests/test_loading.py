@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+import qutip
+
+import qutip_pareto as qp
+from tests.problems import X, Y, Z
+from tests.released.examples import MAKERS, SAMPLES, read_back, traded
+
+H = [Z, [X, None], qp.fixed(Y, np.cos)]
+TLIST = np.linspace(0, 5, 9)
+
+
+@pytest.mark.parametrize("name", MAKERS)
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_files_of_every_format_open(name, version):
+    loaded = qp.load(SAMPLES / f"format{version}-{name}.zip")
+    assert loaded.success
+    assert loaded.objectives.labels == MAKERS[name]().objectives.labels
+    if name in ("result", "restricted", "lossy"):
+        options = {"atol": 1e-12, "rtol": 1e-10}
+        final = qutip.mesolve(
+            loaded.H, loaded.initial_state, TLIST, loaded.c_ops, options=options
+        ).final_state
+        assert loaded.objectives.values(final) == pytest.approx(loaded.values, abs=1e-6)
+
+
+def test_the_kinds_of_format_3_open():
+    result = qp.load(SAMPLES / "format3-traded.zip")
+    assert (result.replay().final_state - result.final_state).norm() < 1e-6
+    assert result.times == pytest.approx(traded().times, rel=1e-4)
+    report = qp.load(SAMPLES / "format3-report.zip")
+    assert np.ravel(read_back(report)) == pytest.approx([-1, -1, -1])
+    assert qp.load(SAMPLES / "format3-experiment.zip").run().verdict == "confirmed"
