@@ -10,6 +10,8 @@ from qutip_pareto.solver.problem.evaluation import Evaluation
 
 # SLSQP is cubic in its unknowns, so a long pulse changes in this many blocks of each control.
 BLOCKS = 40
+# In radians. Without any limit, SLSQP may try a pulse too strong to propagate.
+FAR = 1000
 
 
 class Judge:
@@ -66,7 +68,7 @@ class Judge:
         )
         return self.at(found.x)
 
-    def slsqp(self, start, weights, floors=-np.inf, radius=None, steps=150):
+    def slsqp(self, start, weights, floors=-np.inf, radius=FAR, steps=150):
         """The values where it ends, or None if it ends outside the constraints.
 
         ``radius`` keeps it within so many radians of the start. The unknowns are the moves along
@@ -100,7 +102,7 @@ class Judge:
 
         constraints = [above(~is_equal[owners], "ineq"), above(is_equal[owners], "eq")]
         constraints.append(self._limits(parameters, directions, len(weights)))
-        reach = radius / np.sqrt(size * len(start)) if radius else np.inf
+        reach = radius / np.sqrt(size * len(start))
         bounds = [(-reach, reach)] * size
         bounds += [
             (low, low if equal else np.inf) for low, equal in zip(wanted, is_equal, strict=True)
