@@ -140,7 +140,7 @@ class Judge:
         limits = self.map.limits
 
         def slopes(x):
-            rates = [limits.rates(parameters(x), way) for way in directions]
+            rates = list(map(limits.at(parameters(x)).rates, directions))
             return np.pad(np.transpose(rates), [(0, 0), (0, levels)])
 
         constant = None if limits.are_curved else slopes(np.zeros(len(directions)))

@@ -34,7 +34,7 @@ LAYERS = {
         *(["closed_loop"], ["qiskit"], ["loading"], ["__init__"], ["__main__"]),
     ],
     "solver": [
-        *(["options", "problem"], ["runtime", "results"], ["earlier"]),
+        *(["settings"], ["options", "problem"], ["runtime", "results"], ["earlier"]),
         *(["arguments", "methods"], ["search"]),
         *(["fronts", "pulse_run"], ["solver"], ["motcsolve", "paretosolve"], ["__init__"]),
     ],
@@ -49,9 +49,14 @@ def imports():
             if isinstance(node, ast.ImportFrom) and node.level:
                 name = "." * node.level + (node.module or "")
                 target = resolve_name(name, ".".join(["top", *parts[:-1]])).split(".")[1:]
-                if target:
-                    is_package = ROOT.joinpath(*target).is_dir()
-                    yield parts, (*target, *["__init__"] * is_package)
+                folder = ROOT.joinpath(*target)
+                for alias in node.names if target else ():
+                    if not folder.is_dir():
+                        yield parts, tuple(target)
+                    elif (folder / f"{alias.name}.py").exists():
+                        yield parts, (*target, alias.name)
+                    else:
+                        yield parts, (*target, "__init__")
 
 
 @pytest.mark.parametrize("package", LAYERS)

@@ -21,10 +21,10 @@ from ..dynamics.terms import Collapse, Hamiltonian, read_terms
 from ..measurement import MeasurementPlan
 from ..measurement.confusion import Confusion
 from ..objectives.collection import Objectives
+from ..objectives.readouts import PulseReadout
 from ..solver.arguments import CostLike, open_checkpoint, read_problem
 from ..solver.methods.tracks import TrackLike, read_track, track_digest
 from ..solver.options import Options, read_options
-from ..solver.problem.control_problem import ControlProblem
 from ..solver.problem.convergence import ConvergenceTest
 from ..solver.problem.diagnosis import Diagnosis
 from ..solver.runtime.context import RunContext
@@ -119,7 +119,7 @@ class ClosedLoop:
         if jacobian not in ("model", "sampled"):
             raise ValueError(f"jacobian must be 'model' or 'sampled', not {jacobian!r}.")
         checked = read_options(options)
-        for name in ("max_evaluations", "starts", "method", "map", "num_cpus"):
+        for name in ("max_evaluations", "starts", "method", "map", "num_cpus", "callback"):
             if getattr(checked, name) != getattr(Options(), name):
                 raise KeyError(
                     f"options[{name!r}] does not apply to a closed loop. See max_pulses."
@@ -130,7 +130,8 @@ class ClosedLoop:
             [terms], None, (bounds, basis), rho0, tlist, objectives, args, rng, cost
         )
         warn_if_unresolved(terms, problem.model.edges, args)
-        if isinstance(lowered, ControlProblem) or problem.control_map.stretches:
+        of_pulse = lowered and lowered._readout(problem.readouts[0].setting)
+        if not isinstance(of_pulse, PulseReadout | None) or problem.control_map.stretches:
             raise ValueError(
                 "A closed loop keeps one grid, and measures only at its end. So it takes no "
                 "Duration, and cost must be one of the pulse alone, such as Fluence()."
@@ -159,7 +160,7 @@ class ClosedLoop:
             request: list[Any] = [None, "loop", jacobian, self._plan.shots, self._plan.bases]
             request += [part for part in newer if part is not None]
             self._log = MeasurementLog(open_checkpoint(run, lowered, *request))
-            course, wanted = plan_course(problem, rng, jacobian == "model", lowered, track)
+            course, wanted = plan_course(problem, rng, jacobian == "model", of_pulse, track)
         if self._calibration and self._log.calibration is not None:
             self._calibrate(self._calibration, self._log.calibration)
         laboratory = Laboratory(problem, wanted, jacobian == "model")

@@ -22,8 +22,9 @@ class _Surrogate(Program[Array]):
     """A penalty, then the values. Those are linear, but for the model's ``curved`` part."""
 
     def __init__(
-        self, laboratory: Laboratory, centre: Reading, penalty: Penalty, curved: bool
+        self, laboratory: Laboratory, centre: Reading, penalty: Penalty, goal: Goal, curved: bool
     ) -> None:
+        self.goal = goal
         self._problem, self._centre, self._penalty = laboratory.problem, centre, penalty
         self._slopes, self._origin = laboratory.slopes(centre), centre.values
         self._latest = Evaluation(self._problem, centre.parameters) if curved else None
@@ -68,10 +69,10 @@ def along_level_set(
         return value / unit, control_map.pullback(point, rows)[0]
 
     goal = Goal(-np.eye(1 + count)[0], 1 + np.arange(count), centre.values, np.zeros(count, bool))
-    warm = WarmStart(barrier=1e-4, radius=length, compliance=1e-4)
-    linear = _Surrogate(laboratory, centre, penalty, curved=False)
+    warm = WarmStart(barrier=1e-4, radius=length, inverse_penalty=1e-4)
+    linear = _Surrogate(laboratory, centre, penalty, goal, curved=False)
     start = control_map.inside(centre.parameters, 1e-3)
-    descent = InteriorPoint(linear, goal, start, warm, Tolerances(tol**3))
+    descent = InteriorPoint(linear, start, warm, Tolerances(tol**3))
     descent.step()
     return descent.point
 
@@ -90,12 +91,12 @@ def uphill(
         change = point - centre.parameters
         return stiffness * (change @ change) / 2, stiffness * change
 
-    surrogate = _Surrogate(laboratory, centre, penalty, laboratory.modelled)
-    surrogate.inexact[0] = True
     goal = Goal(np.append(-1, weights), 1 + held, laboratory.wanted[held], scaling.is_floor[held])
-    warm = WarmStart(barrier=tol / 10, radius=length / 2, compliance=1e-2)
+    surrogate = _Surrogate(laboratory, centre, penalty, goal, laboratory.modelled)
+    surrogate.inexact[0] = True
+    warm = WarmStart(barrier=tol / 10, radius=length / 2, inverse_penalty=1e-2)
     start = control_map.inside(centre.parameters, 1e-2)
-    descent = InteriorPoint(surrogate, goal, start, warm, Tolerances(tol / 10))
+    descent = InteriorPoint(surrogate, start, warm, Tolerances(tol / 10))
     descent.run(_MOST_STEPS)
     change = descent.point - centre.parameters
     return centre.parameters + change * min(1, 1.5 * length / (np.linalg.norm(change) or 1))

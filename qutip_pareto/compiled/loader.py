@@ -28,9 +28,11 @@ def is_enabled() -> bool:
 
 def loops(name: str) -> Any:
     """The module of this package with that name, or None if it cannot be compiled."""
-    if not is_enabled():
+    if _state["failed"]:
         return None
     if name not in _loaded:
+        if not is_enabled():
+            return None
         with _state["lock"]:  # type: ignore[attr-defined]
             _loaded[name] = _imported(name)
     return _loaded[name]

@@ -10,4 +10,4 @@ LANES = 8
 def scratch(vectors: int) -> Array:
     """Zeros that begin on a cache line."""
     buffer = np.zeros(LANES * (vectors + 1))
-    return buffer[-buffer.ctypes.data // 8 % LANES :][: LANES * vectors]
+    return buffer[-buffer.__array_interface__["data"][0] // 8 % LANES :][: LANES * vectors]

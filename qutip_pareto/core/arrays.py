@@ -81,8 +81,8 @@ def areas_between(controls: Array, edges: Array, times: Array) -> Array:
 
 def flat_real(vectors: Array) -> Array:
     """The last two axes of a complex array as one real axis."""
-    vectors = np.ascontiguousarray(vectors, dtype=complex)
-    return vectors.reshape(*vectors.shape[:-2], math.prod(vectors.shape[-2:])).view(float)
+    *stack, count, size = vectors.shape
+    return np.ascontiguousarray(vectors, complex).reshape(*stack, count * size).view(float)
 
 
 def from_flat_real(rows: Array, shape: tuple[int, ...]) -> Array:
@@ -93,3 +93,8 @@ def from_flat_real(rows: Array, shape: tuple[int, ...]) -> Array:
 def times_matrix(stack: Array, matrix: Array) -> Array:
     """stack @ matrix as one product."""
     return (stack.reshape(-1, len(matrix)) @ matrix).reshape(*stack.shape[:-1], *matrix.shape[1:])
+
+
+def side_by_side(parts: Sequence[Array], empty: Array) -> Array:
+    """Joined along their second axis, without a copy if there is one. ``empty`` stands for none."""
+    return np.concatenate(parts, axis=1) if len(parts) > 1 else parts[0] if parts else empty

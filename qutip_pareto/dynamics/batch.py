@@ -1,12 +1,13 @@
 """Systems that are propagated as one: with the same initial state, readouts and kinds of terms."""
 
+import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, side_by_side
 from ..core.memory import require_memory
 from ..core.operators import SMALL
 from ..objectives.readouts import Coupling, FinalReadout, Inputs, Pulse, Readouts, Residual
@@ -52,6 +53,7 @@ class Batch:
         groups = [plain, *([readout] for readout in self.final[len(plain) :])]
         self.workloads = [self._workload(equations, group, group is plain) for group in groups]
         self.kernels: list[Any] = [*map(choose_kernel, self.workloads)]
+        self._kernel_of = {own: k for k, load in enumerate(self.workloads) for own in load.inputs}
         # For each column, whether it is one of a value at every edge.
         at_edges = [readout.inputs.at_edges for readout in self.final]
         self.is_at_edges = np.repeat(at_edges, [*map(len, owners)]).astype(bool)
@@ -85,6 +87,10 @@ class Batch:
     @property
     def keeps_phase(self) -> bool:
         return self.workloads[0].equation.keep_phase
+
+    def kernel_of(self, inputs: Inputs) -> int:
+        """The index of the kernel that propagates them."""
+        return self._kernel_of.get(inputs, 0)
 
     def evolve(self, pulse: Pulse, units: Array | None = None) -> "BatchEvolution":
         """Derivatives will be by the pulse in these units."""
@@ -140,15 +146,21 @@ class BatchEvolution:
     """One pulse, propagated. Arrays begin with the members, and derivatives are by the pulse."""
 
     def __init__(self, batch: Batch, pulse: Pulse, units: Array | None) -> None:
-        self._batch, self._shape = batch, pulse.shape
+        self._batch = batch
+        self._size = math.prod(pulse.shape)
         self._angles = [load.equation.coordinates.at(pulse, units) for load in batch.workloads]
         self._evolutions = [
             kernel(angles.values)
             for kernel, angles in zip(batch.kernels, self._angles, strict=True)
         ]
+        self._finals: dict[Inputs, Array] = {}
+        self._costates: dict[FinalReadout, Costates] = {}
+        self._residuals: dict[Residual, Array] = {}
 
     def final(self, inputs: Inputs) -> Array:
-        return self._evolutions[self._kernel_of(inputs)].final(inputs)
+        if inputs not in self._finals:
+            self._finals[inputs] = self._evolutions[self._batch.kernel_of(inputs)].final(inputs)
+        return self._finals[inputs]
 
     def propagator(self) -> Array | None:
         return self._evolutions[0].propagator()
@@ -158,14 +170,12 @@ class BatchEvolution:
         return self._joined([r.values(self.final(r.inputs)) for r in self._batch.final])
 
     def residual(self, residuals: Sequence[Residual]) -> Array:
-        return self._joined([part(self.final(part.inputs)) for part in self._ordered(residuals)])
+        return self._joined([self._residual(part) for part in self._ordered(residuals)])
 
     def rows_of(self, chosen: Sequence[Residual], residuals: Sequence[Residual]) -> Array:
         """Which entries of the ``residual`` belong to some of them."""
         each = self._ordered(residuals)
-        return (
-            self._joined([np.full_like(self.residual([part]), part in chosen) for part in each]) > 0
-        )
+        return self._joined([np.full(self._residual(p).shape, p in chosen) for p in each]) > 0
 
     def jacobians(
         self,
@@ -175,51 +185,50 @@ class BatchEvolution:
         at_edges: bool = True,
     ) -> Jacobians:
         """Without ``at_edges``, the columns of values at every edge are left out."""
-        empty = np.empty((len(self._batch.members), 0, np.prod(self._shape)))
         readouts = self._batch.final if of_values else []
-        costates = [self._costates(r) for r in readouts if at_edges or not r.inputs.at_edges]
+        costates = [self._costates_of(r) for r in readouts if at_edges or not r.inputs.at_edges]
         found = []
-        for index, (evolution, angles) in enumerate(
-            zip(self._evolutions, self._angles, strict=True)
-        ):
+        for index, evolution in enumerate(self._evolutions):
             own = self._of_kernel(index, costates), self._of_kernel(index, residuals)
             if any(own):
                 residual, *rows = evolution.jacobians(*own, condense)
-                found.append(Jacobians(residual, *map(angles.pullback, rows)))
+                found.append(Jacobians(residual, *map(self._angles[index].pullback, rows)))
         if len(found) == 1:
             return found[0]
-        return Jacobians(*map(np.hstack, zip((empty[:, :, 0], empty, empty), *found, strict=True)))
+        empty = np.empty((len(self._batch.members), 0, self._size))
+        each = zip((empty[:, :, 0], empty, empty), *found, strict=True)
+        return Jacobians(*(np.concatenate(parts, axis=1) for parts in each))
 
     def path_rows(self, index: int, shares: Array) -> PathRows:
         """The Jacobian of the readout with this index, at every edge, mixed over the members."""
         readout = self._batch.final[index]
-        kernel = self._kernel_of(readout.inputs)
-        rows = self._evolutions[kernel].path_rows(self._costates(readout))
-        mixed = rows.mixed(np.repeat(shares, len(readout.inputs.vectors)))
-        return self._angles[kernel].pull_path(mixed)
+        kernel = self._batch.kernel_of(readout.inputs)
+        rows = self._evolutions[kernel].path_rows(self._costates_of(readout), shares)
+        return self._angles[kernel].pull_path(rows)
 
     def quadratic(
         self, weights: Array, residuals: Sequence[Residual], multipliers: Array
     ) -> list[Quadratic]:
         """The parts of weights · columns + multipliers · residuals, summed over the members."""
         expansions = []
+        first = 0
         for part in self._ordered(residuals) if multipliers.any() else ():
             final = self.final(part.inputs)
-            own, multipliers = np.split(multipliers, [part(final).shape[1]], axis=1)
+            own = multipliers[:, first : first + self._residual(part).shape[1]]
+            first += own.shape[1]
             curvature = None if part.is_affine else partial(part.curvature, final, own)
             expansions.append(Expansion(part.inputs, part.costate(final, own), curvature))
         for readout, columns in zip(self._batch.final, self._batch.columns, strict=True):
-            if weights[:, columns].any():
+            if (own := weights[:, columns]).any():
                 final = self.final(readout.inputs)
-                own = weights[:, columns].reshape(*final.shape[:-2], -1)
-                costate = np.einsum("...v,...vrn->...rn", own, readout.costates(final))
+                own = own.reshape(*final.shape[:-2], -1)
+                gradients = self._costates_of(readout).gradients
+                costate = (own[..., None, None] * gradients).sum(axis=-3)
                 curvature = None if readout.is_linear else partial(readout.curvature, final, own)
                 expansions.append(Expansion(readout.inputs, costate, curvature))
         return [
-            angles.pull_quadratic(evolution.hessian(parts))
-            for index, (evolution, angles) in enumerate(
-                zip(self._evolutions, self._angles, strict=True)
-            )
+            self._angles[index].pull_quadratic(evolution.hessian(parts))
+            for index, evolution in enumerate(self._evolutions)
             if (parts := self._of_kernel(index, expansions))
         ]
 
@@ -227,19 +236,27 @@ class BatchEvolution:
         single = self._batch.readouts.single().items()
         return {row: readout.remarks(self.final(readout.inputs)) for row, readout in single}
 
-    def _costates(self, readout: FinalReadout) -> Costates:
-        return Costates(readout.inputs, readout.costates(self.final(readout.inputs)))
+    def _residual(self, part: Residual) -> Array:
+        if part not in self._residuals:
+            self._residuals[part] = part(self.final(part.inputs))
+        return self._residuals[part]
 
-    def _kernel_of(self, inputs: Inputs) -> int:
-        loads = enumerate(self._batch.workloads)
-        return 0 if inputs.is_plain else next(k for k, load in loads if inputs in load.inputs)
+    def _costates_of(self, readout: FinalReadout) -> Costates:
+        if readout not in self._costates:
+            gradients = readout.costates(self.final(readout.inputs))
+            self._costates[readout] = Costates(readout.inputs, gradients)
+        return self._costates[readout]
 
-    def _ordered(self, residuals: Sequence[Residual]) -> list[Residual]:
-        return sorted(residuals, key=lambda part: self._kernel_of(part.inputs))
+    def _ordered(self, residuals: Sequence[Residual]) -> Sequence[Residual]:
+        if len(self._evolutions) == 1:
+            return residuals
+        return sorted(residuals, key=lambda part: self._batch.kernel_of(part.inputs))
 
-    def _of_kernel(self, index: int, items: Sequence[Any]) -> list[Any]:
-        return [item for item in items if self._kernel_of(item.inputs) == index]
+    def _of_kernel(self, index: int, items: Sequence[Any]) -> Sequence[Any]:
+        if len(self._evolutions) == 1:
+            return items
+        return [item for item in items if self._batch.kernel_of(item.inputs) == index]
 
     def _joined(self, parts: list[Array]) -> Array:
         count = len(self._batch.members)
-        return np.hstack([np.empty((count, 0)), *(part.reshape(count, -1) for part in parts)])
+        return side_by_side([part.reshape(count, -1) for part in parts], np.empty((count, 0)))

@@ -162,5 +162,5 @@ class FrontResult(Summarized, Saveable):
 
 def _is_fidelity(item: Objective) -> bool:
     if not isinstance(item, Qobj) or item._sense < 0:
-        return item._IS_FIDELITY
+        return item._is_fidelity
     return bool((item @ item - item).norm("max") <= 1e-9)

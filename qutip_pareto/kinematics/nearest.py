@@ -103,9 +103,7 @@ def nearest_frame(
         if not found.on_face:
             return problem.member_frame(found.frame)
         tracker = LevenbergMarquardt(least_squares, dagger(optimum.face.basis) @ found.frame)
-    descent = InteriorPoint(
-        nearest, nearest.goal, tracker.point, WarmStart(0.0), Tolerances(_ACCURACY)
-    )
+    descent = InteriorPoint(nearest, tracker.point, WarmStart(0.0), Tolerances(_ACCURACY))
     descent.run(_MOST_STEPS)
     polished = LevenbergMarquardt(least_squares, descent.point)
     polished.run(_ON_LEVEL, _MOST_STEPS)

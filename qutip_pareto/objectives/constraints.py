@@ -44,6 +44,7 @@ class Target(Constraint):
     """
 
     _SAVED = ("value", "weight")
+    _WRAPS = True
     # Pickles from before format 3 hold none.
     weight = 1.0
 
@@ -64,6 +65,7 @@ class AtLeast(Constraint):
     """
 
     _side = 1
+    _WRAPS = True
 
 
 class AtMost(Constraint):
@@ -76,3 +78,4 @@ class AtMost(Constraint):
     """
 
     _side = -1
+    _WRAPS = True

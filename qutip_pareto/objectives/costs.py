@@ -36,6 +36,9 @@ class Cost(Objective):
 
     _sense = -1
     _NEEDS_STATE = False
+    _HAS_NO_RANGE = True
+    _NEEDS_GRID = True
+    _LIMITS_THE_WAY = True
     # The power of the duration that it goes with, as the slots stretch.
     _POWER: int | None = 0
 
@@ -92,6 +95,10 @@ class Cost(Objective):
 
     def _readout(self, setting: Setting) -> Readout:
         return CostReadout(self)
+
+    @property
+    def _is_of_format_2(self) -> bool:
+        return True
 
     @classmethod
     def _restored(cls, op: None, settings: dict[str, Any]) -> Self:
@@ -160,7 +167,8 @@ class Fluence(Cost):
     3.0
     """
 
-    _HAS_NO_TIES, _POWER = True, 1
+    _HAS_NO_TIES = True
+    _POWER = 1
     _args: Args = None
 
     def __init__(self, envelope: CoefficientLike | None = None, weight: float = 1) -> None:

@@ -1,6 +1,6 @@
 """The length of the pulse as an objective."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -59,6 +59,10 @@ class Duration(Objective):
     def _goal(self) -> str:
         return "minimize"
 
+    @property
+    def _cuts_fronts_off(self) -> bool:
+        return bool(self.shortest)
+
     def _interval(self, scene: Scene) -> Interval:
         return Interval(*scene.durations, scene.durations[1])
 
@@ -71,8 +75,8 @@ class _Length(PulseReadout):
 
     def value_and_gradient(self, pulse: Pulse) -> tuple[float, Array]:
         gradient = np.zeros(pulse.shape)
-        gradient[-1] = np.diff(pulse.grid)
-        return float(np.ptp(pulse.edges)), gradient
+        gradient[-1] = pulse.grid[1:] - pulse.grid[:-1]
+        return float(pulse.grid[-1] - pulse.grid[0]) * (pulse.stretch or 1), gradient
 
     def hessian(self, pulse: Pulse) -> list[SlotMatrix]:
         return []
@@ -86,7 +90,9 @@ def duration_range(objectives: Sequence[Objective], length: float) -> tuple[floa
     """The least and the greatest T that the objectives allow, if any of them frees it."""
     if not frees_duration(objectives):
         return None
-    lows, highs, ceilings = [0.0], list[float](), list[float]()
+    lows = [0.0]
+    highs: list[float] = []
+    ceilings: list[float] = []
     for item in objectives:
         if isinstance(own := item._quantity, Duration):
             lows.append(own.shortest or 0.0)
@@ -101,3 +107,16 @@ def duration_range(objectives: Sequence[Objective], length: float) -> tuple[floa
             "By default it is no longer than tlist: pass Duration(longest=...), or a longer tlist."
         )
     return max(*lows, _SHORTEST_SHARE * longest), longest
+
+
+def idle_ceiling_note(objectives: Iterable[Objective], longest: float) -> str:
+    """For a message, if a cap on T has no effect since T cannot grow that far anyway."""
+    for item in objectives:
+        own = item._quantity
+        is_cap = isinstance(own, Duration) and item._side < 0 and own.longest is None
+        if is_cap and item.value > longest * (1 + 1e-9):
+            return (
+                f" T cannot exceed {longest:g}, although its cap is {item.value:g}. Write "
+                f"Duration(longest={item.value:g}) to let it grow beyond tlist."
+            )
+    return ""

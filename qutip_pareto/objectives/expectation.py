@@ -1,6 +1,7 @@
 """Expectation values as objectives. Each is a ``Qobj``, so it also serves in ``e_ops``."""
 
 import inspect
+from abc import ABCMeta
 from typing import Any, Self
 
 import numpy as np
@@ -59,7 +60,12 @@ class Expectations(FinalReadout):
         return self._applied(2 * self._populations * final).swapaxes(-2, -3)
 
     def curvature(self, final: Array, weights: Array, changes: Array) -> Array:
-        totals = np.tensordot(weights, [*map(dense, self._parts)], 1)
+        parts = (
+            np.array([*map(dense, self._parts)]) if isinstance(self._parts, list) else self._parts
+        )
+        totals = (weights @ parts.reshape(len(parts), -1)).reshape(
+            *weights.shape[:-1], *parts.shape[1:]
+        )
         rows = changes.reshape(*changes.shape[:-3], -1, changes.shape[-1])
         moved = (rows @ totals.swapaxes(-1, -2)).reshape(*totals.shape[:-2], *changes.shape[-3:])
         return 2 * self._populations * moved
@@ -74,7 +80,16 @@ class Expectations(FinalReadout):
         return moved.T.reshape(*kets.shape[:-1], len(self._parts), -1)
 
 
-class Expectation(Qobj, Objective):
+class _GoalType(ABCMeta):
+    """``Maximize(Fluence())`` can be no ``Qobj``, but it counts as a ``Maximize`` all the same."""
+
+    def __instancecheck__(cls, item: Any) -> bool:
+        if type(item) is Wrapped and vars(cls).get("_WRAPS"):
+            return (item._sense, item._side) == (cls._sense, cls._side)  # type: ignore[attr-defined]
+        return super().__instancecheck__(item)
+
+
+class Expectation(Qobj, Objective, metaclass=_GoalType):
     """A Hermitian operator, together with what is wanted of its expectation value."""
 
     _sense = 0
@@ -107,6 +122,10 @@ class Expectation(Qobj, Objective):
         require_space(self, name, dims, owner)
 
     def _is_linear(self, lossy: bool) -> bool:
+        return True
+
+    @property
+    def _is_of_format_2(self) -> bool:
         return True
 
     def _interval(self, scene: Scene) -> Interval:
@@ -205,6 +224,7 @@ class Maximize(Weighted):
     """
 
     _sense = 1
+    _WRAPS = True
 
 
 class Minimize(Weighted):
@@ -221,3 +241,4 @@ class Minimize(Weighted):
     """
 
     _sense = -1
+    _WRAPS = True

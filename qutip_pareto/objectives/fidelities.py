@@ -8,7 +8,7 @@ from qutip.core.dimensions import Dimensions
 
 from ..core.arrays import Array, flat_real, from_flat_real
 from .free_angles import FreeAngles
-from .readouts import FinalReadout, Inputs, Residual, SumOfSquares
+from .readouts import FinalReadout, Inputs, Latest, Residual, SumOfSquares
 
 
 class Transfer(NamedTuple):
@@ -49,21 +49,37 @@ class GateFidelity(KetFidelity):
 
 
 class _Rejection(Residual):
-    """The part of the final vectors that is no multiple of the images."""
+    """(ψ − ⟨e|ψ⟩ e)/√d, where ψ joins the d final vectors, and the unit vector e their images."""
 
     def __init__(self, inputs: Inputs, transfer: Transfer) -> None:
-        self.inputs, self.root = inputs, len(transfer.kets) ** -0.5
-        self._unit = transfer.images * self.root
+        self.inputs = inputs
+        self.root = len(transfer.kets) ** -0.5
+        self._shape = transfer.images.shape
+        # e and ie, as real rows.
+        self._plane = self.root * flat_real(np.array([transfer.images, 1j * transfer.images]))
+
+    def __call__(self, final: Array) -> Array:
+        return self._rejected(flat_real(final))
 
     def linear(self, final: Array, changes: Array) -> Array:
-        return flat_real(self._rejected(changes))
+        return self._rejected(flat_real(changes))
 
     def adjoint(self, final: Array, multipliers: Array) -> Array:
-        return self._rejected(from_flat_real(multipliers, self._unit.shape))
+        return from_flat_real(self._rejected(multipliers), self._shape)
 
-    def _rejected(self, stack: Array) -> Array:
-        along = np.tensordot(stack, self._unit.conj())[..., None, None]
-        return self.root * (stack - along * self._unit)
+    def _rejected(self, rows: Array) -> Array:
+        return self.root * (rows - rows @ self._plane.T @ self._plane)
+
+
+class _Projection(NamedTuple):
+    """Of the overlaps z: the nearest m, z − m, and the inverse Hessian of |z − m|²/2 by p.
+
+    The first two have an axis for a stack.
+    """
+
+    nearest: Array
+    rest: Array
+    response: Array
 
 
 class _Deviation(Residual):
@@ -75,15 +91,19 @@ class _Deviation(Residual):
     """
 
     def __init__(self, inputs: Inputs, transfer: Transfer) -> None:
-        self.inputs, self._transfer, levels = inputs, transfer, transfer.levels
+        self.inputs = inputs
         self.root = (len(transfer.kets) * (1 + transfer.keep_phase)) ** -0.5
-        self.is_affine = not len(levels)
+        self.is_affine = not len(transfer.levels)
+        self._transfer = transfer
         sizes = np.ones((int(not transfer.keep_phase), len(transfer.kets)))
         self._exponents = np.vstack([sizes, 1j * row_space(transfer.free_phases)])
-        self._angles = FreeAngles(levels if transfer.keep_phase else _beats(levels))
+        self._adjoint_exponents = self._exponents.conj().T
+        frequencies = transfer.levels if transfer.keep_phase else _beats(transfer.levels)
+        self._angles = FreeAngles(frequencies)
+        self._latest: Latest[_Projection] = Latest()
 
     def overlaps(self, vectors: Array) -> Array:
-        return np.einsum("...in,in->...i", vectors, self._transfer.images.conj())
+        return np.vecdot(self._transfer.images, vectors)
 
     def angles(self, overlaps: Array) -> Array:
         if self._transfer.keep_phase:
@@ -92,7 +112,8 @@ class _Deviation(Residual):
         return self._angles.best(products.reshape(*overlaps.shape[:-1], -1))
 
     def __call__(self, final: Array) -> Array:
-        return self.root * flat_real(final - self._images(self._nearest(self.overlaps(final))))
+        nearest = self._projection(final).nearest[..., 0, :]
+        return self.root * flat_real(final - self._images(nearest))
 
     def linear(self, final: Array, changes: Array) -> Array:
         return flat_real(self._across(final, changes))
@@ -101,39 +122,40 @@ class _Deviation(Residual):
         return self._across(final, from_flat_real(multipliers, final.shape[-2:]))
 
     def curvature(self, final: Array, multipliers: Array, changes: Array) -> Array:
-        m, rest, response = self._expansion(final)
+        m, rest, response = self._projection(final)
         pull = self.overlaps(from_flat_real(multipliers, final.shape[-2:]))[..., None, :]
         moves = self.overlaps(changes)
-        v, a = (self._rates(m, response, each) for each in (pull, moves))
+        v = self._rates(m, response, pull)
+        a = self._rates(m, response, moves)
         # The second derivative along a and b is Re ⟨direct, dz_b⟩ + Re ⟨indirect, b⟩.
         direct = m * v * a
         indirect = (pull - m * v) * (m * a).conj() + (moves - m * a) * (m * v).conj()
         indirect += rest * direct.conj() - direct * m.conj()
-        through = (indirect @ self._exponents.conj().T).real @ response @ self._exponents
+        through = (indirect @ self._adjoint_exponents).real @ response @ self._exponents
         return -self.root * self._images(direct + m * through)
 
     def _across(self, final: Array, stack: Array) -> Array:
-        m, _, response = self._expansion(final)
+        m, _, response = self._projection(final)
         along = m * self._rates(m, response, self.overlaps(stack))
         return self.root * (stack - self._images(along))
 
-    def _nearest(self, overlaps: Array) -> Array:
-        phases = np.exp(-1j * self.angles(overlaps) @ self._transfer.levels)
-        if self._transfer.keep_phase:
-            return phases
-        return phases * (overlaps * phases.conj()).mean(axis=-1, keepdims=True)
+    def _projection(self, final: Array) -> _Projection:
+        return self._latest.of(final, self._project)
 
-    def _expansion(self, final: Array) -> tuple[Array, Array, Array]:
-        """m and z − m with an axis for a stack, and the inverse Hessian of |z − m|²/2 by p."""
-        overlaps, exponents = self.overlaps(final), self._exponents
-        m = self._nearest(overlaps)[..., None, :]
+    def _project(self, final: Array) -> _Projection:
+        overlaps = self.overlaps(final)
+        m = np.exp(-1j * self.angles(overlaps) @ self._transfer.levels)
+        if not self._transfer.keep_phase:
+            m = m * np.vecdot(m, overlaps)[..., None] / m.shape[-1]
+        m = m[..., None, :]
         rest = overlaps[..., None, :] - m
+        exponents = self._exponents
         hessian = (exponents.conj() * abs(m) ** 2 - exponents * rest.conj() * m) @ exponents.T
-        return m, rest, np.linalg.pinv(hessian.real, 1e-12, hermitian=True)
+        return _Projection(m, rest, _pseudoinverse(hessian.real))
 
     def _rates(self, m: Array, response: Array, moves: Array) -> Array:
         """dm/m for changes of the overlaps."""
-        return (moves * m.conj() @ self._exponents.conj().T).real @ response @ self._exponents
+        return (moves * m.conj() @ self._adjoint_exponents).real @ response @ self._exponents
 
     def _images(self, factors: Array) -> Array:
         return factors[..., None] * self._transfer.images
@@ -145,24 +167,32 @@ class ChannelFidelity(FinalReadout):
     has_curvature = True
 
     def __init__(self, transfer: Transfer) -> None:
-        kets, self._size = transfer.kets, len(transfer.kets)
-        self.inputs, self.is_linear = Inputs(hermitian_basis(kets)), not len(transfer.levels)
+        kets = transfer.kets
+        self.inputs = Inputs(hermitian_basis(kets))
+        self.is_linear = not len(transfer.levels)
+        self._size = len(kets)
+        # The images of the |i⟩⟨j|, over d².
         self._units = np.kron(transfer.images, transfer.images.conj()) / self._size**2
+        self._unturned = mixed_pairs(self._units, 1)
         self._outside = (np.eye(kets.shape[1]) - kets.T @ kets.conj()).ravel()
         self._beats = _beats(transfer.levels)
         self._angles = FreeAngles(self._beats)
+        self._latest: Latest[tuple[Array, Array]] = Latest()
 
     def values(self, final: Array) -> Array:
-        return self._terms(final)[0].real.sum(axis=-1, keepdims=True)
+        return np.vecdot(flat_real(self.costates(final)), flat_real(final)[..., None, :])
 
     def costates(self, final: Array) -> Array:
-        return self._images(self._terms(final)[1][..., None, :])
+        if self.is_linear:
+            return np.zeros_like(final[..., None, :, :]) + self._unturned
+        return self._images(self._phases(final)[..., None, :])
 
     def curvature(self, final: Array, weights: Array, changes: Array) -> Array:
         """The best angles follow the channel."""
-        (terms, phases), beats = self._terms(final), self._beats
-        turned = flat_real(self._images(-1j * beats * phases[..., None, :]))
-        response = np.linalg.pinv(terms.real[..., None, :] * beats @ beats.T, 1e-12, hermitian=True)
+        phases = self._phases(final)
+        terms = (self._best(final)[0] * phases.conj()).real
+        turned = flat_real(self._images(-1j * self._beats * phases[..., None, :]))
+        response = _pseudoinverse(terms[..., None, :] * self._beats @ self._beats.T)
         bent = flat_real(changes) @ turned.swapaxes(-1, -2) @ response @ turned
         return from_flat_real(weights[..., None] * bent, final.shape[-2:])
 
@@ -173,14 +203,16 @@ class ChannelFidelity(FinalReadout):
 
     def _best(self, final: Array) -> tuple[Array, Array]:
         """The overlap of each |i⟩⟨j| with its image, and the best angles."""
-        overlaps = np.einsum("...tn,tn->...t", mixed_pairs(final), self._units.conj())
-        return overlaps, self._angles.best(overlaps)
 
-    def _terms(self, final: Array) -> tuple[Array, Array]:
-        """The terms of the fidelity, and the phases of the images."""
-        overlaps, angles = self._best(final)
-        phases = np.exp(-1j * angles @ self._beats)
-        return overlaps * phases.conj(), phases
+        def search(final: Array) -> tuple[Array, Array]:
+            overlaps = np.vecdot(self._units, mixed_pairs(final))
+            return overlaps, self._angles.best(overlaps)
+
+        return self._latest.of(final, search)
+
+    def _phases(self, final: Array) -> Array:
+        """Those that the best angles give the images."""
+        return np.exp(-1j * self._best(final)[1] @ self._beats)
 
     def _images(self, phases: Array) -> Array:
         return mixed_pairs(phases[..., None] * self._units, 1)
@@ -217,3 +249,12 @@ def row_space(rows: Array) -> Array:
 
 def _beats(levels: Array) -> Array:
     return (levels[:, :, None] - levels[:, None, :]).reshape(len(levels), levels.shape[1] ** 2)
+
+
+def _pseudoinverse(symmetric: Array) -> Array:
+    """For a stack. NumPy's own takes five times as long."""
+    levels, axes = np.linalg.eigh(symmetric)
+    sizes = np.abs(levels)
+    is_kept = sizes > 1e-12 * sizes.max(axis=-1, keepdims=True, initial=0)
+    inverses = np.divide(1, levels, np.zeros_like(levels), where=is_kept)
+    return axes * inverses[..., None, :] @ axes.swapaxes(-1, -2)

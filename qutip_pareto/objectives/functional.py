@@ -15,6 +15,7 @@ from .readouts import FinalReadout, Inputs, Readout, Setting
 # It balances the error of a difference of second order against rounding.
 _STEP = 6e-6
 _SAMPLES = 24
+_LONGEST_STEP = 3e-3
 
 
 class Functional(Objective):
@@ -40,6 +41,7 @@ class Functional(Objective):
     """
 
     _sense = 1
+    _IS_OPAQUE = True
     _SAVED = ("of", "weight")
     _holds_functions = True
 
@@ -55,7 +57,9 @@ class Functional(Objective):
             raise TypeError(f"f must be a function of a Qobj, but is a {type(f).__name__}.")
         if of not in ("state", "propagator"):
             raise ValueError(f"of must be 'state' or 'propagator', not {of!r}.")
-        self.f, self.of, self._NEEDS_STATE = f, of, of == "state"
+        self.f = f
+        self.of = of
+        self._NEEDS_STATE = of == "state"
         self._weigh(weight)
         self._assign(member)
 
@@ -92,6 +96,7 @@ class _Function(FinalReadout):
         self._function, self._state, self._size = function, setting.state, len(setting.state.basis)
         self._lossy, self.needs_phase = setting.lossy, not setting.lossy
         self.inputs = self._inputs(setting)
+        self._step = self._fitting_step()
         self._convention = self._recognised()
 
     def values(self, final: Array) -> Array:
@@ -154,8 +159,23 @@ class _Function(FinalReadout):
         )
 
     def _slope(self, vectors: Array, way: Array) -> float:
-        up, down = (self._call(vectors + step * way)[0] for step in (_STEP, -_STEP))
-        return (up - down) / (2 * _STEP)
+        up, down = (self._call(vectors + step * way)[0] for step in (self._step, -self._step))
+        return (up - down) / (2 * self._step)
+
+    def _fitting_step(self) -> float:
+        """The cube root of the function's relative noise, which is best for a central difference.
+
+        Roots of eigenvalues, as in a concurrence, make that noise far larger than rounding. It
+        shows in the third differences of values that lie close together.
+        """
+        vectors, towards = self.samples(2)
+        way = towards - vectors
+        if not self._lossy:
+            shift = towards.T @ vectors.conj()
+            way = vectors @ (shift - dagger(shift))
+        values = np.array([self._call(vectors + k * _STEP / 10 * way)[0] for k in range(8)])
+        noise = np.abs(np.diff(values, 3)).mean() / (np.abs(values).max() or 1)
+        return float(np.clip(np.cbrt(noise), _STEP, _LONGEST_STEP))
 
     def _recognised(self) -> tuple[int, bool]:
         """The factor and the conjugation with which the gradient matches a difference."""
@@ -230,8 +250,10 @@ class _OfDensity(_Function):
         for row, column in np.ndindex(slopes.shape):
             ket = levels[row] + (1 if row <= column else 1j) * levels[column]
             way = np.kron(ket, ket.conj()) / np.vdot(ket, ket) - vectors
-            near, far = (self._call(vectors + step * way)[0] for step in (_STEP, 2 * _STEP))
-            slopes[row, column] = (4 * near - far - 3 * here) / (2 * _STEP)
+            near, far = (
+                self._call(vectors + step * way)[0] for step in (self._step, 2 * self._step)
+            )
+            slopes[row, column] = (4 * near - far - 3 * here) / (2 * self._step)
         own = slopes.diagonal()
         coherences = slopes - (own[:, None] + own) / 2
         upper = np.triu(coherences) + 1j * np.tril(coherences).T

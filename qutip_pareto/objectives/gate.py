@@ -115,7 +115,7 @@ class TargetGate(Objective):
             return op
         if shape != (shape[0],) * 2 or not self._fits(shape[0]):
             return op
-        kets = self._kets(shape[0])
+        kets = self._input_kets(shape[0])
         return dagger(kets) @ Qobj(op).full() @ kets
 
     def _generator(self, op: Qobj) -> Qobj:
@@ -127,7 +127,7 @@ class TargetGate(Objective):
                 "Write both on the subspace."
             )
         if generator.shape != whole.shape:
-            _warn_if_leaving(whole, self._kets(len(whole)))
+            _warn_if_leaving(whole, self._input_kets(len(whole)))
         return generator
 
     @property
@@ -137,18 +137,22 @@ class TargetGate(Objective):
     def _fits(self, size: int) -> bool:
         return self.subspace[0].shape[0] == size if self._is_dressed else max(self.subspace) < size
 
-    def _kets(self, size: int) -> Array:
+    @property
+    def _is_of_format_2(self) -> bool:
+        return not (self.up_to or self.keep_phase)
+
+    def _input_kets(self, size: int) -> Array:
         if self._is_dressed:
             left, _, right = np.linalg.svd(np.hstack([k.full() for k in self.subspace]), False)
             return left @ right
         return (np.arange(size)[:, None] == (self.subspace or range(size))).astype(float)
 
-    def _columns(self, size: int) -> tuple[Array, Array]:
+    def _gate_columns(self, size: int) -> tuple[Array, Array]:
         """The subspace's vectors, and where the gate takes them."""
-        return self._kets(size), self._kets(size) @ self.U.full()
+        return self._input_kets(size), self._input_kets(size) @ self.U.full()
 
     def _transfer(self, size: int) -> Transfer:
-        (kets, images), levels = self._columns(size), np.empty((0, self.U.shape[0]))
+        (kets, images), levels = self._gate_columns(size), np.empty((0, self.U.shape[0]))
         if self.up_to:
             generators = np.array([op.full() for op in self.up_to])
             axes = shared_eigenvectors(generators)

@@ -59,6 +59,18 @@ class Objective(ABC):
     # Whether it is about a target state, and whether its best value is a fidelity of one.
     _IS_TRANSFER = False
     _IS_FIDELITY = False
+    # Whether it is never negative, and has no greatest value that could be its unit.
+    _HAS_NO_RANGE = False
+    # Whether a cap on it rules out ways to the other objectives, however long the pulse.
+    _LIMITS_THE_WAY = False
+    # Whether it is the highest of several values, and so not smooth.
+    _IS_EXTREMUM = False
+    # Whether it is a user's function, of which no bound is known.
+    _IS_OPAQUE = False
+    # Whether it means something else once slots are joined.
+    _NEEDS_GRID = False
+    # Whether what is left at its zero is so small that a gap of ``tol`` would hide it.
+    _NEEDS_FINE_GAP = False
     member: int | None = None
     weight: float
     value: float
@@ -93,6 +105,42 @@ class Objective(ABC):
     def _direction(self) -> int:
         """+1 if its scaled value rises with its value, and −1 if it falls."""
         return self._sense or self._side or self._quantity._sense or 1
+
+    @property
+    def _is_all_or_nothing(self) -> bool:
+        return self._quantity._ALL_OR_NOTHING and self._sense == self._quantity._sense
+
+    @property
+    def _has_no_ties(self) -> bool:
+        return self._quantity._HAS_NO_TIES and self._sense == self._quantity._sense
+
+    @property
+    def _is_fidelity(self) -> bool:
+        """Whether it is a fidelity that is raised."""
+        return self._quantity._IS_FIDELITY and self._sense > 0
+
+    @property
+    def _cuts_fronts_off(self) -> bool:
+        """Whether the user has set its best value, so that a front ends there in a corner."""
+        return False
+
+    @property
+    def _listed_targets(self) -> int:
+        """How many target states it lists, one for each initial state."""
+        return 0
+
+    @property
+    def _is_of_format_2(self) -> bool:
+        """Whether the fingerprint of that format's checkpoints holds all of it."""
+        return False
+
+    def _input_kets(self, size: int) -> Array | None:
+        """For a gate, the states on which it is judged, as columns."""
+        return None
+
+    def _gate_columns(self, size: int) -> Any:
+        """For a gate, what stands for it in a checkpoint's fingerprint."""
+        return None
 
     def _require_space(self, dims: Dimensions, name: str, owner: str) -> None:  # noqa: B027
         """Refuse a space that this does not fit."""

@@ -7,15 +7,18 @@ ensemble. A *stack* of changes or multipliers has one more axis after those.
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, Generic, NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 
 from ..core.arrays import Array, dagger
 from ..core.state import State
 from ..optimize.slots import SlotMatrix
+
+Found = TypeVar("Found")
 
 
 class Pulse(NamedTuple):
@@ -92,6 +95,21 @@ class Setting:
     @cached_property
     def eigenvectors(self) -> Inputs:
         return Inputs(self.state.basis.T, self.state.basis)
+
+
+class Latest(Generic[Found]):
+    """What was computed from the latest final vectors, which values and derivatives all need."""
+
+    def __init__(self) -> None:
+        self._pair: tuple[Array, Found] | None = None
+
+    def of(self, final: Array, compute: Callable[[Array], Found]) -> Found:
+        # One read and one write, so that threads can share it.
+        pair = self._pair
+        if pair is None or pair[0].shape != final.shape or (pair[0] != final).any():
+            pair = final, compute(final)
+            self._pair = pair
+        return pair[1]
 
 
 class Residual(ABC):

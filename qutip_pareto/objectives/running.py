@@ -6,19 +6,20 @@ from typing import Any, Self
 import numpy as np
 from qutip import Qobj
 
-from ..core.arrays import Array
+from ..core.arrays import Array, flat_real
 from ..core.operators import hermitian_matrix, require_space, spectral_range
 from ..core.truncation import resized
 from .expectation import Expectations
 from .objective import Call, Interval, Objective, Scene
 from .readouts import Coupling, FinalReadout, Inputs, Readout, Setting
-from .sensitivity import centred
+from .sensitivity import centred, halves
 
 
 class Running(Objective):
     """One that depends on ⟨op⟩ at all times."""
 
     _sense = -1
+    _LIMITS_THE_WAY = True
 
     def __init__(self, op: Qobj, weight: float = 1, *, member: int | None = None) -> None:
         hermitian_matrix(op, f"op of {type(self).__name__}", keep_sparse=True)
@@ -90,6 +91,9 @@ class Peak(Running):
     Average
     """
 
+    _IS_EXTREMUM = True
+    _NEEDS_GRID = True
+
     def _readout(self, setting: Setting) -> Readout:
         readout = Expectations([self._matrix()], setting)
         readout.inputs = replace(readout.inputs, at_edges=True)
@@ -108,7 +112,7 @@ class _Integral(FinalReadout):
         self._factors = self._norm * state.polarization * state.excess[-state.rank :, None]
 
     def values(self, final: Array) -> Array:
-        twice = np.einsum("...vrn,...rn->...v", self.costates(final).conj(), final).real
+        twice = np.vecdot(flat_real(self.costates(final)), flat_real(final)[..., None, :])
         return twice if self.is_linear else twice / 2
 
     def costates(self, final: Array) -> Array:
@@ -122,5 +126,5 @@ class _Integral(FinalReadout):
         return weights[..., None, None] * self._swapped(changes)
 
     def _swapped(self, vectors: Array) -> Array:
-        kets, slopes = np.split(vectors, 2, axis=-1)
+        kets, slopes = halves(vectors)
         return 1j * self._factors * np.concatenate([slopes, -kets], axis=-1)

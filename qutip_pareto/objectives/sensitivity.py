@@ -40,6 +40,7 @@ class Sensitivity(Objective):
     """
 
     _sense = -1
+    _NEEDS_FINE_GAP = True
     _SAVED = ("weight", "control")
     # What it learns of the call.
     _gate: TargetGate | None = None
@@ -135,22 +136,22 @@ class _Response(Residual):
         self._free = row_space(free).T @ row_space(free)
 
     def __call__(self, final: Array) -> Array:
-        kets, slopes = _halves(final)
+        kets, slopes = halves(final)
         return self._rows(slopes - self._harmless(slopes, kets) @ kets)
 
     def linear(self, final: Array, changes: Array) -> Array:
-        (kets, slopes), (d_kets, d_slopes) = _halves(final[..., None, :, :]), _halves(changes)
+        (kets, slopes), (d_kets, d_slopes) = halves(final[..., None, :, :]), halves(changes)
         moved = self._harmless(d_slopes, kets) + self._harmless(slopes, d_kets)
         return self._rows(d_slopes - moved @ kets - self._harmless(slopes, kets) @ d_kets)
 
     def adjoint(self, final: Array, multipliers: Array) -> Array:
-        (kets, slopes), pull = _halves(final[..., None, :, :]), self._vectors(multipliers)
+        (kets, slopes), pull = halves(final[..., None, :, :]), self._vectors(multipliers)
         along = self._harmless(pull, kets)
         by_kets = -dagger(along) @ slopes - dagger(self._harmless(slopes, kets)) @ pull
         return np.concatenate([by_kets, pull - along @ kets], axis=-1)
 
     def curvature(self, final: Array, multipliers: Array, changes: Array) -> Array:
-        (kets, slopes), (d_kets, d_slopes) = _halves(final[..., None, :, :]), _halves(changes)
+        (kets, slopes), (d_kets, d_slopes) = halves(final[..., None, :, :]), halves(changes)
         pull = self._vectors(multipliers[..., None, :])
         along, d_along = self._harmless(pull, kets), self._harmless(pull, d_kets)
         moved = self._harmless(d_slopes, kets) + self._harmless(slopes, d_kets)
@@ -169,6 +170,6 @@ class _Response(Residual):
         return self.root * self._roots * from_flat_real(rows, self.inputs.vectors.shape)
 
 
-def _halves(vectors: Array) -> tuple[Array, Array]:
+def halves(vectors: Array) -> tuple[Array, Array]:
     size = vectors.shape[-1] // 2
     return vectors[..., :size], vectors[..., size:]

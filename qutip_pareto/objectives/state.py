@@ -151,6 +151,10 @@ class TargetKets(Objective):
             Transfer(inputs.vectors, image, np.empty((0, 1)), self.keep_phase), inputs
         )
 
+    @property
+    def _listed_targets(self) -> int:
+        return self.pairs
+
     def _content(self, times: Array | None) -> dict[str, Any]:
         return super()._content(times) | {"op": self.kets if self.pairs else self.kets[0]}
 

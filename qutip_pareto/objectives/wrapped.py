@@ -28,17 +28,15 @@ class Wrapped(Objective):
                 f"op already has the goal '{op._goal()}'. Give each goal the bare objective, as in "
                 "[Minimize(Fluence()), AtMost(Fluence(), 2)]."
             )
-        self.op, self._sense, self._side = copy.copy(op), sense, side
+        self.op = op._with(weight=1.0) if sense else copy.copy(op)
+        self._sense = sense
+        self._side = side
         self._assign(op.member if member is None else member)
         if sense:
             self._weigh(real_number(weight, "weight") * op.weight)
-            self.op.weight = 1.0
         else:
-            self.value, self.weight = real_number(value, "value"), positive_number(weight, "weight")
-        self._ALL_OR_NOTHING = op._ALL_OR_NOTHING and sense == op._sense
-        self._HAS_NO_TIES = op._HAS_NO_TIES and sense == op._sense
-        self._NEEDS_STATE, self._IS_TRANSFER = op._NEEDS_STATE, op._IS_TRANSFER
-        self._IS_FIDELITY = op._IS_FIDELITY and sense > 0
+            self.value = real_number(value, "value")
+            self.weight = positive_number(weight, "weight")
 
     @property
     def _quantity(self) -> Objective:
@@ -61,8 +59,7 @@ class Wrapped(Objective):
         self.op._require_space(dims, name, owner)
 
     def _in_call(self, call: Call) -> Self:
-        op = self.op._in_call(call)
-        return self._with(op=op, _NEEDS_STATE=op._NEEDS_STATE)
+        return self._with(op=self.op._in_call(call))
 
     def _content(self, times: Array | None) -> dict[str, Any]:
         number = {"weight": self.weight} | ({} if self._sense else {"value": self.value})

@@ -1,10 +1,12 @@
 """Damped least squares under convex inequalities, by Mehrotra's predictor and corrector."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..core.arrays import Array
-from .hessian import Hessian
-from .inequalities import Inequalities
+from .hessian import Hessian, Solve
+from .inequalities import Inequalities, Slacks
 from .jacobians import Jacobian
 
 _MOST_STEPS = 60
@@ -26,15 +28,17 @@ def constrained_step(
     """
     residual, jacobian, damping = model
     quadratic = Hessian.of_gramian(limits.layout, jacobian, limits.are_coupled)
-    change, slacks = np.zeros_like(origin), limits.slacks(origin)
 
     def objective(change: Array) -> tuple[float, Array]:
-        rest, away = residual + jacobian @ change, change - preferred
+        rest = residual + jacobian @ change
+        away = change - preferred
         return (rest @ rest + damping * away @ away) / 2, rest @ jacobian + damping * away
 
+    change = np.zeros_like(origin)
+    slacks = limits.slacks(origin)
     typical = np.abs(slacks).mean() or np.abs(limits.slacks(origin + preferred)).mean() or 1.0
     outside = np.linalg.norm(slacks.clip(max=0))
-    slacks = np.abs(slacks).clip(0.1 * typical)
+    slacks = np.abs(slacks).clip(typical / 10)
     first = objective(change)[0]
     size = first + damping * (outside + 1e-6 * typical) ** 2
     # From duals that are too small, the method jams. The objective at any allowed point bounds
@@ -43,34 +47,50 @@ def constrained_step(
     bound = size + damping * (origin @ origin) if outside else size
     duals = bound / limits.count / slacks
     for _ in range(_MOST_STEPS):
-        point, (value, gradient) = origin + change, objective(change)
-        actual, gap = limits.slacks(point), slacks @ duals
-        matrix = quadratic.plus(limits.hessians(point, duals, duals / slacks))
+        actual = limits.at(origin + change)
+        value, gradient = objective(change)
+        gap = slacks @ duals
+        matrix = quadratic.plus(actual.hessians(duals, duals / slacks))
         solve = matrix.factored(limits.shifts(damping))
         if solve is None:
             break
-
-        def direction(products: Array) -> tuple[Array, Array, Array]:
-            """Towards these products of slacks and duals."""
-            pull = (products + duals * (slacks - actual)) / slacks  # noqa: B023
-            step = solve(limits.gradient(point, pull) - gradient)  # noqa: B023
-            rises = actual - slacks + limits.rates(point, step)  # noqa: B023
-            return step, rises, (products - duals * rises) / slacks - duals  # noqa: B023
-
-        step, rises, gains = direction(0 * slacks)
+        newton = _Newton(solve, gradient, actual, slacks, duals)
+        step, rises, gains, share = newton.towards(0.0)
         enough = accuracy * max(value, 1e-3 * size)
         if len(residual):
             # Near a minimum that is not zero, what counts is the little that is left to gain.
             enough = min(enough, max(0.01 * (first - value), _ACCURACY * first))
-        if actual.min() > 0 and max(gap, -gradient @ step) <= enough:
+        if actual.values.min() > 0 and max(gap, -gradient @ step) <= enough:
             break
-        share = min(_longest(slacks, rises), _longest(duals, gains))
         left = (slacks + share * rises) @ (duals + share * gains)
         wanted = max(gap * (left / gap) ** 3, enough / 10) / limits.count
-        step, rises, gains = direction(wanted - share * rises * gains)
-        share = min(_longest(slacks, rises), _longest(duals, gains))
-        change, slacks, duals = change + share * step, slacks + share * rises, duals + share * gains
+        step, rises, gains, share = newton.towards(wanted - share * rises * gains)
+        change = change + share * step
+        slacks = slacks + share * rises
+        duals = duals + share * gains
     return change
+
+
+class _Newton(NamedTuple):
+    """The equations of one step. The ``slacks`` are unknowns, which tend to the ``actual`` ones."""
+
+    solve: Solve
+    gradient: Array
+    actual: Slacks
+    slacks: Array
+    duals: Array
+
+    def towards(self, products: Array | float) -> tuple[Array, Array, Array, float]:
+        """The changes of the parameters, slacks and duals for these products of the last two.
+
+        The last is the share of them that keeps both positive.
+        """
+        solve, gradient, actual, slacks, duals = self
+        surplus = actual.values - slacks
+        step = solve(actual.gradient((products - duals * surplus) / slacks) - gradient)
+        rises = surplus + actual.rates(step)
+        gains = (products - duals * rises) / slacks - duals
+        return step, rises, gains, min(_longest(slacks, rises), _longest(duals, gains))
 
 
 def _longest(values: Array, rises: Array) -> float:

@@ -1,8 +1,8 @@
-"""Convex limits on slot variables, which cost no propagation and hold for every trial."""
+"""Limits on slot variables, which cost no propagation and hold for every trial."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,17 +10,24 @@ import numpy as np
 from ..core.arrays import Array
 from .slots import Layout, SlotMatrix
 
+# On the diagonal of a Hessian, this keeps a parameter where it is.
+_RIGID = 1e100
+
 
 class Inequality(ABC):
-    """``count`` concave functions of the slot variables, shape (K, V), that are not negative."""
+    """``count`` concave functions s of the slot variables, shape (K, V), that are not negative.
+
+    Their values are called *slacks*.
+    """
 
     count: int
-    # Whether a slack depends on more than one slot.
+    # Whether a slack depends on more than one slot, and whether it is not linear.
     couples_slots = False
     is_curved = False
 
     @abstractmethod
-    def slacks(self, variables: Array) -> Array: ...
+    def slacks(self, variables: Array) -> Array:
+        """Shape (count,)."""
 
     @abstractmethod
     def rates(self, variables: Array, change: Array) -> Array:
@@ -28,19 +35,19 @@ class Inequality(ABC):
 
     @abstractmethod
     def gradient(self, variables: Array, weights: Array) -> Array:
-        """Of weights · slacks."""
+        """Σ weights ∇s, shape (K, V)."""
 
     @abstractmethod
     def hessian(self, variables: Array, duals: Array, stiffness: Array) -> SlotMatrix:
-        """Σ stiffness ∇s ∇sᵀ − Σ duals ∇²s, over the slacks s."""
+        """Σ stiffness ∇s ∇sᵀ − Σ duals ∇²s."""
 
     def reach(self, variables: Array, change: Array, share: float) -> Array:
-        """For each slack, how much of a change uses up that share of it."""
+        """For each slack, how much of a change uses up that share of it. NaN if none does."""
         falls = -self.rates(variables, change)
         return share * self.slacks(variables) / np.where(falls > 0, falls, np.nan)
 
     def cut(self, variables: Array, change: Array, share: float) -> Array:
-        """The change, cut short in each slot on its own where that is possible."""
+        """The change, cut to that share of the slacks in each slot on its own, if that can be."""
         return change
 
 
@@ -59,9 +66,13 @@ class Chart(NamedTuple):
 class Charted(Inequality):
     """One that holds for other variables. It need not be concave in these."""
 
+    is_curved = True
+
     def __init__(self, inner: Inequality, chart: Callable[[Array], Chart]) -> None:
-        self._inner, self._chart, self.count = inner, chart, inner.count
-        self.couples_slots, self.is_curved = inner.couples_slots, True
+        self._inner = inner
+        self._chart = chart
+        self.count = inner.count
+        self.couples_slots = inner.couples_slots
 
     def slacks(self, variables: Array) -> Array:
         return self._inner.slacks(self._chart(variables).values)
@@ -78,7 +89,7 @@ class Charted(Inequality):
         chart = self._chart(variables)
         matrix = self._inner.hessian(chart.values, duals, stiffness).transformed(chart.slopes)
         bend = chart.bend(self._inner.gradient(chart.values, duals))
-        return replace(matrix, diagonal=matrix.diagonal - bend)
+        return matrix._replace(diagonal=matrix.diagonal - bend)
 
 
 class Inequalities:
@@ -87,50 +98,80 @@ class Inequalities:
     def __init__(
         self, layout: Layout, parts: Sequence[Inequality] = (), pinned: Array | None = None
     ) -> None:
-        self.layout, self._parts = layout, [part for part in parts if part.count]
+        self.layout = layout
         self.pinned = np.zeros(layout.size, bool) if pinned is None else pinned
-        ends = np.cumsum([0, *(part.count for part in self._parts)])
-        self.are_coupled = any(part.couples_slots for part in self._parts)
-        self.are_curved = any(part.is_curved for part in self._parts)
-        self.count, self._rows = int(ends[-1]), list(map(slice, ends, ends[1:]))
+        self.movable = 1.0 - self.pinned
+        # Each part, with the place of its slacks among all.
+        self.parts: list[tuple[Inequality, slice]] = []
+        self.count = 0
+        for part in filter(lambda part: part.count, parts):
+            self.parts.append((part, slice(self.count, self.count + part.count)))
+            self.count += part.count
+        self.are_coupled = any(part.couples_slots for part, _ in self.parts)
+        self.are_curved = any(part.is_curved for part, _ in self.parts)
+
+    def at(self, parameters: Array) -> "Slacks":
+        return Slacks(self, parameters)
 
     def slacks(self, parameters: Array) -> Array:
-        variables = self.layout.expand(parameters)
-        return np.concatenate([[], *(part.slacks(variables) for part in self._parts)])
-
-    def rates(self, parameters: Array, change: Array) -> Array:
-        pair = self.layout.expand(parameters), self.layout.expand(change)
-        return np.concatenate([[], *(part.rates(*pair) for part in self._parts)])
-
-    def gradient(self, parameters: Array, weights: Array) -> Array:
-        variables = self.layout.expand(parameters)
-        each = zip(self._parts, self._rows, strict=True)
-        total = sum((part.gradient(variables, weights[rows]) for part, rows in each), 0 * variables)
-        return self.layout.contract(total.T[None])[0]
-
-    def hessians(self, parameters: Array, duals: Array, stiffness: Array) -> list[SlotMatrix]:
-        variables, each = self.layout.expand(parameters), zip(self._parts, self._rows, strict=True)
-        return [part.hessian(variables, duals[rows], stiffness[rows]) for part, rows in each]
-
-    def reach(self, parameters: Array, change: Array, share: float) -> float:
-        """How much of a change, up to all of it, uses up no more than a share of any slack."""
-        pair = self.layout.expand(parameters), self.layout.expand(change)
-        return min(
-            (np.fmin.reduce(p.reach(*pair, share), initial=1) for p in self._parts), default=1
-        )
-
-    def cut(self, parameters: Array, change: Array, share: float) -> Array:
-        """A change that keeps to that share, in which free slots give way on their own."""
-        layout = self.layout
-        variables, moves = layout.expand(parameters), layout.expand(change)
-        for part in self._parts:
-            moves = part.cut(variables, moves, share)
-        change = change.copy()
-        for variable, place in layout.constants:
-            change[place] = moves[0, variable] * layout.slots**0.5
-        change[layout.free_places] = moves[:, layout.free].ravel()
-        return change * self.reach(parameters, change, (1 + share) / 2)
+        return self.at(parameters).values
 
     def shifts(self, shift: float) -> Array:
         """The diagonal to add to a Hessian: a shift, and what holds the pinned parameters."""
-        return np.where(self.pinned, 1e100, shift)
+        return np.where(self.pinned, _RIGID, shift)
+
+
+class Slacks:
+    """The ``values`` of all slacks at a ``position``, and their derivatives by the parameters."""
+
+    def __init__(self, limits: Inequalities, position: Array) -> None:
+        self.limits = limits
+        self.position = position
+        self._variables = limits.layout.expand(position)
+        self.values = _joined([part.slacks(self._variables) for part, _ in limits.parts])
+
+    @cached_property
+    def log_sum(self) -> float:
+        """Σ log s, which is −∞ unless the position is strictly inside."""
+        if self.values.min(initial=1) <= 0:
+            return -np.inf
+        return float(np.log(self.values).sum())
+
+    def rates(self, change: Array) -> Array:
+        moves = self.limits.layout.expand(change)
+        return _joined([part.rates(self._variables, moves) for part, _ in self.limits.parts])
+
+    def gradient(self, weights: Array) -> Array:
+        total = np.zeros_like(self._variables)
+        for part, rows in self.limits.parts:
+            total += part.gradient(self._variables, weights[rows])
+        return self.limits.layout.contract(total.T[None])[0]
+
+    def hessians(self, duals: Array, stiffness: Array) -> list[SlotMatrix]:
+        return [
+            part.hessian(self._variables, duals[rows], stiffness[rows])
+            for part, rows in self.limits.parts
+        ]
+
+    def cut(self, change: Array, share: float) -> tuple[Array, "Slacks"]:
+        """A change that uses up about this share of any slack at most, and the slacks after it.
+
+        Free slots give way on their own, so that one at its bound does not hold the others back.
+        """
+        layout = self.limits.layout
+        moves = layout.expand(change)
+        for part, _ in self.limits.parts:
+            moves = part.cut(self._variables, moves, share)
+        change = layout.with_moves(change, moves)
+        after = self.limits.at(self.position + change)
+        most = (1 + share) / 2
+        if (after.values >= (1 - most) * self.values).all():
+            return change, after
+        moves = layout.expand(change)
+        reaches = [part.reach(self._variables, moves, most) for part, _ in self.limits.parts]
+        change = change * np.fmin.reduce(_joined(reaches), initial=1)
+        return change, self.limits.at(self.position + change)
+
+
+def _joined(parts: list[Array]) -> Array:
+    return parts[0] if len(parts) == 1 else np.concatenate([[], *parts])

@@ -1,108 +1,132 @@
-"""A primal-dual interior-point method in a trust region, for goals with any constraints."""
+"""A primal-dual interior-point method in a trust region, for goals with any constraints.
 
-from dataclasses import dataclass, replace
+It lowers the merit L(values) − μ Σ log slacks, where L is the augmented Lagrangian of the goal and
+μ the barrier. Whenever the model shows that merit's minimum well enough, the multipliers move on
+and the barrier falls, which takes no evaluation.
+"""
+
+from dataclasses import asdict, dataclass, field, replace
+from operator import is_not
 from typing import Any, Generic
 
 import numpy as np
 
 from ..core.arrays import Array
+from . import settings as tuning
 from .hessian import Hessian
-from .jacobians import Jacobian, PathJacobian, gramian_rank
+from .inequalities import Slacks
+from .jacobians import gramian_rank, is_recursive, squared_norm
 from .lagrangian import AugmentedLagrangian, Goal
 from .lbfgs import LBFGS
-from .newton import NewtonModel, Step, merit
+from .newton import Derivatives, ModelPoint, NewtonModel, Step
 from .problems import Iterate, Program
 
-_MEMORY = 30
-_MOST_UPDATES, _MOST_POLISHES = 60, 4
-# The radius after a good step, over its length, by the number of corrections that it took.
-_GROWTH, _MOST_CORRECTIONS = (1.6, 1.4, 1.1, 0.9), 3
-_LEAST_COMPLIANCE = 1e-12
-# The barrier is shared among at least this many inequalities, so that a few do not feel it much.
-_FEWEST_SHARES = 20
-# While it is above this, the barrier decides which optimum is found, and so it falls gently.
-_LOW_BARRIER = 2e-3
-# For a high and a low barrier: it falls by a factor once a step would gain less than a share of it,
-_FALLS, _SOLVED_SHARES = (0.3, 0.15), (0.01, 0.1)
-# or once this many steps have gained less than this share of it together.
-_PATIENCE, _CRAWL_SHARE = 10, 0.3
-# The last barrier is solved once a step would gain less than this share of it.
-_LAST_SHARE = 0.3
+_MOST_UPDATES = 60
+# Relative to the merit, and to the Jacobian's squares.
+_ROUNDING, _LEAST_SHIFT = 1e-14, 1e-12
+# Constraints that do not hold at this inverse penalty cannot be met from here.
+_LEAST_INVERSE_PENALTY = 1e-12
 
 
 @dataclass(frozen=True)
 class WarmStart:
     """What the method knows beside its point. A neighbouring problem can begin with it.
 
-    ``barrier`` is summed over all inequalities, so it is about what they cost in the goal.
+    Attributes
+    ----------
+    barrier
+        Summed over all inequalities, so it is about what they cost in the goal.
+    radius, shift
+        Of the trust region, and what made the Hessian positive.
+    inverse_penalty, multipliers
+        Of the augmented Lagrangian.
+    duals
+        The multipliers of the limits, which tell the active ones.
+    model_error
+        That of the last step's predicted gain, over that gain and the step's length.
     """
 
     barrier: float
     radius: float = 1.0
     shift: float = 0.0
-    compliance: float = 1e-2
+    inverse_penalty: float = 1e-2
     duals: Array | None = None
     multipliers: Array | None = None
+    model_error: float = np.inf
 
 
 @dataclass(frozen=True)
 class Tolerances:
-    """The last ``barrier``, and the ``slope`` and negative ``curvature`` that may be left.
+    """When the method ends.
 
-    In a long flat valley, the method ends once ten steps together gain less than ``crawl``.
+    Attributes
+    ----------
+    barrier
+        The last one. The method ends where a step would gain less than this.
+    violation, slope, curvature
+        What may be left of the constraints' misses, of the gradient, and of a negative curvature.
+    stagnation
+        In a long flat valley, it also ends once several steps together gain less than this.
     """
 
     barrier: float
+    violation: float = 1e-8
     slope: float = np.inf
     curvature: float = np.inf
-    crawl: float = 0.0
+    stagnation: float = 0.0
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Progress:
-    """The gain of each step since the last update, and the violation before that update."""
+    """The ``gains`` of the latest evaluations, and the ``violation`` before the last update."""
 
-    gains: tuple[float, ...] = ()
+    gains: list[float] = field(default_factory=list)
     violation: float = np.inf
     polishes: int = 0
-    is_accurate: bool = False
     finished: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Iterate(Generic[Iterate]):
-    """``weights`` are the gradient of the Lagrangian by the values."""
+    """An evaluated point. The Hessian is that of ``weights`` · ``values``."""
 
     point: Iterate
+    values: Array
+    slacks: Slacks
     duals: Array
     weights: Array
-    derivatives: tuple[Jacobian, Hessian] | None = None
+    derivatives: Derivatives | None = None
+    slope: float | None = None
 
 
 class InteriorPoint(Generic[Iterate]):
-    """Finds a local optimum of a goal, from a point strictly within the limits.
+    """Finds a local optimum of a program, from a point strictly within the limits.
 
-    No point that it evaluates leaves them.
+    No point that it evaluates leaves them. The ``memory`` is that of a quasi-Newton model.
     """
+
+    _at: _Iterate[Iterate]
+    _lagrangian: AugmentedLagrangian
+    _radius: float
 
     def __init__(
         self,
         program: Program[Iterate],
-        goal: Goal,
         point: Iterate,
         warm: WarmStart,
         tolerances: Tolerances,
-        memory: int = _MEMORY,
+        memory: int | None = None,
     ) -> None:
-        self.program, self.tolerances, self._memory = program, tolerances, memory
-        self._lagrangian = AugmentedLagrangian.of(goal, warm.compliance, warm.multipliers)
-        limits = program.limits
-        self._shares = max(limits.count + int(self._lagrangian.is_floor.sum()), _FEWEST_SHARES)
-        self._warm = replace(warm, barrier=max(warm.barrier, tolerances.barrier))
-        central = self._barrier / limits.slacks(program.position(point))
-        duals = central if warm.duals is None else warm.duals
-        self._at = _Iterate(point, duals, self._lagrangian.estimated_gradient())
-        self._quasi_newton, self._progress = LBFGS.flat(limits.layout.size, 0.0), _Progress()
+        goal = program.goal
+        self.program = program
+        self.tolerances = tolerances
+        self._settings = tuning.INTERIOR_POINT
+        self._memory = self._settings.memory if memory is None else memory
+        inequalities = program.limits.count + len(goal.floors) + len(goal.balls)
+        self._inequalities = max(inequalities, self._settings.fewest_inequalities)
+        self._quasi_newton = LBFGS.flat(program.limits.layout.size, 0.0)
+        self._progress = _Progress()
+        self._begin(goal, point, replace(warm, barrier=max(warm.barrier, tolerances.barrier)))
 
     @property
     def point(self) -> Iterate:
@@ -115,62 +139,69 @@ class InteriorPoint(Generic[Iterate]):
     @property
     def warm_start(self) -> WarmStart:
         """With the multipliers as they are at this point."""
-        multipliers = self._lagrangian.at(
-            self.program.values(self.point), self._barrier
-        ).multipliers
-        return replace(self._saved_start, multipliers=multipliers)
-
-    @property
-    def _saved_start(self) -> WarmStart:
-        known = {name: getattr(self._lagrangian, name) for name in ("compliance", "multipliers")}
-        return replace(self._warm, duals=self._at.duals, **known)
+        return replace(self._state(), multipliers=self._origin().penalty.multipliers)
 
     @property
     def multipliers(self) -> Array:
         """The weights of the values in the sum that is stationary at an optimum."""
         return -self._at.weights
 
+    @property
+    def worth(self) -> float:
+        """The goal's value, corrected to first order for what the constraints miss."""
+        return -self._lagrangian.at(self._at.values, np.finfo(float).eps ** 2).value
+
     def slope(self) -> float:
         """The length of the Lagrangian's gradient, or infinity at a saddle.
 
         It is measured against the multipliers, which are large where constraints barely hold.
         """
-        model, size = self._model(), max(1.0, np.abs(self._at.weights).max())
-        if not model.is_convex(self._at.duals, size * self.tolerances.curvature):
-            return np.inf
-        step = model.step(self._at.duals, self._warm.radius / 100, self._warm.shift)
-        return (
-            min(model.slope(self._at.duals, 0 * step.change), model.slope(step.duals, step.change))
-            / size
-        )
+        at = self._at
+        if at.slope is None:
+            model = self._model()
+            size = max(1.0, np.abs(at.weights).max())
+            at.slope = model.slope(at.duals, model.origin.penalty) / size
+            if not model.is_convex(at.duals, size * self.tolerances.curvature):
+                at.slope = np.inf
+            elif at.slope > self.tolerances.slope / 2:
+                # A very short step gives better duals and multipliers.
+                step = model.step(self._no_step(model, self._radius / 100))
+                at.slope = min(at.slope, model.slope(step.duals, step.point.penalty) / size)
+        return at.slope
 
     def estimate_multipliers(self) -> None:
         """Fit them to the gradient, as if the conditions were met here."""
-        soft = self._lagrangian
-        if len(soft.rows):
-            self._lagrangian = replace(soft, compliance=1e-7)
-            model = self._model()
-            model = replace(model, values=soft.met(model.values))
-            step = model.step(self._at.duals, 1e-3 * self._warm.radius, self._warm.shift)
-            self._lagrangian = replace(soft, multipliers=model.penalty(step.change).multipliers)
-            self._at = _Iterate(self.point, self._at.duals, self._lagrangian.estimated_gradient())
+        at, soft = self._at, self._lagrangian
+        self._lagrangian = replace(soft, inverse_penalty=1e-7)
+        self._at = replace(at, values=soft.goal.met(at.values))
+        model = self._model()
+        step = model.step(self._no_step(model, 1e-3 * self._radius))
+        multipliers = step.point.penalty.multipliers
+        self._lagrangian = replace(soft, multipliers=multipliers)
+        derivatives = None if len(multipliers) else model.derivatives
+        weights = soft.goal.gradient(multipliers)
+        self._at = replace(at, weights=weights, derivatives=derivatives)
 
     def promise(self) -> float:
         """What the next step would gain."""
-        return self._step(self._model()).gain
+        model = self._model()
+        return self._step_from(model, self._no_step(model, self._radius)).gain
 
     def step(self) -> None:
         """Try one step and keep it if it helps, or find that all is done."""
+        model = self._model()
+        step = self._no_step(model, self._radius)
         for _ in range(_MOST_UPDATES):
+            step = self._step_from(model, step)
+            if self._is_done(model, step):
+                break
+            if not self._updated(step):
+                self._try(step)
+                return
+            if self._lagrangian.inverse_penalty < _LEAST_INVERSE_PENALTY:
+                break
             model = self._model()
-            step = self._step(model)
-            self._warm = replace(self._warm, shift=step.shift, radius=step.radius)
-            if not self._updated(model, step):
-                self._try(model, step)
-                return
-            if self.finished:
-                return
-        self._progress = replace(self._progress, finished=True)
+        self._progress.finished = True
 
     def run(self, steps: int) -> None:
         for _ in range(steps):
@@ -180,142 +211,216 @@ class InteriorPoint(Generic[Iterate]):
 
     def snapshot(self, final: bool) -> dict[str, Any]:
         """All that is needed, beside the point, to go on. A final one needs no secants."""
-        secants, kept = self._quasi_newton, slice(0 if final else None)
+        secants = self._quasi_newton
+        kept = slice(0 if final else None)
         return {
-            "warm": vars(self._saved_start),
-            "progress": vars(self._progress),
+            "warm": vars(self._state()),
+            "progress": asdict(self._progress),
             "weights": self._at.weights,
+            "slope": self.slope() if final and self.tolerances.slope < np.inf else None,
             "secants": [secants.steps[kept], secants.changes[kept], secants.scale],
         }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
-        warm, progress = snapshot["warm"], snapshot["progress"]
-        self._warm, self._at = (
-            WarmStart(**warm),
-            _Iterate(self.point, warm["duals"], snapshot["weights"]),
-        )
-        self._lagrangian = replace(
-            self._lagrangian, compliance=warm["compliance"], multipliers=warm["multipliers"]
-        )
-        self._progress = _Progress(**progress | {"gains": tuple(progress["gains"])})
+        self._begin(self._lagrangian.goal, self.point, WarmStart(**snapshot["warm"]))
+        self._at.weights = snapshot["weights"]
+        self._at.slope = snapshot["slope"]
+        self._progress = _Progress(**snapshot["progress"])
+        self._progress.gains = list(self._progress.gains)
         self._quasi_newton = LBFGS(*snapshot["secants"])
 
-    @property
-    def _barrier(self) -> float:
-        return self._warm.barrier / self._shares
+    def _begin(self, goal: Goal, point: Iterate, warm: WarmStart) -> None:
+        multipliers = goal.first_multipliers() if warm.multipliers is None else warm.multipliers
+        self._lagrangian = AugmentedLagrangian(goal, multipliers, warm.inverse_penalty)
+        self._barrier = warm.barrier
+        self._radius = warm.radius
+        self._shift = warm.shift
+        self._model_error = warm.model_error
+        slacks = self.program.limits.at(self.program.position(point))
+        duals = self._each_barrier / slacks.values if warm.duals is None else warm.duals
+        values = self.program.values(point)
+        self._at = _Iterate(point, values, slacks, duals, goal.gradient(multipliers))
+        self._known: tuple[tuple[Any, ...], ModelPoint] | None = None
+
+    def _state(self) -> WarmStart:
+        return WarmStart(
+            self._barrier,
+            self._radius,
+            self._shift,
+            self._lagrangian.inverse_penalty,
+            self._at.duals,
+            self._lagrangian.multipliers,
+            self._model_error,
+        )
 
     @property
-    def _negligible(self) -> float:
-        """A gain that is not worth a step before the barrier falls."""
-        barrier = self._warm.barrier
-        if barrier <= self.tolerances.barrier:
-            return barrier * (_LAST_SHARE if barrier > 1e-9 else 1)
-        return barrier * _SOLVED_SHARES[int(barrier <= _LOW_BARRIER)]
+    def _each_barrier(self) -> float:
+        return self._barrier / self._inequalities
+
+    def _origin(self) -> ModelPoint:
+        """The present point, with its true merit."""
+        at = self._at
+        key = at, self._lagrangian, self._barrier
+        if self._known is None or any(map(is_not, key, self._known[0])):
+            penalty = self._lagrangian.at(at.values, self._each_barrier)
+            merit = penalty.value - self._each_barrier * at.slacks.log_sum
+            zero = np.zeros(self.program.limits.layout.size)
+            self._known = key, ModelPoint(zero, at.slacks, penalty, zero, merit)
+        return self._known[1]
 
     def _model(self) -> NewtonModel:
-        program, point, secants = self.program, self.point, self._quasi_newton
-        derivatives, limits = self._at.derivatives, program.limits
-        if derivatives is None:
-            terms = program.hessian(point, self._at.weights * ~program.inexact)
-            jacobian, product = program.jacobian(point), secants.product()
-            rank = gramian_rank(jacobian[self._lagrangian.rows]) + len(product[0])
-            recursive = limits.are_coupled or isinstance(jacobian, PathJacobian)
-            hessian = Hessian.of(limits.layout, terms, rank, recursive).plus([], product)
-            derivatives = jacobian, hessian
-            self._at = replace(self._at, derivatives=derivatives)
-        here = program.position(point), program.values(point)
+        at = self._at
+        at.derivatives = at.derivatives or self._derivatives()
         return NewtonModel(
-            self._lagrangian, program.limits, self._barrier, *here, *derivatives, secants.scale
+            self._settings,
+            self._lagrangian,
+            self._each_barrier,
+            at.values,
+            self._origin(),
+            at.derivatives,
         )
 
-    def _step(self, model: NewtonModel) -> Step:
-        step = model.step(
-            self._at.duals, self._warm.radius, self._warm.shift, thorough=self._progress.is_accurate
-        )
-        if step.gain <= self._negligible and step.shift > self.tolerances.curvature:
-            return model.step(self._at.duals, self._warm.radius, step.shift, probe=True)
+    def _derivatives(self) -> Derivatives:
+        program = self.program
+        limits = program.limits
+        terms = program.hessian(self.point, self._at.weights * ~program.inexact)
+        jacobian = program.jacobian(self.point)
+        conditions = self._lagrangian.of_conditions(jacobian)
+        secants = self._quasi_newton.product()
+        rank = gramian_rank(conditions) + len(secants[0])
+        recursive = limits.are_coupled or is_recursive(jacobian)
+        hessian = Hessian.of(limits.layout, terms, rank, recursive)
+        if len(secants[0]):
+            hessian = hessian.plus([], secants)
+        least_shift = max(_LEAST_SHIFT * squared_norm(jacobian), 1e-30)
+        return Derivatives(jacobian, conditions, hessian, self._quasi_newton.scale, least_shift)
+
+    def _no_step(self, model: NewtonModel, radius: float) -> Step:
+        return Step(model.origin, 0.0, self._at.duals, self._shift, radius)
+
+    def _step_from(self, model: NewtonModel, start: Step) -> Step:
+        thorough = self._model_error * start.radius < 1
+        step = model.step(start._replace(is_short=False), thorough=thorough)
+        if step.gain <= self._solved and step.shift > self.tolerances.curvature:
+            return model.step(step, probe=True)
         return step
 
-    def _updated(self, model: NewtonModel, step: Step) -> bool:
-        """Move the multipliers and the barrier on, if they matter more than this step does."""
-        lagrangian, progress, barrier = self._lagrangian, self._progress, self._warm.barrier
-        gains, crawl = progress.gains, self.tolerances.crawl
-        recent = sum(gains[-_PATIENCE:]) if len(gains) >= _PATIENCE else np.inf
-        settled = step.gain <= self._negligible / (3 if step.is_short else 1)
-        settled |= recent <= max(crawl, _CRAWL_SHARE * barrier)
-        violation = lagrangian.violation(model.penalty(0 * step.change))
-        feasible = violation <= max(0.1 * barrier, 100 * min(self.tolerances.barrier, 1e-10))
-        urgent = not feasible and step.gain <= 0.1 * violation**2 / lagrangian.compliance
-        if not (settled or urgent) or not (gains or feasible):
-            return False
-        is_last = feasible and barrier <= self.tolerances.barrier
-        if gains and violation and not is_last:
-            soft, stuck = (
-                lagrangian.compliance,
-                not feasible and violation > 0.3 * progress.violation,
-            )
-            multipliers = model.penalty(step.change).multipliers
-            self._lagrangian = replace(
-                lagrangian, multipliers=multipliers, compliance=soft / (4 if stuck else 1)
-            )
-            self._progress = replace(
-                progress, violation=violation, finished=soft < _LEAST_COMPLIANCE
-            )
-        # A crawl goes on at the last barrier, and a few steps there are enough to confirm it.
-        kept = gains[3:] if feasible and recent <= crawl else ()
-        self._progress = replace(self._progress, gains=kept)
-        if is_last:
-            return self._finish()
-        if feasible:
-            # Where Newton's method has taken hold, the barrier can fall faster.
-            power = 1 if len(gains) > 1 or barrier > 1e-4 else 2 if barrier > 1e-6 else 3
-            fall = 0.0 if recent <= crawl else _FALLS[int(barrier <= _LOW_BARRIER)] ** power
-            radius = self._warm.radius / (1 if fall else 10)
-            self._warm = replace(
-                self._warm, barrier=max(fall * barrier, self.tolerances.barrier), radius=radius
-            )
-        return True
+    @property
+    def _solved(self) -> float:
+        """A gain that is not worth a step at the present barrier."""
+        if self._barrier <= self.tolerances.barrier:
+            return self._barrier
+        if self._barrier > self._settings.low_barrier:
+            return self._barrier * self._settings.gentle_solved_share
+        return self._barrier * self._settings.solved_share
 
-    def _finish(self) -> bool:
-        """Whether it ends. Short steps first take out the slope that long ones have left."""
-        polishes, wanted = self._progress.polishes, self.tolerances.slope
-        if polishes >= _MOST_POLISHES or wanted == np.inf or self.slope() <= wanted / 2:
-            self._progress = replace(self._progress, finished=True)
+    @property
+    def _recent_gain(self) -> float:
+        gains = self._progress.gains
+        return sum(gains) if len(gains) >= self._settings.patience else np.inf
+
+    def _stagnates(self) -> bool:
+        least = max(self.tolerances.stagnation, self._settings.stagnation_share * self._barrier)
+        return self._recent_gain <= least
+
+    def _is_done(self, model: NewtonModel, step: Step) -> bool:
+        """At the last barrier. Short steps first take out the slope that long ones have left."""
+        tolerances = self.tolerances
+        if self._barrier > tolerances.barrier:
+            return False
+        if step.gain > self._solved and not self._stagnates():
+            return False
+        if self._lagrangian.violation(model.origin.penalty) > self._feasible:
+            return False
+        if self._progress.polishes >= self._settings.most_polishes:
             return True
-        self._progress = replace(self._progress, polishes=polishes + 1)
-        self._warm = replace(self._warm, radius=self._warm.radius / 4)
+        if tolerances.slope == np.inf or self.slope() <= tolerances.slope / 2:
+            return True
+        self._progress.polishes += 1
+        self._radius /= 4
         return False
 
-    def _try(self, model: NewtonModel, step: Step) -> None:
-        program, length = self.program, float(np.linalg.norm(step.change))
-        if length < 1e-15:
-            self._progress = replace(self._progress, finished=True)
-            return
-        home, before, corrections = self._at, self._merit(), 0
-        rounding = 1e-14 * abs(before) + 1e-300
-        self._advance(model, step)
-        if step.is_short and not program.inexact.any():
-            corrections = self._correct(step, before + rounding)
-        gain = before - self._merit()
-        agreement, radius = (gain + rounding) / (abs(step.gain) + rounding), self._warm.radius
-        good, poor = (0.4, 0.05) if corrections else (0.6, 0.2)
-        if agreement > good:
-            radius = max(radius * (corrections < _MOST_CORRECTIONS), _GROWTH[corrections] * length)
-        elif not agreement >= poor:
-            radius = length * (0.7 if agreement > 0 else 0.5 if agreement > -3 else 0.25)
-        self._warm = replace(self._warm, radius=radius)
-        gains = (*self._progress.gains, max(0.0, gain), *[0.0] * corrections)
-        self._progress = replace(
-            self._progress,
-            gains=gains[-_PATIENCE:],
-            is_accurate=bool(not corrections and abs(agreement - 1) < 0.1),
+    @property
+    def _feasible(self) -> float:
+        """The violation up to which the constraints count as met at the present barrier."""
+        return max(self._settings.feasible_share * self._barrier, self.tolerances.violation)
+
+    def _updated(self, step: Step) -> bool:
+        """Move the multipliers and the barrier on, if the model shows their merit's minimum."""
+        settings = self._settings
+        progress = self._progress
+        lagrangian = self._lagrangian
+        violation = lagrangian.violation(step.point.penalty)
+        is_feasible = violation <= self._feasible
+        error = step.gain
+        if step.is_short:
+            error *= 3
+        elif settings.trusts_model:
+            error *= min(self._model_error * step.length, 1)
+        # While the constraints are far off, a rough minimum is enough to improve the multipliers.
+        rough = (
+            not is_feasible
+            and progress.gains
+            and step.gain <= violation**2 / lagrangian.inverse_penalty / 10
         )
-        if not agreement > 0:
+        if not (error <= self._solved or rough or self._stagnates()):
+            return False
+        if is_feasible and self._barrier <= self.tolerances.barrier:
+            return False
+        inverse_penalty = lagrangian.inverse_penalty
+        if not is_feasible and violation > settings.slow_feasibility * progress.violation:
+            inverse_penalty /= settings.penalty_growth
+        multipliers = step.point.penalty.multipliers
+        self._lagrangian = AugmentedLagrangian(lagrangian.goal, multipliers, inverse_penalty)
+        progress.violation = np.inf if is_feasible else violation
+        is_flat = is_feasible and self._recent_gain <= self.tolerances.stagnation
+        # A flat valley goes on at the last barrier, and a few steps there are enough to confirm it.
+        progress.gains = progress.gains[3:] if is_flat else []
+        if is_feasible:
+            fall = settings.gentle_fall if self._barrier > settings.low_barrier else settings.fall
+            self._barrier = max(0.0 if is_flat else fall * self._barrier, self.tolerances.barrier)
+        return True
+
+    def _try(self, step: Step) -> None:
+        length = step.length
+        if length <= _ROUNDING * self._radius or length < _ROUNDING / 10:
+            self._progress.finished = True
+            return
+        home = self._at
+        before = self._origin().merit
+        rounding = _ROUNDING * abs(before) + np.finfo(float).tiny
+        predicted = abs(step.gain) + rounding
+        self._shift = step.shift
+        self._radius = min(self._radius, step.radius)
+        self._advance(step)
+        gain = before + rounding - self._origin().merit
+        self._model_error = abs(gain / predicted - 1) / length
+        corrections = self._correct(step, before + rounding)
+        gain = before + rounding - self._origin().merit
+        self._resize(length, gain / predicted, corrections)
+        gains = [*self._progress.gains, max(0.0, gain), *[0.0] * corrections]
+        self._progress.gains = gains[-self._settings.patience :]
+        if not gain > 0:
             self._at = home
-        elif program.inexact.any():
-            weights = self._at.weights * program.inexact
-            change = weights @ program.jacobian(self.point) - weights @ model.jacobian
-            self._quasi_newton = self._quasi_newton.updated(step.change, change, self._memory)
+        elif self.program.inexact.any():
+            self._learn(home, step)
+
+    def _resize(self, length: float, agreement: float, corrections: int) -> None:
+        """The radius follows the ``agreement``: the true gain of a step over the predicted one."""
+        settings = self._settings
+        if agreement > settings.good_agreement:
+            # The more corrections a step has needed, the less it may grow.
+            power = 1 - corrections / max(settings.most_corrections, 1)
+            self._radius = max(self._radius, settings.growth**power * length)
+        elif not agreement >= settings.poor_agreement:
+            self._radius = length / (2 if agreement > settings.bad_agreement else 4)
+
+    def _learn(self, home: _Iterate[Iterate], step: Step) -> None:
+        """The quasi-Newton model takes in how the gradient changed along a step."""
+        assert home.derivatives is not None
+        weights = self._at.weights * self.program.inexact
+        change = weights @ self.program.jacobian(self.point) - weights @ home.derivatives.jacobian
+        self._quasi_newton = self._quasi_newton.updated(step.point.change, change, self._memory)
 
     def _correct(self, step: Step, before: float) -> int:
         """A long step leaves the floor of a curved valley, and a few damped ones lead back to it.
@@ -323,26 +428,30 @@ class InteriorPoint(Generic[Iterate]):
         That allows much longer steps, and the next Hessian is free of the floor's walls.
         Returns how many were tried.
         """
-        radius = 0.15 * float(np.linalg.norm(step.change))
-        for tried in range(_MOST_CORRECTIONS):
-            kept, gain = self._at, before - self._merit()
-            if gain >= 0.8 * step.gain:
+        settings = self._settings
+        if not step.is_short or self.program.inexact.any():
+            return 0
+        for tried in range(settings.most_corrections):
+            kept = self._at
+            gain = before - self._origin().merit
+            if gain >= 0.8 * step.gain or gain == -np.inf:
                 return tried
             model = self._model()
-            back = model.step(kept.duals, radius, 3 * step.shift, damped=True)
+            start = self._no_step(model, settings.correction_radius * step.length)
+            back = model.step(start._replace(shift=3 * step.shift), damped=True)
             if back.gain < max(0.2 * gain, -0.7 * gain):
                 return tried
-            self._advance(model, back)
-            if not before - self._merit() > gain:
-                self._at = replace(kept, derivatives=(model.jacobian, model.hessian))
+            self._advance(back)
+            if not before - self._origin().merit > gain:
+                self._at = kept
                 return tried + 1
-        return _MOST_CORRECTIONS
+        return settings.most_corrections
 
-    def _advance(self, model: NewtonModel, step: Step) -> None:
+    def _advance(self, step: Step) -> None:
+        program = self.program
+        point = program.move(self.point, step.point.change)
+        # Summed in another order, the position may differ by rounding from that of the step.
+        slacks = program.limits.at(program.position(point))
         # The model's multipliers lack the step's second-order error, which the penalty magnifies.
-        weights = model.penalty(step.change).gradient
-        self._at = _Iterate(self.program.move(self.point, step.change), step.duals, weights)
-
-    def _merit(self) -> float:
-        point = self.program.values(self.point), self.program.position(self.point)
-        return merit(self._lagrangian, self.program.limits, self._barrier, *point)
+        weights = step.point.penalty.gradient
+        self._at = _Iterate(point, program.values(point), slacks, step.duals, weights)

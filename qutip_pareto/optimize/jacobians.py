@@ -6,7 +6,6 @@ their Gramian K³ operations. The functions at the end take either form.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,49 +14,48 @@ from ..compiled.recursions import carry_back
 from ..core.arrays import Array
 from .slots import Layout, SlotMatrix
 
+# The numbers that the matrices of a Gramian's recursion may take at once.
+_MOST_ENTRIES = 2**20
+_MOST_DENSE_EDGES = 64
+
 
 @dataclass(frozen=True)
 class PathRows:
     """The outputs y_k = c_k · x_k of the linear system x_(k+1) = E_k x_k + B_k δ_k, with x_0 = 0.
 
-    δ_k is the change of the V variables of slot k. The state x has G groups of d numbers, and each
-    group has its own E.
+    δ_k is the change of the V variables of slot k. The state x has n numbers, in G groups of d that
+    each have their own E. Without ``transitions``, every E is the identity.
 
     Attributes
     ----------
-    outputs : the c, shape (G, K + 1, d)
-    inputs : the transposed B, shape (G, K, V, d)
-    transitions : the E, shape (G, K, d, d)
+    outputs : the c, shape (K + 1, n)
+    inputs : the transposed B, shape (K, V, n)
+    transitions : the E, shape (K, G, d, d), or None
     """
 
     outputs: Array
     inputs: Array
-    transitions: Array
+    transitions: Array | None = None
 
     @classmethod
     def sum(cls, parts: Sequence["PathRows"]) -> "PathRows":
         """The rows whose outputs are the sums of those of the parts."""
-        return cls(
-            np.concatenate([part.outputs for part in parts]),
-            np.concatenate([part.inputs for part in parts]),
-            np.concatenate([part.transitions for part in parts]),
-        )
+        if len(parts) == 1:
+            return parts[0]
+        outputs = np.concatenate([part.outputs for part in parts], axis=-1)
+        inputs = np.concatenate([part.inputs for part in parts], axis=-1)
+        sizes = [part.transitions.shape[-1] for part in parts if part.transitions is not None]
+        if not sizes:
+            return cls(outputs, inputs)
+        return cls(outputs, inputs, np.concatenate([part._steps(sizes[0]) for part in parts], 1))
 
     @property
     def count(self) -> int:
-        return self.outputs.shape[1]
+        return len(self.outputs)
 
     @property
     def rank(self) -> int:
-        """The length of the state."""
-        return self.outputs[:, 0].size
-
-    def mixed(self, factors: Array) -> "PathRows":
-        """With a factor on each group's part of the output. Groups with a zero are left out."""
-        # One stays in any case, as for an objective that nothing changes.
-        kept = np.flatnonzero(factors) if factors.any() else np.zeros(1, int)
-        outputs = factors[kept, None, None] * self.outputs[kept]
-        return PathRows(outputs, self.inputs[kept], self.transitions[kept])
+        return self.outputs.shape[1]
 
     def transformed(self, slopes: Array) -> "PathRows":
         """For new variables, by which the old ones have these slopes. Shape (K, old, new)."""
@@ -65,18 +63,23 @@ class PathRows:
 
     def times(self, changes: Array) -> Array:
         """The y for some δ of the shape (K, V)."""
-        groups, edges, size = self.outputs.shape
-        # The recursion runs from the last index to the first, so time is reversed here.
-        states = np.zeros((groups, edges, 1, size))
-        states[:, :-1] = (changes[:, None] @ self.inputs)[:, ::-1]
-        carry_back(self._reversed_transitions, states)
-        return np.einsum("gkd,gkd->k", self.outputs, states[:, ::-1, 0])
+        # Time is reversed in the states, since the recursion runs from the last to the first.
+        pushes = np.zeros_like(self.outputs)
+        pushes[:-1] = (changes[:, None] @ self.inputs)[::-1, 0]
+        steps = None if self.transitions is None else self.transitions[::-1].swapaxes(2, 3)
+        return np.vecdot(self.outputs, _carried_back(pushes, steps)[::-1])
 
     def adjoint(self, weights: Array) -> Array:
         """The gradient of weights · y by δ, shape (K, V)."""
-        costates = np.ascontiguousarray((weights[:, None] * self.outputs)[:, :, None])
-        carry_back(self.transitions, costates)
-        return np.einsum("gkvd,gkd->kv", self.inputs, costates[:, 1:, 0])
+        costates = _carried_back(weights[:, None] * self.outputs, self.transitions)
+        return (self.inputs @ costates[1:, :, None])[:, :, 0]
+
+    def dense(self) -> Array:
+        """The Jacobian of y, shape (K + 1, V, K)."""
+        if self.transitions is not None:
+            return np.array([self.adjoint(unit).T for unit in np.eye(self.count)])
+        whole = self.inputs.swapaxes(0, 1) @ self.outputs.T
+        return whole.transpose(2, 0, 1) * np.tri(self.count, len(self.inputs), -1)[:, None]
 
     def gramian(self, weights: Array) -> SlotMatrix:
         """Σ_k weights_k ∇y_k ∇y_kᵀ.
@@ -84,25 +87,49 @@ class PathRows:
         With P_k = weights_k c_k c_kᵀ + E_kᵀ P_(k+1) E_k, its block for slots k > l is
         B_kᵀ P_(k+1) E_k ⋯ E_(l+1) B_l.
         """
-        groups, slots, width, size = self.inputs.shape
-        outputs = self.outputs.swapaxes(0, 1).reshape(slots + 1, -1)
-        weighted = weights[:, None] * outputs
-        right = np.moveaxis(self.inputs, 0, 2).reshape(slots, width, -1)
-        steps = self.transitions.swapaxes(0, 1)
-        adjoints = steps.swapaxes(2, 3)
-        seen = np.empty_like(right)
-        matrix = np.zeros((self.rank, self.rank))
-        for k in reversed(range(slots)):
-            matrix += weighted[k + 1, :, None] * outputs[k + 1]
-            seen[k] = right[k] @ matrix
-            half = (adjoints[k] @ matrix.reshape(groups, size, -1)).reshape(matrix.shape)
-            matrix = (adjoints[k] @ half.T.reshape(groups, size, -1)).reshape(matrix.shape)
-        left = (seen.reshape(slots, width, groups, 1, size) @ steps[:, None]).reshape(seen.shape)
-        return SlotMatrix(seen @ right.swapaxes(1, 2), left, right, steps)
+        weighted = weights[1:, None] * self.outputs[1:]
+        # The Bᵀ P, in stretches of slots from the last to the first.
+        seen = np.empty_like(self.inputs)
+        later = np.zeros((self.rank, self.rank))
+        length = max(_MOST_ENTRIES // self.rank**2, 1)
+        for last in range(len(seen), 0, -length):
+            slots = slice(max(last - length, 0), last)
+            matrices = weighted[slots, :, None] * self.outputs[1:][slots, None]
+            later = self._accumulate(matrices, slots, later)
+            seen[slots] = self.inputs[slots] @ matrices
+        left = seen
+        if self.transitions is not None:
+            groups = seen.reshape(*seen.shape[:2], -1, 1, self.transitions.shape[-1])
+            left = (groups @ self.transitions[:, None]).reshape(seen.shape)
+        return SlotMatrix(seen @ self.inputs.swapaxes(1, 2), left, self.inputs, self.transitions)
 
-    @cached_property
-    def _reversed_transitions(self) -> Array:
-        return np.ascontiguousarray(self.transitions[:, ::-1].swapaxes(2, 3))
+    def _accumulate(self, matrices: Array, slots: slice, later: Array) -> Array:
+        """Turns the weights · c cᵀ after some slots into the P, given and returning an Eᵀ P E."""
+        if self.transitions is None:
+            matrices[-1] += later
+            np.cumsum(matrices[::-1], axis=0, out=matrices[::-1])
+            return matrices[0]
+        for matrix, steps in zip(matrices[::-1], self.transitions[slots][::-1], strict=True):
+            matrix += later
+            shape = len(steps), -1, self.rank
+            half = (steps.swapaxes(1, 2) @ matrix.reshape(shape)).reshape(matrix.shape)
+            later = (steps.swapaxes(1, 2) @ half.T.reshape(shape)).reshape(matrix.shape)
+        return later
+
+    def _steps(self, size: int) -> Array:
+        shape = len(self.inputs), self.rank // size, size, size
+        return (
+            np.broadcast_to(np.eye(size), shape) if self.transitions is None else self.transitions
+        )
+
+
+def _carried_back(sources: Array, steps: Array | None) -> Array:
+    """The λ_k = sources_k + E_kᵀ λ_(k+1), shape (K + 1, n)."""
+    if steps is None:
+        return np.cumsum(sources[::-1], axis=0)[::-1]
+    groups = sources.reshape(len(sources), steps.shape[1], 1, -1).swapaxes(0, 1)
+    carried = carry_back(steps.swapaxes(0, 1), groups.copy())
+    return carried.swapaxes(0, 1).reshape(sources.shape)
 
 
 class Gramian(NamedTuple):
@@ -166,9 +193,18 @@ class PathJacobian:
 Jacobian: TypeAlias = Array | PathJacobian
 
 
+def compact(jacobian: PathJacobian) -> Jacobian:
+    """As an array, if its paths are so short that this is the faster."""
+    longest = max(_MOST_DENSE_EDGES, *(path.rank for path in jacobian.paths))
+    is_short = jacobian.paths[0].count <= longest and not is_recursive(jacobian)
+    return as_array(jacobian) if is_short else jacobian
+
+
 def as_array(jacobian: Jacobian) -> Array:
     if isinstance(jacobian, PathJacobian):
-        return np.array([unit @ jacobian for unit in np.eye(len(jacobian))])
+        parts = [jacobian.layout.contract(path.dense()) for path in jacobian.paths]
+        rows = np.concatenate([*parts, jacobian.dense])
+        return jacobian.factors[:, None] * rows[jacobian.sources]
     return jacobian
 
 
@@ -204,6 +240,12 @@ def gramian(jacobian: Jacobian, weights: Array) -> Gramian:
     if isinstance(jacobian, PathJacobian):
         return jacobian.gramian(weights)
     return Gramian([], weights[:, None] * jacobian, jacobian)
+
+
+def is_recursive(jacobian: Jacobian) -> bool:
+    """Whether its Gramian has transitions."""
+    paths = jacobian.paths if isinstance(jacobian, PathJacobian) else ()
+    return any(path.transitions is not None for path in paths)
 
 
 def gramian_rank(jacobian: Jacobian) -> int:

@@ -5,15 +5,12 @@ from typing import Any, Generic
 import numpy as np
 
 from ..core.arrays import Array
+from . import settings as tuning
 from .problems import Iterate, LeastSquaresProblem
 from .trust_region import LinearModel, linear_model
 
-# The tracker has stalled when this many evaluations leave this share of |r|².
-_PATIENCE = 20
-_STALLED_SHARE = 0.75
 # The share of |r|² that a step must promise to remove, to be worth an evaluation.
 _LEAST_PROMISE = 1e-9
-_DAMPING_PER_SQUARES = 1e-3
 
 
 class LevenbergMarquardt(Generic[Iterate]):
@@ -25,6 +22,7 @@ class LevenbergMarquardt(Generic[Iterate]):
     def __init__(
         self, problem: LeastSquaresProblem[Iterate], point: Iterate, radius: float = 1.0
     ) -> None:
+        self._settings = tuning.LEVENBERG_MARQUARDT
         self.problem = problem
         self.point = point
         self.radius = radius
@@ -41,7 +39,8 @@ class LevenbergMarquardt(Generic[Iterate]):
     @property
     def stalled(self) -> bool:
         """Whether further steps are futile. Every run ends so, at the latest in rounding."""
-        return self._at_critical_point or self.kept_share(_PATIENCE) >= _STALLED_SHARE
+        kept = self.kept_share(self._settings.patience)
+        return self._at_critical_point or kept >= self._settings.stalled_share
 
     def kept_share(self, steps: int) -> float:
         """What the latest steps, up to 20, have left of |r|². Zero until there are that many."""
@@ -61,7 +60,7 @@ class LevenbergMarquardt(Generic[Iterate]):
             feasible = self.problem.feasible_set(self.point)
             self._model = linear_model(*self.problem.linearised(self.point), feasible)
         if 2 * self._model.slope * self.radius > _LEAST_PROMISE * squares:
-            least = _DAMPING_PER_SQUARES * squares + self.problem.jacobian_variance
+            least = self._settings.damping_per_squares * squares + self.problem.jacobian_variance
             self._step = self._model.step(self.radius, self._damping, least)
             if squares - self._step.predicted_squares > _LEAST_PROMISE * squares:
                 return self._step.change
@@ -70,23 +69,29 @@ class LevenbergMarquardt(Generic[Iterate]):
 
     def judge(self, trial: Iterate, slack: float = 0.0) -> None:
         """The second half. With noise, |r|² may rise by a ``slack``."""
-        squares, step, residual = self.sum_of_squares, self._step, self.problem.residual(trial)
+        settings = self._settings
+        squares = self.sum_of_squares
+        step = self._step
+        residual = self.problem.residual(trial)
         trial_squares = float(residual @ residual)
         agreement = (squares + slack - trial_squares) / (squares + slack - step.predicted_squares)
         self._damping = step.damping
-        if agreement > 0.75:
+        if agreement > settings.good_agreement:
             # The radius sets the damping by the free step, of which bounds may leave little.
-            self.radius = max(self.radius, 1.6 * max(step.length, step.free_length))
-        elif not agreement >= 0.25:
+            self.radius = max(self.radius, settings.growth * max(step.length, step.free_length))
+        elif not agreement >= settings.poor_agreement:
             self.radius = 0.5 * step.length
         if trial_squares < squares + slack:
-            self.point, self._model, squares = trial, None, trial_squares
+            self.point = trial
+            self._model = None
+            squares = trial_squares
         self._history.append(squares)
 
     def snapshot(self, final: bool) -> dict[str, Any]:
         """All that is needed, beside the point, to go on."""
         numbers = [self.radius, self._damping, self._at_critical_point]
-        return {"history": np.array(self._history[-1 - _PATIENCE :]), "numbers": np.array(numbers)}
+        history = self._history[-1 - self._settings.patience :]
+        return {"history": np.array(history), "numbers": np.array(numbers)}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         self._history = snapshot["history"].tolist()

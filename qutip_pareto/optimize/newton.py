@@ -1,5 +1,6 @@
 """The model of one interior-point step, and its minimum within a trust region."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -8,190 +9,196 @@ import numpy as np
 
 from ..core.arrays import Array
 from .hessian import Hessian, Solve
-from .inequalities import Inequalities
-from .jacobians import Jacobian, squared_norm
+from .inequalities import Slacks
+from .jacobians import Jacobian
 from .lagrangian import AugmentedLagrangian, Penalty
+from .settings import InteriorPointSettings
 from .subspace import Subspace, TrustStep, krylov_subspace
 
-_TO_BOUNDARY = 0.99
-# Duals stay within this factor of those that the barrier itself gives.
-_DUAL_SPREAD = 1e6
-_MOST_REFINEMENTS, _MOST_HALVINGS = 8, 30
-# A step that was cut short is refined until it has this share of what Newton's step promises.
-_GOOD_SHARE, _THOROUGH_SHARE = 0.1, 0.7
-# It is shortened if the cut leaves less than this.
-_FAIR_SHARE = 0.3
+_MOST_HALVINGS = 30
+# Relative to the merit.
 _ROUNDING = 1e-15
 
 
-class Step(NamedTuple):
-    """``gain`` is the fall of the model. ``is_short`` tells that the radius held the step back."""
+class Derivatives(NamedTuple):
+    """The ``jacobian`` of the values, that of the ``conditions``, and the Lagrangian's Hessian.
+
+    That is ``hessian`` plus ``diagonal`` times the identity. ``least_shift`` is its rounding.
+    """
+
+    jacobian: Jacobian
+    conditions: Jacobian
+    hessian: Hessian
+    diagonal: float
+    least_shift: float
+
+
+class ModelPoint(NamedTuple):
+    """The model after a ``change`` δ. ``bent`` is Hδ."""
 
     change: Array
+    slacks: Slacks
+    penalty: Penalty
+    bent: Array
+    merit: float
+
+
+class Step(NamedTuple):
+    """A ``point`` of the model, which is lower by ``gain`` than its origin, and its ``duals``.
+
+    ``shift`` made the Hessian positive. ``is_short`` tells that the ``radius`` held the step back.
+    """
+
+    point: ModelPoint
     gain: float
     duals: Array
     shift: float
     radius: float
     is_short: bool = False
 
-
-def merit(
-    lagrangian: AugmentedLagrangian,
-    limits: Inequalities,
-    barrier: float,
-    values: Array,
-    position: Array,
-) -> float:
-    """What each step must lower."""
-    slacks = limits.slacks(position)
-    if slacks.min(initial=1) <= 0:
-        return np.inf
-    return lagrangian.at(values, barrier).value - barrier * np.log(slacks).sum()
+    @property
+    def length(self) -> float:
+        return math.sqrt(self.point.change @ self.point.change)
 
 
 @dataclass(frozen=True)
 class NewtonModel:
-    """penalty(values + J δ) + δᵀ(H + diagonal)δ/2 − barrier · Σ log slacks(position + δ).
+    """penalty(values + J δ) + δᵀHδ/2 − barrier · Σ log slacks(position + δ).
 
-    Only the values are approximated, so the step can be refined without an evaluation.
+    Only the values are approximated, so a step can be refined without an evaluation.
     """
 
+    settings: InteriorPointSettings
     lagrangian: AugmentedLagrangian
-    limits: Inequalities
     barrier: float
-    position: Array
     values: Array
-    jacobian: Jacobian
-    hessian: Hessian
-    diagonal: float
-
-    def merit(self, values: Array, position: Array) -> float:
-        return merit(self.lagrangian, self.limits, self.barrier, values, position)
+    origin: ModelPoint
+    derivatives: Derivatives
 
     def step(
-        self,
-        duals: Array,
-        radius: float,
-        shift: float,
-        probe: bool = False,
-        damped: bool = False,
-        thorough: bool = False,
+        self, start: Step, *, thorough: bool = False, probe: bool = False, damped: bool = False
     ) -> Step:
-        """Newton's steps on the model, until one is not cut much short by the limits.
+        """Newton's steps on the model from a ``start``, until the limits leave enough of one.
 
-        ``shift`` is a guess of what makes the Hessian positive. A ``damped`` step keeps that shift
-        in its model, and so shuns negative curvature.
+        To ``probe`` is to look for negative curvature that the gradient does not show. A ``damped``
+        step keeps the start's shift in its model, and so shuns negative curvature.
         """
-        change, level = np.zeros_like(self.position), self.merit(self.values, self.position)
-        first, is_short, share = level, False, _THOROUGH_SHARE if thorough else _GOOD_SHARE
-        for _ in range(_MOST_REFINEMENTS):
-            gradient, matrix = self._derivatives(change, duals)
-            solve, shift = self._factored(matrix, shift)
-            subspace = krylov_subspace(solve, 0.0 if damped else shift, gradient, probe)
-            left = max(radius**2 - change @ change, 0.1 * radius**2) ** 0.5
-            newton, taken, lower, kept = self._search(subspace, solve, duals, change, level, left)
-            is_short |= newton.shift * (newton.change @ newton.change) > 0.1 * newton.gain
-            shift = max(newton.shift, -1.5 * subspace.curvatures[0], shift / 10)
-            duals = self._moved_duals(duals, change, newton, taken)
-            is_enough = first - lower >= share * (first - level + newton.gain) - _ROUNDING * abs(
-                first
+        settings = self.settings
+        share = settings.thorough_share if thorough else settings.enough_share
+        _, _, duals, shift, radius, is_short = start
+        point = first = self._best_of(start.point)
+        for _ in range(settings.most_refinements):
+            solve, shift = self._factored(point, duals, shift)
+            room = math.sqrt(max(radius**2 - point.change @ point.change, radius**2 / 10))
+            subspace = krylov_subspace(
+                solve,
+                0.0 if damped else shift,
+                self._gradient(point, self.barrier / point.slacks.values),
+                room,
+                settings.subspace_dimension,
+                probe,
             )
-            change, level, radius = change + taken, lower, radius * max(min(2 * kept, 1), 0.25)
-            if is_enough or change @ change >= radius**2:
+            newton, end, used = self._search(point, duals, subspace, solve, room)
+            is_short |= newton.shift * (newton.change @ newton.change) > newton.gain / 10
+            shift = max(newton.shift, -1.5 * subspace.curvatures[0], shift / 10)
+            duals = self._moved_duals(duals, point, newton, end)
+            promised = first.merit - point.merit + newton.gain
+            radius *= min(max(2 * used, 0.25), 1)
+            point = end
+            is_enough = first.merit - end.merit >= share * promised - self._rounding
+            if is_enough or end.change @ end.change >= radius**2:
                 break
-        return Step(change, first - level, duals, shift, radius, is_short)
+        return Step(point, self.origin.merit - point.merit, duals, shift, radius, is_short)
 
-    def penalty(self, change: Array) -> Penalty:
-        return self.lagrangian.at(self.values + self.jacobian @ change, self.barrier)
-
-    def slope(self, duals: Array, change: Array) -> float:
-        """The length of the Lagrangian's gradient, with the multipliers that a change predicts."""
-        gradient = self.penalty(change).gradient @ self.jacobian
-        gradient -= self.limits.gradient(self.position, duals)
-        return float(np.linalg.norm(gradient[~self.limits.pinned]))
+    def slope(self, duals: Array, penalty: Penalty) -> float:
+        """The length of the Lagrangian's gradient at the origin, with a penalty's multipliers."""
+        return float(np.linalg.norm(self._gradient(self.origin._replace(penalty=penalty), duals)))
 
     def is_convex(self, duals: Array, shift: float) -> bool:
         """Whether no allowed direction has a curvature below −shift."""
         if shift == np.inf:
             return True
-        matrix = self._derivatives(0 * self.position, duals)[1]
-        return matrix.factored(self.limits.shifts(self.diagonal + shift)) is not None
-
-    def _at(self, change: Array) -> float:
-        merit = self.merit(self.values + self.jacobian @ change, self.position + change)
-        return merit + change @ self._bent(change) / 2
-
-    def _bent(self, change: Array) -> Array:
-        return self.hessian.times(change) + self.diagonal * change if change.any() else change
-
-    def _derivatives(self, change: Array, duals: Array) -> tuple[Array, Hessian]:
-        """With the primal-dual form of the barrier's Hessian."""
-        position, limits = self.position + change, self.limits
-        penalty = self.penalty(change)
-        slacks = limits.slacks(position)
-        terms, left, right = self.lagrangian.curvature(penalty, self.jacobian)
-        gradient = penalty.gradient @ self.jacobian + self._bent(change)
-        gradient -= limits.gradient(position, self.barrier / slacks)
-        terms += limits.hessians(position, duals, duals / slacks)
-        matrix = self.hessian.plus(terms, (left, right))
-        return gradient * ~limits.pinned, matrix
-
-    def _factored(self, matrix: Hessian, shift: float) -> tuple[Solve, float]:
-        def diagonal(shift: float) -> Array:
-            return self.limits.shifts(self.diagonal + shift)
-
-        return matrix.shifted_until_positive(diagonal, max(shift, self._least_shift))
+        return self._matrix(self.origin, duals).factored(self._diagonal(shift)) is not None
 
     @cached_property
-    def _least_shift(self) -> float:
-        return max(1e-12 * squared_norm(self.jacobian), 1e-30)
+    def _rounding(self) -> float:
+        return _ROUNDING * abs(self.origin.merit)
+
+    def _at(self, change: Array, slacks: Slacks, bent: Array | None = None) -> ModelPoint:
+        jacobian, _, hessian, diagonal, _ = self.derivatives
+        penalty = self.lagrangian.at(self.values + jacobian @ change, self.barrier)
+        if bent is None:
+            bent = hessian.times(change) + diagonal * change
+        merit = penalty.value + change @ bent / 2 - self.barrier * slacks.log_sum
+        return ModelPoint(change, slacks, penalty, bent, merit)
+
+    def _best_of(self, point: ModelPoint) -> ModelPoint:
+        """The origin or, if that is the lower, the point of an earlier model."""
+        if point.slacks is self.origin.slacks:
+            return self.origin
+        point = self._at(point.change, point.slacks, point.bent)
+        return point if point.merit < self.origin.merit else self.origin
+
+    def _gradient(self, point: ModelPoint, duals: Array) -> Array:
+        gradient = point.penalty.gradient @ self.derivatives.jacobian + point.bent
+        return (gradient - point.slacks.gradient(duals)) * point.slacks.limits.movable
+
+    def _matrix(self, point: ModelPoint, duals: Array) -> Hessian:
+        """With the primal-dual form of the barrier's Hessian."""
+        terms, left, right = self.lagrangian.curvature(point.penalty, self.derivatives.conditions)
+        terms += point.slacks.hessians(duals, duals / point.slacks.values)
+        return self.derivatives.hessian.plus(terms, (left, right))
+
+    def _diagonal(self, shift: float) -> Array:
+        return self.origin.slacks.limits.shifts(self.derivatives.diagonal + shift)
+
+    def _factored(self, point: ModelPoint, duals: Array, shift: float) -> tuple[Solve, float]:
+        shift = max(shift, self.derivatives.least_shift)
+        return self._matrix(point, duals).shifted_until_positive(self._diagonal, shift)
 
     def _search(
-        self,
-        subspace: Subspace,
-        solve: Solve,
-        duals: Array,
-        change: Array,
-        level: float,
-        radius: float,
-    ) -> tuple[TrustStep, Array, float, float]:
-        """A step, what the limits leave of it, the model there, and the share of the radius used.
+        self, point: ModelPoint, duals: Array, subspace: Subspace, solve: Solve, radius: float
+    ) -> tuple[TrustStep, ModelPoint, float]:
+        """A step, the point to which the limits let it go, and the share of the radius that it had.
 
         Cutting each slot short on its own may spoil a long step, but not a short enough one.
         """
-        position, best, used = self.position + change, None, radius
+        best = None
+        used = 1.0
         for _ in range(_MOST_HALVINGS):
-            newton = subspace.step(used)
-            taken = self.limits.cut(position, newton.change, _TO_BOUNDARY)
-            lower = self._at(change + taken)
-            if level - lower < _FAIR_SHARE * newton.gain and self.limits.are_curved:
-                bent = self._along_curved_limits(position, newton.change, solve, duals)
-                if (other := self._at(change + bent)) < lower:
-                    taken, lower = bent, other
-            if best is not None and best[2] < min(lower, level):
+            newton = subspace.step(used * radius)
+            fair = point.merit - self.settings.fair_share * newton.gain + self._rounding
+            end = self._cut(point, newton.change)
+            if end.merit > fair and point.slacks.limits.are_curved:
+                corrected = newton.change + _curvature_correction(point, newton, solve, duals)
+                end = min(end, self._cut(point, corrected), key=lambda own: own.merit)
+            if best is not None and best[1].merit < min(end.merit, point.merit):
                 break
-            best = newton, taken, lower, 1.0 if best is None else used / radius
-            if level - lower >= _FAIR_SHARE * newton.gain - _ROUNDING * abs(level):
+            best = newton, end, used
+            if end.merit <= fair:
                 break
-            used = np.linalg.norm(newton.change) / 2
+            used = math.sqrt(newton.change @ newton.change) / radius / 2
         assert best is not None
-        return (
-            best if best[2] <= level + _ROUNDING * abs(level) else (best[0], 0 * change, level, 0.0)
-        )
+        return best if best[1].merit <= point.merit + self._rounding else (best[0], point, 0.0)
 
-    def _along_curved_limits(
-        self, position: Array, step: Array, solve: Solve, duals: Array
+    def _cut(self, point: ModelPoint, change: Array) -> ModelPoint:
+        change, slacks = point.slacks.cut(change, self.settings.to_boundary)
+        return self._at(point.change + change, slacks)
+
+    def _moved_duals(
+        self, duals: Array, point: ModelPoint, newton: TrustStep, end: ModelPoint
     ) -> Array:
-        """The second-order correction, which wins back what their curvature takes of the slacks."""
-        limits, slacks = self.limits, self.limits.slacks(position)
-        lost = slacks + limits.rates(position, step) - limits.slacks(position + step)
-        correction = solve(limits.gradient(position, duals / slacks * lost) * ~limits.pinned)
-        return limits.cut(position, step + correction, _TO_BOUNDARY)
+        """Newton's step for duals · slacks = barrier, within the safeguards."""
+        moved = (self.barrier - duals * point.slacks.rates(newton.change)) / point.slacks.values
+        central = self.barrier / end.slacks.values
+        spread = self.settings.dual_spread
+        least = np.maximum((1 - self.settings.to_boundary) * duals, central / spread)
+        return np.minimum(np.maximum(moved, least), central * spread)
 
-    def _moved_duals(self, duals: Array, change: Array, newton: TrustStep, taken: Array) -> Array:
-        position = self.position + change
-        slacks, rates = self.limits.slacks(position), self.limits.rates(position, newton.change)
-        duals = np.maximum((self.barrier - duals * rates) / slacks, (1 - _TO_BOUNDARY) * duals)
-        # Added up as for the merit. In another order, rounding can take a tiny slack below zero.
-        central = self.barrier / self.limits.slacks(self.position + (change + taken))
-        return duals.clip(central / _DUAL_SPREAD, central * _DUAL_SPREAD)
+
+def _curvature_correction(point: ModelPoint, step: TrustStep, solve: Solve, duals: Array) -> Array:
+    """The second-order correction, which wins back what curved limits take of the slacks."""
+    slacks = point.slacks
+    after = slacks.limits.slacks(slacks.position + step.change)
+    lost = slacks.values + slacks.rates(step.change) - after
+    return solve(slacks.gradient(duals / slacks.values * lost) * slacks.limits.movable)

@@ -9,6 +9,7 @@ from ..core.arrays import Array
 from .feasible_sets import FeasibleSet
 from .inequalities import Inequalities
 from .jacobians import Jacobian
+from .lagrangian import Goal
 from .slots import SlotMatrix
 
 Iterate = TypeVar("Iterate")
@@ -45,8 +46,9 @@ class LeastSquaresProblem(ABC, Generic[Iterate]):
 
 
 class Program(ABC, Generic[Iterate]):
-    """Smooth values of some parameters, which keep to ``limits``."""
+    """Smooth values of some parameters, which keep to ``limits``, and a ``goal`` for them."""
 
+    goal: Goal
     limits: Inequalities
     # Which values have no Hessian. A quasi-Newton model stands in for theirs.
     inexact: Array

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri, dtrtrs
+from scipy.linalg.lapack import dpotrf, dtrtri
 
 from ..compiled.loader import loops
 from ..compiled.recursions import couple_slots
@@ -84,7 +84,7 @@ class Blocks:
             product += ahead @ self.left.swapaxes(1, 2) + behind[::-1] @ self.right.swapaxes(1, 2)
         return product.swapaxes(1, 2).reshape(-1, columns.shape[1])[: len(columns)]
 
-    def cholesky(self, shifts: Array) -> "Cholesky | DenseCholesky | CompiledCholesky | None":
+    def cholesky(self, shifts: Array) -> "Cholesky | CompiledCholesky | None":
         """Of the matrix plus a diagonal one. None if that is not positive."""
         size, rank = self.left.shape[1:]
         if (
@@ -94,7 +94,6 @@ class Blocks:
             and loops("riccati")
         ):
             return CompiledCholesky.of(self, grouped(shifts, size, 1.0))
-        rows = len(shifts)
         shifts, state = grouped(shifts, size, 1.0), np.zeros((rank, rank))
         inverses, rights = np.empty_like(self.diagonal), np.empty_like(self.right)
         for j, (left, right) in enumerate(zip(self.left, self.right, strict=True)):
@@ -104,8 +103,6 @@ class Blocks:
             factor, failed = dpotrf(pivot.T, lower=True, overwrite_a=True)
             if failed:
                 return None
-            if len(self.left) == 1 and len(shifts[0]) == rows:
-                return DenseCholesky(factor)
             inverses[j] = dtrtri(factor, lower=True, overwrite_c=True)[0]
             if self.transitions is not None:
                 step = self.transitions[j]
@@ -147,19 +144,6 @@ class Cholesky:
 
     def _no_state(self, columns: Array) -> Array:
         return np.zeros((self.left.shape[2], columns.shape[1]))
-
-
-@dataclass(frozen=True)
-class DenseCholesky:
-    """That of a single block."""
-
-    lower: Array
-
-    def forward(self, columns: Array) -> Array:
-        return dtrtrs(self.lower, columns, lower=True)[0]
-
-    def backward(self, columns: Array) -> Array:
-        return dtrtrs(self.lower, columns, lower=True, trans=1)[0]
 
 
 @dataclass(frozen=True)

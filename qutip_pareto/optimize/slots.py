@@ -1,7 +1,6 @@
 """Variables that belong to time slots, and symmetric matrices over them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,34 +16,48 @@ class Layout:
     """
 
     def __init__(self, slots: int, functions: Sequence[Array | None] = (None,)) -> None:
-        self.slots, self.functions = slots, tuple(functions)
-        ends = np.cumsum([0, *(slots if f is None else f.shape[1] for f in functions)])
-        self.size, self.parts = int(ends[-1]), list(map(slice, ends, ends[1:]))
+        self.slots = slots
+        self.functions = tuple(functions)
+        ends = np.cumsum([0, *(slots if f is None else f.shape[1] for f in functions)]).tolist()
+        self.size: int = ends[-1]
+        self.parts = list(map(slice, ends, ends[1:]))
         self.free = np.flatnonzero([f is None for f in functions])
         # The free parameters slot after slot, and all others.
-        self.free_places = (np.arange(slots)[:, None] + ends[self.free]).ravel()
+        self.free_places = (np.arange(slots)[:, None] + np.take(ends, self.free)).ravel()
         self.basis_places = np.delete(np.arange(self.size), self.free_places)
-        # The variables that have one value for all slots, with their parameters.
-        self.constants = [
-            (v, self.parts[v])
+        # The variables that have one value for all slots.
+        self._constants = [
+            v
             for v, f in enumerate(functions)
             if f is not None and f.shape[1] == 1 and (f == slots**-0.5).all()
         ]
 
     def expand(self, parameters: Array) -> Array:
+        if not len(self.basis_places):
+            return parameters.reshape(-1, self.slots).T
         pairs = zip(self.functions, self.parts, strict=True)
         return np.array([parameters[p] if f is None else f @ parameters[p] for f, p in pairs]).T
 
     def contract(self, rows: Array) -> Array:
-        """The adjoint, for a stack of shape (rows, variables, K)."""
+        """The adjoint of ``expand``, for a stack of shape (rows, variables, K)."""
         if not len(self.basis_places):
             return rows.reshape(len(rows), self.size)
         each = enumerate(self.functions)
-        return np.hstack([rows[:, v] if f is None else rows[:, v] @ f for v, f in each])
+        return np.concatenate([rows[:, v] if f is None else rows[:, v] @ f for v, f in each], 1)
+
+    def with_moves(self, change: Array, moves: Array) -> Array:
+        """A change of the parameters, in which free and constant variables make these moves."""
+        if not len(self.basis_places):
+            return moves.T.ravel()
+        change = change.copy()
+        for free in self.free:
+            change[self.parts[free]] = moves[:, free]
+        for variable in self._constants:
+            change[self.parts[variable]] = moves[0, variable] * self.slots**0.5
+        return change
 
 
-@dataclass(frozen=True)
-class SlotMatrix:
+class SlotMatrix(NamedTuple):
     """A symmetric matrix whose slots are coupled through a small state: a semiseparable one.
 
     Its block for slots k > l is left_k · E_(k−1) ⋯ E_(l+1) · right_lᵀ, and without ``transitions``
@@ -85,7 +98,7 @@ class SlotMatrix:
 
     def times(self, factor: float) -> "SlotMatrix":
         left = None if self.left is None else factor * self.left
-        return replace(self, diagonal=factor * self.diagonal, left=left)
+        return self._replace(diagonal=factor * self.diagonal, left=left)
 
     def scaled(self, factors: Array) -> "SlotMatrix":
         """For new variables, of which the old ones are these multiples. Shape (K, V)."""
@@ -93,14 +106,14 @@ class SlotMatrix:
         diagonal = column * self.diagonal * factors[:, None]
         if self.left is None or self.right is None:
             return SlotMatrix(diagonal)
-        return replace(self, diagonal=diagonal, left=column * self.left, right=column * self.right)
+        return self._replace(diagonal=diagonal, left=column * self.left, right=column * self.right)
 
     def transformed(self, slopes: Array) -> "SlotMatrix":
         """For new variables, by which the old ones have these slopes. Shape (K, old, new)."""
         back = slopes.swapaxes(-1, -2)
-        if self.left is None or self.right is None:
-            return SlotMatrix(back @ self.diagonal @ slopes)
         diagonal = back @ self.diagonal @ slopes
+        if self.left is None or self.right is None:
+            return SlotMatrix(diagonal)
         return SlotMatrix(diagonal, back @ self.left, back @ self.right, self.transitions)
 
     def part(self, variables: Array) -> "SlotMatrix":
@@ -121,7 +134,7 @@ class Quadratic(NamedTuple):
 
     @classmethod
     def sum(cls, parts: Sequence["Quadratic"], shape: tuple[int, int]) -> "Quadratic":
-        gradient = np.sum([np.zeros(shape), *(part.gradient for part in parts)], axis=0)
+        gradient = sum((part.gradient for part in parts), np.zeros(shape))
         return cls(gradient, [term for part in parts for term in part.terms])
 
     def times(self, factor: float) -> "Quadratic":

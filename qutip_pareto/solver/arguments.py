@@ -29,7 +29,7 @@ from ..objectives.duration import duration_range
 from ..objectives.objective import Call, Objective
 from ..objectives.readouts import PulseReadout
 from .earlier import Start, read_start
-from .problem.control_problem import ControlProblem, Lowered
+from .problem.control_problem import ControlProblem
 from .problem.members import InitialStates, read_members
 from .runtime.checkpoint import Checkpoint
 from .runtime.context import RunContext
@@ -49,7 +49,7 @@ def read_problem(
     args: Args,
     rng: np.random.Generator,
     cost: CostLike = None,
-) -> tuple[ControlProblem, Lowered | None]:
+) -> tuple[ControlProblem, Objective | None]:
     """The problem, and what is lowered once it is solved."""
     edges = slot_edges(tlist)
     terms = [own.sampled(edges, args) for own in terms]
@@ -61,11 +61,13 @@ def read_problem(
             "the values holds then, and gap and success prove nothing. Check the signs of the "
             "superoperators and of their coefficients."
         )
-    dims, model = enclosing([own.dims for own in terms]), systems[0]._model
+    dims = enclosing([own.dims for own in terms])
+    model = systems[0]._model
     extra = [] if cost is None else [_read_cost(cost)]
     padded = None if all(own.dims == dims for own in terms) else dims
     call = Call(args, model.edges, [*listed_objectives(objectives), *extra], padded)
-    listed, extra = read_objectives(objectives, dims, "H", call), [c._in_call(call) for c in extra]
+    listed = read_objectives(objectives, dims, "H", call)
+    extra = [item._in_call(call) for item in extra]
     members, listed = read_members(systems, ensemble, as_list_of_qobjs(rho0), listed, extra)
     bounds = read_bounds(limits[0], *model.angle_per_value.shape)
     durations = duration_range(call.objectives, model.duration)
@@ -73,7 +75,9 @@ def read_problem(
     kind = PolarMap if any(ring.low.any() for ring in bounds.rings) else LinearMap
     control_map = kind(members.models[0], systems[0].guess, bounds, limits[1], stretches)
     problem = ControlProblem.of(members, listed, control_map)
-    return problem, next((_lowered(item, problem) for item in extra), None)
+    for item in extra:
+        _try_cost(item, problem)
+    return problem, next(iter(extra), None)
 
 
 def _read_cost(cost: Any) -> Objective:
@@ -88,14 +92,12 @@ def _read_cost(cost: Any) -> Objective:
     return cost
 
 
-def _lowered(cost: Objective, problem: ControlProblem) -> Lowered:
+def _try_cost(cost: Objective, problem: ControlProblem) -> None:
+    """A bad function should fail now, not after the search."""
     cost._require_space(problem.objectives._dims, "cost", "H")
     readout = cost._readout(problem.readouts[0].setting)
-    if not isinstance(readout, PulseReadout):
-        return problem.with_cost(cost)
-    # A bad function should fail now, not after the search.
-    readout.value_and_gradient(problem.control_map.pulse(problem.control_map.guess))
-    return readout
+    if isinstance(readout, PulseReadout):
+        readout.value_and_gradient(problem.control_map.pulse(problem.control_map.guess))
 
 
 def read_priority(priority: Sequence[Hashable] | None, listed: ParetoObjective) -> list[int] | None:
@@ -120,7 +122,7 @@ def copied_states(rho0: InitialStates, members: int) -> Qobj | tuple[Qobj, ...] 
     return None if rho0 is None else unstacked(rho0).copy()
 
 
-def open_checkpoint(run: RunContext, cost: Lowered | None, *request: Any) -> Checkpoint:
+def open_checkpoint(run: RunContext, cost: Objective | None, *request: Any) -> Checkpoint:
     """The one that the options name, if it belongs to this problem and this ``request``."""
     if run.options.checkpoint is None:
         return run.checkpoint
@@ -128,19 +130,15 @@ def open_checkpoint(run: RunContext, cost: Lowered | None, *request: Any) -> Che
     return Checkpoint.open(run.options.checkpoint, digest)
 
 
-def resumed(run: RunContext, start: Start, cost: Lowered | None, *request: Any) -> RunContext:
+def resumed(run: RunContext, start: Start, cost: Objective | None, *request: Any) -> RunContext:
     """With the checkpoint, and with the pulses that it and ``start`` offer."""
     control_map = run.problem.control_map
     pulses = read_start(start, control_map)
-    checkpoint = open_checkpoint(
-        run, cost, *request, *(control_map.pulse(p).controls for p in pulses)
-    )
+    given = [control_map.pulse(parameters).controls for parameters in pulses]
+    checkpoint = open_checkpoint(run, cost, *request, *given)
     if pulses:
-        control_map.guess = pulses.pop(0)
+        run = replace(run.on(run.problem.with_guess(pulses.pop(0))), has_start=True)
     run.budget.evaluations += len(pulses)
-    pulses += inherited_pulses(checkpoint, control_map.limits.layout)
-    return replace(
-        run,
-        checkpoint=checkpoint,
-        known=KnownPulses(run.test, pulses, cost if isinstance(cost, PulseReadout) else None),
-    )
+    inherited = inherited_pulses(checkpoint, control_map.limits.layout)
+    known = KnownPulses(run.test, pulses + inherited, cost)
+    return replace(run, checkpoint=checkpoint, known=known, has_start=run.has_start or bool(known))

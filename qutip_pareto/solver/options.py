@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import Any
 
 from qutip.ui.progressbar import BaseProgressBar, progress_bars
 
+from ..core.arrays import Array
 from ..core.checks import positive_number, whole_number
 from ..storage.files import as_path
 
@@ -24,6 +25,7 @@ class Options:
     starts: int | None = None
     method: str = "motc"
     store_controls: bool = False
+    callback: Callable[[Array], Any] | None = None
     checkpoint: Path | None = None
     map: Any = "serial"
     num_cpus: int | None = None
@@ -66,6 +68,12 @@ def _checked(key: str, value: Any) -> Any:
             return whole_number(value, name, 1, _MOST_STARTS)
         case "checkpoint":
             return as_path(value, name)
+        case "callback":
+            if not callable(value):
+                raise TypeError(
+                    f"{name} must be a function of the values, but is a {type(value).__name__}."
+                )
+            return value
         case "store_controls":
             return bool(value)
         case "method":

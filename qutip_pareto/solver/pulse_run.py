@@ -1,20 +1,21 @@
 """The run for one pulse, from a checked problem to its result."""
 
 import math
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
-from ..objectives import Sensitivity
+from ..objectives.objective import Objective
+from . import settings as tuning
 from .arguments import InitialStates
+from .methods.coarse import solve_coarse_first
+from .methods.costs import cost_note, lower_cost
 from .methods.direct import solve
-from .methods.level_sets import minimize_on_level_set
 from .methods.method import SearchState, Steps
 from .methods.priorities import by_priority
-from .methods.rehearsal import solve_rehearsed
 from .methods.steepest import steepest_ascent
 from .methods.tracks import Track, follow
-from .problem.control_problem import Lowered
 from .problem.diagnosis import Diagnosis
 from .problem.subproblem import Subproblem
 from .results.build import make_result
@@ -22,7 +23,9 @@ from .results.pulse import MOTCResult
 from .runtime.context import RunContext
 from .search import Search
 
-_PROGRESS_TICKS, _HALFWAY = 20, 50
+_PROGRESS_TICKS = 20
+# The evaluations at which the bar is half full, if no digits are gained.
+_HALFWAY = 50
 
 
 class PulseRun:
@@ -33,24 +36,23 @@ class PulseRun:
         run: RunContext,
         rho0: InitialStates,
         track: Track | None,
-        cost: Lowered | None,
+        cost: Objective | None,
         priority: list[int] | None,
     ) -> None:
-        self._run, self._rho0, self._track, self._cost = run, rho0, track, cost
-        problem, scaling = run.problem, run.problem.scaling
+        problem = run.problem
+        scaling = problem.scaling
+        self._run = run
+        self._rho0 = rho0
+        self._track = track
+        self._extended = None if cost is None else problem.with_cost(cost)
+        self._cost_is_due = cost is not None
         each = np.eye(len(scaling.scales))
         stages = [problem.objectives._weights] if priority is None else list(each[priority])
         if not (stages[0].any() or scaling.is_target.any()):
             raise ValueError("objectives all have weight 0. Give at least one a positive weight.")
-        self._weights, self._cost_is_due = stages[0], cost is not None
+        self._weights = stages[0]
         self._optima = problem.limit.lexicographic_optima([*map(scaling.scaled_weights, stages)])
-        # The gap is the square of the distance, which is what counts between mixed states.
-        mixed = scaling.state.rank > 1 or not scaling.is_linear[0]
-        whole_state = problem.objectives._sole_state is not None and mixed
-        # What a zero sensitivity leaves of an error is tiny, and the gap must not hide it.
-        robust = any(isinstance(item._quantity, Sensitivity) for item in problem.objectives)
-        gap_tol = run.test.fine_gap if robust or whole_state else run.test.tol
-        self._subproblem = Subproblem.toward(problem, self._optima[-1], gap_tol)
+        self._subproblem = Subproblem.toward(problem, self._optima[-1], _gap_tol(run))
         self._diagnosis = Diagnosis(run.test, run.options.method)
         self._search = Search(
             run,
@@ -72,7 +74,8 @@ class PulseRun:
         return self._result()
 
     def finish(self) -> MOTCResult:
-        bar, ticks = self._run.options.start_progress_bar(_PROGRESS_TICKS), 0
+        bar = self._run.options.start_progress_bar(_PROGRESS_TICKS)
+        ticks = 0
         digits = math.log(max(self._error(), 2))
         for _ in self._search.steps():
             # Short of the limit, no digits are gained, and the bar goes by the evaluations.
@@ -90,29 +93,48 @@ class PulseRun:
         if self._track is not None:
             state = yield from follow(run.at("track"), state, self._track, self._optima[-1])
         yield state
-        if len(self._optima) > 1:
-            state = yield from by_priority(run, state, self._optima, run.test.restricted)
-        elif run.options.method == "steepest":
-            state = yield from steepest_ascent(run, state, self._subproblem)
-        elif run.test.restricted and self._track is None:
-            state = yield from solve_rehearsed(run, state, self._subproblem)
+        is_plain = self._track is None and run.options.method == "motc"
+        if self._extended and is_plain and run.problem.scaling.is_target.all():
+            state = yield from self._under_constraints(run.on(self._extended), state)
         else:
-            state = yield from solve(run, state, self._subproblem, run.test.restricted)
-        yield state
-        if self._cost and run.test.status(self._optima, self._search.outcome()).success:
-            state = yield from minimize_on_level_set(
-                run, state, self._optima[-1], self._cost, climbs=3 * (len(self._optima) == 1)
-            )
+            state = yield from self._objectives(run, state)
+            yield state
+            if self._extended and run.test.status(self._optima, self._search.outcome()).success:
+                climbs = tuning.SEARCH.most_climbs if len(self._optima) == 1 else 0
+                state = yield from lower_cost(run, state, self._optima[-1], self._extended, climbs)
         self._cost_is_due = False
         return state
 
+    def _objectives(self, run: RunContext, state: SearchState) -> Steps:
+        if len(self._optima) > 1:
+            return by_priority(run, state, self._optima, run.test.restricted)
+        if run.options.method == "steepest":
+            return steepest_ascent(run, state, self._subproblem)
+        if run.test.restricted and self._track is None:
+            return solve_coarse_first(run, state, self._subproblem)
+        return solve(run, state, self._subproblem, run.test.restricted)
+
+    def _under_constraints(self, wider: RunContext, state: SearchState) -> Steps:
+        """Where nothing comes before it, the cost is the objective."""
+        extended = wider.problem
+        optimum = extended.limit.region.optimum(np.eye(len(extended.objectives))[-1])
+        subproblem = Subproblem.toward(extended, optimum, _gap_tol(wider))
+        start = wider.recall(state.evaluation.parameters)
+        state = yield from solve_coarse_first(wider, state.moved_to(start), subproblem)
+        if not wider.test.holds(subproblem.constraints, state.evaluation):
+            return state
+        is_minimum = wider.test.is_stationary(state.slope)
+        is_minimum |= wider.test.reaches(subproblem, state.evaluation)
+        return replace(state, note=cost_note(wider, start, state, is_minimum))
+
     def _error(self) -> float:
         test = self._run.test
-        shortfall = test.shortfall(self._optima, self._search.state.evaluation.values)
+        shortfall = test.shortfall(self._optima, self._search.values)
         return (1.0 if shortfall == math.inf else shortfall) / test.tol
 
     def _result(self) -> MOTCResult:
-        run, outcome = self._run, self._search.outcome()
+        run = self._run
+        outcome = self._search.outcome()
         self._seconds = run.budget.seconds
         run.checkpoint.write()
         stopped = run.budget.message or (None if self.finished else "Not converged yet.")
@@ -123,3 +145,13 @@ class PulseRun:
         return make_result(
             run.problem, self._rho0, self._optima[0], self._weights, outcome, (success, message)
         )
+
+
+def _gap_tol(run: RunContext) -> float:
+    """The squares of the residual at which the limit is reached."""
+    problem = run.problem
+    # The gap is the square of the distance, which is what counts between mixed states.
+    mixed = problem.scaling.state.rank > 1 or not problem.scaling.is_linear[0]
+    whole_state = problem.objectives._sole_state is not None and mixed
+    hidden = any(item._quantity._NEEDS_FINE_GAP for item in problem.objectives)
+    return run.test.fine_gap if hidden or whole_state else run.test.tol

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..optimize import WarmStart
-from .methods.method import Method, SearchState
+from .methods.method import Method, SearchState, to_the_end
 from .problem.evaluation import Evaluation
 from .problem.outcome import Effort, Outcome
 from .problem.subproblem import Subproblem
@@ -31,18 +31,26 @@ class Search:
         warm: WarmStart | None = None,
         spent: int = 0,
     ) -> None:
-        self._run, self._subproblem, self.ended = run, subproblem, False
+        self._run = run
+        self._subproblem = subproblem
+        self.ended = False
         self._before = run.budget.evaluations - spent, run.budget.seconds
         if not isinstance(start, Evaluation):
             run.budget.evaluations += 1
             start = run.recall(start)
         if (known := run.known.better_than(start.values, subproblem)) is not None:
-            start, warm = run.recall(known), None
+            start = run.recall(known)
+            warm = None
         self.state = SearchState(start, warm=warm, radius=radius)
         self._history = run.checkpoint.entries.get(f"{run.key}history", [])
         if run.checkpoint.active:
             run.checkpoint.entries[f"{run.key}history"] = self._history
         self._steps = self._taken(method)
+
+    @property
+    def values(self) -> Array:
+        """The scaled ones of the best pulse so far, without that of a cost."""
+        return self.state.evaluation.values[: len(self._run.problem.objectives)]
 
     def steps(self) -> Iterator[None]:
         """One turn for each step that evaluated something, until the end or the budget's."""
@@ -62,7 +70,12 @@ class Search:
         return self.outcome()
 
     def outcome(self) -> Outcome:
-        state, budget, point = self.state, self._run.budget, self.state.evaluation
+        state = self.state
+        budget = self._run.budget
+        point = state.evaluation
+        if point.problem is not self._run.problem:
+            point = self._run.recall(point.parameters)
+        earlier = self._history[:-1] if self._is_logged else self._history
         batches = zip(self._run.problem.batches, point.evolutions, strict=True)
         return Outcome(
             point.parameters,
@@ -78,9 +91,7 @@ class Search:
             state.agreement,
             state.note,
             Effort(self._used, state.restarts, budget.seconds - self._before[1]),
-            [*self._history[:-1], self._entry()]
-            if self._is_logged
-            else [*self._history, self._entry()],
+            [*earlier, self._entry()],
         )
 
     @property
@@ -93,13 +104,18 @@ class Search:
 
     def _taken(self, method: Method) -> Iterator[None]:
         # A method is made of a limited number of stages, and each stage of limited steps.
-        def states() -> Iterator[SearchState]:
-            yield (yield from method(self._run, self.state))
-
-        for self.state in states():
+        for state in to_the_end(method(self._run, self.state)):
+            self.state = state
             first = not self._history
             if self._log() and not first:
+                self._call_back()
                 yield
+
+    def _call_back(self) -> None:
+        run = self._run
+        if run.options.callback is not None and not run.budget.called_off:
+            values = run.problem.scaling.user_values(self.values)
+            run.budget.called_off = bool(run.options.callback(values))
 
     def _log(self) -> bool:
         if self._is_logged:
@@ -108,12 +124,15 @@ class Search:
         return True
 
     def _entry(self) -> dict[str, Any]:
-        point, describe = self.state.evaluation, self.state.describe
-        controls, edges = point.pulse.controls, point.pulse.edges
+        point = self.state.evaluation
+        controls = point.pulse.controls
+        edges = point.pulse.edges
         fluence = float(np.diff(edges) @ (controls**2).sum(axis=0))
-        entry = {"evaluations": self._used, "values": point.values, "fluence": fluence}
+        entry = {"evaluations": self._used, "values": self.values, "fluence": fluence}
         if point.pulse.stretch is not None:
             entry["duration"] = float(np.ptp(edges))
         if self._run.options.store_controls:
             entry["controls"] = controls
-        return entry | (describe(point) if describe else {})
+        if self.state.describe:
+            entry |= self.state.describe(point)
+        return entry

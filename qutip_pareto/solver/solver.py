@@ -19,6 +19,7 @@ from ..dynamics.resolution import warn_if_unresolved
 from ..dynamics.terms import Collapse, Hamiltonian
 from ..kinematics.exact_front import WeightRows, read_choice, require_trade
 from ..objectives.collection import Objectives
+from ..objectives.objective import Objective
 from .arguments import (
     CostLike,
     InitialStates,
@@ -31,7 +32,6 @@ from .earlier import Start
 from .fronts.run import FrontRun
 from .methods.tracks import TrackLike, read_track, track_digest
 from .options import read_options
-from .problem.control_problem import Lowered
 from .problem.convergence import ConvergenceTest
 from .pulse_run import PulseRun
 from .results.front import ParetoFront
@@ -78,7 +78,8 @@ class MOTCSolver:
         self._members = members_of(H, c_ops)
         self._ensemble = H if isinstance(H, Ensemble) else None
         self._limits = copy.deepcopy((bounds, basis))
-        self._args, self.options = read_args(args), options
+        self._args = read_args(args)
+        self.options = options
         self._run: PulseRun | None = None
 
     @property
@@ -99,11 +100,15 @@ class MOTCSolver:
             there are only constraints, on the squared distance from them.
         store_controls : bool, default: False
             Keep the pulse of every step in ``history["controls"]``.
+        callback : callable, optional
+            ``callback(values)`` is called after each step, with the values of the best pulse so
+            far in the objectives' own units. For a front, they are those of the point in hand. A
+            true answer stops the run, as ``max_evaluations`` does.
         checkpoint : path, optional
             A file that is written as the run goes. The same call resumes from it.
         map : {"serial", "parallel", "loky", "mpi"} or Executor, default: "serial"
             Where stretches of a front, fresh starts and slow members of an ensemble run. With
-            ``max_evaluations``, all work is serial.
+            ``max_evaluations`` or ``callback``, all work is serial.
         num_cpus : int, optional
             The workers of QuTiP's maps. The default is one for each core.
         progress_bar : {"", "text", "enhanced", "tqdm", "html"}, default: ""
@@ -274,12 +279,10 @@ class MOTCSolver:
         args: Args,
         seed: Seed,
         is_front: bool,
-    ) -> tuple[RunContext, Lowered | None]:
-        options, rng, started = (
-            read_options(self._options),
-            random_generator(seed),
-            time.monotonic(),
-        )
+    ) -> tuple[RunContext, Objective | None]:
+        options = read_options(self._options)
+        rng = random_generator(seed)
+        started = time.monotonic()
         problem, lowered = read_problem(
             self._members, self._ensemble, self._limits, rho0, tlist, objectives, args, rng, cost
         )

@@ -15,6 +15,7 @@ def main(names):
         laboratory,
         ladder,
         scale,
+        search,
         slots,
         tomography,
     )
@@ -28,6 +29,7 @@ def main(names):
         *(laboratory.bounded_sum, laboratory.bounded_front, laboratory.fluence_front),
         *(laboratory.bounded_basis, laboratory.trapped_gate, laboratory.transmon_gates),
         laboratory.rydberg_gate,
+        *(search.small_solves, search.other_solves, search.large_solves),
         *(kernels.broadband, kernels.lossy_jacobians, kernels.lossy_gate),
         *(kernels.fourteen_spins, kernels.growth),
         *(scale.slots, slots.every_feature, scale.large, scale.importing),

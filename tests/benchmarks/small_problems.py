@@ -1,5 +1,7 @@
 """Problems of a laboratory's size, each as the arguments of a solve, by the public names alone."""
 
+from itertools import pairwise
+
 import numpy as np
 import qutip
 
@@ -106,7 +108,7 @@ def fourier_transform(qubits, duration, slots):
     lower = [qutip.expand_operator(qutip.destroy(2), [2] * qubits, k) for k in range(qubits)]
     detunings = TAU * 0.06 * (np.arange(qubits) - (qubits - 1) / 2)
     drift = sum(detuning * a.dag() * a for detuning, a in zip(detunings, lower, strict=True))
-    for a, b in zip(lower, lower[1:], strict=False):
+    for a, b in pairwise(lower):
         drift += TAU * 0.005 * (a.dag() * b + a * b.dag())
     controls = [[op, None] for a in lower for op in (a + a.dag(), 1j * (a - a.dag()))]
     gate = qutip.Qobj(np.fft.ifft(np.eye(2**qubits), norm="ortho"), dims=drift.dims)

@@ -175,7 +175,7 @@ def test_a_maximum_on_a_lossy_apparatus_ends_early_and_says_why():
         X, [*map(lossy.state, (result.history["controls"][0], result.controls))]
     )
     assert result.stats["pulses"] <= 300
-    assert last > first + 0.02
+    assert 1 - last < 0.75 * (1 - first)
     assert result.values == pytest.approx(last, abs=4 * result.errors[0])
 
 

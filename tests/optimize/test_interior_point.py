@@ -38,7 +38,8 @@ class Quadratics(Program):
 
 
 def solved(program, goal, start):
-    method = InteriorPoint(program, goal, start, WarmStart(0.1), Tolerances(1e-10, 1e-6, 1e-6))
+    program.goal = goal
+    method = InteriorPoint(program, start, WarmStart(0.1), Tolerances(1e-10, 1e-8, 1e-6))
     method.run(600)
     assert method.finished
     return method.point

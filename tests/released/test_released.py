@@ -17,7 +17,7 @@ import qutip_pareto as qp
 from tests.released import examples
 from tests.released.examples import PICKLED, SAMPLES, SINCE_FORMAT_3, numbers
 
-VERSIONS = [1, 2, 3]
+VERSIONS = [1, 2, 3, 4]
 SAMPLED = [(v, name) for v in VERSIONS for name in PICKLED if v >= 3 or name not in SINCE_FORMAT_3]
 
 
@@ -99,15 +99,18 @@ def test_a_stopped_loop_keeps_its_measurements(version, tmp_path):
         assert loop.result.history[key][:-1].tolist() == rows
 
 
-def test_a_checkpoint_keeps_its_pulses_where_rounding_turns_the_basis(tmp_path, monkeypatch):
+@pytest.mark.parametrize("version", VERSIONS[2:])
+def test_a_checkpoint_keeps_its_pulses_where_rounding_turns_the_basis(
+    version, tmp_path, monkeypatch
+):
     def turned(matrix, rcond):
         return orth(matrix, rcond) @ ortho_group.rvs(matrix.shape[1], random_state=1)
 
     monkeypatch.setattr("qutip_pareto.dynamics.controls.linear.orth", turned)
-    test_a_stopped_front_gives_up_no_finished_pulse(3, "front in a basis", tmp_path)
+    test_a_stopped_front_gives_up_no_finished_pulse(version, "front in a basis", tmp_path)
 
 
-def test_a_finished_solve_of_format_2_is_not_rehearsed_again(tmp_path):
+def test_a_finished_solve_of_format_2_keeps_its_pulse(tmp_path):
     result = examples.broadband(checkpoint=checkpoint(2, "broadband", tmp_path))
     assert result.controls == pytest.approx(np.array(expected(2, "broadband")), abs=1e-12)
 

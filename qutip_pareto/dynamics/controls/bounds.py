@@ -170,11 +170,17 @@ class SlotLimits:
 
     def clipped(self, controls: Array) -> Array:
         """Within the box and the outer circles, to the last digit."""
-        controls = controls.clip(self.low, self.high)
+        controls = self._in_box(controls)
         for rows, _, high in self.rings:
-            sizes, radius = np.linalg.norm(controls[rows], axis=0), high * (1 - 1e-15)
-            controls[rows] *= np.divide(radius, sizes, np.ones_like(sizes), where=sizes > radius)
-        return controls.clip(self.low, self.high) if self.rings else controls
+            sizes = np.hypot.reduce(controls[rows])
+            radius = high * (1 - 1e-15)
+            if (outside := sizes > radius).any():
+                controls[rows] *= np.divide(radius, sizes, np.ones_like(sizes), where=outside)
+                controls = self._in_box(controls)
+        return controls
+
+    def _in_box(self, controls: Array) -> Array:
+        return np.minimum(np.maximum(controls, self.low), self.high)
 
 
 def read_bounds(bounds: Any, controls: int, slots: int) -> SlotLimits:

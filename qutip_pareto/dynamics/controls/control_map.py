@@ -1,7 +1,9 @@
 """The protocol of a control map."""
 
+import copy
 from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from ...optimize.jacobians import PathRows
 from ...optimize.slots import Layout, Quadratic, SlotMatrix
 from ..kernels.model import SlotModel
 
-_MOST_HALVINGS = 30
+_MOST_TRIES = 30
 
 
 class ControlMap(ABC):
@@ -57,6 +59,11 @@ class ControlMap(ABC):
         The default stretch is that of the guess.
         """
 
+    def with_guess(self, parameters: Array) -> Self:
+        twin = copy.copy(self)
+        twin.guess = parameters
+        return twin
+
     def in_basis(self, controls: Array) -> Array:
         """The part of some controls that the basis can give, whatever the bounds."""
         return controls
@@ -90,13 +97,13 @@ class ControlMap(ABC):
         """After a share of the way to the ``centre``, where no slack is zero."""
         if not self.limits.count:
             return parameters
-        move = share * (self.centre(parameters) - parameters)
-        # Where the limits are not convex, a long move may leave them.
-        for _ in range(_MOST_HALVINGS):
-            if self.limits.slacks(parameters + move).min() > 0:
+        way = self.centre(parameters) - parameters
+        # A point just outside needs a longer move. Limits that are not convex need a shorter one.
+        longer = [own for own in share * 10.0 ** np.arange(_MOST_TRIES) if own < 1]
+        for own in (*longer, *share / 2.0 ** np.arange(_MOST_TRIES)):
+            if self.limits.slacks(parameters + own * way).min() > 0:
                 break
-            move /= 2
-        return parameters + move
+        return parameters + own * way
 
     def nearest(self, controls: Array, stretch: float | None = None) -> Array:
         """The parameters of the nearest pulse that is allowed."""

@@ -60,10 +60,12 @@ class LinearMap(ControlMap):
             )
 
     def pulse(self, parameters: Array) -> Pulse:
-        variables, count = self._layout.expand(parameters).T, len(self._given)
-        controls, stretch = self._controls(variables), None
+        variables = self._layout.expand(parameters).T
+        controls = self._controls(variables)
+        stretch = None
         if self.stretches is not None:
-            stretch = float(np.clip(variables[count, 0] * self.units[count, 0], *self.stretches))
+            shortest, longest = self.stretches
+            stretch = min(max(float(variables[-1, 0] * self.units[-1, 0]), shortest), longest)
         # The parameters keep the bounds, but their rounding may not.
         kept = self.bounds.clipped(controls) if "the bounds" in self.restrictions else controls
         return Pulse(kept, self.edges, stretch)
@@ -170,11 +172,11 @@ class LinearMap(ControlMap):
         )
 
     def _further_limits(self, idle: Array) -> list[Inequality]:
-        balls = [
-            SlotBalls(rows, self.units[rows].T, np.where(idle[rows].all(axis=0), np.inf, high))
-            for rows, low, high in self.bounds.rings
-            if not low.any()
-        ]
+        balls = []
+        for rows, low, high in self.bounds.rings:
+            scales = self.units.T * np.isin(np.arange(len(self.units)), rows)
+            if not low.any():
+                balls.append(SlotBalls(scales, np.where(idle[rows].all(axis=0), np.inf, high)))
         return [*balls, *self._slew(idle)]
 
     def _slew(self, idle: Array) -> list[Inequality]:

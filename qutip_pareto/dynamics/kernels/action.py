@@ -23,8 +23,8 @@ _REACHES = np.exp((gammaln(np.arange(2, 60)) + math.log(1e-16)) / np.arange(1, 5
 
 def series_plan(reach: Array) -> tuple[Array, Array]:
     """For exponents of at most these norms: the number of substeps, and the order in each."""
-    substeps = np.ceil(reach / _LONGEST_SUBSTEP).clip(1).astype(int)
-    return substeps, (np.searchsorted(_REACHES, reach / substeps) + 1).clip(2)
+    substeps = (reach // _LONGEST_SUBSTEP).astype(int) + 1
+    return substeps, _REACHES[1:].searchsorted(reach / substeps) + 2
 
 
 def typical_terms(equation: Equation) -> int:

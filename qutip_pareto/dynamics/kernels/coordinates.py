@@ -60,14 +60,15 @@ class Angles:
 
     def __init__(self, axes: Sequence[Axis], factors: Array, pulse: Pulse, units: Array) -> None:
         self._units = units
-        self._axes, self._pulse, controls = axes, pulse, pulse.controls
+        self._axes = axes
+        self._pulse = pulse
         self._factors = factors * (pulse.stretch or 1)
-        self.values = self._factors * [
-            controls[c] if isinstance(c, int) else c(controls) if isinstance(c, Tie) else c[0]
-            for c, *_ in axes
-        ]
+        controls = pulse.controls
         # The controls' own axes come first, so without others each angle has its own variable.
         self._is_diagonal = len(axes) == len(controls) and pulse.stretch is None
+        self.values = self._factors * (
+            controls if self._is_diagonal else [_coefficients(axis, controls) for axis in axes]
+        )
 
     def pullback(self, rows: Array) -> Array:
         """From derivatives by the flattened angles to those by the pulse. It overwrites them."""
@@ -75,21 +76,19 @@ class Angles:
             if self._chain is not None:
                 rows *= self._chain.ravel()
             return rows
-        split = rows.reshape(*rows.shape[:-1], *self.values.shape)
-        pulled = np.einsum("...ak,kav->...vk", split, self._derivatives[0])
-        return pulled.reshape(*rows.shape[:-1], np.prod(self._pulse.shape))
+        by_slot = rows.reshape(-1, *self.values.shape).transpose(2, 0, 1) @ self._slopes
+        return by_slot.transpose(1, 2, 0).reshape(*rows.shape[:-1], self._units.size)
 
     def pull_path(self, by_angles: PathRows) -> PathRows:
-        return by_angles.transformed(self._derivatives[0])
+        return by_angles.transformed(self._slopes)
 
     def pull_quadratic(self, by_angles: Quadratic) -> Quadratic:
-        gradient, terms = by_angles
         if self._is_diagonal:
             return by_angles if self._chain is None else by_angles.scaled(self._chain.T)
-        first, second = self._derivatives
-        bend = SlotMatrix(np.einsum("ka,kavw->kvw", gradient, second))
-        terms = [bend, *(term.transformed(first) for term in terms)]
-        return Quadratic(np.einsum("ka,kav->kv", gradient, first), terms)
+        gradient = (by_angles.gradient[:, None] @ self._slopes)[:, 0]
+        first, *others = (term.transformed(self._slopes) for term in by_angles.terms)
+        diagonal = first.diagonal + self._bend(by_angles.gradient, gradient)
+        return Quadratic(gradient, [SlotMatrix(diagonal, *first[1:]), *others])
 
     @cached_property
     def _chain(self) -> Array | None:
@@ -98,20 +97,41 @@ class Angles:
         return chain if np.abs(chain - 1).max() > 1e-15 else None
 
     @cached_property
-    def _derivatives(self) -> tuple[Array, Array]:
-        """By each slot's variables, with the shapes (K, axes, V) and (K, axes, V, V)."""
-        (controls, _, stretch), (width, slots) = self._pulse, self._pulse.shape
-        first = np.zeros((slots, len(self._axes), width))
-        second, own = np.zeros((*first.shape, width)), slice(len(controls))
-        for row, (coefficient, *_) in enumerate(self._axes):
-            if isinstance(coefficient, int):
-                first[:, row, coefficient] = 1
-            elif isinstance(coefficient, Tie):
-                first[:, row, own], second[:, row, own, own] = coefficient.derivatives(controls)
-        first *= self._factors.T[:, :, None]
-        second *= self._factors.T[:, :, None, None]
+    def _ties(self) -> dict[int, tuple[Array, Array]]:
+        """The first and second derivatives of each axis that is tied."""
+        each = enumerate(axis.coefficient for axis in self._axes)
+        return {row: c.derivatives(self._pulse.controls) for row, c in each if isinstance(c, Tie)}
+
+    @cached_property
+    def _slopes(self) -> Array:
+        """Of the angles by each slot's variables, shape (K, axes, V)."""
+        controls, _, stretch = self._pulse
+        slopes = np.zeros((len(self._axes), *self._units.shape))
+        for row, axis in enumerate(self._axes):
+            if isinstance(axis.coefficient, int):
+                slopes[row, axis.coefficient] = self._factors[row]
+        for row, (first, _) in self._ties.items():
+            slopes[row, : len(controls)] = self._factors[row] * first.T
         if stretch is not None:
-            second[:, :, -1] = second[:, :, :, -1] = first / stretch
-            first[:, :, -1] = self.values.T / stretch
-        units = self._units.T[:, None]
-        return first * units, second * units[:, :, None] * units[..., None]
+            slopes[:, -1] = self.values / stretch
+        return np.ascontiguousarray((slopes * self._units).transpose(2, 0, 1))
+
+    def _bend(self, by_angles: Array, by_pulse: Array) -> Array:
+        """Σ gradient · (second derivatives of the angles), shape (K, V, V)."""
+        controls, _, stretch = self._pulse
+        own = slice(len(controls))
+        units = self._units.T
+        bend = np.zeros((*units.shape, units.shape[1]))
+        for row, (_, second) in self._ties.items():
+            weights = (by_angles[:, row] * self._factors[row])[:, None] * units[:, own]
+            bend[:, own, own] += weights[:, :, None] * second * units[:, None, own]
+        if stretch is not None:
+            # Every angle is linear in the stretch.
+            bend[:, -1, own] = bend[:, own, -1] = by_pulse[:, own] * units[:, -1:] / stretch
+        return bend
+
+
+def _coefficients(axis: Axis, controls: Array) -> Array:
+    if isinstance(axis.coefficient, int):
+        return controls[axis.coefficient]
+    return axis.coefficient(controls) if isinstance(axis.coefficient, Tie) else axis.coefficient[0]

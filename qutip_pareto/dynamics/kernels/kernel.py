@@ -76,8 +76,8 @@ class Evolution(ABC):
         """The gradient and the Hessian of their sum, if the kernel has a ``hessian_rank``."""
         raise NotImplementedError
 
-    def path_rows(self, costates: Costates) -> PathRows:
-        """The Jacobian of one value at every edge, with a group for each vector of each member.
+    def path_rows(self, costates: Costates, shares: Array) -> PathRows:
+        """The Jacobian of one value at every edge, summed with these shares of the members.
 
         That is for a kernel that ``offers_paths``.
         """

@@ -40,6 +40,12 @@ class LaneKernel(VectorKernel):
             np.array(table, np.uint32).T.ravel(),
             np.hstack(entries).ravel(),
         )
+        # The scratch vectors for the exponents and the lanes' entries.
+        self.room = 2 * len(rows) + int(firsts[-1])
+        # Shape (members, K, axes), with zeros in place of the varied ones.
+        given = equation.coordinates.given
+        self.given_angles = np.pad(given, [(0, 0), (varied, 0), (0, 0)]).swapaxes(1, 2).copy()
+        self.given_reach = equation.norms[varied:] @ equation.coordinates.typical[varied:]
         self.product_seconds = _SECONDS * (len(rows) + 4 * size + 20)
         forward, back = (
             math.ceil(equation.members * n / LANES) for n in (workload.columns, workload.costates)
@@ -74,23 +80,25 @@ class LaneKernel(VectorKernel):
 
 class _LaneSweep(Sweep):
     def __init__(self, kernel: LaneKernel, angles: Array) -> None:
-        equation, given = kernel.equation, kernel.equation.coordinates.given
-        self._kernel, self._varied = kernel, len(angles)
-        self._members, self._slots, self._size = equation.members, equation.slots, equation.size
-        whole = np.empty((self._members, self._slots, len(equation.norms)))
-        whole[:, :, : len(angles)], whole[:, :, len(angles) :] = angles.T, given.swapaxes(1, 2)
-        reach = equation.norms @ np.vstack(
-            [np.abs(angles), equation.coordinates.typical[len(angles) :]]
+        equation = kernel.equation
+        self._kernel = kernel
+        self._varied = varied = len(angles)
+        self._members = equation.members
+        self._slots = equation.slots
+        self._size = equation.size
+        whole = kernel.given_angles.copy()
+        whole[:, :, :varied] = angles.T
+        substeps, orders = series_plan(
+            equation.norms[:varied] @ np.abs(angles) + kernel.given_reach
         )
-        plan = np.column_stack(series_plan(reach))
-        (substeps, order), axes = plan.max(axis=0), whole.shape[2]
-        sizes = np.array([self._size, self._slots, axes, len(angles), order, substeps])
-        self._shared = sizes, *kernel.tables, whole.ravel(), plan.ravel()
-        vectors = 6 + 3 * axes + order + substeps
-        self._room = (
-            len(kernel.tables[1]) + kernel.tables[2][-1] + axes * (axes + 2) + vectors * self._size
-        )
-        self._seconds = float(plan[:, 0] @ plan[:, 1]) * kernel.product_seconds
+        plan = np.array([substeps, orders])
+        most_substeps, order = plan.max(axis=1).tolist()
+        axes = whole.shape[2]
+        sizes = np.array([self._size, self._slots, axes, varied, order, most_substeps])
+        self._shared = sizes, *kernel.tables, whole.ravel(), plan.T.ravel()
+        vectors = 6 + 3 * axes + order + most_substeps
+        self._room = kernel.room + axes * (axes + 2) + vectors * self._size
+        self._seconds = float(substeps @ orders) * kernel.product_seconds
         self._path = np.empty((self._members, self._slots + 1, *kernel.start.shape))
         self._path[:, 0] = kernel.start
         self._run("sweep", len(kernel.start), 1, len(kernel.start), self._path)
@@ -124,7 +132,7 @@ class _LaneSweep(Sweep):
         bends = np.empty((members, slots, len(sources), varied, varied))
         vectors = self._path[:, :-1, sources]
         self._in_slots(2 + 4 * varied, vectors, costates, _NONE, right, left, bends)
-        ordered = bends.sum(axis=0).sum(axis=1)
+        ordered = bends.sum(axis=(0, 2))
         return right, left, ordered + ordered.swapaxes(1, 2)
 
     def _in_slots(self, products: int, vectors: Array, *arrays: Array) -> None:

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ...compiled.recursions import carry_back, times_transposed
-from ...core.arrays import Array
+from ...core.arrays import Array, block_diagonal, side_by_side
 from ...objectives.readouts import Inputs, Residual
 from ...optimize.jacobians import PathRows
 from ...optimize.slots import Quadratic, SlotMatrix
@@ -16,8 +16,8 @@ from .kernel import Costates, Evolution, Expansion, Jacobians, Kernel, Workload
 
 # Up to this length of a vector, and this many numbers in all, the slots' propagators are formed.
 _LONGEST_WITH_PROPAGATORS, _MOST_ENTRIES = 130, 6e7
-# Up to this many slots, a dense Jacobian of the values at all edges is the faster.
-_MOST_DENSE_EDGES = 64
+# A costate may grow by this factor where a decay is undone, which costs as many digits.
+_MOST_GROWTH = 1e5
 
 Bend: TypeAlias = Callable[[Array], Array]
 
@@ -65,8 +65,7 @@ class VectorKernel(Kernel):
         if self.offers_residuals:
             read = sum(len(part.vectors) for part in workload.inputs[: workload.read])
             self.hessian_rank = equation.members * read * equation.size
-            is_long = equation.slots > max(_MOST_DENSE_EDGES, self.hessian_rank)
-            self.offers_paths = workload.inputs[0].at_edges and is_long
+            self.offers_paths = workload.inputs[0].at_edges
 
     @abstractmethod
     def sweep(self, angles: Array) -> Sweep: ...
@@ -83,9 +82,14 @@ def fits_propagators(workload: Workload) -> bool:
 
 class VectorEvolution(Evolution):
     def __init__(self, kernel: VectorKernel, sweep: Sweep) -> None:
-        self._places, self._equation, self._sweep = kernel.places, kernel.equation, sweep
+        self._places = kernel.places
+        self._equation = kernel.equation
+        self._sweep = sweep
         self._has_propagators = kernel.offers_residuals
         self._finals: dict[Inputs, Array] = {}
+        # Each slot's ∂E x, and the same carried to the last edge. A Hessian leaves them here.
+        self._tangents: dict[Inputs, Array] = {}
+        self._final_tangents: dict[Inputs, Array] = {}
 
     def final(self, inputs: Inputs) -> Array:
         if inputs not in self._finals:
@@ -96,42 +100,42 @@ class VectorEvolution(Evolution):
     def jacobians(
         self, costates: Sequence[Costates], residuals: Sequence[Residual], condense: bool
     ) -> Jacobians:
+        values = [residual(self.final(residual.inputs)) for residual in residuals]
+        of_residuals = list(map(self._of_residual, residuals, values))
+        if all(
+            part.inputs in self._final_tangents and not part.inputs.at_edges for part in costates
+        ):
+            of_values = list(map(self._from_tangents, costates))
+        else:
+            of_values = [self._backwards(costates)]
         equation = self._equation
         empty = np.empty((equation.members, 0, equation.coordinates.varied * equation.slots))
-        values, of_residual = [empty[:, :, 0]], [empty]
-        for residual in residuals:
-            final = self.final(residual.inputs)
-            values.append(residual(final))
-            if not self._has_propagators:
-                units = np.tile(np.eye(values[-1].shape[1]), (len(final), 1, 1))
-                of_residual.append(
-                    self._backwards([Costates(residual.inputs, residual.adjoint(final, units))])
-                )
-                continue
-            right = self._sweep.tangents(self._places[residual.inputs])
-            changes = equation.unpack(_carried(right, self._onwards[:, 1:]).swapaxes(1, 2))
-            changes = changes.reshape(len(final), -1, *final.shape[1:])
-            of_residual.append(residual.linear(final, residual.components(changes)).swapaxes(1, 2))
-        of_values = self._backwards(costates) if costates else empty
-        return Jacobians(np.hstack(values), np.hstack(of_residual), of_values)
+        return Jacobians(
+            side_by_side(values, empty[:, :, 0]),
+            side_by_side(of_residuals, empty),
+            side_by_side(of_values, empty),
+        )
 
     def hessian(self, expansions: Sequence[Expansion]) -> Quadratic:
-        each = [
-            self._of_inputs(inputs, [part for part in expansions if part.inputs is inputs])
-            for inputs in dict.fromkeys(part.inputs for part in expansions)
-        ]
-        return Quadratic(np.sum([part[0] for part in each], axis=0), [part[1] for part in each])
-
-    def path_rows(self, costates: Costates) -> PathRows:
-        inputs, gradients = costates
-        places = self._places[inputs]
-        outputs = self._equation.pack(gradients[:, :, 0])
-        tangents = self._sweep.tangents(places)
-        return PathRows(
-            np.concatenate(outputs.swapaxes(1, 2)),
-            np.concatenate(np.moveaxis(tangents, 3, 1)),
-            np.repeat(self._steps, len(places), axis=0),
+        gradients, terms = zip(
+            *(
+                self._of_inputs(inputs, [part for part in expansions if part.inputs is inputs])
+                for inputs in dict.fromkeys(part.inputs for part in expansions)
+            ),
+            strict=True,
         )
+        return Quadratic(sum(gradients[1:], gradients[0]), list(terms))
+
+    def path_rows(self, costates: Costates, shares: Array) -> PathRows:
+        inputs, gradients = costates
+        kept = np.flatnonzero(shares) if shares.any() else [0]
+        outputs = self._equation.pack(gradients) * shares[:, None, None, None, None]
+        seen = self._seen_from_the_end(outputs, self._onwards)
+        if seen is not None:
+            return PathRows(_by_slot(seen[kept])[:, 0], _by_slot(self._at_the_end(inputs)[kept]))
+        steps = np.repeat(self._steps[kept], len(self._places[inputs]), axis=0)
+        tangents = _by_slot(self._tangents_of(inputs)[kept])
+        return PathRows(_by_slot(outputs[kept])[:, 0], tangents, steps.swapaxes(0, 1))
 
     @cached_property
     def _steps(self) -> Array:
@@ -144,6 +148,49 @@ class VectorEvolution(Evolution):
         path = np.zeros((members, slots + 1, size, size))
         path[:, -1] = np.eye(size)
         return carry_back(self._steps, path)
+
+    def _tangents_of(self, inputs: Inputs) -> Array:
+        if inputs not in self._tangents:
+            self._tangents[inputs] = self._sweep.tangents(self._places[inputs])
+        return self._tangents[inputs]
+
+    def _at_the_end(self, inputs: Inputs) -> Array:
+        """The derivatives of the final vectors. Shape (members, K, axes, vectors, n)."""
+        if inputs not in self._final_tangents:
+            carried = _carried(self._tangents_of(inputs), self._onwards[:, 1:])
+            self._final_tangents[inputs] = carried
+        return self._final_tangents[inputs]
+
+    def _seen_from_the_end(self, costates: Array, onwards: Array) -> Array | None:
+        """Those at the last edge that pair with vectors there as these do at their own edges.
+
+        Then no recursion over the slots is needed. None if too much has decayed on the way.
+        """
+        if self._equation.is_unitary:
+            return _carried(costates, onwards)
+        rows = costates.reshape(*costates.shape[:2], -1, costates.shape[-1])
+        try:
+            seen = np.linalg.solve(onwards.swapaxes(2, 3), rows.swapaxes(2, 3)).swapaxes(2, 3)
+        except np.linalg.LinAlgError:
+            return None
+        is_tame = np.abs(seen).max() <= _MOST_GROWTH * np.abs(costates).max()
+        return seen.reshape(costates.shape) if is_tame else None
+
+    def _of_residual(self, residual: Residual, value: Array) -> Array:
+        final = self.final(residual.inputs)
+        if not self._has_propagators:
+            units = np.tile(np.eye(value.shape[1]), (len(final), 1, 1))
+            return self._backwards([Costates(residual.inputs, residual.adjoint(final, units))])
+        changes = self._equation.unpack(self._at_the_end(residual.inputs).swapaxes(1, 2))
+        changes = changes.reshape(len(final), -1, *final.shape[1:])
+        return residual.linear(final, residual.components(changes)).swapaxes(1, 2)
+
+    def _from_tangents(self, costates: Costates) -> Array:
+        tangents = self._final_tangents[costates.inputs]
+        members, slots, axes = tangents.shape[:3]
+        rows = self._equation.pack(costates.gradients).reshape(members, -1, tangents[0, 0, 0].size)
+        slopes = rows @ tangents.reshape(members, slots * axes, -1).swapaxes(1, 2)
+        return slopes.reshape(members, -1, slots, axes).swapaxes(2, 3).reshape(slopes.shape)
 
     def _backwards(self, costates: Sequence[Costates]) -> Array:
         equation, columns, sources, ends = self._equation, [], [], []
@@ -162,55 +209,58 @@ class VectorEvolution(Evolution):
 
     def _of_inputs(self, inputs: Inputs, parts: Sequence[Expansion]) -> tuple[Array, SlotMatrix]:
         """Slots k > l are coupled by left_k · E_(k−1) ⋯ E_(l+1) right_l."""
-        equation, steps, places = self._equation, self._steps, self._places[inputs]
+        equation = self._equation
+        steps = self._steps
+        places = self._places[inputs]
         members, slots, size, _ = steps.shape
         costates = np.zeros((members, slots + 1, len(places), size))
         ends = slice(None) if inputs.at_edges else -1
-        costates[:, ends] = equation.pack(np.sum([part.costate for part in parts], axis=0))
+        costates[:, ends] = equation.pack(sum((p.costate for p in parts[1:]), parts[0].costate))
         after = carry_back(steps, costates)[:, 1:]
         right, left, own = self._sweep.second_order(places, after)
-        gradient = np.einsum("mkarn,mkrn->ka", right, after)
+        self._tangents[inputs] = right
+        gradient = right.reshape(*right.shape[:3], -1) @ after.reshape(members, slots, -1, 1)
+        gradient = gradient.sum(axis=0)[:, :, 0]
         curvatures = [part.curvature for part in parts if part.curvature is not None]
 
         def bend(changes: Array) -> Array:
             vectors = equation.unpack(changes)
             return equation.pack(sum((f(vectors) for f in curvatures[1:]), curvatures[0](vectors)))
 
-        if equation.is_unitary and not inputs.at_edges:
-            # Orthogonal steps need no recursion, since all can be seen from the last edge.
-            left, right = (
-                _carried(left, self._onwards[:, :-1]),
-                _carried(right, self._onwards[:, 1:]),
-            )
-            transitions = None
-            if curvatures:
-                bent = bend(right.reshape(members, -1, len(places), size)).reshape(right.shape)
-                left += bent
-        else:
-            transitions = steps.swapaxes(0, 1)
-            if curvatures:
-                bent = (self._bent_on_the_way if inputs.at_edges else self._bent)(bend, right)
-                left += _carried(bent, steps.swapaxes(2, 3))
-        left, right = _by_slot(left), _by_slot(right)
-        if curvatures:
-            own = own + times_transposed(_by_slot(bent), right)
-        return gradient, SlotMatrix(own, left, right, transitions)
-
-    def _bent(self, bend: Bend, right: Array) -> Array:
-        """What the curvature at the last edge makes of the tangents, seen from their own slots."""
-        onwards = self._onwards[:, 1:]
-        final = _carried(right, onwards).reshape(len(right), -1, *right.shape[3:])
-        return _carried(bend(final).reshape(right.shape), onwards.swapaxes(2, 3))
+        if curvatures and inputs.at_edges:
+            bent = self._bent_on_the_way(bend, right)
+            own = own + times_transposed(_by_slot(bent), _by_slot(right))
+            left += _carried(bent, steps.swapaxes(2, 3))
+        final = self._at_the_end(inputs)
+        seen = self._seen_from_the_end(left, self._onwards[:, :-1])
+        if curvatures and not inputs.at_edges:
+            bent = bend(final.reshape(members, -1, len(places), size)).reshape(final.shape)
+            own = own + times_transposed(_by_slot(bent), _by_slot(final))
+            if seen is None:
+                left += _carried(bent, self._onwards[:, :-1].swapaxes(2, 3))
+            else:
+                seen = seen + bent
+        if seen is None:
+            return gradient, SlotMatrix(own, _by_slot(left), _by_slot(right), steps.swapaxes(0, 1))
+        return gradient, SlotMatrix(own, _by_slot(seen), _by_slot(final))
 
     def _bent_on_the_way(self, bend: Bend, right: Array) -> Array:
-        """The same for a curvature at every edge, by a recursion of Riccati's kind."""
+        """What a curvature at every edge makes of the tangents, seen from their own slots.
+
+        That takes a recursion of Riccati's kind, P_k = curvature_k + E_kᵀ P_(k+1) E_k.
+        """
         members, slots, axes, count, size = right.shape
         units = np.eye(count * size).reshape(1, 1, -1, count, size)
         matrices = bend(units).reshape(members, slots + 1, count * size, -1)
-        steps = np.einsum("ab,mkij->kmaibj", np.eye(count), self._steps)
-        steps = steps.reshape(slots, members, count * size, -1)
-        for slot in range(slots - 1, 0, -1):
-            matrices[:, slot] += steps[slot].swapaxes(1, 2) @ matrices[:, slot + 1] @ steps[slot]
+        if self._equation.is_unitary:
+            # Seen from the last edge, the recursion is a sum.
+            turns = block_diagonal([self._onwards] * count)
+            seen = turns @ matrices @ turns.swapaxes(2, 3)
+            matrices = turns.swapaxes(2, 3) @ np.cumsum(seen[:, ::-1], axis=1)[:, ::-1] @ turns
+        else:
+            steps = block_diagonal([self._steps] * count).swapaxes(0, 1)
+            for k in range(slots - 1, 0, -1):
+                matrices[:, k] += steps[k].swapaxes(1, 2) @ matrices[:, k + 1] @ steps[k]
         return (right.reshape(members, slots, axes, -1) @ matrices[:, 1:]).reshape(right.shape)
 
 
@@ -222,4 +272,4 @@ def _carried(vectors: Array, matrices: Array) -> Array:
 
 def _by_slot(vectors: Array) -> Array:
     """With the members and their vectors in one last axis."""
-    return np.moveaxis(vectors, 0, 2).reshape(*vectors.shape[1:3], -1)
+    return vectors.transpose(1, 2, 0, 3, 4).reshape(*vectors.shape[1:3], -1)

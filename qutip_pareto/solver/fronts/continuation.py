@@ -67,7 +67,9 @@ class Continuation:
                 neighbour.reached or not problem.amplitude.is_excessive(neighbour.parameters)
             ):
                 start = neighbour.parameters
-            subproblem, restarts = self._subproblems[index], failures < _HOPELESS
+            subproblem = self._subproblems[index]
+            # Where the exact front is likely to be out of reach, one start is enough to tell.
+            restarts = failures < _HOPELESS and (bool(outcomes) or not self._may_give_up)
             method = partial(solve, subproblem=subproblem, local=self._local, restarts=restarts)
             if run.options.method == "steepest":
                 method = partial(steepest_ascent, subproblem=subproblem)

@@ -6,13 +6,12 @@ from functools import partial
 import numpy as np
 
 from ...core.arrays import Array
-from ...objectives import Cost, Duration
 from ...optimize import WarmStart
-from ..methods.direct import track
-from ..methods.local import descend
-from ..methods.method import SearchState, Steps
-from ..methods.priorities import after_earlier
-from ..methods.starts import best_of_starts
+from ..methods.direct import Descent, approach_limit, to_the_limit
+from ..methods.local import descend, is_near_optimum
+from ..methods.method import SearchState, Steps, showing_best
+from ..methods.multistart import multistart
+from ..methods.priorities import next_priority
 from ..problem.outcome import Outcome
 from ..problem.subproblem import Constraints, Subproblem
 from ..runtime.context import RunContext
@@ -41,72 +40,52 @@ def find_end(
 
 
 def _to_end(axis: int, others: Array, barrier: float, run: RunContext, state: SearchState) -> Steps:
-    problem, test, own = run.problem, run.test, np.eye(len(others))[axis]
+    problem = run.problem
+    test = run.test
+    own = np.eye(len(others))[axis]
     optimum, after = problem.limit.lexicographic_optima([own, others if others.any() else own])
-    alone, begun_at = Subproblem.toward(problem, optimum, test.tol), run.budget.evaluations
+    alone = Subproblem.toward(problem, optimum, test.tol)
     # Tracking spends any amplitude, and shedding it again at the limit is slow.
-    against_cost = others[[isinstance(item._quantity, Cost) for item in problem.objectives]].any()
-    ends: list[Array] = []
-    if state.warm is None and problem.has_residual[axis] and not against_cost:
-        state, ends = yield from track(run, state, alone)
-    if isinstance(quantity := problem.objectives[axis]._quantity, Duration) and quantity.shortest:
+    against_cost = others[[item._quantity._HAS_NO_RANGE for item in problem.objectives]].any()
+    has_residual = problem.has_residual[axis]
+    if state.warm is None and has_residual and not against_cost:
+        state = yield from approach_limit(run.at("tracking"), state, alone)
+    if problem.objectives[axis]._quantity._cuts_fronts_off:
         blend = Subproblem(alone.constraints, own + _AT_A_CORNER * others)
-        state = yield from _blended(run.at("corner"), state, blend, ends, _SPARED, barrier)
+        state = yield from _blended(run.at("corner"), state, blend, barrier)
         if test.shortfall([optimum], state.evaluation.values) <= max(10 * barrier, test.tol):
             return state
-    if not (problem.has_residual[axis] and test.reaches(alone, state.evaluation)):
-        ties = others * (not problem.objectives[axis]._HAS_NO_TIES)
+    if not (has_residual and test.reaches(alone, state.evaluation)):
+        ties = others * (not problem.objectives[axis]._has_no_ties)
         weights = _TIE_BREAKS[: 1 if barrier else None : 1 if against_cost else 3]
-        spent = run.budget.evaluations - begun_at + _SPARED
         for weight in weights if ties.any() else weights[-1:]:
             blend = Subproblem(alone.constraints, own + weight * ties)
             level = barrier if weight == weights[-1] else weight / 10
-            state = yield from _blended(
-                run.at(f"tie break {weight:g}"), state, blend, ends, spent, level
-            )
-            if weight == _TIE_BREAKS[1] and problem.has_residual[axis] and not run.test.is_rugged:
+            state = yield from _blended(run.at(f"tie break {weight:g}"), state, blend, level)
+            if weight == _TIE_BREAKS[1] and has_residual and not test.is_multimodal:
                 # What is left is a long flat tail, which is not worth following.
-                tracked = yield from _tracked(run.at("past the tail"), state, alone)
-                if test.reaches(alone, tracked.evaluation):
-                    return replace(tracked, slope=0.0)
-        if (
-            barrier
-            or not problem.has_residual[axis]
-            or test.shortfall([optimum], state.evaluation.values) > test.tol**0.5
-        ):
+                state = yield from to_the_limit(run.at("past the tail"), state, alone)
+                if test.reaches(alone, state.evaluation):
+                    return state
+        is_far = test.shortfall([optimum], state.evaluation.values) > test.tol**0.5
+        if barrier or is_far or not has_residual:
             return state
-        tracked = yield from _tracked(run.at("to the limit"), state, alone)
-        if not test.reaches(alone, tracked.evaluation):
+        state = yield from to_the_limit(run.at("to the limit"), state, alone)
+        if not test.reaches(alone, state.evaluation):
             return state
-        state = tracked
-    if others.any() and (run.test.is_rugged or not against_cost):
+    if others.any() and (test.is_multimodal or not against_cost):
         held = Constraints.at(problem, optimum)
         subproblem = Subproblem.toward(problem, after, test.fine_gap, constraints=held)
-        state = yield from after_earlier(run.at("ties"), state, subproblem, True)
+        state = yield from next_priority(run.at("ties"), state, subproblem, at_limit=True)
     return replace(state, slope=0.0, warm=None)
 
 
-def _blended(
-    run: RunContext,
-    state: SearchState,
-    blend: Subproblem,
-    ends: list[Array],
-    spent: int,
-    barrier: float,
-) -> Steps:
+def _blended(run: RunContext, state: SearchState, blend: Subproblem, barrier: float) -> Steps:
     if state.warm is None:
-        return (
-            yield from best_of_starts(
-                run, state, blend, ends, spent=spent, maybe_optimal=bool(run.known), barrier=barrier
-            )
-        )
-    warm = replace(state.warm, compliance=max(state.warm.compliance, 1e-4))
-    return (yield from descend(run, state, blend, state.evaluation, warm, barrier))[1]
-
-
-def _tracked(run: RunContext, state: SearchState, subproblem: Subproblem) -> Steps:
-    return (
-        yield from track(
-            run, state.moved_to(state.evaluation), subproblem, restarts=False, vital=True
-        )
-    )[0]
+        is_near = bool(run.known) and is_near_optimum(run, blend, state)
+        near = state.evaluation.pulse.controls if is_near else None
+        search = Descent(blend, near, barrier=barrier)
+        return (yield from multistart(run, state, search, run.options.starts, _SPARED))
+    warm = replace(state.warm, inverse_penalty=max(state.warm.inverse_penalty, 1e-4))
+    steps = descend(run, replace(state, warm=warm, unit=None), blend, barrier)
+    return (yield from showing_best(steps, state, partial(run.test.standing, blend)))[1]

@@ -1,5 +1,6 @@
 """A front short of the limit: first a coarse one from end to end, then each point refined."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -8,18 +9,18 @@ from scipy.spatial.distance import cdist
 
 from ...core.arrays import Array
 from ...optimize import WarmStart
-from ..methods.local import COLD, TEPID
-from ..methods.starts import fresh_starts
 from ..problem.evaluation import Evaluation
 from ..problem.outcome import Outcome
 from ..problem.subproblem import Subproblem
 from ..runtime.context import RunContext, silent
 from .continuation import route
 from .ends import find_end
-from .rays import even_shares, rays_between, search_ray
+from .rays import NEIGHBOUR_BARRIER, even_shares, rays_between, search_ray, search_ray_afresh
 
 # The barrier at which the coarse front is found.
 _COARSE = 1e-3
+# From this high a barrier, the middle often finds a better branch than the ends do.
+_MIDDLE_BARRIER = 0.5
 # In scaled values: ends this close are one point, and a gain this large is another optimum.
 _SAME = 1e-5
 # In units of the front's extent: ends that move this far call for new rays, and a gain
@@ -58,7 +59,7 @@ class LocalFront:
         if len(run.known) < max(self._points // 2, 2):
             if not self._pass(run.at("coarse"), starts, _COARSE):
                 return
-            if self._rays and not run.test.is_rugged:
+            if self._rays and not run.test.is_multimodal:
                 self._explore(replace(run, tick=silent).at("coarse"), _COARSE)
             starts = {
                 k: (self.outcomes[k].parameters, self.outcomes[k].warm or _fresh())
@@ -135,24 +136,16 @@ class LocalFront:
 
     def _explore(self, run: RunContext, barrier: float) -> None:
         """Start new branches on some rays, and let neighbours try each other's branches."""
-        count, rays = len(self._axes), self._rays
-        starts = self._new_branches(run, barrier)
-        tasks = {
-            name: partial(_on_ray, rays[k], pulse, warm, barrier)
-            for name, (k, pulse, warm) in starts.items()
-        }
-        for (name, (k, *_)), found in zip(starts.items(), run.run_tasks(tasks), strict=True):
-            self._offer(
-                run,
-                k,
-                found and replace(found, effort=found.effort._replace(restarts=1)),
-                name,
-                barrier,
-            )
+        count = len(self._axes)
+        rays = self._rays
+        branches = self._new_branches(run, barrier)
+        tasks = {f"branch {k}": task for k, task in branches.items()}
+        for k, found in zip(branches, run.run_tasks(tasks), strict=True):
+            self._offer(run, k, found, f"{run.key}branch {k}", barrier)
         tried = set(self._branches.items())
         for _ in range(10 * len(rays)):
             spare = bool(barrier) or (
-                run.test.is_rugged and run.budget.evaluations < _ALLOWANCE * len(rays)
+                run.test.is_multimodal and run.budget.evaluations < _ALLOWANCE * len(rays)
             )
             pairs = self._promising(run, spare, barrier)
             waiting = [pair for pair in pairs if (pair[0], self._label(*pair)) not in tried]
@@ -173,25 +166,25 @@ class LocalFront:
 
     def _new_branches(
         self, run: RunContext, barrier: float
-    ) -> dict[str, tuple[int, Array, WarmStart]]:
-        """For each name: the ray, the pulse, and the barrier to begin with."""
+    ) -> dict[int, Callable[[RunContext], Outcome]]:
+        """For some of the rays, a search from other starts."""
         inner = np.arange(len(self._axes), len(self._rays))
         if barrier:
-            # From a high barrier, the middle often finds a better branch than the ends do.
-            middle = int(inner[self._shares[inner].max(axis=1).argmin()])
             control_map = run.problem.control_map
-            return (
-                {"middle": (middle, control_map.guess, WarmStart(COLD))}
-                if control_map.limits.count
-                else {}
-            )
+            if not control_map.limits.count:
+                return {}
+            middle = int(inner[self._shares[inner].max(axis=1).argmin()])
+            warm = WarmStart(_MIDDLE_BARRIER)
+            return {middle: partial(_on_ray, self._rays[middle], control_map.guess, warm, barrier)}
         # Each turn serves every other ray.
-        turns = max(2, 2 * _FEWEST_BRANCHES // len(inner)) if run.test.is_rugged else 0
-        further = run.options.starts - 1 if run.options.starts else min(turns, 6)
-        places = [(n, int(k)) for n in range(further) for k in inner[n % 2 :: 2]]
+        turns = min(max(2, 2 * _FEWEST_BRANCHES // len(inner)), 6) * run.test.is_multimodal
+        if run.options.starts:
+            turns = run.options.starts - 1
+        starts = {int(k): (turns + 1 - place % 2) // 2 for place, k in enumerate(inner)}
         return {
-            f"ray {k}, start {n}": (k, start, WarmStart(TEPID * 10 ** (n % 3 == 1)))
-            for (n, k), start in zip(places, fresh_starts(run, len(places)), strict=True)
+            k: partial(_afresh, self._rays[k], self.outcomes[k], count)
+            for k, count in starts.items()
+            if count
         }
 
     def _label(self, index: int, source: int) -> str:
@@ -287,7 +280,7 @@ class LocalFront:
 
 
 def _fresh() -> WarmStart:
-    return WarmStart(TEPID / 10)
+    return WarmStart(NEIGHBOUR_BARRIER)
 
 
 def _best_start(run: RunContext, known: list[Outcome], axis: int) -> Array:
@@ -338,6 +331,10 @@ def _on_ray(
     ray: Subproblem, start: Array, warm: WarmStart | None, barrier: float, run: RunContext
 ) -> Outcome:
     return search_ray(run, ray, start, warm, barrier).finish()
+
+
+def _afresh(ray: Subproblem, held: Outcome, starts: int, run: RunContext) -> Outcome:
+    return search_ray_afresh(run, ray, held, starts).finish()
 
 
 def _ticked(ray: Subproblem, start: Array, warm: WarmStart | None, run: RunContext) -> Outcome:

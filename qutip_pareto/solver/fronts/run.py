@@ -11,10 +11,11 @@ from ...kinematics.exact_front import ExactFront, independent_axes
 from ...kinematics.reduced import ReducedRegion
 from ...kinematics.region import KinematicOptimum
 from ...kinematics.verdicts import NO_COMPETITION
-from ..methods.level_sets import minimize_on_level_set
+from ...objectives.objective import Objective
+from ..methods.costs import lower_cost
 from ..methods.method import SearchState, Steps
 from ..options import Options
-from ..problem.control_problem import Lowered
+from ..problem.control_problem import ControlProblem
 from ..problem.convergence import Status
 from ..problem.diagnosis import Diagnosis
 from ..problem.outcome import Effort, Outcome
@@ -39,10 +40,13 @@ class FrontRun:
         rho0: Qobj | tuple[Qobj, ...] | None,
         points: int,
         weights: Array | None,
-        cost: Lowered | None,
+        cost: Objective | None,
     ) -> None:
-        self._run, self._rho0, self._cost = run, rho0, cost
-        self._points, self._weights = points, weights
+        self._run = run
+        self._rho0 = rho0
+        self._cost = None if cost is None else run.problem.with_cost(cost)
+        self._points = points
+        self._weights = weights
         self._diagnosis = Diagnosis(run.test, run.options.method)
         self._outcomes: dict[int, Outcome] = {}
         self._spent: list[Outcome] = []
@@ -100,7 +104,7 @@ class FrontRun:
         self._outcomes, self._optima = dict(enumerate(found)), {}
         self._asked, self._compete = local.asked, local.asked > 1 or self._points == 1
 
-    def _lower(self, cost: Lowered) -> None:
+    def _lower(self, cost: ControlProblem) -> None:
         done = [k for k in self._outcomes if self._status(k, self._outcomes[k]).success]
         tasks = {
             f"point {k}": partial(_lowered, self._outcomes[k], self._optimum(k), cost) for k in done
@@ -197,12 +201,12 @@ class _Progress:
 
 
 def _lowered(
-    outcome: Outcome, optimum: KinematicOptimum, cost: Lowered, run: RunContext
+    outcome: Outcome, optimum: KinematicOptimum, cost: ControlProblem, run: RunContext
 ) -> Outcome:
     def method(run: RunContext, state: SearchState) -> Steps:
         state = replace(state, slope=outcome.slope, weights=outcome.weights)
         yield state
-        return (yield from minimize_on_level_set(run, state, optimum, cost))
+        return (yield from lower_cost(run, state, optimum, cost))
 
     # The point stays where it is, however good another pulse may be for its weights.
     run = replace(run, known=KnownPulses(run.test))

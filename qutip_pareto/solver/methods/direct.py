@@ -1,29 +1,23 @@
 """Going directly: tracking to the limit and, where that is out of reach, to a local optimum."""
 
-from collections.abc import Generator, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ...core.arrays import Array
-from ...optimize import LevenbergMarquardt
+from .. import settings as tuning
+from ..problem.convergence import Standing
 from ..problem.evaluation import Evaluation
 from ..problem.subproblem import Subproblem
 from ..runtime.context import RunContext
-from .least_squares import restore, tracking
-from .local import STEPS_ON_TRUST
-from .method import SearchState, Steps, prefetch
-from .starts import KICKS, best_of_starts, fresh_starts
+from .least_squares import Patience, PulseLeastSquares, restore, track
+from .local import descend, improve, is_as_good, is_near_optimum, warmed, with_barrier
+from .method import SearchState, Steps, showing_best
+from .multistart import LocalSearch, Verdict, multistart
 
-# Sums of squares. From the first, a start may go on however strong its pulse, and from the second
-# the limit is likely to be in reach. No fresh start improves on the third.
-_WITHIN_REACH, _NEAR, _ROUNDING = 1e-4, 1e-3, 1e-22
-# Where the limit may be out of reach, a start is set aside once so many steps gain little.
-_CRAWL_STEPS = 8
-# Then the most starts, and the evaluations after which no further one is made: if nothing but the
-# limit will do, if it is near, and otherwise.
-_MOST_STARTS, _ALLOWANCES = 12, (200, 60, 8)
+# No fresh start improves on this sum of squares.
+_ROUNDING = 1e-22
 
 
 def solve(
@@ -34,115 +28,210 @@ def solve(
     restarts: bool = True,
 ) -> Steps:
     """Track to the subproblem's optimum. Short of it, find a ``local`` one if asked to."""
-    test, weighted, first = run.test, subproblem.weights != 0, state.evaluation
-    state, begun_at, others = state.moved_to(first), run.budget.evaluations, list[Array]()
-    has_residual = run.problem.has_residual[weighted].all()
-    if has_residual:
-        state, others = yield from track(run, state, subproblem, restarts)
-        if test.reaches(subproblem, state.evaluation) or not weighted.any():
+    weighted = subproblem.weights != 0
+    starts = run.options.starts if restarts else 1
+    only_the_limit_serves = run.test.all_or_nothing or not weighted.any()
+    if can_track(run, subproblem) and (only_the_limit_serves or not local):
+        if not run.test.restricted:
+            # Without restrictions a landscape has no traps, so a few starts show the cause.
+            starts = starts or len(tuning.SEARCH.sizes) + 1
+        state = yield from multistart(run.at("tracking"), state, Tracking(subproblem), starts)
+        if run.test.reaches(subproblem, state.evaluation) or not weighted.any():
             return state
-    if has_residual and not local:
-        # The limit is out of reach, but the constraints come first.
-        end = yield from restore(
-            run.at("restoring"), state, subproblem.constraints, state.evaluation
-        )
-        return state.moved_to(end)
-    unmoved = _is_unmoved(run, subproblem, first, state.evaluation)
-    if unmoved:
-        state = state.moved_to(first)
-    spent = run.budget.evaluations - begun_at
-    state = yield from best_of_starts(
-        run.at("local"), state, subproblem, others, spent=spent, maybe_optimal=unmoved
-    )
-    optimum = subproblem.optimum
-    if optimum and test.shortfall([optimum], state.evaluation.values) < test.tol**0.5:
-        # This near the limit, tracking converges faster.
-        near = subproblem if has_residual else subproblem.by_extreme_levels(run.problem)
-        for tracker in _tracking(run.at("polishing"), near, state.evaluation) if near else ():
-            if test.reaches(subproblem, tracker.point):
-                state = state.moved_to(tracker.point)
-            yield state
-    return state
+        if not local:
+            # The limit is out of reach, but the constraints come first.
+            steps = restore(run.at("restoring"), state, subproblem.constraints)
+            return (yield from steps)
+        return (yield from optimise(run.at("local"), state, subproblem, 1, tracks=False))
+    return (yield from optimise(run.at("local"), state, subproblem, starts))
 
 
-def track(
+def optimise(
     run: RunContext,
     state: SearchState,
     subproblem: Subproblem,
-    restarts: bool = True,
-    vital: bool = False,
-) -> Generator[SearchState, None, tuple[SearchState, list[Array]]]:
-    """From the state's pulse and from fresh ones. Also returns the others' ends, the best first.
+    starts: int | None,
+    tracks: bool = True,
+) -> Steps:
+    """The best local optimum from so many ``starts``, which it first ``tracks`` to the limit."""
+    test = run.test
+    if test.reaches(subproblem, state.evaluation):
+        return state
+    near = state.evaluation.pulse.controls if is_near_optimum(run, subproblem, state) else None
+    search = Descent(subproblem, near, tracks=tracks and can_track(run, subproblem))
+    state = yield from multistart(run, state, search, starts)
+    optimum = subproblem.optimum
+    if optimum is None or test.reaches(subproblem, state.evaluation):
+        return state
+    if test.shortfall([optimum], state.evaluation.values) > test.tol**0.5:
+        return state
+    # This near the limit, tracking converges faster.
+    aim = subproblem if can_track(run, subproblem) else subproblem.by_extreme_levels(run.problem)
+    if aim is None:
+        return state
+    return (yield from to_the_limit(run.at("polishing"), state, aim))
 
-    If the limit is ``vital``, no local search follows, and so tracking has more patience.
+
+def can_track(run: RunContext, subproblem: Subproblem) -> bool:
+    """Whether a residual vanishes just at the subproblem's limit."""
+    has_residual = run.problem.has_residual[subproblem.weights != 0].all()
+    return bool(has_residual) and subproblem.at_optimum is not None
+
+
+def approach_limit(run: RunContext, state: SearchState, subproblem: Subproblem) -> Steps:
+    """Track the state's pulse for as long as that goes fast."""
+    return _tracked(run, state, subproblem, Patience.HANDOVER)
+
+
+def to_the_limit(run: RunContext, state: SearchState, subproblem: Subproblem) -> Steps:
+    """Track the state's pulse. It stays as it is unless that arrives."""
+    steps = _tracked(run, replace(state, radius=1.0), subproblem, Patience.FORECAST)
+    _, end = yield from showing_best(steps, state, lambda point: Standing(0.0, 0.0))
+    return replace(end, slope=0.0) if run.test.reaches(subproblem, end.evaluation) else state
+
+
+@dataclass(frozen=True)
+class Tracking(LocalSearch):
+    """Each start is tracked to the limit, and the smallest residual wins."""
+
+    subproblem: Subproblem
+
+    def steps(self, run: RunContext, state: SearchState, index: int) -> Steps:
+        patience = Patience.FORECAST if run.test.restricted else Patience.FULL
+        return _tracked(run, state, self.subproblem, patience)
+
+    def standing(self, run: RunContext, point: Evaluation) -> Standing:
+        assert self.subproblem.at_optimum is not None
+        residual = PulseLeastSquares(run, self.subproblem.at_optimum).residual(point)
+        return Standing(0.0, -float(residual @ residual))
+
+    def verdict(self, run: RunContext, end: SearchState, index: int) -> Verdict:
+        standing = self.standing(run, end.evaluation)
+        reached = run.test.reaches(self.subproblem, end.evaluation)
+        return Verdict(standing, reached, reached or -standing.merit <= _ROUNDING)
+
+    def finish(self, run: RunContext, leader: SearchState, best: SearchState) -> Steps:
+        """The best of those that were set aside gets all the patience that tracking has."""
+        if run.test.restricted:
+            leader = yield from _tracked(run, leader, self.subproblem, Patience.FULL)
+        return leader
+
+
+@dataclass(frozen=True)
+class Descent(LocalSearch):
+    """Each start goes nearly to a local optimum, and only the best one all the way.
+
+    Attributes
+    ----------
+    near
+        The controls of the given pulse, if that is near an optimum.
+    tracks
+        Whether a start is first tracked towards the limit.
+    barrier, headroom_share
+        If either is given, the search ends at this barrier, or at one that is this share.
     """
-    test, begun_at, first = run.test, run.budget.evaluations, state.evaluation
-    vital = vital or test.all_or_nothing or not subproblem.weights.any()
-    count = _MOST_STARTS if test.restricted and vital else 1 + len(KICKS)
-    count = (run.options.starts or count) if restarts else 1
-    starts: list[Evaluation | Array] = [first]
-    ends, least = [], np.inf
-    for index in range(count):
-        if index == 1:
-            starts += (fresh := fresh_starts(run, count - 1))
-            prefetch(
-                run,
-                {
-                    f"start {k}": partial(_tracking, subproblem=subproblem, start=start)
-                    for k, start in enumerate(fresh[: run.options.starts or len(KICKS)], 1)
-                },
-            )
-        state = replace(state, restarts=state.restarts + (index > 0))
-        own, radius = run.at(f"start {index}"), 1.0 if index else state.radius
-        for tracker in _tracking(own, subproblem, starts[index], radius):
-            reached = test.reaches(subproblem, tracker.point)
-            if reached or tracker.sum_of_squares <= least:
-                state = replace(state, evaluation=tracker.point, radius=tracker.radius)
-                least = tracker.sum_of_squares
-            yield state
-        ends.append((tracker.sum_of_squares, tracker.point.parameters))
-        if reached or least <= _ROUNDING:
-            return state, []
-        if test.restricted and not run.options.starts:
-            allowance = _ALLOWANCES[0 if vital else 1 if least < _NEAR else 2]
-            was_optimal = (
-                not vital
-                and first.parameters.any()
-                and _is_unmoved(run, subproblem, first, state.evaluation)
-            )
-            if was_optimal or run.budget.evaluations - begun_at > allowance:
-                break
-    if test.restricted and vital:
-        # The best of those that were set aside gets all the patience that tracking has.
-        for tracker in _tracking(
-            run.at("best start"), subproblem, state.evaluation, state.radius, True
-        ):
-            state = replace(state, evaluation=tracker.point)
-            yield state
-    return state, [end for squares, end in sorted(ends, key=lambda end: end[0])[1:]]
+
+    subproblem: Subproblem
+    near: Array | None = None
+    tracks: bool = False
+    barrier: float = 0.0
+    headroom_share: float = 0.0
+
+    def steps(self, run: RunContext, state: SearchState, index: int) -> Steps:
+        settings = tuning.SEARCH
+        subproblem = self.subproblem
+        if self.near is not None and not index:
+            return (yield from self._from_near(run, state))
+        if self.tracks and settings.tracks_first:
+            state = yield from approach_limit(run.at("tracking"), state, subproblem)
+            if run.test.reaches(subproblem, state.evaluation):
+                return state
+        constraints = subproblem.constraints
+        barriers = run.test.regime.barriers
+        share = barriers[index % len(barriers)]
+        if settings.slack_penalty and index % 2 == 0 and run.test.is_cost(subproblem):
+            state = with_barrier(run, state, subproblem, share, settings.slack_penalty)
+        else:
+            state = yield from restore(run.at("entering"), state, constraints, Patience.FORECAST)
+            if not run.test.holds(constraints, state.evaluation):
+                return state
+            state = with_barrier(run, state, subproblem, share)
+        steps = descend(run, state, subproblem, self.barrier, self._comparison)
+        return (yield from steps)
+
+    def standing(self, run: RunContext, point: Evaluation) -> Standing:
+        return run.test.standing(self.subproblem, point)
+
+    def verdict(self, run: RunContext, end: SearchState, index: int) -> Verdict:
+        settings = tuning.SEARCH
+        test = run.test
+        standing = self.standing(run, end.evaluation)
+        holds = test.holds(self.subproblem.constraints, end.evaluation)
+        if end.warm and end.estimate is not None and -standing.holding <= end.warm.barrier:
+            holds = True
+        if holds and end.estimate is not None:
+            standing = Standing(-test.tol, end.estimate)
+        is_final = test.reaches(self.subproblem, end.evaluation)
+        if self.near is not None and not index and test.is_stationary(end.slope):
+            has_stayed = _distance(run, end, self.near) <= settings.warm_distance
+            is_final |= has_stayed and not run.options.starts
+        headroom = test.headroom(self.subproblem, end.evaluation)
+        return Verdict(standing, holds, is_final, self._comparison * headroom)
+
+    def finish(self, run: RunContext, leader: SearchState, best: SearchState) -> Steps:
+        subproblem = self.subproblem
+        standing = partial(self.standing, run)
+        if self.barrier or self.headroom_share or run.test.reaches(subproblem, leader.evaluation):
+            return leader
+        if leader.warm is None:
+            # No start has met the constraints, so the nearest one gets all the patience there is.
+            leader = yield from restore(run.at("entering"), leader, subproblem.constraints)
+            if not run.test.holds(subproblem.constraints, leader.evaluation):
+                return leader
+            leader = with_barrier(run, leader, subproblem, min(run.test.regime.barriers))
+        if not run.test.is_stationary(leader.slope):
+            steps = descend(run, leader, subproblem)
+            best, leader = yield from showing_best(steps, best, standing)
+        if not is_as_good(run, subproblem, leader, best):
+            # Every start has ended short of the best pulse that was seen, or beyond a constraint.
+            leader = leader.moved_to(best.evaluation)
+        if run.test.is_stationary(leader.slope):
+            return leader
+        return (yield from improve(run.at("best"), leader, subproblem))
+
+    @property
+    def _comparison(self) -> float:
+        """The share of their headroom at which starts are compared."""
+        return self.headroom_share or tuning.SEARCH.comparison_barrier
+
+    def _from_near(self, run: RunContext, state: SearchState) -> Steps:
+        """Newton's steps with the active bounds kept, unless tracking arrives at the limit."""
+        subproblem = self.subproblem
+        assert self.near is not None
+        if self.tracks:
+            tracked = yield from _tracked(run.at("tracking"), state, subproblem, Patience.PROBE)
+            if run.test.reaches(subproblem, tracked.evaluation):
+                return tracked
+        end = yield from descend(run, warmed(run, state, subproblem), subproblem)
+        is_confirmed = _distance(run, end, self.near) <= run.test.tol**0.5
+        own = self.standing(run, state.evaluation)
+        lenient = own._replace(merit=own.merit + run.test.tol)
+        if is_confirmed and lenient >= self.standing(run, end.evaluation):
+            # A pulse that was optimal already is returned to the last digit.
+            return replace(end, evaluation=state.evaluation)
+        return end
 
 
-def _tracking(
-    run: RunContext,
-    subproblem: Subproblem,
-    start: Evaluation | Array,
-    radius: float = 1.0,
-    patient: bool = False,
-) -> Iterator[LevenbergMarquardt[Evaluation]]:
-    def done(tracker: LevenbergMarquardt[Evaluation], steps: int) -> bool:
-        squares = tracker.sum_of_squares
-        on_trust = steps < STEPS_ON_TRUST or squares <= _WITHIN_REACH
-        runaway = not on_trust and run.problem.amplitude.is_excessive(tracker.point.parameters)
-        crawls = tracker.kept_share(_CRAWL_STEPS) > (0.75 if squares < _NEAR else 0.5)
-        set_aside = crawls and run.test.restricted and not patient
-        return runaway or set_aside or run.test.reaches(subproblem, tracker.point)
-
-    return tracking(run, subproblem.at_optimum or subproblem.constraints, start, done, radius)
+def _distance(run: RunContext, state: SearchState, controls: Array) -> float:
+    """|u − controls| / |controls| for the state's pulse u, in angles."""
+    unit = run.problem.control_map.unit
+    moved = np.linalg.norm((state.evaluation.pulse.controls - controls) / unit)
+    return float(moved / (np.linalg.norm(controls / unit) or 1))
 
 
-def _is_unmoved(
-    run: RunContext, subproblem: Subproblem, first: Evaluation, tracked: Evaluation
-) -> bool:
-    """Whether tracking has found nothing to gain on a pulse that meets the constraints."""
-    (holding, merit), after = (run.test.standing(subproblem, each) for each in (first, tracked))
-    return holding == -run.test.tol and after <= (holding, merit + run.test.tol**0.5 / 10)
+def _tracked(
+    run: RunContext, state: SearchState, subproblem: Subproblem, patience: Patience
+) -> Steps:
+    assert subproblem.at_optimum is not None
+    arrived = partial(run.test.reaches, subproblem)
+    return track(run, state, subproblem.at_optimum, arrived, patience)

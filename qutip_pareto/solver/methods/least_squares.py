@@ -1,6 +1,9 @@
 """Constraints on a pulse as a least-squares problem: the MOTC step."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from enum import Enum, auto
+from functools import partial
 
 import numpy as np
 
@@ -8,19 +11,32 @@ from ...core.arrays import Array
 from ...optimize import LeastSquaresProblem, LevenbergMarquardt
 from ...optimize.feasible_sets import ConvexSet, FeasibleSet
 from ...optimize.jacobians import Jacobian, scaled_rows, stacked
+from .. import settings as tuning
 from ..problem.evaluation import Evaluation
-from ..problem.subproblem import Constraints
+from ..problem.subproblem import Ball, Constraints
 from ..runtime.context import RunContext
-from .method import SearchState, stage
+from .method import SearchState, Steps, stage
 
-_MOST_STEPS = 400
+
+class Patience(Enum):
+    """When tracking gives up before it has stalled."""
+
+    # At the first step that gains little, since the pulse may be a local optimum already.
+    PROBE = auto()
+    # As soon as it slows down, since a second-order method takes over.
+    HANDOVER = auto()
+    # Once it slows down and would not arrive in time, since another start may.
+    FORECAST = auto()
+    FULL = auto()
 
 
 class PulseLeastSquares(LeastSquaresProblem[Evaluation]):
-    """The constraints' residuals, their misses, and the way from each ball."""
+    """The constraints' residuals, their misses, and (1 − radius/|r|) r for each ball's r."""
 
     def __init__(self, run: RunContext, constraints: Constraints) -> None:
-        self._run, self._constraints, self._owners = run, constraints, run.problem.owners
+        self._run = run
+        self._constraints = constraints
+        self._owners = run.problem.owners
         self._rows = np.flatnonzero(constraints.held[self._owners])
         self._emphasis = run.problem.scaling.emphasis[self._owners[self._rows]]
 
@@ -36,9 +52,11 @@ class PulseLeastSquares(LeastSquaresProblem[Evaluation]):
 
     def residual(self, point: Evaluation) -> Array:
         parts = [point.residual(self._constraints.residuals), self.misses(point)]
-        for _, residuals, radius in self._constraints.balls:
-            whole = point.residual(residuals)
-            parts.append(whole * max(1 - radius / (np.linalg.norm(whole) or radius), 0))
+        for ball in self._constraints.balls:
+            whole = point.residual(ball.residuals)
+            for places, radius in self._parts(ball, point):
+                length = max(float(np.linalg.norm(whole[places])), radius)
+                parts.append((1 - radius / length) * whole[places])
         return np.concatenate(parts)
 
     def misses(self, point: Evaluation) -> Array:
@@ -51,7 +69,8 @@ class PulseLeastSquares(LeastSquaresProblem[Evaluation]):
         return self._linearised(point, condense=True)
 
     def _linearised(self, point: Evaluation, condense: bool) -> tuple[Array, Jacobian]:
-        constraints, misses = self._constraints, self.misses(point)
+        constraints = self._constraints
+        misses = self.misses(point)
         residuals, found = point.linearised(constraints.residuals, len(self._rows) > 0, condense)
         parts: list[Jacobian] = [*found]
         if len(self._rows):
@@ -59,45 +78,84 @@ class PulseLeastSquares(LeastSquaresProblem[Evaluation]):
             parts.append(scaled_rows(point.jacobian[self._rows], binding * self._emphasis))
         residuals.append(misses)
         for ball in constraints.balls:
-            whole, rows = map(np.concatenate, point.linearised(ball.residuals, False, condense))
-            length = max(float(np.linalg.norm(whole)), ball.radius)
-            share, normal = ball.radius / length, whole / length
-            residuals.append((1 - share) * whole)
-            parts.append((1 - share) * rows + (share < 1) * share * np.outer(normal, normal @ rows))
+            linear = point.linearised(ball.residuals, False, condense and not ball.apart)
+            whole, rows = map(np.concatenate, linear)
+            for places, radius in self._parts(ball, point):
+                residual, jacobian = _beyond_ball(whole[places], rows[places], radius)
+                residuals.append(residual)
+                parts.append(jacobian)
         no_rows = np.empty((0, len(point.parameters)))
         return np.concatenate(residuals), stacked(parts or [no_rows])
 
+    def _parts(self, ball: Ball, point: Evaluation) -> Sequence[tuple[Array | slice, float]]:
+        return ball.parts(point, ball.residuals) if ball.apart else [(slice(None), ball.radius)]
 
-def tracking(
+
+def _beyond_ball(residual: Array, jacobian: Array, radius: float) -> tuple[Array, Array]:
+    """(1 − radius/|r|) r and its Jacobian. Both are zero within the ball."""
+    length = float(np.linalg.norm(residual))
+    if length <= radius:
+        return 0 * residual, 0 * jacobian
+    share = radius / length
+    normal = residual / length
+    along = np.outer(normal, normal @ jacobian)
+    return (1 - share) * residual, (1 - share) * jacobian + share * along
+
+
+def track(
     run: RunContext,
+    state: SearchState,
     constraints: Constraints,
-    start: Evaluation | Array,
-    done: Callable[[LevenbergMarquardt[Evaluation], int], bool],
-    radius: float = 1.0,
-) -> Iterator[LevenbergMarquardt[Evaluation]]:
-    """The stage that drives the constraints' residual to zero, until it is done or stalls."""
+    arrived: Callable[[Evaluation], bool],
+    patience: Patience,
+) -> Steps:
+    """Drive the constraints' residual to zero, until the pulse has ``arrived`` or stalls."""
+    settings = tuning.SEARCH
 
     def begin(saved: Array | None) -> LevenbergMarquardt[Evaluation]:
-        point = start if saved is None else run.recall(saved)
-        point = point if isinstance(point, Evaluation) else run.evaluate(point)
-        return LevenbergMarquardt(PulseLeastSquares(run, constraints), point, radius)
+        point = state.evaluation if saved is None else run.recall(saved)
+        return LevenbergMarquardt(PulseLeastSquares(run, constraints), point, state.radius)
 
     def over(tracker: LevenbergMarquardt[Evaluation], steps: int) -> bool:
-        return tracker.stalled or done(tracker, steps)
+        on_trust = steps < settings.steps_on_trust or tracker.sum_of_squares < settings.within_reach
+        if not on_trust and run.problem.amplitude.is_excessive(tracker.point.parameters):
+            return True
+        is_slow = _is_too_slow(tracker, patience, run.test.tol, steps)
+        return is_slow or tracker.stalled or arrived(tracker.point)
 
-    return stage(run, begin, lambda tracker: tracker.point.parameters, over, _MOST_STEPS)
+    most = settings.most_tracking_steps
+    for tracker in stage(run, begin, lambda tracker: tracker.point.parameters, over, most):
+        if tracker.point is not state.evaluation:
+            state = state.moved_to(tracker.point)
+        yield state
+    return replace(state, radius=tracker.radius)
 
 
 def restore(
-    run: RunContext, shown: SearchState, constraints: Constraints, point: Evaluation
-) -> Generator[SearchState, None, Evaluation]:
-    """Track a pulse back to some constraints. Until then, the best state stays ``shown``."""
+    run: RunContext,
+    state: SearchState,
+    constraints: Constraints,
+    patience: Patience = Patience.FULL,
+) -> Steps:
+    """Track a pulse back to some constraints."""
+    holds = partial(run.test.holds, constraints, share=0.5)
+    if holds(state.evaluation):
+        return state
+    return (yield from track(run, replace(state, radius=1.0), constraints, holds, patience))
 
-    def done(tracker: LevenbergMarquardt[Evaluation], steps: int) -> bool:
-        return run.test.holds(constraints, tracker.point, 0.5)
 
-    if not run.test.holds(constraints, point, 0.5):
-        for tracker in tracking(run, constraints, point, done):
-            point = tracker.point
-            yield shown
-    return point
+def _is_too_slow(
+    tracker: LevenbergMarquardt[Evaluation], patience: Patience, goal: float, steps: int
+) -> bool:
+    settings = tuning.SEARCH
+    if patience is Patience.PROBE:
+        return tracker.kept_share(1) > settings.handover_share
+    if patience is Patience.HANDOVER:
+        return tracker.kept_share(settings.handover_steps) > settings.handover_share
+    if patience is Patience.FORECAST:
+        share = tracker.kept_share(settings.forecast_steps)
+        # One that speeds up is leaving a plateau.
+        slows_down = 0 < tracker.kept_share(2 * settings.forecast_steps) <= share**2
+        periods = (settings.most_tracking_steps - steps) / settings.forecast_steps
+        return slows_down and tracker.sum_of_squares * share**periods > goal
+    return False

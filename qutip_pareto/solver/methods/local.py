@@ -1,147 +1,176 @@
 """A local optimum of a subproblem, by the interior-point method."""
 
-from collections.abc import Generator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...optimize import InteriorPoint, Tolerances, WarmStart
+from .. import settings as tuning
 from ..problem.evaluation import Evaluation
 from ..problem.subproblem import Subproblem
 from ..runtime.context import RunContext
 from .least_squares import restore
-from .method import SearchState, Steps, stage
+from .method import SearchState, Steps, showing_best, stage
 from .program import PulseProgram
-
-MOST_STEPS = 1500
-# After this many steps, an excessive amplitude ends a start.
-STEPS_ON_TRUST = 25
-# A high barrier draws the pulse away from its bounds, which leads to better optima than saturating
-# early does. A low one leaves a good pulse where it is.
-COLD, TEPID, WARM = 0.5, 1e-3, 1e-6
 
 
 def descend(
     run: RunContext,
-    best: SearchState,
+    state: SearchState,
     subproblem: Subproblem,
-    start: Evaluation,
-    warm: WarmStart,
     barrier: float = 0.0,
-    enough: float = np.inf,
-) -> Generator[SearchState, None, tuple[SearchState, SearchState]]:
-    """Yields the ``best`` state so far. Returns that, and the state in which this descent ended.
+    headroom_share: float = 0.0,
+) -> Steps:
+    """From the state's pulse and its ``warm`` start, to a local optimum.
 
-    Given a ``barrier``, it ends there, near the optimum and with the constraints nearly met.
-    It also ends once the merit is ``enough``.
+    It ends early, with the constraints only nearly met, at a ``barrier`` or at one that is a
+    ``headroom_share``.
     """
-    test, problem, constraints = run.test, run.problem, subproblem.constraints
-    program = PulseProgram(run, subproblem, start)
-    by_cost = subproblem.cost or subproblem.weights[list(problem.pulse_readouts)].any()
+    test = run.test
+    settings = tuning.SEARCH
+    program = PulseProgram(run, subproblem, state.evaluation, state.unit)
+    warm = state.warm
+    assert warm is not None
+
+    def tolerances(point: Evaluation) -> Tolerances:
+        final = test.tolerances(subproblem, point)
+        if not (barrier or headroom_share):
+            return final
+        relative = headroom_share * test.headroom(subproblem, point) / program.unit
+        return replace(final, barrier=max(barrier, relative, final.barrier), slope=np.inf)
 
     def begin(saved: Array | None) -> InteriorPoint[Evaluation]:
         if saved is None:
-            return begun(run, program, subproblem, start, warm, barrier)
-        return InteriorPoint(
-            program,
-            program.goal,
-            run.recall(saved),
-            WarmStart(warm.barrier),
-            _tolerances(run, subproblem, start, barrier),
-        )
+            return _begun(run, program, state.evaluation, warm, tolerances(state.evaluation))
+        point = run.recall(saved)
+        return InteriorPoint(program, point, WarmStart(warm.barrier), tolerances(point))
+
+    # Where the pulse itself is charged for, it does not run away.
+    is_charged = subproblem.weights[list(run.problem.pulse_readouts)].any()
+    may_run_away = run.problem.limit.name == "unitary" and not is_charged
 
     def done(descent: InteriorPoint[Evaluation], steps: int) -> bool:
-        point = descent.point
-        runaway = problem.limit.name == "unitary" and problem.amplitude.is_excessive(
-            point.parameters
-        )
-        runaway &= steps >= STEPS_ON_TRUST
-        is_over = descent.finished or test.standing(subproblem, point)[1] > enough
-        return is_over or (not by_cost and (runaway or test.reaches(subproblem, point)))
+        is_doubted = may_run_away and steps >= settings.steps_on_trust
+        if is_doubted and run.problem.amplitude.is_excessive(descent.point.parameters):
+            return True
+        return descent.finished or test.reaches(subproblem, descent.point)
 
-    for descent in stage(run, begin, lambda descent: descent.point.parameters, done, MOST_STEPS):
-        descent.tolerances = _tolerances(run, subproblem, descent.point, barrier)
-        best = with_better(run, subproblem, best, descent.point)
-        yield best
-    end, slope = descent.point, np.inf
-    if not barrier:
-        end = yield from restore(run.at("restoring"), best, constraints, end)
-        if test.holds(constraints, end):
-            slope = 0.0 if test.reaches(subproblem, end) else descent.slope() * problem.radian
-    found = replace(best, evaluation=end, slope=slope, warm=descent.warm_start)
-    weights = program.objective_weights(descent.multipliers) if subproblem.ray else None
-    return with_better(run, subproblem, best, end), replace(found, weights=weights)
+    most = settings.most_descent_steps
+    for descent in stage(run, begin, lambda descent: descent.point.parameters, done, most):
+        descent.tolerances = tolerances(descent.point)
+        state = state.moved_to(descent.point)
+        yield state
+    if not (barrier or headroom_share):
+        state = yield from restore(run.at("restoring"), state, subproblem.constraints)
+        if test.reaches(subproblem, state.evaluation):
+            state = replace(state, slope=0.0)
+        elif test.holds(subproblem.constraints, state.evaluation):
+            state = replace(state, slope=descent.slope() * run.problem.radian)
+    else:
+        state = replace(state, estimate=descent.worth * program.unit)
+    if subproblem.ray:
+        state = replace(state, weights=program.objective_weights(descent.multipliers))
+    return replace(state, warm=descent.warm_start, unit=program.unit)
 
 
-def improve(
-    run: RunContext, state: SearchState, subproblem: Subproblem, barrier: float = TEPID
-) -> Steps:
-    """Descend from the state's own pulse, and end at one that is no worse."""
-    for name, level in (("first try", barrier), ("second try", WARM)):
-        warm = WarmStart(level, compliance=min(1e-2, 10 * level))
-        state, found = yield from descend(run.at(name), state, subproblem, state.evaluation, warm)
-        if is_as_good(run, subproblem, found, state):
-            state = found
-            if run.test.is_stationary(found.slope):
+def with_barrier(
+    run: RunContext,
+    state: SearchState,
+    subproblem: Subproblem,
+    headroom_share: float,
+    inverse_penalty: float = WarmStart.inverse_penalty,
+) -> SearchState:
+    """The state, ready to descend from a barrier that is this share of its headroom."""
+    unit = run.test.unit(subproblem, state.evaluation)
+    barrier = headroom_share * run.test.headroom(subproblem, state.evaluation) / unit
+    warm = WarmStart(min(barrier, tuning.SEARCH.highest_barrier), inverse_penalty=inverse_penalty)
+    return replace(state, warm=warm, unit=unit)
+
+
+def warmed(run: RunContext, state: SearchState, subproblem: Subproblem) -> SearchState:
+    """The state, ready to descend from near an optimum with its active bounds kept.
+
+    The barrier is a share of what is left to do, so a pulse that is optimal stays as it is.
+    """
+    settings = tuning.SEARCH
+    point = state.evaluation
+    missed = run.test.violation(subproblem.constraints, point)
+    left = _promise(run, subproblem, point) + missed / run.test.headroom(subproblem, point)
+    return with_barrier(run, state, subproblem, settings.warm_barrier * min(left, 1))
+
+
+def improve(run: RunContext, state: SearchState, subproblem: Subproblem) -> Steps:
+    """Descend to the nearest optimum, and end at a pulse that is no worse than the state's."""
+    standing = partial(run.test.standing, subproblem)
+    for turn, (share, inverse_penalty) in enumerate(tuning.SEARCH.tight_starts):
+        held = with_barrier(run, state, subproblem, share, inverse_penalty)
+        steps = descend(run.at(f"try {turn}"), held, subproblem)
+        state, end = yield from showing_best(steps, state, standing)
+        if is_as_good(run, subproblem, end, state):
+            state = end
+            if run.test.is_stationary(end.slope):
                 break
     return state
 
 
-def begun(
-    run: RunContext,
-    program: PulseProgram,
-    subproblem: Subproblem,
-    start: Evaluation,
-    warm: WarmStart,
-    barrier: float = 0.0,
-) -> InteriorPoint[Evaluation]:
-    """The method at a pulse that is about as far from the limits as the barrier would keep it."""
-    control_map, point = run.problem.control_map, start
-    if warm.duals is None or control_map.limits.slacks(start.parameters).min(initial=1) <= 0:
-        inside = control_map.inside(start.parameters, min(10 * max(warm.barrier, barrier), 0.9))
-        warm = replace(warm, duals=None)
-        point = start if inside is start.parameters else run.evaluate(inside)
-    if warm.multipliers is not None and len(warm.multipliers) != program.goal.conditions:
-        # Those of an end are no use on a ray.
-        warm = replace(warm, multipliers=None)
-    descent = InteriorPoint(
-        program, program.goal, point, warm, _tolerances(run, subproblem, point, barrier)
-    )
-    if warm.multipliers is None and (
-        warm.barrier <= WARM or (subproblem.ray and warm.barrier <= TEPID)
-    ):
-        descent.estimate_multipliers()
-    return descent
+def is_near_optimum(run: RunContext, subproblem: Subproblem, state: SearchState) -> bool:
+    """Whether a pulse is the result of an earlier solve, as the user says or as it appears."""
+    point = state.evaluation
+    if run.has_start:
+        return True
+    is_given = point.parameters is run.problem.control_map.guess and point.parameters.any()
+    if not (is_given and run.test.holds(subproblem.constraints, point)):
+        return False
+    return _promise(run, subproblem, point) <= tuning.SEARCH.warm_promise
 
 
-def with_better(
-    run: RunContext, subproblem: Subproblem, best: SearchState, point: Evaluation
-) -> SearchState:
-    is_better = run.test.standing(subproblem, point) > run.test.standing(
-        subproblem, best.evaluation
-    )
-    return best.moved_to(point) if is_better else best
+def _promise(run: RunContext, subproblem: Subproblem, point: Evaluation) -> float:
+    """The share of its headroom that a step of a radian would gain, if the constraints held."""
+    program = PulseProgram(run, subproblem, point)
+    headroom = run.test.headroom(subproblem, point) / program.unit
+    warm = WarmStart(run.test.tol * headroom, radius=run.problem.radian)
+    descent = _begun(run, program, point, warm, run.test.tolerances(subproblem, point))
+    return descent.promise() / headroom
 
 
 def is_as_good(
     run: RunContext, subproblem: Subproblem, end: SearchState, other: SearchState
 ) -> bool:
-    """Up to what the leeway of the constraints can be worth."""
-    test, prices = run.test, end.warm and end.warm.multipliers
-    (holding, merit), (rival, best) = (
-        test.standing(subproblem, s.evaluation) for s in (end, other)
-    )
-    leeway = test.tol * (100 if subproblem.constraints.held.any() or subproblem.ray else 1)
-    if isinstance(prices, np.ndarray) and test.is_stationary(end.slope):
-        leeway = max(leeway, min(5 * test.tol * np.abs(prices).sum(), 10 * test.tol**0.5))
+    """Up to what the other pulse can have gained by missing the constraints within ``tol``."""
+    test = run.test
+    leeway = test.tol
+    if subproblem.constraints.held.any() or subproblem.ray:
+        leeway *= 100
+    if end.warm and end.warm.multipliers is not None and test.is_stationary(end.slope):
+        prices = np.abs(end.warm.multipliers).sum() * (end.unit or 1)
+        leeway = max(leeway, min(5 * test.tol * prices, 10 * test.tol**0.5))
     if subproblem.constraints.residuals:
-        leeway = 10 * test.tol**0.5
-    return (holding, merit + leeway * (abs(best) if subproblem.cost else 1)) >= (rival, best)
+        leeway = 10 * test.tol**0.5 * (end.unit or 1)
+    own = test.standing(subproblem, end.evaluation)
+    return own._replace(merit=own.merit + leeway) >= test.standing(subproblem, other.evaluation)
 
 
-def _tolerances(
-    run: RunContext, subproblem: Subproblem, point: Evaluation, barrier: float
-) -> Tolerances:
-    final = run.test.tolerances(subproblem, point)
-    return replace(final, barrier=barrier, slope=np.inf) if barrier else final
+def _begun(
+    run: RunContext,
+    program: PulseProgram,
+    start: Evaluation,
+    warm: WarmStart,
+    tolerances: Tolerances,
+) -> InteriorPoint[Evaluation]:
+    """The method at a pulse that is about as far from the limits as the barrier would keep it."""
+    control_map = run.problem.control_map
+    barrier = max(warm.barrier, tolerances.barrier)
+    if warm.duals is None or control_map.limits.slacks(start.parameters).min(initial=1) <= 0:
+        warm = replace(warm, duals=None)
+        inside = control_map.inside(start.parameters, min(run.test.regime.retreat * barrier, 0.9))
+        if inside is not start.parameters:
+            start = run.evaluate(inside)
+    if warm.multipliers is not None and len(warm.multipliers) != len(program.goal.conditions.rows):
+        # Those of an end are no use on a ray.
+        warm = replace(warm, multipliers=None)
+    descent = InteriorPoint(program, start, warm, tolerances)
+    if warm.multipliers is None and warm.barrier <= tuning.SEARCH.estimating_barrier:
+        descent.estimate_multipliers()
+    return descent

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...optimize import WarmStart
+from ..problem.convergence import Standing
 from ..problem.evaluation import Evaluation
 from ..runtime.budget import Exhausted
 from ..runtime.context import RunContext
@@ -24,8 +25,10 @@ class SearchState:
         How much an allowed change still gains, per radian, if that was measured.
     weights
         Those of the objectives for which a pulse on a ray is stationary.
-    warm
-        What the interior-point method knew when it ended at this pulse.
+    warm, unit
+        What the interior-point method knew when it ended at this pulse, and its unit of the merit.
+    estimate
+        If it ended early, the merit that it would have with the constraints met exactly.
     radius
         The trust radius with which tracking ended.
     agreement, note
@@ -38,6 +41,8 @@ class SearchState:
     slope: float = np.inf
     weights: Array | None = None
     warm: WarmStart | None = None
+    unit: float | None = None
+    estimate: float | None = None
     radius: float = 1.0
     restarts: int = 0
     agreement: str = ""
@@ -46,7 +51,14 @@ class SearchState:
 
     def moved_to(self, evaluation: Evaluation) -> "SearchState":
         """With another pulse, of which nothing is known yet."""
-        return replace(self, evaluation=evaluation, slope=np.inf, weights=None, warm=None)
+        return SearchState(
+            evaluation,
+            radius=self.radius,
+            restarts=self.restarts,
+            agreement=self.agreement,
+            note=self.note,
+            describe=self.describe,
+        )
 
 
 # Yields the state after every step, so that a search can be watched and stopped at any time.
@@ -55,6 +67,25 @@ Steps: TypeAlias = Generator[SearchState, None, SearchState]
 
 class Method(Protocol):
     def __call__(self, run: RunContext, state: SearchState) -> Steps: ...
+
+
+def to_the_end(steps: Steps) -> Iterator[SearchState]:
+    """The states that they yield, and then the one that they return."""
+    yield (yield from steps)
+
+
+def showing_best(
+    steps: Steps, best: SearchState, standing: Callable[[Evaluation], Standing]
+) -> Generator[SearchState, None, tuple[SearchState, SearchState]]:
+    """Yields the ``best`` state so far while steps are taken. Returns that, and their end."""
+    highest = standing(best.evaluation)
+    for state in to_the_end(steps):
+        own = standing(state.evaluation)
+        if own > highest:
+            best = best.moved_to(state.evaluation)
+            highest = own
+        yield best
+    return best, state
 
 
 class Iteration(Protocol):
@@ -81,21 +112,25 @@ def stage(
 
     It begins afresh with ``begin(None)``, or at the ``position`` that the checkpoint holds.
     """
-    before, saved = run.budget.evaluations, run.checkpoint.entries.get(run.key)
-    algorithm, first = begin(saved and saved["position"]), saved["steps"] if saved else 0
+    before = run.budget.evaluations
+    saved = run.checkpoint.entries.get(run.key)
+    algorithm = begin(saved and saved["position"])
+    first = 0
     if saved:
+        first = saved["steps"]
         algorithm.restore(saved["algorithm"])
         run.budget.evaluations = before + saved["evaluations"]
     for steps in range(first, max(first, most_steps) + 1):
         over = steps >= most_steps or bool(saved and saved["over"]) or done(algorithm, steps)
         yield algorithm
         if run.checkpoint.active and not (saved and steps == first):
-            entry: dict[str, Any] = {
+            entry = {
                 "steps": steps,
                 "over": over,
                 "evaluations": run.budget.evaluations - before,
+                "position": position(algorithm),
+                "algorithm": algorithm.snapshot(over),
             }
-            entry |= {"position": position(algorithm), "algorithm": algorithm.snapshot(over)}
             run.checkpoint.merge({run.key: entry})
         if over:
             return

@@ -2,63 +2,74 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ...kinematics.region import KinematicOptimum
+from .. import settings as tuning
 from ..problem.subproblem import Constraints, Subproblem
 from ..runtime.context import RunContext
-from .direct import solve, track
-from .local import TEPID, WARM, improve
-from .method import SearchState, Steps
-
-# Where a value is held at a local maximum, it may yield this much to those that come later.
-_YIELD = 1e-6
+from .direct import can_track, optimise, solve, to_the_limit
+from .local import improve
+from .method import SearchState, Steps, showing_best
 
 
 def by_priority(
     run: RunContext, state: SearchState, optima: Sequence[KinematicOptimum], local: bool
 ) -> Steps:
     """Earlier objectives are held through their residual, whose Jacobian does not vanish."""
-    problem, test = run.problem, run.test
+    problem = run.problem
+    test = run.test
     given = held = Constraints.given(problem)
-    at_limit, slope = True, 0.0
+    at_limit = True
+    slope = 0.0
     for rank, optimum in enumerate(optima):
-        own, weighted = run.at(f"priority {rank}"), optimum.weights > 0
+        own = run.at(f"priority {rank}")
+        weighted = optimum.weights > 0
         subproblem = Subproblem(held, optimum.weights)
         if at_limit:
             # A later value is off by the root of an earlier gap.
             subproblem = Subproblem.toward(problem, optimum, test.fine_gap, constraints=held)
-        state = yield from (after_earlier if rank else solve)(own, state, subproblem, local)
+        if rank:
+            state = yield from next_priority(own, state, subproblem, at_limit, local)
+        else:
+            state = yield from solve(own, state, subproblem, local)
         reached = test.reaches(subproblem, state.evaluation)
         if not (reached or local) or not test.holds(given, state.evaluation):
             return replace(state, slope=np.inf)
-        slope, at_limit = max(slope, 0.0 if reached else state.slope), reached
-        if any(
-            item._HAS_NO_TIES for item, own in zip(problem.objectives, weighted, strict=True) if own
-        ):
+        if not reached:
+            slope = max(slope, state.slope)
+        if any(problem.objectives[int(row)]._has_no_ties for row in np.flatnonzero(weighted)):
             break
-        if reached and problem.has_residual[weighted].all():
+        at_limit = reached and bool(problem.has_residual[weighted].all())
+        if at_limit:
             held = Constraints.at(problem, optimum)
         else:
-            floors = state.evaluation.values - (test.tol / 2 if reached else _YIELD)
-            held, at_limit = held.holding(weighted, floors, at_least=True), False
+            yielded = test.tol / 2 if reached else tuning.SEARCH.yielded
+            held = held.holding(weighted, state.evaluation.values - yielded, at_least=True)
     return replace(state, slope=slope)
 
 
-def after_earlier(
-    run: RunContext, state: SearchState, subproblem: Subproblem, local: bool
+def next_priority(
+    run: RunContext, state: SearchState, subproblem: Subproblem, at_limit: bool, local: bool = True
 ) -> Steps:
-    """From a pulse that meets the subproblem's constraints, to one that still does."""
-    before = state.moved_to(state.evaluation)
-    if subproblem.optimum is not None and run.problem.has_residual[subproblem.weights > 0].all():
+    """From a pulse that meets the subproblem's constraints, to one that still does.
+
+    Only where those hold earlier objectives ``at_limit`` can other starts meet them too.
+    """
+    state = state.moved_to(state.evaluation)
+    if not at_limit:
+        # A high barrier would lead away from the local optimum of the earlier ones.
+        return (yield from improve(run.at("local"), state, subproblem))
+    if not local:
         # Tracking gives up what is held until it arrives, so the pulse before stays the best.
-        for tracked in track(run, before, subproblem, restarts=not local):
-            if run.test.reaches(subproblem, tracked.evaluation):
-                return tracked
-            yield before
-        if not local:
-            return before
-    # A high barrier would lead away from a local optimum of the earlier ones.
-    barrier = WARM if subproblem.optimum is None else TEPID
-    return (yield from improve(run.at("local"), before, subproblem, barrier))
+        standing = partial(run.test.standing, subproblem)
+        _, end = yield from showing_best(solve(run, state, subproblem, False), state, standing)
+        return end if run.test.reaches(subproblem, end.evaluation) else state
+    if can_track(run, subproblem):
+        state = yield from to_the_limit(run.at("tracking"), state, subproblem)
+        if run.test.reaches(subproblem, state.evaluation):
+            return state
+    starts = 1 if run.test.is_front else run.options.starts
+    return (yield from optimise(run.at("local"), state, subproblem, starts, tracks=False))

@@ -1,58 +1,81 @@
 """The paper's baselines: steepest ascent on the weighted sum, or on the squared distance."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...optimize import Goal, InteriorPoint, Program, Tolerances, WarmStart
+from .. import settings as tuning
 from ..problem.evaluation import Evaluation
 from ..problem.subproblem import Subproblem
 from ..runtime.context import RunContext
 from .least_squares import PulseLeastSquares, restore
-from .local import MOST_STEPS, WARM, with_better
-from .method import SearchState, Steps, stage
+from .method import SearchState, Steps, showing_best, stage
 from .program import PulseProgram
+
+# Low enough to leave the bounds as plain walls.
+_BARRIER = 1e-6
 
 
 def steepest_ascent(run: RunContext, state: SearchState, subproblem: Subproblem) -> Steps:
     """The interior-point method with no curvature but a step length."""
-    run, test, start = run.at("steepest ascent"), run.test, state.evaluation
-    control_map, program = run.problem.control_map, PulseProgram(run, subproblem, start)
-    program.inexact[:] = True
-    tolerances = replace(test.tolerances(subproblem, start), barrier=test.tol / 1e4, crawl=0.0)
-    chosen: PulseProgram | _Distance = program
+    run = run.at("steepest ascent")
+    test = run.test
+    start = state.evaluation
     if not subproblem.weights.any():
-        chosen, tolerances = _Distance(run, subproblem), Tolerances(test.fine_gap / 1e4)
+        tolerances = Tolerances(test.fine_gap / 1e4)
+        return (yield from _ascend(run, state, subproblem, _Distance(run, subproblem), tolerances))
+    tolerances = replace(test.tolerances(subproblem, start), barrier=test.tol / 1e4, stagnation=0.0)
+    steps = _ascend(run, state, subproblem, _WithoutHessian(run, subproblem, start), tolerances)
+    _, end = yield from showing_best(steps, state, partial(test.standing, subproblem))
+    restored = yield from restore(run.at("restoring"), end, subproblem.constraints)
+    return replace(restored, slope=end.slope)
+
+
+def _ascend(
+    run: RunContext,
+    state: SearchState,
+    subproblem: Subproblem,
+    program: Program[Evaluation],
+    tolerances: Tolerances,
+) -> Steps:
+    settings = tuning.SEARCH
+    control_map = run.problem.control_map
+    warm = WarmStart(_BARRIER * bool(control_map.limits.count))
+    start = state.evaluation
 
     def begin(saved: Array | None) -> InteriorPoint[Evaluation]:
-        inside = control_map.inside(start.parameters, 10 * WARM)
         point = start
-        if saved is not None or inside is not start.parameters:
-            point = run.evaluate(inside) if saved is None else run.recall(saved)
-        warm = WarmStart(WARM * bool(control_map.limits.count))
-        return InteriorPoint(chosen, chosen.goal, point, warm, tolerances, memory=0)
+        inside = control_map.inside(start.parameters, warm.barrier)
+        if saved is not None:
+            point = run.recall(saved)
+        elif inside is not start.parameters:
+            point = run.evaluate(inside)
+        return InteriorPoint(program, point, warm, tolerances, memory=0)
 
     def done(descent: InteriorPoint[Evaluation], steps: int) -> bool:
-        return descent.finished or test.reaches(subproblem, descent.point)
+        return descent.finished or run.test.reaches(subproblem, descent.point)
 
-    most = run.options.max_evaluations or MOST_STEPS
+    most = run.options.max_evaluations or settings.most_descent_steps
     for descent in stage(run, begin, lambda descent: descent.point.parameters, done, most):
-        if chosen is program:
-            state = with_better(run, subproblem, state, descent.point)
-        else:
-            state = state.moved_to(descent.point)
-        yield state
-    if chosen is not program:
-        return state
-    end = yield from restore(run.at("restoring"), state, subproblem.constraints, descent.point)
-    return replace(state.moved_to(end), slope=descent.slope() * run.problem.radian)
+        yield state.moved_to(descent.point)
+    slope = descent.slope() * run.problem.radian if subproblem.weights.any() else np.inf
+    return replace(state.moved_to(descent.point), slope=slope)
+
+
+class _WithoutHessian(PulseProgram):
+    def __init__(self, run: RunContext, subproblem: Subproblem, start: Evaluation) -> None:
+        super().__init__(run, subproblem, start)
+        self.inexact = np.ones_like(self.inexact)
 
 
 class _Distance(Program[Evaluation]):
     """The squared distance from the constraints, as the one value."""
 
-    inexact, goal = np.array([True]), Goal(np.array([-1.0]))
+    inexact = np.array([True])
+    goal = Goal(np.array([-1.0]))
 
     def __init__(self, run: RunContext, subproblem: Subproblem) -> None:
         self._misses = PulseLeastSquares(run, subproblem.constraints)

@@ -15,7 +15,6 @@ from ...dynamics.gramian import condition
 from ...kinematics.geodesic import Geodesic
 from ...kinematics.nearest import nearest_frame
 from ...kinematics.region import KinematicOptimum
-from ...objectives import Peak
 from ...optimize import LevenbergMarquardt
 from ..problem.control_problem import ControlProblem
 from ..problem.evaluation import Evaluation
@@ -99,7 +98,7 @@ def read_track(track: TrackLike, problem: ControlProblem) -> Track | None:
     if track is None:
         return None
     track = track if isinstance(track, Track) else Track(track)
-    if any(isinstance(item._quantity, Peak) for item in problem.objectives):
+    if any(item._quantity._IS_EXTREMUM for item in problem.objectives):
         raise ValueError("A track cannot hold a Peak, which is no smooth value. Use Average.")
     if callable(track.path):
         for s in (0.0, 1.0):
@@ -168,10 +167,12 @@ def _user_path(path: Callable[[float], ArrayLike], problem: ControlProblem, s: f
 def _history_entry(
     problem: ControlProblem, path: Callable[[float], Array], s: float, point: Evaluation
 ) -> dict[str, Any]:
+    # The point may have the rows of a cost after the problem's own.
+    own_rows = point.row_jacobian[: len(problem.owners)]
     # Γ in the user's units, as ControlSystem.gramian has it, if there is one control.
-    gradients = point.row_jacobian * problem.scaling.scales[problem.owners, None]
+    gradients = own_rows * problem.scaling.scales[problem.owners, None]
     wanted = path(s)
-    error = float(np.abs(point.values - wanted).max())
+    error = float(np.abs(point.values[: len(wanted)] - wanted).max())
     return {"s": s, "track": wanted, "error": error, "condition": condition(gradients)}
 
 

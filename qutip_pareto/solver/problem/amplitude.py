@@ -20,7 +20,8 @@ class Amplitude:
     """Measures a pulse by T times the r.m.s. norm of its strongest control term, in radians."""
 
     def __init__(self, model: SlotModel, control_map: ControlMap) -> None:
-        self._model, self._map = model, control_map
+        self._model = model
+        self._map = control_map
         self._guess = control_map.pulse(control_map.guess).controls
         self._ceiling = max(
             np.sqrt(_FLUENCE_OVER_GUESS) * self._of(self._guess),
@@ -36,21 +37,27 @@ class Amplitude:
         return self._of(controls) * (stretch or 1) > self._ceiling
 
     def fresh_start(
-        self, size: float, rng: np.random.Generator, around_guess: bool, late: bool
+        self,
+        rng: np.random.Generator,
+        size: float,
+        stretch: float | None,
+        around_guess: bool,
+        fades: bool,
     ) -> Array:
-        """``size`` times a random resonant pulse, kept below the ceiling.
+        """The parameters of ``size`` times a random resonant pulse, kept below the ceiling.
 
-        A ``late`` one fades towards the start as the memory of a lossy system does.
+        One that ``fades`` does so towards its beginning, as the memory of a lossy system does.
         """
-        control_map, model = self._map, self._model
+        control_map = self._map
+        model = self._model
         resonant = model.random_controls(rng)
-        if late and model.decay > 1:
+        if fades and model.decay > 1:
             resonant *= np.exp(model.decay * (model.edges[1:] - model.edges[-1]) / model.duration)
         kick = control_map.in_basis(resonant)
         whole, kept = (np.linalg.norm(part / control_map.unit) for part in (resonant, kick))
         kick = kick * whole / (kept or 1)
-        kick *= min(size, _KICK_SHARE * self._ceiling / (self._of(kick) or 1))
-        return control_map.nearest(control_map.clipped(kick + around_guess * self._guess))
+        kick *= min(size, _KICK_SHARE * self._ceiling / (self._of(kick) or 1)) / (stretch or 1)
+        return control_map.nearest(control_map.clipped(kick + around_guess * self._guess), stretch)
 
     def _of(self, controls: Array) -> float:
         squares = ((controls / self._map.unit) ** 2).sum(axis=1)

@@ -1,12 +1,12 @@
 """Systems, states, objectives and a control map, joined and frozen."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
-from typing import TypeAlias
+from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, dense
 from ...core.memory import require_memory
 from ...dynamics.batch import Batch, batches_of
 from ...dynamics.controls.control_map import ControlMap
@@ -19,7 +19,7 @@ from ...objectives.readouts import Pulse, PulseReadout, Readouts
 from .amplitude import Amplitude
 from .limit import Limit, limit_of
 from .members import Members
-from .rows import Path, Rows
+from .rows import Mixer, Path, Rows
 
 # A Hessian saves some twenty evaluations, and BLAS does about 3e10 operations in a second.
 _HESSIAN_OPERATIONS = 20 * 3e10
@@ -61,12 +61,13 @@ class ControlProblem:
 
     def with_cost(self, cost: Objective) -> "ControlProblem":
         """With one more objective. It shares our inputs, so that our residuals serve there too."""
-        row, objectives = (
-            len(self.objectives),
-            self.objectives._with_items([*self.objectives, cost]),
-        )
+        row = len(self.objectives)
+        objectives = self.objectives._with_items([*self.objectives, cost])
         readouts = [own.plus(row, cost._readout(own.setting)) for own in self.readouts]
         return ControlProblem.of(self.members, objectives, self.control_map, readouts)
+
+    def with_guess(self, parameters: Array) -> "ControlProblem":
+        return replace(self, control_map=self.control_map.with_guess(parameters))
 
     @property
     def scaling(self) -> ScaledProblem:
@@ -110,6 +111,11 @@ class ControlProblem:
         return self.rows.owners
 
     @cached_property
+    def first_rows(self) -> Array:
+        """Of each objective."""
+        return np.searchsorted(self.owners, np.arange(len(self.objectives)))
+
+    @cached_property
     def paths(self) -> list[Path]:
         """The rows of values at every edge, if their Jacobians are held as paths."""
         if not (self.control_map.has_curvature and all(b.offers_paths for b in self.batches)):
@@ -149,6 +155,37 @@ class ControlProblem:
         factors = (scaling.varies * scaling.signs / scaling.scales)[owners]
         shifts = factors * (offsets - scaling.centres[owners])
         return factors, np.where(scaling.is_linear[owners], 0.0, shifts)
+
+    @cached_property
+    def entry_places(self) -> Array:
+        """Of each member's columns among the entries: batch after batch, and the pulse's last."""
+        propagated = len(self.batches[0].owners)
+        order = np.argsort(np.concatenate([batch.members for batch in self.batches]))
+        places = np.empty((len(order), len(self.column_owners)), int)
+        places[:, :propagated] = order[:, None] * propagated + np.arange(propagated)
+        places[:, propagated:] = len(order) * propagated + np.arange(len(self.pulse_readouts))
+        return places
+
+    def mixer_for(self, entries: Array) -> Mixer:
+        """It depends on the entries only where a row chooses its column."""
+        if not self.rows.choosing:
+            return self._mixer
+        columns = self.rows.chosen(entries[self.entry_places])
+        return self.rows.mixer(columns, self.entry_places, *self.column_scaling)
+
+    @cached_property
+    def beside_paths(self) -> tuple[Array, Any]:
+        """The rows that lie on no path, and their matrix for the entries that lie on none."""
+        if not self.paths:
+            return np.arange(len(self.owners)), None
+        rows = np.delete(np.arange(len(self.owners)), np.concatenate([p.rows for p in self.paths]))
+        at_edges = self.entry_places[:, np.flatnonzero(self.batches[0].is_at_edges)]
+        matrix = self._mixer.matrix
+        return rows, dense(matrix[rows][:, np.delete(np.arange(matrix.shape[1]), at_edges.ravel())])
+
+    @cached_property
+    def _mixer(self) -> Mixer:
+        return self.rows.mixer(self.rows.columns, self.entry_places, *self.column_scaling)
 
     @cached_property
     def has_residual(self) -> Array:
@@ -208,7 +245,3 @@ def typical_pulses(model: SlotModel, control_map: ControlMap) -> list[Pulse]:
     # A constant seed, since the unit must not depend on the call.
     resonant = model.random_controls(np.random.default_rng(0))
     return [control_map.pulse(part) for part in (control_map.nearest(resonant), control_map.guess)]
-
-
-# A call's ``cost``: one of the pulse alone, or else the problem that has it as its last objective.
-Lowered: TypeAlias = PulseReadout | ControlProblem

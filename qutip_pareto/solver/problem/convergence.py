@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ...dynamics.controllability import lie_algebra
 from ...kinematics.region import KinematicOptimum
 from ...kinematics.verdicts import shortfall, spectrum_distances
 from ...optimize import Tolerances
+from .. import settings as tuning
 from .control_problem import ControlProblem
 from .evaluation import Evaluation
 from .outcome import Outcome
@@ -21,13 +23,21 @@ from .subproblem import Constraints, Subproblem
 # The smallest gap that rounding allows to ask for.
 _FINEST_GAP = 1e-22
 # In units of the tolerance: ten steps that gain less than this end a search along a flat valley.
-_CRAWL = 100
+_STAGNATION = 100
 # A long pulse has many such valleys, and a front has many points, whose places are not that exact.
-_CRAWL_ON_RAYS = 30
-# With this few values, a pulse has many local optima, and starts are cheap.
-_FEW_VALUES = 128
+_STAGNATION_ON_RAYS = 30
 # The Lie algebra costs N⁶ operations. Beyond this size, it is not worth the wait.
 _LARGEST_FOR_LIE_RANK = 32
+
+
+class Standing(NamedTuple):
+    """Higher is better: by the constraints first, until they hold, and then by the merit.
+
+    ``holding`` is −max(violation, tol).
+    """
+
+    holding: float
+    merit: float
 
 
 class Status(Enum):
@@ -53,8 +63,13 @@ class ConvergenceTest:
         return max(self.tol**2, _FINEST_GAP)
 
     @property
-    def is_rugged(self) -> bool:
-        return self.problem.control_map.guess.size <= _FEW_VALUES
+    def is_multimodal(self) -> bool:
+        """With few parameters, a pulse has many local optima, and starts are cheap."""
+        return self.problem.control_map.guess.size <= tuning.SEARCH.few_values
+
+    @property
+    def regime(self) -> tuning.Regime:
+        return tuning.SEARCH.multimodal if self.is_multimodal else tuning.SEARCH.unimodal
 
     @cached_property
     def restricted(self) -> bool:
@@ -74,12 +89,15 @@ class ConvergenceTest:
         """One closed system either makes a lone state or gate, or fails to."""
         problem = self.problem
         alone = len(problem.objectives) == len(problem.members) == 1
-        return alone and problem.objectives[0]._ALL_OR_NOTHING and problem.limit.name == "unitary"
+        return (
+            alone and problem.objectives[0]._is_all_or_nothing and problem.limit.name == "unitary"
+        )
 
     @cached_property
     def proper_algebra(self) -> Array | None:
         """A basis of a closed system's Lie algebra, if that is known not to be all of su(N)."""
-        model, batch = self.problem.model, self.problem.batches[0]
+        model = self.problem.model
+        batch = self.problem.batches[0]
         by_propagator = len(batch.kernels) == 1 and not batch.keeps_phase
         if model.size > _LARGEST_FOR_LIE_RANK or batch.readouts.setting.lossy or not by_propagator:
             return None
@@ -99,38 +117,78 @@ class ConvergenceTest:
     def is_stationary(self, slope: float) -> bool:
         return slope <= self.tol**0.5
 
-    def standing(self, subproblem: Subproblem, evaluation: Evaluation) -> tuple[float, float]:
-        """Higher is better: by the constraints first, until they hold, and then by the merit."""
-        cost = evaluation.read(subproblem.cost)[0] if subproblem.cost else 0.0
-        violation = max(self.violation(subproblem.constraints, evaluation), self.tol)
-        return -violation, subproblem.merit(evaluation.values) - cost
+    def standing(self, subproblem: Subproblem, evaluation: Evaluation) -> Standing:
+        violation = self.violation(subproblem.constraints, evaluation)
+        return Standing(-max(violation, self.tol), subproblem.merit(evaluation.values))
+
+    def headroom(self, subproblem: Subproblem, evaluation: Evaluation) -> float:
+        """What the merit lacks to the best conceivable one, or its unit if that is not known."""
+        if subproblem.ray:
+            return subproblem.ray.worth
+        scaling = self.problem.scaling
+        values = evaluation.values
+        if subproblem.optimum is not None and subproblem.optimum.limit < np.inf:
+            best = subproblem.optimum.values
+        else:
+            best = np.where(scaling.is_unbounded, values + 1, 0.5)
+        return max(abs(float(subproblem.weights @ (best - values))), self.tol)
+
+    def unit(self, subproblem: Subproblem, evaluation: Evaluation) -> float:
+        """Of the merit near a pulse, for the tolerances and against the constraints.
+
+        It is the range of the objectives. A cost has none, and is measured against itself.
+        """
+        if subproblem.ray:
+            return 1.0
+        headroom = self.headroom(subproblem, evaluation)
+        return max(headroom, self.tol**0.5 if self.is_cost(subproblem) else 1.0)
+
+    def is_cost(self, subproblem: Subproblem) -> bool:
+        """Whether all that it does is to lower quantities without a range."""
+        items = [
+            self.problem.objectives[row] for row in np.flatnonzero(subproblem.weights).tolist()
+        ]
+        are_costs = [item._quantity._HAS_NO_RANGE and item._sense < 0 for item in items]
+        return bool(are_costs) and all(are_costs) and not subproblem.ray
 
     def tolerances(self, subproblem: Subproblem, evaluation: Evaluation) -> Tolerances:
         """For a local optimum near this pulse: the gain per radian, and per radian squared."""
-        gap = np.inf
+        stagnation = _STAGNATION * self.tol * self.restricted
         if subproblem.optimum is not None:
             gap = subproblem.optimum.gap(self.problem.scaling.without_slack(evaluation.values))
-        radian, crawl = self.problem.radian, min(_CRAWL * self.tol, 0.1 * gap) * self.restricted
-        if subproblem.ray and not self.is_rugged:
-            crawl *= _CRAWL_ON_RAYS
-        barrier = min(self.tol, subproblem.gap_tol**0.5) / 100
-        return Tolerances(barrier, self.tol**0.5 / radian, self.tol**0.5 / radian**2, crawl)
+            stagnation = min(stagnation, gap / 10)
+        if subproblem.ray and not self.is_multimodal:
+            stagnation *= _STAGNATION_ON_RAYS
+        radian = self.problem.radian
+        return Tolerances(
+            barrier=min(self.tol, subproblem.gap_tol**0.5) / 100,
+            violation=self.tol / 2,
+            slope=self.tol**0.5 / radian,
+            curvature=self.tol**0.5 / radian**2,
+            stagnation=stagnation,
+        )
 
     def reaches(self, subproblem: Subproblem, evaluation: Evaluation) -> bool:
-        """Whether a pulse is at the subproblem's optimum over all unitaries."""
-        optimum, scaling = subproblem.optimum, self.problem.scaling
-        if optimum is None or subproblem.at_optimum is None:
+        """Whether a pulse is at the subproblem's limit."""
+        if subproblem.at_optimum is None:
             return False
-        values = scaling.without_slack(evaluation.values)
+        if (optimum := subproblem.optimum) is None:
+            if not self.holds(subproblem.constraints, evaluation):
+                return False
+        elif not self._has_values_of(optimum, evaluation.values, subproblem.position_tol):
+            return False
+        residual = evaluation.residual(subproblem.at_optimum.residuals)
+        return bool(residual @ residual <= subproblem.gap_tol)
+
+    def _has_values_of(self, optimum: KinematicOptimum, values: Array, position_tol: float) -> bool:
+        scaling = self.problem.scaling
+        values = scaling.without_slack(values)
+        if not optimum.gap(values) <= self.tol:
+            return False
         misses = np.abs(values - optimum.values)
-        return bool(
-            optimum.gap(values) <= self.tol
-            # Half the tolerance is left for targets that were rounded onto the boundary.
-            and misses[scaling.is_target].max(initial=0) <= self.tol / 2
-            and misses.max() <= subproblem.position_tol
-            and np.sum(evaluation.residual(subproblem.at_optimum.residuals) ** 2)
-            <= subproblem.gap_tol
-        )
+        # Half the tolerance is left for targets that were rounded onto the boundary.
+        meets_targets = misses[scaling.is_target].max(initial=0) <= self.tol / 2
+        return bool(meets_targets and misses.max() <= position_tol)
 
     def shortfall(self, optima: Sequence[KinematicOptimum], values: Array) -> float:
         """An optimum of lower priority is met to the root of the tolerance."""

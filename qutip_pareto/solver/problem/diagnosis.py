@@ -10,6 +10,8 @@ from ...kinematics.landscape import orbit_dimension
 from ...kinematics.realise import realise
 from ...kinematics.region import KinematicOptimum
 from ...kinematics.verdicts import NOT_CONVEX, shortfall, target_obstacle
+from ...objectives.duration import idle_ceiling_note
+from .binding import Binding
 from .convergence import ConvergenceTest, Status
 from .outcome import Outcome
 from .reachability import is_reachable
@@ -32,7 +34,8 @@ class Diagnosis:
         self, optima: Sequence[KinematicOptimum], outcome: Outcome, stopped: str | None
     ) -> tuple[bool, str]:
         """Success, and the message. ``stopped`` tells what cut the run short, if anything."""
-        status, standing = self.test.status(optima, outcome), self.standing(optima[0], outcome)
+        status = self.test.status(optima, outcome)
+        standing = self.standing(optima[0], outcome)
         notes = outcome.agreement + outcome.note
         if status is Status.WRONG_SPECTRUM:
             remedy = "The pulse gives that nearest state. Use Maximize(rho) to ask for it."
@@ -46,7 +49,7 @@ class Diagnosis:
         else:
             cause = self._proven or stopped or self._cause(optima[-1], outcome)
             message = f"{cause} At the best pulse, {standing}.{notes}"
-        return status.success, message + self.wrong_spectra
+        return status.success, message + self.wrong_spectra + self._idle_ceiling
 
     def standing(self, optimum: KinematicOptimum, outcome: Outcome) -> str:
         limit, errors = self.test.problem.limit, []
@@ -60,16 +63,21 @@ class Diagnosis:
         return " and ".join(errors) or "no pulse changes these objectives"
 
     def _cause(self, optimum: KinematicOptimum, outcome: Outcome) -> str:
-        problem, tol = self.test.problem, self.test.tol
+        problem = self.test.problem
+        tol = self.test.tol
         control_map = problem.control_map
         if shortfall(problem.scaling, optimum, outcome.values) <= _ROUNDING_ERROR:
             return f"options['tol'] = {tol:g} is below the rounding error. Raise it."
         if self.method == "steepest":
             return "Steepest ascent is slow, and stays at a saddle. Use options['method'] = 'motc'."
-        if self._lossy and not self.test.is_feasible(outcome.values):
-            limits = " and ".join(("the losses", *control_map.restrictions))
+        binding = Binding(self.test, outcome.parameters)
+        if cause := self._conflict(binding):
+            return cause
+        if self._lossy and binding.missed:
+            limits = " and ".join(("the losses", *self._limits(binding)))
             return (
-                f"The likely cause is that {limits} keep the constraints out of reach. Relax them."
+                f"{self._missed(binding)} The likely cause is that {limits} keep the constraints "
+                "out of reach. Relax them."
             )
         if self._lossy and not control_map.confined:
             return "Under loss, ever stronger pulses may go on gaining. Set bounds on both sides."
@@ -100,12 +108,58 @@ class Diagnosis:
                 "likely cause is a global phase that conflicts with that, or too short a duration. "
                 "Give the gate that determinant, leave keep_phase out, or use a longer tlist."
             )
+        return f"{self._missed(binding)} {self._lack(binding)}".lstrip()
+
+    def _conflict(self, binding: Binding) -> str:
+        """If constraints on the way or on the pulse stand against rho0 or against the others."""
+        objectives = self.test.problem.objectives
+        for row in binding.missed:
+            if binding.is_beyond_control(row):
+                return (
+                    f"The constraint {binding.describe(row)} already in rho0, which no pulse "
+                    "changes. Relax it."
+                )
+        others = [row for row in binding.missed if objectives[row]._quantity._LIMITS_THE_WAY]
+        if not others:
+            return ""
+        names = " and ".join(objectives._names[row] for row in others)
+        rivals = [objectives._names[row] for row in binding.missed if row not in others]
+        rivals += self._limits(binding)
+        against = f" against {' and '.join(rivals)}" * bool(rivals)
+        return f"{self._missed(binding)} The constraint {names} binds{against}. Relax it."
+
+    def _missed(self, binding: Binding) -> str:
+        listed = ", and ".join(map(binding.describe, binding.missed))
+        return f"Not met: {listed}." * bool(listed)
+
+    def _limits(self, binding: Binding) -> list[str]:
+        """The limits on the pulse that are active."""
+        restrictions = self.test.problem.control_map.restrictions
+        limits = [own for own in restrictions if own != "the bounds" or binding.at_bounds]
+        return limits + ["the longest duration"] * binding.at_longest
+
+    def _lack(self, binding: Binding) -> str:
+        """Of time, of amplitude or of freedom."""
+        problem = self.test.problem
+        control_map = problem.control_map
         duration = problem.model.duration * (control_map.stretches or (1, 1))[1]
+        limits = [own for own in self._limits(binding) if own in control_map.restrictions]
+        named = " and ".join(limits)
+        if binding.at_longest:
+            widen = f", or widen {named}" * bool(limits)
+            return (
+                f"The duration binds at its greatest value T = {duration:g}. Allow more with "
+                f"Duration(longest=...){widen}."
+            )
+        if limits == ["the basis"]:
+            return (
+                "The basis binds: no bound is reached, but its functions cannot follow what is "
+                "needed. Use more functions, or a longer tlist."
+            )
         too_short = f"The likely cause is that the duration T = {duration:g} is too short"
-        if control_map.restrictions:
-            limits = " and ".join(control_map.restrictions)
-            return f"{too_short} for {limits}. Widen {limits}, or use a longer tlist."
-        if problem.amplitude.is_excessive(outcome.parameters):
+        if limits:
+            return f"{too_short} for {named}. Widen {named}, or use a longer tlist."
+        if problem.amplitude.is_excessive(binding.parameters):
             return (
                 f"The amplitude ran away without converging. {too_short} (the quantum speed "
                 "limit). Use a longer tlist, or a stronger guess to allow stronger pulses."
@@ -114,6 +168,15 @@ class Diagnosis:
             f"The search stalled. {too_short} (the quantum speed limit), or that the slots are too "
             "wide for the drift's frequencies. Use a longer tlist with more slots, or another seed."
         )
+
+    @property
+    def _idle_ceiling(self) -> str:
+        """If a cap on the duration lies beyond the longest one that is allowed anyway."""
+        problem = self.test.problem
+        if problem.control_map.stretches is None:
+            return ""
+        longest = problem.model.duration * problem.control_map.stretches[1]
+        return idle_ceiling_note(problem.objectives, longest)
 
     @property
     def _lossy(self) -> bool:

@@ -1,6 +1,6 @@
 """One pulse, propagated for every member: its scaled values and their derivatives."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -9,8 +9,8 @@ import numpy as np
 from ...core.arrays import Array
 from ...dynamics.batch import Batch
 from ...dynamics.kernels.kernel import Jacobians
-from ...objectives.readouts import Pulse, PulseReadout, Residual
-from ...optimize.jacobians import Jacobian, PathJacobian, PathRows, as_array
+from ...objectives.readouts import Pulse, Residual
+from ...optimize.jacobians import Jacobian, PathJacobian, PathRows, as_array, compact
 from ...optimize.slots import Quadratic
 from .control_problem import ControlProblem
 from .rows import Path
@@ -27,54 +27,49 @@ class Evaluation:
     def __init__(
         self, problem: ControlProblem, parameters: Array, spread: Spread | None = None
     ) -> None:
-        self._problem, self.parameters, self._spread = problem, parameters, spread
-        self.pulse, self._units = problem.control_map.pulse(parameters), problem.control_map.units
+        self.problem = problem
+        self.parameters = parameters
+        self.pulse = problem.control_map.pulse(parameters)
+        self._spread = spread
+        self._units = problem.control_map.units
         self.evolutions = [batch.evolve(self.pulse, self._units) for batch in problem.batches]
-        self._row_jacobian: Jacobian | None = None
-        self._latest: tuple[Residuals, Array] = (), np.empty(0)
-        read = np.empty((len(problem.members), len(problem.column_owners)))
-        self._propagated = len(problem.batches[0].owners)
-        for batch, evolution in zip(problem.batches, self.evolutions, strict=True):
-            read[batch.members, : self._propagated] = evolution.values()
-        own = [
-            readout.value_and_gradient(self.pulse) for readout in problem.pulse_readouts.values()
-        ]
-        read[:, self._propagated :] = [value for value, _ in own]
-        self._pulse_gradients = [gradient * self._units for _, gradient in own]
-        factors, shifts = problem.column_scaling
-        self._read, self._columns = read * factors + shifts, problem.rows.chosen(read)
-        self.rows = (problem.rows.mixing * self._read.T[self._columns]).sum(axis=1)
+        self._of_pulse = [r.value_and_gradient(self.pulse) for r in problem.pulse_readouts.values()]
+        propagated = [evolution.values().ravel() for evolution in self.evolutions]
+        self._entries = np.concatenate([*propagated, [value for value, _ in self._of_pulse]])
+        self._mixer = problem.mixer_for(self._entries)
+        self.rows = self._mixer.matrix @ self._entries + self._mixer.offsets
         self.values = self.rows if len(self.rows) == len(problem.objectives) else self._worst_rows()
+        self._jacobian: Jacobian | None = None
+        self._residuals: dict[Residuals, Array] = {(): np.empty(0)}
 
     @cached_property
     def member_values(self) -> Array:
         """Shape (members, objectives). Of several columns, the highest counts."""
-        owners, signs = self._problem.column_owners, self._problem.scaling.signs
-        each = [(sign * self._read[:, owners == k]).max(axis=1) for k, sign in enumerate(signs)]
+        problem = self.problem
+        factors, shifts = problem.column_scaling
+        scaled = self._entries[problem.entry_places] * factors + shifts
+        signs = problem.scaling.signs
+        each = [(s * scaled[:, problem.column_owners == k]).max(1) for k, s in enumerate(signs)]
         return signs * np.transpose(each)
 
-    def read(self, readout: PulseReadout) -> tuple[float, Array]:
-        """Its value, and its gradient by the parameters."""
-        value, gradient = readout.value_and_gradient(self.pulse)
-        return value, self._pullback((gradient * self._units).reshape(1, -1))[0]
-
-    def expanded(self, readout: PulseReadout) -> Quadratic:
-        gradient = readout.value_and_gradient(self.pulse)[1]
-        return Quadratic(gradient.T, readout.hessian(self.pulse)).scaled(self._units.T)
-
     def residual(self, residuals: Residuals) -> Array:
-        if residuals is not self._latest[0]:
-            each = zip(
-                self.evolutions, self._of_batches(residuals), self._problem.batch_roots, strict=True
-            )
-            parts = [(roots * run.residual(own)).ravel() for run, own, roots in each]
-            self._latest = residuals, np.concatenate(parts)
-        return self._latest[1]
+        if residuals not in self._residuals:
+            parts = [
+                (roots * run.residual(own)).ravel() for run, own, roots in self._each(residuals)
+            ]
+            self._residuals[residuals] = np.concatenate(parts)
+        return self._residuals[residuals]
 
-    def rows_of(self, chosen: Residuals, residuals: Residuals) -> Array:
-        """The places in the ``residual`` of some of them."""
-        each = zip(self.evolutions, *map(self._of_batches, (chosen, residuals)), strict=True)
-        return np.flatnonzero(np.concatenate([run.rows_of(*own).ravel() for run, *own in each]))
+    def rows_of(self, chosen: Residuals, residuals: Residuals) -> list[Array]:
+        """For each member, the places in the ``residual`` of some of them."""
+        places: dict[int, Array] = {}
+        offset = 0
+        own = map(self._of_batches, (chosen, residuals))
+        for batch, run, *pair in zip(self.problem.batches, self.evolutions, *own, strict=True):
+            for member, is_chosen in zip(batch.members, run.rows_of(*pair), strict=True):
+                places[member] = offset + np.flatnonzero(is_chosen)
+                offset += len(is_chosen)
+        return [places[member] for member in sorted(places)]
 
     @property
     def row_jacobian(self) -> Array:
@@ -84,9 +79,9 @@ class Evaluation:
     @property
     def jacobian(self) -> Jacobian:
         """That of the rows, in whichever form is the smaller."""
-        if self._row_jacobian is None:
-            self._row_jacobian = self._mixed(self._jacobians((), True, False))
-        return self._row_jacobian
+        if self._jacobian is None:
+            self._jacobian = self._mixed(self._jacobians((), True, False))
+        return self._jacobian
 
     def linearised(
         self, residuals: Residuals, with_rows: bool, condense: bool = False
@@ -94,47 +89,54 @@ class Evaluation:
         """Each batch's residual and its Jacobian. ``with_rows`` finds theirs in the same pass."""
         if not residuals:
             return [], []
-        fresh = with_rows and self._row_jacobian is None
-        found = self._jacobians(residuals, fresh, condense)
-        if fresh:
-            self._row_jacobian = self._mixed(found)
-        values, jacobians = [], []
-        for (residual, rows, _), roots in zip(found, self._problem.batch_roots, strict=True):
-            if (roots != 1).any():
-                residual, rows = roots * residual, roots[:, :, None] * rows
+        with_rows &= self._jacobian is None
+        found = self._jacobians(residuals, with_rows, condense)
+        if with_rows:
+            self._jacobian = self._mixed(found)
+        values = []
+        jacobians = []
+        for (residual, rows, _), roots in zip(found, self.problem.batch_roots, strict=True):
+            if len(self.problem.members) > 1:
+                residual = roots * residual
+                rows = roots[:, :, None] * rows
             values.append(residual.ravel())
             jacobians.append(self._pullback(rows.reshape(-1, rows.shape[-1])))
         return values, jacobians
 
     def quadratic(self, weights: Array, residuals: Residuals, multipliers: Array) -> Quadratic:
         """Of weights · rows + multipliers · residuals, by the pulse."""
-        problem, parts = self._problem, []
-        each = np.zeros(self._read.shape[::-1])
-        np.add.at(each, self._columns, weights[:, None] * problem.rows.mixing)
-        each = each.T * problem.column_scaling[0]
-        for batch, run, own, roots in zip(
-            problem.batches,
-            self.evolutions,
-            self._of_batches(residuals),
-            problem.batch_roots,
-            strict=True,
+        of_entries = self._mixer.transposed @ weights
+        columns = len(self.problem.batches[0].owners)
+        parts = []
+        for run, own, roots in self._each(residuals):
+            count = len(roots) * columns
+            rows = run.residual(own).size
+            of_columns = of_entries[:count].reshape(len(roots), columns)
+            of_residuals = roots * multipliers[:rows].reshape(len(roots), -1)
+            parts += run.quadratic(of_columns, own, of_residuals)
+            of_entries = of_entries[count:]
+            multipliers = multipliers[rows:]
+        readouts = self.problem.pulse_readouts.values()
+        for readout, (_, gradient), weight in zip(
+            readouts, self._of_pulse, of_entries, strict=True
         ):
-            pulls, multipliers = np.split(multipliers, [run.residual(own).size])
-            parts += run.quadratic(each[batch.members], own, roots * pulls.reshape(len(roots), -1))
-        costs = zip(
-            problem.pulse_readouts.values(), each[:, self._propagated :].sum(axis=0), strict=True
-        )
-        parts += [self.expanded(readout).times(weight) for readout, weight in costs if weight]
+            if weight:
+                quadratic = Quadratic(gradient.T, readout.hessian(self.pulse))
+                parts.append(quadratic.scaled(self._units.T).times(weight))
         return Quadratic.sum(parts, self.pulse.shape[::-1])
 
+    def _each(self, residuals: Residuals) -> Iterator[tuple[Any, Sequence[Residual], Array]]:
+        """For each batch its evolution, its residuals, and their factor for each member."""
+        own = self._of_batches(residuals)
+        return zip(self.evolutions, own, self.problem.batch_roots, strict=True)
+
     def _of_batches(self, residuals: Residuals) -> list[Sequence[Residual]]:
-        problem = self._problem
-        of_kinds = dict(zip(problem.readouts, residuals, strict=False))
-        return [of_kinds.get(batch.readouts, ()) for batch in problem.batches]
+        of_kinds = dict(zip(self.problem.readouts, residuals, strict=False))
+        return [of_kinds.get(batch.readouts, ()) for batch in self.problem.batches]
 
     def _jacobians(self, residuals: Residuals, of_values: bool, condense: bool) -> list[Jacobians]:
-        wanted = of_values, condense, not self._problem.paths
-        each = zip(self._problem.batches, self.evolutions, self._of_batches(residuals), strict=True)
+        wanted = of_values, condense, not self.problem.paths
+        each = zip(self.problem.batches, self.evolutions, self._of_batches(residuals), strict=True)
         if self._spread:
             return self._spread(
                 _afresh, [(batch, self.pulse, self._units, own, *wanted) for batch, _, own in each]
@@ -143,39 +145,25 @@ class Evaluation:
 
     def _mixed(self, found: list[Jacobians]) -> Jacobian:
         """The Jacobian of the rows, from those of each batch's columns."""
-        problem = self._problem
+        problem = self.problem
+        parts = [part.of_values.reshape(-1, self._units.size) for part in found]
+        parts += [(gradient * self._units).reshape(1, -1) for _, gradient in self._of_pulse]
+        of_entries = parts[0] if len(parts) == 1 else np.concatenate(parts)
         if not problem.paths:
-            return self._dense_rows(found, np.arange(len(self.rows)), np.arange(self._propagated))
+            return self._pullback(self._mixer.matrix @ of_entries)
+        others, matrix = problem.beside_paths
         edges = len(self.pulse.grid)
-        sources = np.full(len(self.rows), -1)
-        for index, path in enumerate(problem.paths):
-            sources[path.rows] = index * edges + self._columns[path.rows] - path.first_column
-        others = np.flatnonzero(sources < 0)
+        sources = np.empty(len(self.rows), int)
         sources[others] = len(problem.paths) * edges + np.arange(len(others))
-        dense = self._dense_rows(found, others, np.cumsum(~problem.batches[0].is_at_edges) - 1)
+        for index, path in enumerate(problem.paths):
+            sources[path.rows] = index * edges + self._mixer.columns[path.rows] - path.first_column
         paths = tuple(map(self._path_rows, problem.paths))
-        factors = np.ones(len(sources))
-        return PathJacobian(problem.control_map.limits.layout, paths, dense, sources, factors)
-
-    def _dense_rows(self, found: list[Jacobians], chosen: Array, places: Array) -> Array:
-        """Some rows' Jacobian. Each propagated column has its place in those that were found."""
-        problem = self._problem
-        columns = self._columns[chosen]
-        shares = problem.rows.mixing[chosen] * problem.column_scaling[0][columns, None]
-        rows = np.zeros((len(columns), np.prod(self.pulse.shape)))
-        for column, gradient in enumerate(self._pulse_gradients, self._propagated):
-            rows[columns == column] = shares[columns == column].sum() * gradient.ravel()
-        shares[columns >= self._propagated] = 0
-        for batch, part in zip(problem.batches, found, strict=True):
-            row, member = np.nonzero(shares[:, batch.members])
-            terms = part.of_values[member, places[columns[row]]]
-            terms *= shares[row, batch.members[member], None]
-            firsts = np.flatnonzero(np.diff(row, prepend=-1))
-            rows[row[firsts]] += np.add.reduceat(terms, firsts) if len(firsts) < len(row) else terms
-        return self._pullback(rows)
+        dense = self._pullback(matrix @ of_entries)
+        layout = problem.control_map.limits.layout
+        return compact(PathJacobian(layout, paths, dense, sources, np.ones(len(sources))))
 
     def _path_rows(self, path: Path) -> PathRows:
-        problem = self._problem
+        problem = self.problem
         shares = path.shares * problem.column_scaling[0][path.first_column]
         parts = [
             evolution.path_rows(path.readout, shares[batch.members])
@@ -185,15 +173,20 @@ class Evaluation:
         return problem.control_map.pull_path(self.parameters, PathRows.sum(parts))
 
     def _pullback(self, rows: Array) -> Array:
-        return self._problem.control_map.pullback(self.parameters, rows)
+        return self.problem.control_map.pullback(self.parameters, rows)
 
     def _worst_rows(self) -> Array:
         """The worst member is the lowest, or the farthest from an equation."""
-        scaling, owners = self._problem.scaling, self._problem.owners
-        wanted, exact = np.zeros(len(scaling.scales)), scaling.is_target & ~scaling.is_floor
+        scaling = self.problem.scaling
+        firsts = self.problem.first_rows
+        lowest = np.minimum.reduceat(self.rows, firsts)
+        is_equation = scaling.is_target & ~scaling.is_floor
+        if not is_equation.any():
+            return lowest
+        highest = np.maximum.reduceat(self.rows, firsts)
+        wanted = np.zeros(len(firsts))
         wanted[scaling.is_target] = scaling.targets
-        merits = np.where(exact[owners], -abs(self.rows - wanted[owners]), self.rows)
-        return self.rows[np.lexsort([merits, owners])[np.unique(owners, return_index=True)[1]]]
+        return np.where(is_equation & (highest - wanted > wanted - lowest), highest, lowest)
 
 
 def _afresh(batch: Batch, pulse: Pulse, units: Array, *arguments: Any) -> Jacobians:

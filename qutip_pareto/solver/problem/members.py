@@ -16,7 +16,6 @@ from ...dynamics.kernels.model import SlotModel
 from ...objectives import ParetoObjective
 from ...objectives.objective import Objective
 from ...objectives.readouts import Setting
-from ...objectives.state import TargetKets
 
 InitialStates: TypeAlias = Qobj | Sequence[Qobj] | None
 
@@ -68,7 +67,7 @@ def read_members(
     several = isinstance(rho0, list | tuple)
     given: list[Any] = list(rho0) if several else [rho0]  # type: ignore[arg-type]
     _require_a_state(rho0, [*objectives, *costs])
-    pairs = {own.pairs for o in objectives if isinstance(own := o._quantity, TargetKets)} - {0}
+    pairs = {item._quantity._listed_targets for item in objectives} - {0}
     if pairs - {len(given) * several}:
         raise ValueError(
             f"TargetState lists {max(pairs)} kets, so rho0 must list as many initial states."
@@ -97,7 +96,7 @@ def read_members(
 
 def _require_a_state(rho0: InitialStates, objectives: Sequence[Objective]) -> None:
     """Refuse None where a state is needed, and the identity with which other packages begin."""
-    if rho0 is None and any(item._NEEDS_STATE for item in objectives):
+    if rho0 is None and any(item._quantity._NEEDS_STATE for item in objectives):
         raise TypeError(
             f"rho0 is None, which serves only for gates. Pass the initial state. {_MIXTURE}"
         )
@@ -108,7 +107,7 @@ def _require_a_state(rho0: InitialStates, objectives: Sequence[Objective]) -> No
 
 def _gate_advice(objectives: Sequence[Objective]) -> str:
     has_gate = any(item._quantity._OF_PROPAGATOR for item in objectives)
-    if has_gate and any(item._NEEDS_STATE for item in objectives):
+    if has_gate and any(item._quantity._NEEDS_STATE for item in objectives):
         return _MIXTURE
     return "For a gate, write TargetGate(U) with rho0=None."
 
@@ -116,7 +115,9 @@ def _gate_advice(objectives: Sequence[Objective]) -> str:
 def _paired(objectives: ParetoObjective, states: list[Any], advice: str) -> ParetoObjective:
     """As many target states as initial ones go together in their order."""
     items = list(objectives)
-    free = [k for k, item in enumerate(items) if item._IS_TRANSFER and item.member is None]
+    free = [
+        k for k, item in enumerate(items) if item._quantity._IS_TRANSFER and item.member is None
+    ]
     named = any(item.member is not None for item in items)
     if not states or not (named or len(free) in (1, len(states))):
         raise TypeError(

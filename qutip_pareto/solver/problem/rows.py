@@ -1,12 +1,16 @@
 """How the values that methods see are made of those that the members read out."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ...core.arrays import Array
 from ...objectives import ParetoObjective
+
+# Up to this many entries, a dense matrix is applied faster than a sparse one.
+_MOST_DENSE_ENTRIES = 1000
 
 
 class Path(NamedTuple):
@@ -19,6 +23,18 @@ class Path(NamedTuple):
     first_column: int
     rows: Array
     shares: Array
+
+
+class Mixer(NamedTuple):
+    """rows = matrix @ entries + offsets, where the *entries* are all that was read out.
+
+    ``columns`` has the column that each row takes.
+    """
+
+    matrix: Any
+    transposed: Any
+    offsets: Array
+    columns: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +68,9 @@ class Rows:
             own = np.flatnonzero(column_owners == k)
             chooses = len(own) > 1 and (item._sense or item._side) >= 0
             for shares in np.eye(mixing.shape[1]) if apart[k] else mixing[[k]]:
-                choosing |= {len(found): own} if chooses else {}
-                found += [(k, column, shares) for column in own[: 1 if chooses else None]]
+                if chooses:
+                    choosing[len(found)] = own
+                found += [(k, column, shares) for column in (own[:1] if chooses else own)]
         owners, columns, shares = map(np.array, zip(*found, strict=True))
         return cls(owners, columns, shares, choosing)
 
@@ -72,3 +89,17 @@ class Rows:
         for row, own in self.choosing.items():
             columns[row] = own[(self.mixing[row] @ read[:, own]).argmax()]
         return columns
+
+    def mixer(self, columns: Array, places: Array, factors: Array, shifts: Array) -> Mixer:
+        """For each member's column at its place among the entries, and scaled by these."""
+        rows, members = np.nonzero(self.mixing)
+        weights = self.mixing[rows, members] * factors[columns[rows]]
+        shape = len(columns), places.max() + 1
+        indices = rows, places[members, columns[rows]]
+        offsets = (self.mixing * shifts.T[columns]).sum(axis=1)
+        if shape[0] * shape[1] > _MOST_DENSE_ENTRIES:
+            matrix = sparse.csr_array((weights, indices), shape)
+        else:
+            matrix = np.zeros(shape)
+            np.add.at(matrix, indices, weights)
+        return Mixer(matrix, matrix.T, offsets, columns)

@@ -8,7 +8,6 @@ import numpy as np
 from ...core.arrays import Array
 from ...kinematics.reduced import ReducedProblem
 from ...kinematics.region import KinematicOptimum
-from ...objectives.readouts import PulseReadout
 from .control_problem import ControlProblem
 from .evaluation import Evaluation, Residuals
 from .limit import ExtremeResidual, GapResidual
@@ -24,11 +23,21 @@ class Ball(NamedTuple):
 
     From afar, it leads there in far fewer steps. And near a bound, where the pulses that meet the
     constraint form a thin tube, a linear residual describes that tube and a linear value does not.
+    In a worst case it holds for each member ``apart``.
     """
 
     objective: int
     residuals: Residuals
     radius: float
+    apart: bool
+
+    def parts(self, point: Evaluation, within: Residuals) -> list[tuple[Array, float]]:
+        """Pairs of places in a residual, and the greatest length of those entries."""
+        places = point.rows_of(self.residuals, within)
+        if not self.apart:
+            return [(np.sort(np.concatenate(places)), self.radius)]
+        radii = self.radius * np.sqrt(point.problem.members.shares)
+        return list(zip(places, radii, strict=True))
 
 
 @dataclass(frozen=True)
@@ -57,6 +66,7 @@ class Constraints:
                 int(row),
                 own_residuals(problem, 1.0 * (np.arange(len(own)) == row)),
                 np.sqrt(0.5 - values[row]),
+                apart=bool(np.count_nonzero(problem.owners == row) > 1),
             )
             for row in np.flatnonzero(own & (values < 0.5 - _AT_BEST))
         ]
@@ -125,7 +135,7 @@ class Ray(NamedTuple):
 
 @dataclass(frozen=True)
 class Subproblem:
-    """Under the ``constraints``, raise weights · values, go out along a ray, or lower a cost.
+    """Under the ``constraints``, raise weights · values, and go out along a ``ray``.
 
     If the ``optimum`` of that over all unitaries is given, the search can end there: once the
     squares of the residual of ``at_optimum`` are below ``gap_tol``, and the values are within
@@ -135,7 +145,6 @@ class Subproblem:
     constraints: Constraints
     weights: Array
     ray: Ray | None = None
-    cost: PulseReadout | None = None
     optimum: KinematicOptimum | None = None
     at_optimum: Constraints | None = None
     gap_tol: float = np.inf
@@ -175,7 +184,7 @@ class Subproblem:
         return replace(self, at_optimum=replace(self.constraints, residuals=residuals))
 
     def merit(self, values: Array) -> float:
-        """What is raised, without the cost."""
+        """What is raised: weights · values + worth · t."""
         along = 0.0 if self.ray is None else self.ray.worth * self.ray.reach(values)
         return float(self.weights @ values) + along
 

@@ -11,7 +11,7 @@ from ...core.arrays import Array
 from ...core.display import Summarized, Summary
 from ...core.grids import slots_at
 from ...dynamics import ControlSystem
-from ...objectives import Functional, ParetoObjective
+from ...objectives import ParetoObjective
 from ...objectives.readouts import Pulse
 from ...storage.qobjs import qobj_content
 from ...storage.saveable import Saveable
@@ -121,7 +121,7 @@ class MOTCResult(Summarized, Saveable, SolveFigures, Waveform):
 
     def _effect_of(self, times: Array, controls: Array) -> str:
         terms = [system._terms for system in self._systems]
-        unknown = any(isinstance(item._quantity, Functional) for item in self.objectives)
+        unknown = any(item._quantity._IS_OPAQUE for item in self.objectives)
         if unknown or any(own.tied for own in terms):
             return super()._effect_of(times, controls)
         edges = np.union1d(times, self.times)

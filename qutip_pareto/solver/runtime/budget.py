@@ -13,7 +13,9 @@ class Exhausted(Exception):
 class Budget:
     def __init__(self, options: Options, seconds: float = 0.0) -> None:
         self._limits = options.max_evaluations, options.timeout
-        self.evaluations, self.interrupted = 0, False
+        self.evaluations = 0
+        self.interrupted = False
+        self.called_off = False
         self.resume_clock(seconds)
 
     @property
@@ -30,6 +32,8 @@ class Budget:
         evaluations, timeout = self._limits
         if self.interrupted:
             return "interrupt"
+        if self.called_off:
+            return "callback"
         if evaluations is not None and self.evaluations >= evaluations:
             return "max_evaluations"
         return "timeout" if timeout is not None and self.seconds >= timeout else None
@@ -40,6 +44,8 @@ class Budget:
         option = self.exhausted
         if option in (None, "interrupt"):
             return option and "Interrupted. With options['checkpoint'], a run can be resumed."
+        if option == "callback":
+            return "Stopped by options['callback']."
         limit = self._limits[option == "timeout"]
         return f"Stopped at options[{option!r}] = {limit:g}. Raise it to go on."
 

@@ -30,7 +30,10 @@ def silent() -> None:
 
 @dataclass(frozen=True, eq=False)
 class RunContext:
-    """``key`` names the present part of the run in the checkpoint. ``tick`` tells of progress."""
+    """``key`` names the present part of the run in the checkpoint. ``tick`` tells of progress.
+
+    ``has_start`` says that the guess is the pulse of an earlier result.
+    """
 
     test: ConvergenceTest
     options: Options
@@ -41,11 +44,12 @@ class RunContext:
     known: KnownPulses
     key: str = ""
     tick: Tick = silent
+    has_start: bool = False
 
     @classmethod
     def of(cls, test: ConvergenceTest, options: Options, rng: np.random.Generator) -> "RunContext":
-        # Workers cannot share a count, so a limit on evaluations keeps the work here.
-        serial = options.max_evaluations is not None
+        # Workers share neither a count nor a callback, so either keeps the work here.
+        serial = options.max_evaluations is not None or options.callback is not None
         workers = Workers() if serial else Workers(options.map, options.num_cpus)
         return cls(test, options, rng, Budget(options), Checkpoint(), workers, KnownPulses(test))
 
@@ -53,10 +57,8 @@ class RunContext:
     def problem(self) -> ControlProblem:
         return self.test.problem
 
-    @property
-    def is_resumed(self) -> bool:
-        """Whether the checkpoint holds a stage of this part of the run."""
-        return any(key.startswith(self.key) and key[-1] == "/" for key in self.checkpoint.entries)
+    def on(self, problem: ControlProblem) -> "RunContext":
+        return replace(self, test=replace(self.test, problem=problem))
 
     def at(self, name: str) -> "RunContext":
         return replace(self, key=f"{self.key}{name}/")
@@ -75,11 +77,16 @@ class RunContext:
 
     def for_worker(self, active: bool = False) -> "RunContext":
         """A copy that shares nothing that changes, and that can be pickled."""
-        options, checkpoint = replace(self.options, map="serial"), self.checkpoint.part(self.key)
+        options = replace(self.options, map="serial")
+        checkpoint = self.checkpoint.part(self.key)
         checkpoint.active |= active
-        budget = Budget(options, self.budget.seconds)
-        return RunContext(
-            self.test, options, self.rng, budget, checkpoint, Workers(), self.known, self.key
+        return replace(
+            self,
+            options=options,
+            budget=Budget(options, self.budget.seconds),
+            checkpoint=checkpoint,
+            workers=Workers(),
+            tick=silent,
         )
 
     def run_tasks(
@@ -91,7 +98,8 @@ class RunContext:
         """
         seeds = [int(self.rng.integers(2**63)) for _ in tasks]
         answers: list[Answer | None] = [None] * len(tasks)
-        names, functions = list(tasks), list(tasks.values())
+        names = list(tasks)
+        functions = list(tasks.values())
 
         def own(index: int) -> RunContext:
             return replace(self.at(names[index]), rng=np.random.default_rng(seeds[index]))

@@ -11,12 +11,11 @@ from scipy import sparse
 
 from ...core.state import State
 from ...dynamics.controls.linear import LinearMap
-from ...objectives import Cost, Functional, TargetGate
-from ...objectives.objective import Scene
+from ...objectives.objective import Objective, Scene
 from ...objectives.readouts import Pulse, PulseReadout
 from ...objectives.saved import objective_content
 from ..options import Options
-from ..problem.control_problem import ControlProblem, Lowered
+from ..problem.control_problem import ControlProblem
 from .format1 import projected_pulse
 
 _LARGEST_DENSE = 2**13 - 1
@@ -26,15 +25,25 @@ def fingerprint(
     problem: ControlProblem,
     options: Options,
     rng: np.random.Generator,
-    cost: Lowered | None,
+    cost: Objective | None,
     request: Sequence[Any],
     version: int,
 ) -> str:
     """``request`` holds the further arguments of the call."""
-    control_map, listed = problem.control_map, problem.objectives
+    control_map = problem.control_map
+    listed = problem.objectives
     sample = Pulse(generic_controls(problem), control_map.edges, control_map.stretches and 0.9)
-    costs = [*problem.pulse_readouts.values(), *([cost] if isinstance(cost, PulseReadout) else [])]
-    limits, shaped = [], control_map.pulse(control_map.parameters(sample.controls)).controls
+    costs = [*problem.pulse_readouts.values()]
+    propagated = [*listed]
+    if cost is not None:
+        readout = cost._readout(problem.readouts[0].setting)
+        if isinstance(readout, PulseReadout):
+            costs.append(readout)
+        else:
+            propagated.append(cost)
+    gates = [item._gate_columns(problem.model.size) for item in listed]
+    limits = []
+    shaped = control_map.pulse(control_map.parameters(sample.controls)).controls
     if isinstance(control_map, LinearMap):
         limits = [control_map.bounds.low, control_map.bounds.high]
         shaped = projected_pulse(control_map, sample.controls) if version == 1 else shaped
@@ -45,7 +54,7 @@ def fingerprint(
             for terms in (system._terms for system in problem.members.systems)
         ],
         [_whole(own.state) for own in problem.members.settings],
-        [control_map.edges, *limits, shaped, *_since_format_3(problem, cost)],
+        [control_map.edges, *limits, shaped, *_since_format_3(problem, propagated)],
         [
             listed._operators if problem.model.size <= _LARGEST_DENSE else [*listed.e_ops.values()],
             listed._weights,
@@ -55,7 +64,7 @@ def fingerprint(
         ],
         [
             problem.rows.mixing,
-            [o._columns(problem.model.size) for o in listed if isinstance(o, TargetGate)],
+            [columns for columns in gates if columns is not None],
         ],
         [np.array([item.value_and_gradient(sample)[0]]) for item in costs],
         [
@@ -68,7 +77,7 @@ def fingerprint(
     )
 
 
-def _since_format_3(problem: ControlProblem, cost: Lowered | None) -> Iterator[Any]:
+def _since_format_3(problem: ControlProblem, objectives: list[Objective]) -> Iterator[Any]:
     """Nothing for a problem that earlier releases could pose, so that their checkpoints match."""
     control_map = problem.control_map
     if control_map.stretches:
@@ -82,12 +91,10 @@ def _since_format_3(problem: ControlProblem, cost: Lowered | None) -> Iterator[A
         if model.terms.tied:
             yield [term.op for term in model.terms.tied], model.slot_values(guess)
         yield from ((loss.op, loss.coefficient) for loss in model.terms.rated)
-    whole = cost if isinstance(cost, ControlProblem) else problem
-    for row, item in enumerate(whole.objectives):
-        if isinstance(item._quantity, Functional):
-            yield np.array(item._interval(Scene(whole.readouts[0].setting, (0, 0), list)))
-        plain_gate = isinstance(item, TargetGate) and not (item.up_to or item.keep_phase)
-        if not (plain_gate or isinstance(item, Qobj | Cost)):
+    for row, item in enumerate(objectives):
+        if item._quantity._IS_OPAQUE:
+            yield np.array(item._interval(Scene(problem.readouts[0].setting, (0, 0), list)))
+        if not item._is_of_format_2:
             yield row, objective_content(item, control_map.edges)
 
 

@@ -5,30 +5,33 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.arrays import Array
-from ...objectives.readouts import PulseReadout
+from ...objectives.objective import Objective
 from ...optimize.slots import Layout
+from ...storage import archive
 from ..problem.convergence import ConvergenceTest
 from ..problem.evaluation import Evaluation
 from ..problem.subproblem import Subproblem
 from .checkpoint import Checkpoint
 
-_INHERITED, _FRAMES = "inherited pulses", "basis frames"
+_INHERITED = "inherited pulses"
+_FRAMES = "basis frames"
 # A constraint's miss counts this many times as much as the merit.
 _PRICE_OF_MISSES = 10.0
 
 
 class KnownPulses:
     def __init__(
-        self,
-        test: ConvergenceTest,
-        parameters: Sequence[Array] = (),
-        cost: PulseReadout | None = None,
+        self, test: ConvergenceTest, parameters: Sequence[Array] = (), cost: Objective | None = None
     ) -> None:
-        self._test, self._parameters = test, parameters
-        self._values, self._costs = [], []
-        for evaluation in (Evaluation(test.problem, each) for each in parameters):
-            self._values.append(evaluation.values)
-            self._costs.append(evaluation.read(cost)[0] if cost else 0.0)
+        self._test = test
+        self._parameters = parameters
+        problem = test.problem
+        count = len(problem.objectives)
+        if cost is not None and parameters:
+            problem = problem.with_cost(cost)
+        scaled = [Evaluation(problem, each).values for each in parameters]
+        self._values = [values[:count] for values in scaled]
+        self._costs = [-values[count:].sum() for values in scaled]
 
     def __len__(self) -> int:
         return len(self._values)
@@ -54,18 +57,24 @@ class KnownPulses:
 def inherited_pulses(checkpoint: Checkpoint, layout: Layout) -> list[Array]:
     """The pulses of a checkpoint whose stages cannot go on as they are.
 
-    Format 1 numbered its stages by the order of calls. And on another processor, rounding may
-    turn the orthonormal functions of a basis among themselves. The pulses then replace the
-    entries, and stay in the file from then on.
+    An earlier format has the stages of another search. And on another processor, rounding may turn
+    the orthonormal functions of a basis among themselves. The pulses then replace the entries, and
+    stay in the file from then on.
     """
     if not checkpoint.active:
         return []
-    entries, size, frames = checkpoint.entries, layout.size, _frames(layout)
+    entries = checkpoint.entries
+    size = layout.size
+    frames = _frames(layout)
     pairs = list(zip(entries.get(_FRAMES, frames), frames, strict=True))
     is_turned = not all(np.allclose(old, new, rtol=0, atol=1e-11) for old, new in pairs)
-    if checkpoint.version == 1 or is_turned:
-        name = "point" if checkpoint.version == 1 else "position"
-        found = [own[name][:size] for own in entries.values() if isinstance(own, dict)]
+    if checkpoint.version < archive.VERSION or is_turned:
+        stages = [own for own in entries.values() if isinstance(own, dict)]
+        if checkpoint.version == 1:
+            found = [own["point"][:size] for own in stages]
+        else:
+            # The others are those of a coarse model.
+            found = [own["position"] for own in stages if len(own["position"]) == size]
         pulses = np.unique(np.reshape([*found, *entries.get(_INHERITED, ())], (-1, size)), axis=0)
         for part, (old, new) in zip(layout.parts, pairs, strict=True):
             if is_turned and new.size:

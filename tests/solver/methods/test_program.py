@@ -77,12 +77,13 @@ def program_for(
     wanted = [*(random_hermitian(size, rng) for _ in range(observables)), *further]
     solver = qp.MOTCSolver(H, more.get("c_ops"), basis=more.get("basis"), **more.get("limits", {}))
     state, tlist = random_state(size, kind, rng), np.linspace(0, 6, slots + 1)
-    run, cost = solver._context(state, tlist, wanted, more.get("cost"), None, 0, is_front=False)
+    wanted += [more["cost"]] if "cost" in more else []
+    run, _ = solver._context(state, tlist, wanted, None, None, 0, is_front=False)
     problem, weights = run.problem, np.full(len(wanted), 1 / len(wanted))
     constraints = Constraints.given(problem)
     if more.get("residuals"):
         constraints = Constraints.at(problem, problem.limit.region.optimum(weights))
-    subproblem = Subproblem(constraints, weights, cost=cost)
+    subproblem = Subproblem(constraints, weights)
     point = run.evaluate(problem.control_map.guess)
     return PulseProgram(run, subproblem, point), point
 

@@ -118,7 +118,7 @@ def test_a_checkpoint_that_cannot_be_written_does_not_end_the_run(fault, tmp_pat
 def test_entries_are_named_for_what_they_are(tmp_path):
     SOLVES["front"](checkpoint=tmp_path / "run")
     entries = archive.read(tmp_path / "run", "checkpoint")["entries"]
-    assert "exact/from point 10/point 13/start 0/" in entries
+    assert "exact/from point 10/point 13/tracking/start 0/" in entries
 
 
 @pytest.mark.filterwarnings("ignore:Stopped at")

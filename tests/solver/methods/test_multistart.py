@@ -11,7 +11,7 @@ LOSSY = {"c_ops": [0.1 * qutip.sigmap()], "bounds": (-0.3, 0.3)}
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_start_that_crawls_is_set_aside(seed):
+def test_a_start_that_stagnates_is_set_aside(seed):
     result = qp.motcsolve(**fourier_transform(), seed=seed)
     assert result.success
     assert result.stats["evaluations"] <= 400

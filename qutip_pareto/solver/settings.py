@@ -1,0 +1,154 @@
+"""The tuning of the search. docs/heuristics.md has what switching each heuristic off costs."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Regime:
+    """How starts are spent on one kind of landscape.
+
+    Attributes
+    ----------
+    starts, agreeing, evaluations
+        No start is drawn beyond so many, or once so many agree, or if it would take the search
+        beyond so many evaluations.
+    least_evaluations
+        Until the search would take so many, starts are too cheap for agreement to end it.
+    barriers
+        The first one of each start in turn, as a share of its headroom. A high barrier draws the
+        pulse away from its bounds, which leads to better optima than saturating early does.
+    retreat
+        A start moves this many times its barrier of the way to the middle of the bounds.
+    """
+
+    starts: int
+    agreeing: int
+    evaluations: float
+    least_evaluations: int
+    barriers: tuple[float, ...]
+    retreat: float
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    """The *headroom* of a pulse is what its weighted sum lacks to the best conceivable one.
+
+    Attributes
+    ----------
+    multimodal, unimodal
+        For a pulse with up to ``few_values`` parameters, which has many local optima,
+        and for any other.
+    unanimous
+        So many starts are enough if all of them agree.
+    persistence
+        The factor on those starts and evaluations while no start has succeeded.
+    sizes
+        Of the random pulses in turn, relative to one that turns the state by about π.
+    shortest_start
+        A free duration is drawn between this share of the longest and the longest.
+    fades_starts
+        Whether, under strong loss, every third random pulse fades towards its beginning.
+    tracks_first
+        Whether a start is tracked towards the limit before a local optimum is sought.
+    handover_steps, handover_share
+        Then tracking ends once so many steps leave that share of its squares.
+    forecast_steps
+        Where nothing follows tracking, it ends once the rate of so many steps is too slow to arrive
+        within ``most_tracking_steps``.
+    steps_on_trust, within_reach
+        After so many steps an excessive amplitude ends a start, unless its squares are below that.
+    highest_barrier
+        In units of the merit.
+    estimating_barrier
+        Up to this barrier, the first multipliers are fitted to the gradient. Otherwise they are 0.
+    comparison_barrier
+        Starts are compared at this share of their headroom, and only the best one is finished.
+    tight_starts
+        Where a pulse must not leave its optimum's slope: pairs of that share and an inverse
+        penalty, which are tried until it does not.
+    warm_barrier
+        Near an optimum, the barrier is this share of what is left to gain.
+    warm_promise
+        A guess is near an optimum if a step of a radian promises less than this share.
+    warm_distance
+        No other start follows a warm one that ends within this share of the pulse's length.
+    slack_penalty
+        With this inverse penalty, every other start for a cost lets go of the constraints, and
+        comes back to them from the cheap side. Following a level set that winds is slow.
+    yielded
+        What a value that is held at a local maximum may lose to later priorities.
+    most_climbs
+        How often a cost's level set may lead on to a better optimum of the objectives.
+    """
+
+    few_values: int = 128
+    multimodal: Regime = Regime(
+        starts=8,
+        agreeing=3,
+        evaluations=600,
+        least_evaluations=80,
+        barriers=(0.1, 0.03, 0.3),
+        retreat=1,
+    )
+    unimodal: Regime = Regime(
+        starts=4, agreeing=2, evaluations=110, least_evaluations=0, barriers=(10, 0.3), retreat=10
+    )
+    unanimous: int = 2
+    persistence: int = 3
+    sizes: tuple[float, ...] = (1.0, 0.3, 4.0, 1.5, 12.0)
+    shortest_start: float = 0.1
+    fades_starts: bool = True
+    tracks_first: bool = True
+    handover_steps: int = 4
+    handover_share: float = 0.7
+    forecast_steps: int = 6
+    most_tracking_steps: int = 400
+    most_descent_steps: int = 1500
+    steps_on_trust: int = 25
+    within_reach: float = 1e-4
+    highest_barrier: float = 0.5
+    estimating_barrier: float = 1e-3
+    comparison_barrier: float = 3e-4
+    tight_starts: tuple[tuple[float, float], ...] = ((1e-4, 1e-5), (1e-6, 1e-7))
+    warm_barrier: float = 0.03
+    warm_promise: float = 1e-4
+    warm_distance: float = 0.3
+    slack_penalty: float | None = 300.0
+    yielded: float = 1e-6
+    most_climbs: int = 3
+
+
+@dataclass(frozen=True)
+class CoarseModelSettings:
+    """Of the cheaper problem on which starts are tried.
+
+    Attributes
+    ----------
+    least_seconds, least_saving
+        It is for problems whose evaluation takes this long, and must be cheaper by this factor.
+    weak_decay
+        Up to so many lifetimes, it has no losses.
+    slot_angle, least_joined, fewest_slots
+        Slots are joined until they turn by so many radians, if at least so many go into one.
+    member_angle
+        A member of an ensemble stands for those that part from it by up to so many radians.
+    starts, tol
+        How many starts are tried on it, and its tolerance.
+    refining_barrier
+        The share of its headroom from which the best of them goes on in the real problem.
+    """
+
+    least_seconds: float = 3e-3
+    least_saving: float = 3.0
+    weak_decay: float = 1.0
+    slot_angle: float = 0.5
+    least_joined: int = 3
+    fewest_slots: int = 20
+    member_angle: float = 0.5
+    starts: int = 8
+    tol: float = 1e-6
+    refining_barrier: float = 0.03
+
+
+SEARCH = SearchSettings()
+COARSE_MODEL = CoarseModelSettings()
