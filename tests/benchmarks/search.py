@@ -1,4 +1,4 @@
-"""The search against that of an earlier release, and with each of its heuristics switched off."""
+"""The search against that of an earlier release."""
 
 import io
 import json
