@@ -16,6 +16,8 @@ from .region import Region
 from .sample import Sample, first_occurrences
 from .scaling import ScaledProblem
 from .surface import even_surface
+from .window import Window
+from .windowed_front import WindowedFront
 
 WeightRows: TypeAlias = ArrayLike | Weights | Sequence[Weights] | None
 
@@ -65,6 +67,14 @@ class ExactFront:
             )
         optima = [region.undominated_optimum(problem.scaled_weights(w), self.axes) for w in weights]
         return FrontSample([realise(optimum, region) for optimum in optima], weights)
+
+    def sample_within(self, points: int, window: Window) -> FrontSample:
+        """Points that are spread over a window of the scaled values, if the front passes it."""
+        windowed = WindowedFront(self.region, self.axes, window[self.axes])
+        found = [realise(optimum, self.region) for optimum in windowed.even(self._ends, points)]
+        found.sort(key=lambda point: tuple(-point.values[self.axes].round(9)))
+        weights = np.reshape([point.optimum.weights for point in found], (-1, len(window.best)))
+        return FrontSample(found, self.problem.user_weights(weights))
 
     def drawing(self) -> tuple[Array, Array, Array]:
         """Values on the front, with the pairs that lines join and the simplices between them."""

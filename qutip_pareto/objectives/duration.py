@@ -43,6 +43,7 @@ class Duration(Objective):
 
     _sense = -1
     _NEEDS_STATE = False
+    _IS_PARAMETER = True
     _SAVED = ("shortest", "longest", "weight")
 
     def __init__(
@@ -58,10 +59,6 @@ class Duration(Objective):
 
     def _goal(self) -> str:
         return "minimize"
-
-    @property
-    def _cuts_fronts_off(self) -> bool:
-        return bool(self.shortest)
 
     def _interval(self, scene: Scene) -> Interval:
         return Interval(*scene.durations, scene.durations[1])

@@ -71,6 +71,8 @@ class Objective(ABC):
     _NEEDS_GRID = False
     # Whether what is left at its zero is so small that a gap of ``tol`` would hide it.
     _NEEDS_FINE_GAP = False
+    # Whether it is itself a parameter of the pulse, and so can be set to its bounds.
+    _IS_PARAMETER = False
     member: int | None = None
     weight: float
     value: float
@@ -118,11 +120,6 @@ class Objective(ABC):
     def _is_fidelity(self) -> bool:
         """Whether it is a fidelity that is raised."""
         return self._quantity._IS_FIDELITY and self._sense > 0
-
-    @property
-    def _cuts_fronts_off(self) -> bool:
-        """Whether the user has set its best value, so that a front ends there in a corner."""
-        return False
 
     @property
     def _listed_targets(self) -> int:

@@ -67,6 +67,8 @@ class Tolerances:
         What may be left of the constraints' misses, of the gradient, and of a negative curvature.
     stagnation
         In a long flat valley, it also ends once several steps together gain less than this.
+    precision
+        A gain that is not worth a step, at any barrier, once the slope is small enough.
     """
 
     barrier: float
@@ -74,6 +76,7 @@ class Tolerances:
     slope: float = np.inf
     curvature: float = np.inf
     stagnation: float = 0.0
+    precision: float = 0.0
 
 
 @dataclass
@@ -328,10 +331,10 @@ class InteriorPoint(Generic[Iterate]):
         tolerances = self.tolerances
         if self._barrier > tolerances.barrier:
             return False
-        if step.gain > self._solved and not self._stagnates():
-            return False
         if self._lagrangian.violation(model.origin.penalty) > self._feasible:
             return False
+        if step.gain > self._solved and not self._stagnates():
+            return step.gain <= tolerances.precision and self.slope() <= tolerances.slope / 2
         if self._progress.polishes >= self._settings.most_polishes:
             return True
         if tolerances.slope == np.inf or self.slope() <= tolerances.slope / 2:
@@ -363,7 +366,8 @@ class InteriorPoint(Generic[Iterate]):
             and progress.gains
             and step.gain <= violation**2 / lagrangian.inverse_penalty / 10
         )
-        if not (error <= self._solved or rough or self._stagnates()):
+        is_precise = is_feasible and error <= self.tolerances.precision
+        if not (error <= self._solved or is_precise or rough or self._stagnates()):
             return False
         if is_feasible and self._barrier <= self.tolerances.barrier:
             return False

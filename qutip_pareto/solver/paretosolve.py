@@ -12,6 +12,7 @@ from ..dynamics.controls.bases import Basis
 from ..dynamics.controls.bounds import Bounds
 from ..dynamics.terms import Collapse, Hamiltonian
 from ..kinematics.exact_front import WeightRows
+from ..kinematics.wishes import Log, Within
 from ..objectives.collection import Objectives
 from .arguments import CostLike, InitialStates
 from .earlier import Start
@@ -28,6 +29,8 @@ def paretosolve(
     *,
     points: int = 20,
     weights: WeightRows = None,
+    within: Within = None,
+    log: Log = False,
     bounds: Bounds = None,
     basis: Basis = None,
     cost: CostLike = None,
@@ -36,10 +39,10 @@ def paretosolve(
     seed: Seed = None,
     options: Mapping[str, Any] | None = None,
 ) -> ParetoFront:
-    """Find pulses along the Pareto front, each with its gap to the exact limit.
+    """Find pulses along the Pareto front.
 
-    Where pulses cannot reach the exact front, the points are local optima, spread evenly
-    between the ends that were found.
+    Where pulses cannot reach the exact front, the points are local optima. Use ``within`` and
+    ``log`` to spend them on the part of the front in which you would choose.
 
     Parameters
     ----------
@@ -53,6 +56,14 @@ def paretosolve(
         ranges. The ends are included. Objectives that do not compete give one point.
     weights : array_like, shape (points, m), optional
         Instead, one point for each row: the best for that weighted sum.
+    within : dict, optional
+        The window of interest: ``{label: (low, high)}`` in each objective's own units, with
+        ``None`` for an open side. No point lies on its worse side, and nothing is spent on passing
+        its better side.
+    log : bool or list of labels, default: False
+        The objectives whose points are spread by log(1 − F) for a fidelity, and by the logarithm
+        otherwise. ``True`` means every fidelity. Unless ``within`` says otherwise, a fidelity then
+        runs from 0.9 to 1 − 1e-6, or to the best there is.
 
     Returns
     -------
@@ -75,5 +86,14 @@ def paretosolve(
     """
     solver = MOTCSolver(H, c_ops, bounds=bounds, basis=basis, args=args, options=options)
     return solver.run_front(
-        rho0, tlist, objectives, points=points, weights=weights, cost=cost, start=start, seed=seed
+        rho0,
+        tlist,
+        objectives,
+        points=points,
+        weights=weights,
+        within=within,
+        log=log,
+        cost=cost,
+        start=start,
+        seed=seed,
     )

@@ -24,7 +24,7 @@ class Regime:
     starts: int
     agreeing: int
     evaluations: float
-    least_evaluations: int
+    least_evaluations: float
     barriers: tuple[float, ...]
     retreat: float
 
@@ -150,5 +150,70 @@ class CoarseModelSettings:
     refining_barrier: float = 0.03
 
 
+@dataclass(frozen=True)
+class FrontSettings:
+    """Of a front short of the limit. Lengths are shares of its window.
+
+    Attributes
+    ----------
+    tie_break
+        On a ray, the weight of every value beside that of the ray's t. It keeps a value that the
+        ray leaves slack from being dominated.
+    end_tie_break, last_tie_break
+        At an end, the weight of the other objectives: while the points are spread, and after that.
+        So where a front has a long flat tail, only its end lies out there.
+    end_share, challenge_share
+        Of a single pulse's evaluations for further starts: what an end gets, whose neighbours offer
+        their pulses too, and what one search for a better branch gets.
+    smoothing
+        The barrier of a ray's own inequalities over that of the limits. Where a front is steep, the
+        whole barrier would push a point far from its ray.
+    precision
+        In units of ``tol``: a gain along a ray that is not worth a step.
+    jump
+        A pulse that has moved by this share of its length has left its neighbour's branch.
+    aside
+        In spacings of the points: how far from its ray a point may end.
+    inverse_penalty
+        In units of that: how far from its ray a multiplier that is off by one takes it.
+    held_inverse_penalty
+        That of the constraints on a ray, which must hold exactly.
+    barrier_per_distance
+        The first barrier of a search from a neighbour, over the distance to go.
+    extrapolates
+        Whether a march predicts each pulse from the last two.
+    holds_thin
+        Whether a fidelity near one is held at the middle of its box, through its residual.
+    points_per_box
+        A round searches one more box for so many points that have been found.
+    searches_per_point
+        The most boxes that are searched for each point that is wanted.
+    least_gain
+        Another branch replaces a point if it goes this much farther.
+    most_rounds
+        So often, a fresh start may lead to a better branch.
+    """
+
+    tie_break: float = 3e-3
+    end_tie_break: float = 1e-3
+    last_tie_break: float = 1e-6
+    end_share: float = 0.25
+    challenge_share: float = 0.5
+    smoothing: float = 1.0
+    precision: float = 1000.0
+    jump: float = 0.5
+    aside: float = 0.05
+    inverse_penalty: float = 20.0
+    held_inverse_penalty: float = 3e-3
+    barrier_per_distance: float = 1e-3
+    extrapolates: bool = True
+    holds_thin: bool = True
+    points_per_box: int = 6
+    searches_per_point: int = 4
+    least_gain: float = 1e-3
+    most_rounds: int = 8
+
+
 SEARCH = SearchSettings()
+FRONT = FrontSettings()
 COARSE_MODEL = CoarseModelSettings()

@@ -18,6 +18,7 @@ from ..dynamics.ensemble import Ensemble, members_of
 from ..dynamics.resolution import warn_if_unresolved
 from ..dynamics.terms import Collapse, Hamiltonian
 from ..kinematics.exact_front import WeightRows, read_choice, require_trade
+from ..kinematics.wishes import Log, Within, read_window
 from ..objectives.collection import Objectives
 from ..objectives.objective import Objective
 from .arguments import (
@@ -163,6 +164,8 @@ class MOTCSolver:
         *,
         points: int = 20,
         weights: WeightRows = None,
+        within: Within = None,
+        log: Log = False,
         cost: CostLike = None,
         start: Start = None,
         args: Args = None,
@@ -172,7 +175,7 @@ class MOTCSolver:
 
         Parameters
         ----------
-        rho0, tlist, objectives, points, weights, cost, start, args, seed
+        rho0, tlist, objectives, points, weights, within, log, cost, start, args, seed
             As for :func:`paretosolve`.
 
         Returns
@@ -188,10 +191,17 @@ class MOTCSolver:
                 raise ValueError(
                     "options['method'] = 'steepest' follows weighted sums. Pass weights=."
                 )
-            run = resumed(run, start, lowered, None, "front", *choice)
-            front = FrontRun(
-                run, copied_states(rho0, len(run.problem.members)), *choice, lowered
-            ).solve()
+            window = read_window(run.problem.scaling, within, log)
+            if weights is not None and not window.is_whole:
+                raise ValueError(
+                    "within and log say where to spread points, but weights fixes each of them. "
+                    "Pass points= instead, or add constraints to the objectives."
+                )
+            # Earlier checkpoints have no window in their fingerprint.
+            request = [*choice, *[window.content()] * (not window.is_whole)]
+            run = resumed(run, start, lowered, None, "front", *request)
+            states = copied_states(rho0, len(run.problem.members))
+            front = FrontRun(run, states, *choice, window, lowered).solve()
             warn_of_unresolved(front[0], self._members, slot_edges(tlist), args)
         if not front.success:
             warn_caller(front.message)

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from ...core.arrays import Array
 from ...core.memory import require_memory
 from ...kinematics.exact_front import FrontSample
-from ..methods.direct import solve
+from ..methods.direct import solve, try_limit
 from ..methods.steepest import steepest_ascent
 from ..problem.convergence import ConvergenceTest
 from ..problem.evaluation import Evaluation
@@ -27,9 +27,14 @@ _POINTS_PER_STRETCH = 10
 
 
 class Continuation:
-    """Points that are spread ``evenly`` must stay in their places. Others may be local optima."""
+    """Points that are spread ``evenly`` must be within ``position_tol`` of their places.
 
-    def __init__(self, test: ConvergenceTest, sample: FrontSample, evenly: bool) -> None:
+    Others may be local optima.
+    """
+
+    def __init__(
+        self, test: ConvergenceTest, sample: FrontSample, evenly: bool, position_tol: float
+    ) -> None:
         problem, points = test.problem, sample.points
         self._local, self._may_give_up = not evenly, evenly and test.restricted
         require_memory(24.0 * len(points) ** 2, f"points = {len(points)}", "Ask for fewer.")
@@ -39,11 +44,11 @@ class Continuation:
             places = [np.where(held, point.optimum.values, point.values) for point in points]
             spacings = np.sort(cdist(places, places), axis=1)[:, 1].clip(1e-9)
             optima = [replace(o, values=place) for o, place in zip(optima, places, strict=True)]
-            tolerances = np.minimum(test.tol**0.5, _POSITION_PER_SPACING * spacings)
+            tolerances = np.minimum(position_tol, _POSITION_PER_SPACING * spacings)
         self._places = np.array([optimum.values for optimum in optima])
         self._subproblems = [
-            Subproblem.toward(problem, optimum, test.tol, position_tol)
-            for optimum, position_tol in zip(optima, tolerances, strict=True)
+            Subproblem.toward(problem, optimum, test.tol, tolerance)
+            for optimum, tolerance in zip(optima, tolerances, strict=True)
         ]
 
     def run(self, run: RunContext) -> dict[int, Outcome]:
@@ -51,7 +56,15 @@ class Continuation:
         count = max(round(len(self._places) / _POINTS_PER_STRETCH), 1)
         parts = np.array_split(np.arange(len(self._places)), count)
         tasks = {f"from point {part[0]}": partial(self._stretch, part) for part in parts}
-        outcomes = {k: o for found in run.run_tasks(tasks) for k, o in (found or {}).items()}
+        outcomes: dict[int, Outcome] = {}
+        if self._may_give_up:
+            # The first stretch shows whether the others are worth starting.
+            name = next(iter(tasks))
+            outcomes = run.run_tasks({name: tasks.pop(name)})[0] or {}
+            if not any(outcome.reached for outcome in outcomes.values()):
+                return outcomes
+        for found in run.run_tasks(tasks):
+            outcomes |= found or {}
         return outcomes if self._local else self._approach_failures(run, outcomes)
 
     def _stretch(self, part: Array, run: RunContext) -> dict[int, Outcome]:
@@ -68,9 +81,11 @@ class Continuation:
             ):
                 start = neighbour.parameters
             subproblem = self._subproblems[index]
-            # Where the exact front is likely to be out of reach, one start is enough to tell.
-            restarts = failures < _HOPELESS and (bool(outcomes) or not self._may_give_up)
+            restarts = failures < _HOPELESS
             method = partial(solve, subproblem=subproblem, local=self._local, restarts=restarts)
+            if self._may_give_up and not outcomes:
+                # Where the exact front is likely to be out of reach, one start is enough to tell.
+                method = partial(try_limit, subproblem=subproblem)
             if run.options.method == "steepest":
                 method = partial(steepest_ascent, subproblem=subproblem)
             first = latest if latest and latest.parameters is start else start

@@ -1,118 +1,154 @@
-"""Parallel rays between the ends of a front, and the pulse that goes farthest along one.
-
-A ray asks for the greatest t with values ≥ origin + t · direction (Pascoletti and Serafini). Unlike
-a weighted sum it reaches the parts that are not convex, and even origins give even points.
-"""
+"""The pulse that goes farthest along an aim, from a neighbour's pulse or from fresh starts."""
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ...core.arrays import Array
+from ...kinematics.boxes import Aim
+from ...kinematics.window import Window
 from ...optimize import WarmStart
 from .. import settings as tuning
-from ..methods.direct import Descent
-from ..methods.least_squares import restore
-from ..methods.local import descend
+from ..methods.direct import Descent, optimise
+from ..methods.local import confirmed, descend, first_inverse_penalty
 from ..methods.method import SearchState, Steps, showing_best
-from ..methods.multistart import multistart
+from ..methods.program import THIN
 from ..problem.control_problem import ControlProblem
-from ..problem.evaluation import Evaluation
 from ..problem.outcome import Outcome
 from ..problem.subproblem import Constraints, Ray, Subproblem
 from ..runtime.context import RunContext
 from ..search import Search
 
-# A small weight on all values keeps a point from being only weakly optimal.
-_TIE_BREAK = 1e-4
-# In spacings: how far from its ray a point may end.
-_ASIDE = 0.05
-# In units of that: how far from its ray a multiplier that is off by one takes it.
-_INVERSE_PENALTY = 4.0
-# The first barrier of a pulse from a neighbour, and those of random ones in turn.
-NEIGHBOUR_BARRIER = 1e-4
-_FRESH_BARRIERS = (1e-3, 1e-3, 1e-2)
+
+class Source(NamedTuple):
+    """A pulse to start from. Its multipliers are of use if it was found on a like ``aim``."""
+
+    outcome: Outcome
+    aim: Aim | None
 
 
-def even_shares(count: int, points: int) -> Array:
-    """Points of a simplex, its corners first."""
-    if count == 2:
-        inner = np.linspace(0, 1, points)[1:-1]
-        return np.vstack([np.eye(2), np.column_stack([1 - inner, inner])])
-    # Any generic sample will do. A constant seed gives the same one in every call.
-    candidates = np.random.default_rng(0).dirichlet(np.full(count, 0.7), 100 * points)
-    shares = np.eye(count)
-    for _ in range(points - count):
-        shares = np.vstack([shares, candidates[cdist(shares, candidates).min(axis=0).argmax()]])
-    return shares
+@dataclass(frozen=True, eq=False)
+class Rays:
+    """Aims are in the coordinates of the ``axes``, on which the front has these ``extents``.
+
+    The ``window`` is for all scaled values. The ``spacing`` of the points is a share of it.
+    """
+
+    axes: Array
+    window: Window
+    extents: Array
+    spacing: float
+
+    def place(self, values: Array) -> Array:
+        return self.window.places(values)[self.axes]
+
+    def distance(self, aim: Aim, outcome: Outcome) -> float:
+        """Of a point from the aim's line, as a share of the extents."""
+        place = self.place(outcome.values)
+        return float((np.abs(place - aim.at(aim.reach(place))) / self.extents).max())
+
+    def is_on(self, aim: Aim, outcome: Outcome) -> bool:
+        return self.distance(aim, outcome) <= self.spacing / 2
+
+    def crossing(self, aim: Aim, neighbour: Outcome) -> float:
+        """The t at which the aim meets the front's tangent plane at a neighbour."""
+        if neighbour.weights is None:
+            return 0.5
+        normal = (neighbour.weights / self.window.scales.slopes(neighbour.values))[self.axes]
+        height = normal @ (self.place(neighbour.values) - aim.origin)
+        return float(height / (normal @ aim.direction or 1))
+
+    def holding_thin(self, problem: ControlProblem, aim: Aim, t: float) -> Aim:
+        """With the values that are near their best at ``t`` held there.
+
+        Their pulses form a thin tube, which only the residual describes. Its radius hardly changes
+        along the aim, as it is so small.
+        """
+        values = self.window.scales[self.axes].values(aim.at(t))
+        has_ball = (problem.has_residual & ~problem.scaling.is_linear)[self.axes]
+        is_thin = has_ball & self.window.scales.is_log[self.axes] & (0.5 - values <= THIN**2)
+        if not (tuning.FRONT.holds_thin and (aim.direction * ~is_thin).any()):
+            return aim
+        return Aim(np.where(is_thin, aim.at(t), aim.origin), aim.direction * ~is_thin)
+
+    def subproblem(self, problem: ControlProblem, aim: Aim, tie_break: float = 1.0) -> Subproblem:
+        """Its t is in units of the front's extent."""
+        settings = tuning.FRONT
+        scales = self.window.scales
+        origin, direction, weights = np.zeros((3, len(scales.sides)))
+        origin[self.axes] = aim.origin
+        direction[self.axes] = aim.direction / (aim.direction / self.extents).max()
+        rising = direction > 0
+        is_held = np.isin(np.arange(len(origin)), self.axes) & ~rising
+        floors = np.where(is_held, scales.values(origin), self.window.worst)
+        constraints = Constraints.given(problem).with_floors(
+            problem, np.where(rising, -np.inf, floors)
+        )
+        # A logarithmic axis has its extent as its range.
+        ranges = np.where(scales.is_log[self.axes], 1.0, self.extents)[aim.direction > 0]
+        worth = min(float(np.sqrt(ranges.max() * ranges.min())), 1.0)
+        weights[self.axes] = tie_break * settings.tie_break * worth / self.extents
+        ray = Ray(
+            Aim(origin, direction),
+            replace(scales, sides=scales.sides * rising),
+            worth,
+            settings.aside * self.spacing,
+        )
+        return Subproblem(constraints, weights * rising, ray)
+
+    def from_afar(self, aim: Aim, start: Array, run: RunContext) -> Outcome:
+        """From a pulse that need not be near the front."""
+        subproblem = self.subproblem(run.problem, aim)
+        method = partial(optimise, subproblem=subproblem, starts=1)
+        return Search(run, subproblem, method, start).finish()
+
+    def from_neighbour(
+        self, aim: Aim, source: Source, run: RunContext, prediction: Array | None = None
+    ) -> Outcome:
+        """With the neighbour's active bounds kept, and from a ``prediction`` if there is one."""
+        subproblem = self.subproblem(run.problem, aim)
+        assert subproblem.ray is not None
+        neighbour = source.outcome
+        distance = self.distance(aim, neighbour)
+        barrier = tuning.FRONT.barrier_per_distance * distance * subproblem.ray.worth
+        warm = neighbour.warm or WarmStart(barrier)
+        is_alike = source.aim is not None and np.array_equal(
+            source.aim.direction > 0, aim.direction > 0
+        )
+        warm = WarmStart(
+            barrier,
+            inverse_penalty=first_inverse_penalty(subproblem),
+            duals=warm.duals,
+            multipliers=warm.multipliers if is_alike else None,
+        )
+        start = neighbour.parameters if prediction is None else prediction
+        return Search(run, subproblem, partial(_along, subproblem), start, warm=warm).finish()
+
+    def confirm(self, aim: Aim, pulse: Array, run: RunContext) -> Outcome:
+        """An earlier pulse as it is, with its slope if that is small. It has been counted."""
+        # Its own front may have had other extents, and so another tie-break.
+        subproblem = self.subproblem(run.problem, aim, tie_break=0.3)
+
+        def method(run: RunContext, state: SearchState) -> Steps:
+            yield state
+            return confirmed(run, state, subproblem) or state
+
+        return Search(run, subproblem, method, run.recall(pulse)).finish()
 
 
-def rays_between(
-    problem: ControlProblem, axes: Array, ends: Array, shares: Array
-) -> list[Subproblem]:
-    """One for each mixture of the ends' values."""
-    direction = np.zeros(ends.shape[1])
-    extents = np.ptp(ends[:, axes], axis=0)
-    direction[axes] = extents.clip(1e-6 * extents.max())
-    given, tolerance = Constraints.given(problem), _ASIDE / len(shares) ** (1 / (len(axes) - 1))
-    rays = [Ray(share @ ends, direction, tolerance) for share in shares]
-    weights = np.zeros(len(direction))
-    weights[axes] = _TIE_BREAK * rays[0].worth / direction[axes]
-    return [Subproblem(given, weights, ray) for ray in rays]
+def predicted(problem: ControlProblem, before: Array, last: Array) -> Array:
+    """The parameters after one more step like the last, as far as the limits allow."""
+    slacks = problem.control_map.limits.at(last)
+    if slacks.values.min(initial=1) <= 0:
+        return last
+    return last + slacks.cut(last - before, 0.9)[0]
 
 
-def search_ray(
-    run: RunContext,
-    ray: Subproblem,
-    start: Evaluation | Array,
-    warm: WarmStart | None,
-    barrier: float,
-) -> Search:
-    """From a neighbour's pulse and ``warm`` start, the first Newton step is the predictor."""
-    return Search(run, ray, partial(_along, ray, barrier), start, warm=warm)
-
-
-def search_ray_afresh(run: RunContext, ray: Subproblem, held: Outcome, starts: int) -> Search:
-    """The best of a pulse that is ``held`` and of so many random ``starts``."""
-
-    def method(run: RunContext, state: SearchState) -> Steps:
-        state = replace(state, slope=held.slope, weights=held.weights, warm=held.warm)
-        end = yield from multistart(run, state, _AlongRay(ray), 1 + starts)
-        return replace(end, agreement="")
-
-    return Search(run, ray, method, held.parameters)
-
-
-@dataclass(frozen=True)
-class _AlongRay(Descent):
-    """The given pulse has been searched from already."""
-
-    def steps(self, run: RunContext, state: SearchState, index: int) -> Steps:
-        if index:
-            warm = WarmStart(_FRESH_BARRIERS[index % len(_FRESH_BARRIERS)])
-            share = tuning.SEARCH.comparison_barrier
-            state = yield from _outwards(run, replace(state, warm=warm), self.subproblem, 0, share)
-        return state
-
-
-def _along(subproblem: Subproblem, barrier: float, run: RunContext, state: SearchState) -> Steps:
-    steps = _outwards(run, state, subproblem, barrier)
-    return (yield from showing_best(steps, state, partial(run.test.standing, subproblem)))[1]
-
-
-def _outwards(
-    run: RunContext,
-    state: SearchState,
-    subproblem: Subproblem,
-    barrier: float,
-    headroom_share: float = 0.0,
-) -> Steps:
-    ray = subproblem.ray
-    assert ray is not None
-    warm = state.warm or WarmStart(NEIGHBOUR_BARRIER * ray.worth)
-    if warm.duals is None:
-        state = yield from restore(run.at("entering"), state, subproblem.constraints)
-    warm = replace(warm, inverse_penalty=_INVERSE_PENALTY * ray.tolerance * ray.worth)
-    return (yield from descend(run, replace(state, warm=warm), subproblem, barrier, headroom_share))
+def _along(subproblem: Subproblem, run: RunContext, state: SearchState) -> Steps:
+    standing = partial(run.test.standing, subproblem)
+    best, end = yield from showing_best(descend(run, state, subproblem), state, standing)
+    if run.test.is_stationary(end.slope):
+        return end
+    return (yield from Descent(subproblem).finish(run.at("again"), end, best))

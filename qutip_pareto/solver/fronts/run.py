@@ -11,10 +11,10 @@ from ...kinematics.exact_front import ExactFront, independent_axes
 from ...kinematics.reduced import ReducedRegion
 from ...kinematics.region import KinematicOptimum
 from ...kinematics.verdicts import NO_COMPETITION
+from ...kinematics.window import Window
 from ...objectives.objective import Objective
 from ..methods.costs import lower_cost
 from ..methods.method import SearchState, Steps
-from ..options import Options
 from ..problem.control_problem import ControlProblem
 from ..problem.convergence import Status
 from ..problem.diagnosis import Diagnosis
@@ -24,15 +24,29 @@ from ..results.build import make_result
 from ..results.front import ParetoFront
 from ..results.pulse import MOTCResult
 from ..runtime.context import RunContext
-from ..runtime.known import KnownPulses
+from ..runtime.known import KnownPulse, KnownPulses
 from ..search import Search
 from .continuation import Continuation
 from .dominance import without_dominated
-from .local import LocalFront
+from .local import BoxFront
+from .progress import Progress
+
+_WIDEN = "Widen within, or allow a longer or a stronger pulse."
+_DOMINATED = (
+    "The pulses for the others were dominated, and are left out. Use a longer tlist with more "
+    "slots, or another guess or seed."
+)
+_ONE_FOR_THE_WINDOW = (
+    "The objectives do not compete within the window: one pulse is the best for all of them, as "
+    "far as they count."
+)
 
 
 class FrontRun:
-    """``outcomes`` are numbered by their place on the front. ``spent`` are searches left behind."""
+    """``outcomes`` are numbered by their place on the front. ``spent`` are searches left behind.
+
+    The ``window`` is for the user's values, each times its sign.
+    """
 
     def __init__(
         self,
@@ -40,33 +54,42 @@ class FrontRun:
         rho0: Qobj | tuple[Qobj, ...] | None,
         points: int,
         weights: Array | None,
+        window: Window,
         cost: Objective | None,
     ) -> None:
+        scaling = run.problem.scaling
         self._run = run
         self._rho0 = rho0
         self._cost = None if cost is None else run.problem.with_cost(cost)
         self._points = points
         self._weights = weights
+        self._window = window
+        scaled = window.in_units(scaling.signs * scaling.centres, scaling.scales)
+        # A floor holds only to the tolerance, and no point may be outside.
+        self._scaled_window = replace(scaled, worst=scaled.worst + run.test.tol)
         self._diagnosis = Diagnosis(run.test, run.options.method)
         self._outcomes: dict[int, Outcome] = {}
         self._spent: list[Outcome] = []
         self._optima: dict[int, KinematicOptimum] = {}
-        self._asked, self._compete = points, True
+        self._barred = np.empty((0, len(scaling.scales)))
+        self._asked = points if weights is None else len(weights)
+        self._compete = True
 
     def solve(self) -> ParetoFront:
-        run, problem, evenly = self._run, self._run.problem, self._weights is None
-        progress = _Progress(
-            run.options, self._points if self._weights is None else len(self._weights)
-        )
+        run = self._run
+        problem = run.problem
+        evenly = self._weights is None
+        progress = Progress(run.options, self._asked)
         try:
             if not evenly or problem.has_residual[~problem.scaling.is_target].all():
-                self._exact(replace(run, tick=progress.whole).at("exact"))
+                self._exact(replace(run, tick=progress.point).at("exact"))
             reached = sum(outcome.reached for outcome in self._outcomes.values())
+            is_whole = self._outcomes and reached >= len(self._optima)
             stopped = self._outcomes and (run.budget.exhausted or self._diagnosis.obstacle)
-            if evenly and reached < self._asked and not stopped:
-                self._local(replace(run, tick=progress.half).at("local"), reached)
+            if evenly and not (is_whole or stopped):
+                self._local(replace(run, tick=progress.search).at("local"), reached)
             if self._cost is not None:
-                self._lower(self._cost)
+                self._lower(replace(run, tick=progress.search), self._cost)
         except KeyboardInterrupt:
             run.budget.interrupted = True
         progress.finish()
@@ -80,20 +103,37 @@ class FrontRun:
         exact = ExactFront(
             run.problem.scaling, region if isinstance(region, ReducedRegion) else None
         )
-        sample = exact.sample(self._points, self._weights)
+        if self._window.is_whole:
+            sample = exact.sample(self._points, self._weights)
+        else:
+            sample = exact.sample_within(self._points, self._scaled_window)
+        if not sample.points:
+            return
         self._optima = {index: point.optimum for index, point in enumerate(sample.points)}
-        self._asked, self._compete = len(sample.points), exact.compete or self._weights is not None
-        self._outcomes = Continuation(run.test, sample, evenly=self._weights is None).run(run)
+        self._compete = len(sample.points) > 1 or (self._points == 1 and exact.compete)
+        self._compete |= self._weights is not None
+        if not self._diagnosis.obstacle:
+            self._asked = len(sample.points)
+        position_tol = run.test.tol ** (0.5 if self._window.is_whole else 1)
+        self._outcomes = Continuation(run.test, sample, self._weights is None, position_tol).run(
+            run
+        )
 
     def _local(self, run: RunContext, reached: int) -> None:
         scaling = run.problem.scaling
         axes = independent_axes(scaling)
-        local = LocalFront(
-            axes if len(axes) else np.flatnonzero(~scaling.is_target)[:1], self._points
-        )
-        local.run(run, list(self._outcomes.values()))
-        self._spent += local.spent
-        found = list(local.outcomes.values())
+        axes = axes if len(axes) else np.flatnonzero(~scaling.is_target)[:1]
+        known = [KnownPulse(own.parameters, own.values) for own in self._outcomes.values()]
+        if run.has_start:
+            guess = run.problem.control_map.guess
+            known += [*run.known, KnownPulse(guess, run.recall(guess).values)]
+        front = BoxFront(run, axes, self._scaled_window, self._points)
+        try:
+            front.solve(replace(run, known=KnownPulses(run.test)), known)
+        except KeyboardInterrupt:
+            run.budget.interrupted = True
+        found, spent = front.points.best(self._points)
+        self._spent += spent
         optimal = sum(map(run.test.is_local_optimum, found))
         # Pulses that ran away are no front, and the exact points that were reached stay.
         if not found or (reached and optimal < len(found) and optimal <= reached):
@@ -101,15 +141,21 @@ class FrontRun:
             return
         self._spent += self._outcomes.values()
         found.sort(key=lambda outcome: tuple(-outcome.values[axes]))
-        self._outcomes, self._optima = dict(enumerate(found)), {}
-        self._asked, self._compete = local.asked, local.asked > 1 or self._points == 1
+        self._outcomes = dict(enumerate(found))
+        self._optima = {}
+        self._compete = front.compete
+        self._asked = self._points if front.compete or not optimal else 1
+        self._barred = np.full((len(front.points.barred), len(scaling.scales)), -np.inf)
+        scales = self._scaled_window.scales[axes]
+        for row, place in zip(self._barred, front.points.barred, strict=True):
+            row[axes] = scales.values(place)
 
-    def _lower(self, cost: ControlProblem) -> None:
+    def _lower(self, run: RunContext, cost: ControlProblem) -> None:
         done = [k for k in self._outcomes if self._status(k, self._outcomes[k]).success]
         tasks = {
             f"point {k}": partial(_lowered, self._outcomes[k], self._optimum(k), cost) for k in done
         }
-        for index, outcome in zip(done, self._run.run_tasks(tasks), strict=True):
+        for index, outcome in zip(done, run.run_tasks(tasks), strict=True):
             self._outcomes[index] = outcome or self._outcomes[index]
 
     def _optimum(self, index: int) -> KinematicOptimum:
@@ -123,25 +169,18 @@ class FrontRun:
         return self._run.test.status([self._optimum(index)], outcome)
 
     def _front(self) -> ParetoFront:
-        run, problem = self._run, self._run.problem
-        tie = 0.0 if self._optima else run.test.tol
-        kept = without_dominated(run.test, self._outcomes, tie, keep_all=self._weights is not None)
+        run = self._run
+        problem = run.problem
+        scaling = problem.scaling
+        keep_all = self._weights is not None
+        kept = without_dominated(run.test, self._outcomes, 0.0, keep_all)
         kept[min(kept)] = kept[min(kept)].charged(*self._spent)
-        results, at_limit, stopped = [], True, run.budget.message
-        if stopped and not self._optima:
-            stopped = f"This point is not yet refined. {stopped}"
-        for index, outcome in kept.items():
-            optimum = self._optimum(index)
-            own = problem.scaling.user_weights(optimum.weights)
-            weights = own if self._weights is None else self._weights[index]
-            at_limit &= run.test.status([optimum], outcome) is Status.AT_LIMIT
-            verdict = self._diagnosis.verdict([optimum], outcome, stopped)
-            results.append(make_result(problem, self._rho0, optimum, weights, outcome, verdict))
-        # A local front may have breaks, and the rays through those find the same points.
-        found = len(kept if self._optima else self._outcomes)
+        results = [self._result(index, outcome) for index, outcome in kept.items()]
+        statuses = {self._status(index, outcome) for index, outcome in kept.items()}
         restarts = sum(outcome.effort.restarts for outcome in kept.values())
+        barred = scaling.signs * scaling.centres + scaling.scales * self._barred
         return ParetoFront(
-            *self._verdict(results, found, at_limit),
+            *self._verdict(results, statuses == {Status.AT_LIMIT}),
             frozen([result.values for result in results]),
             frozen([result.gap for result in results]),
             frozen([result.weights for result in results]),
@@ -149,55 +188,60 @@ class FrontRun:
             self._rho0,
             Effort(run.budget.evaluations, restarts, run.budget.seconds).stats(),
             tuple(results),
+            self._window,
+            frozen(barred),
         )
 
-    def _verdict(self, results: list[MOTCResult], found: int, at_limit: bool) -> tuple[bool, str]:
-        failed, stopped = [r for r in results if not r.success], self._run.budget.message
-        unfinished = stopped and (self._cost is not None or not self._optima)
-        if failed or found < self._asked or unfinished:
-            cause = (
-                failed[0].message
-                if failed and (self._optima or not stopped)
-                else stopped
-                or (
-                    "The pulses for the others were dominated, and are left out. "
-                    "Use a longer tlist with more slots, or another guess or seed."
-                )
-            )
+    def _result(self, index: int, outcome: Outcome) -> MOTCResult:
+        run = self._run
+        stopped = run.budget.message
+        if stopped and not self._optima:
+            stopped = f"This point is not yet refined. {stopped}"
+        optimum = self._optimum(index)
+        weights = run.problem.scaling.user_weights(optimum.weights)
+        if self._weights is not None:
+            weights = self._weights[index]
+        verdict = self._diagnosis.verdict([optimum], outcome, stopped)
+        if missed := self._outside(outcome):
+            verdict = False, f"No pulse was found in the window. {missed} {stopped or _WIDEN}"
+        return make_result(run.problem, self._rho0, optimum, weights, outcome, verdict)
+
+    def _outside(self, outcome: Outcome) -> str:
+        """How near a pulse has come to the window, unless it is inside."""
+        scaling = self._run.problem.scaling
+        is_short = outcome.values < self._scaled_window.worst - 2 * self._run.test.tol
+        values = scaling.user_values(outcome.values)
+        parts = [
+            f"{scaling.objectives.labels[row]} = {values[row]:.8g} where within asks for "
+            f"{'at least' if sign > 0 else 'at most'} {sign * self._window.worst[row]:.8g}"
+            for row, sign in enumerate(scaling.signs)
+            if is_short[row]
+        ]
+        return f"The nearest has {', and '.join(parts)}." * bool(parts)
+
+    def _verdict(self, results: list[MOTCResult], at_limit: bool) -> tuple[bool, str]:
+        failed = [result for result in results if not result.success]
+        stopped = self._run.budget.message
+        is_unfinished = stopped and (self._cost is not None or not self._optima)
+        is_short = len(results) < self._asked
+        if failed or is_unfinished or (is_short and self._optima):
+            cause = stopped or _DOMINATED
+            if failed and (self._optima or not stopped):
+                cause = failed[0].message
             done = len(results) - len(failed)
             return False, f"{done} of {self._asked} points reached the front. {cause}"
         if not self._compete:
-            message = NO_COMPETITION
+            message = NO_COMPETITION if self._window.is_whole else _ONE_FOR_THE_WINDOW
         elif at_limit:
             message = "Every point is on the exact front."
         else:
-            bound = self._run.problem.limit.description
-            message = f"Every point is locally optimal. Its gap is how far it is short of {bound}."
-        if len(results) < self._asked:
+            message = "Every point is locally optimal."
+        if is_short:
             message += (
-                f" The front has breaks, so {self._asked} searches gave {len(results)} points that "
-                "no other dominates. More slots may close the breaks."
+                f" There are {len(results)} where {self._asked} were asked for, since all searches "
+                "between them led back to these: the front has breaks. More slots may close them."
             )
         return True, message + self._diagnosis.wrong_spectra
-
-
-class _Progress:
-    """Counts points. One of a local front comes in two halves: found, and refined."""
-
-    def __init__(self, options: Options, points: int) -> None:
-        self._bar, self._halves, self._most = options.start_progress_bar(points), 0, 2 * points
-
-    def half(self) -> None:
-        self._halves += 1
-        if self._halves % 2 == 0 and self._halves <= self._most:
-            self._bar.update()
-
-    def whole(self) -> None:
-        self.half()
-        self.half()
-
-    def finish(self) -> None:
-        self._bar.finished()
 
 
 def _lowered(
@@ -211,4 +255,6 @@ def _lowered(
     # The point stays where it is, however good another pulse may be for its weights.
     run = replace(run, known=KnownPulses(run.test))
     subproblem = Subproblem(Constraints.given(run.problem), optimum.weights)
-    return Search(run, subproblem, method, outcome.parameters).finish().after(outcome)
+    lowered = Search(run, subproblem, method, outcome.parameters).finish()
+    run.tick()
+    return lowered.after(outcome)

@@ -12,7 +12,7 @@ from ..problem.evaluation import Evaluation
 from ..problem.subproblem import Subproblem
 from ..runtime.context import RunContext
 from .least_squares import Patience, PulseLeastSquares, restore, track
-from .local import descend, improve, is_as_good, is_near_optimum, warmed, with_barrier
+from .local import confirmed, descend, improve, is_as_good, is_near_optimum, warmed, with_barrier
 from .method import SearchState, Steps, showing_best
 from .multistart import LocalSearch, Verdict, multistart
 
@@ -52,6 +52,7 @@ def optimise(
     subproblem: Subproblem,
     starts: int | None,
     tracks: bool = True,
+    share: float = 1.0,
 ) -> Steps:
     """The best local optimum from so many ``starts``, which it first ``tracks`` to the limit."""
     test = run.test
@@ -59,7 +60,7 @@ def optimise(
         return state
     near = state.evaluation.pulse.controls if is_near_optimum(run, subproblem, state) else None
     search = Descent(subproblem, near, tracks=tracks and can_track(run, subproblem))
-    state = yield from multistart(run, state, search, starts)
+    state = yield from multistart(run, state, search, starts, share)
     optimum = subproblem.optimum
     if optimum is None or test.reaches(subproblem, state.evaluation):
         return state
@@ -78,9 +79,9 @@ def can_track(run: RunContext, subproblem: Subproblem) -> bool:
     return bool(has_residual) and subproblem.at_optimum is not None
 
 
-def approach_limit(run: RunContext, state: SearchState, subproblem: Subproblem) -> Steps:
-    """Track the state's pulse for as long as that goes fast."""
-    return _tracked(run, state, subproblem, Patience.HANDOVER)
+def try_limit(run: RunContext, state: SearchState, subproblem: Subproblem) -> Steps:
+    """Track the state's pulse for as long as it may arrive."""
+    return _tracked(run.at("tracking"), state, subproblem, Patience.FORECAST)
 
 
 def to_the_limit(run: RunContext, state: SearchState, subproblem: Subproblem) -> Steps:
@@ -127,14 +128,13 @@ class Descent(LocalSearch):
         The controls of the given pulse, if that is near an optimum.
     tracks
         Whether a start is first tracked towards the limit.
-    barrier, headroom_share
-        If either is given, the search ends at this barrier, or at one that is this share.
+    headroom_share
+        If given, the search ends at a barrier that is this share.
     """
 
     subproblem: Subproblem
     near: Array | None = None
     tracks: bool = False
-    barrier: float = 0.0
     headroom_share: float = 0.0
 
     def steps(self, run: RunContext, state: SearchState, index: int) -> Steps:
@@ -143,7 +143,7 @@ class Descent(LocalSearch):
         if self.near is not None and not index:
             return (yield from self._from_near(run, state))
         if self.tracks and settings.tracks_first:
-            state = yield from approach_limit(run.at("tracking"), state, subproblem)
+            state = yield from _tracked(run.at("tracking"), state, subproblem, Patience.HANDOVER)
             if run.test.reaches(subproblem, state.evaluation):
                 return state
         constraints = subproblem.constraints
@@ -156,7 +156,7 @@ class Descent(LocalSearch):
             if not run.test.holds(constraints, state.evaluation):
                 return state
             state = with_barrier(run, state, subproblem, share)
-        steps = descend(run, state, subproblem, self.barrier, self._comparison)
+        steps = descend(run, state, subproblem, self._comparison)
         return (yield from steps)
 
     def standing(self, run: RunContext, point: Evaluation) -> Standing:
@@ -181,7 +181,7 @@ class Descent(LocalSearch):
     def finish(self, run: RunContext, leader: SearchState, best: SearchState) -> Steps:
         subproblem = self.subproblem
         standing = partial(self.standing, run)
-        if self.barrier or self.headroom_share or run.test.reaches(subproblem, leader.evaluation):
+        if self.headroom_share or run.test.reaches(subproblem, leader.evaluation):
             return leader
         if leader.warm is None:
             # No start has met the constraints, so the nearest one gets all the patience there is.
@@ -207,19 +207,12 @@ class Descent(LocalSearch):
     def _from_near(self, run: RunContext, state: SearchState) -> Steps:
         """Newton's steps with the active bounds kept, unless tracking arrives at the limit."""
         subproblem = self.subproblem
-        assert self.near is not None
-        if self.tracks:
+        optimal = confirmed(run, state, subproblem)
+        if self.tracks and not optimal:
             tracked = yield from _tracked(run.at("tracking"), state, subproblem, Patience.PROBE)
             if run.test.reaches(subproblem, tracked.evaluation):
                 return tracked
-        end = yield from descend(run, warmed(run, state, subproblem), subproblem)
-        is_confirmed = _distance(run, end, self.near) <= run.test.tol**0.5
-        own = self.standing(run, state.evaluation)
-        lenient = own._replace(merit=own.merit + run.test.tol)
-        if is_confirmed and lenient >= self.standing(run, end.evaluation):
-            # A pulse that was optimal already is returned to the last digit.
-            return replace(end, evaluation=state.evaluation)
-        return end
+        return optimal or (yield from descend(run, warmed(run, state, subproblem), subproblem))
 
 
 def _distance(run: RunContext, state: SearchState, controls: Array) -> float:

@@ -20,13 +20,11 @@ def descend(
     run: RunContext,
     state: SearchState,
     subproblem: Subproblem,
-    barrier: float = 0.0,
     headroom_share: float = 0.0,
 ) -> Steps:
     """From the state's pulse and its ``warm`` start, to a local optimum.
 
-    It ends early, with the constraints only nearly met, at a ``barrier`` or at one that is a
-    ``headroom_share``.
+    It ends early, with the constraints only nearly met, at a barrier that is a ``headroom_share``.
     """
     test = run.test
     settings = tuning.SEARCH
@@ -36,10 +34,10 @@ def descend(
 
     def tolerances(point: Evaluation) -> Tolerances:
         final = test.tolerances(subproblem, point)
-        if not (barrier or headroom_share):
+        if not headroom_share:
             return final
         relative = headroom_share * test.headroom(subproblem, point) / program.unit
-        return replace(final, barrier=max(barrier, relative, final.barrier), slope=np.inf)
+        return replace(final, barrier=max(relative, final.barrier), slope=np.inf)
 
     def begin(saved: Array | None) -> InteriorPoint[Evaluation]:
         if saved is None:
@@ -62,7 +60,7 @@ def descend(
         descent.tolerances = tolerances(descent.point)
         state = state.moved_to(descent.point)
         yield state
-    if not (barrier or headroom_share):
+    if not headroom_share:
         state = yield from restore(run.at("restoring"), state, subproblem.constraints)
         if test.reaches(subproblem, state.evaluation):
             state = replace(state, slope=0.0)
@@ -70,9 +68,7 @@ def descend(
             state = replace(state, slope=descent.slope() * run.problem.radian)
     else:
         state = replace(state, estimate=descent.worth * program.unit)
-    if subproblem.ray:
-        state = replace(state, weights=program.objective_weights(descent.multipliers))
-    return replace(state, warm=descent.warm_start, unit=program.unit)
+    return _ended(state, program, descent, subproblem)
 
 
 def with_barrier(
@@ -80,13 +76,49 @@ def with_barrier(
     state: SearchState,
     subproblem: Subproblem,
     headroom_share: float,
-    inverse_penalty: float = WarmStart.inverse_penalty,
+    inverse_penalty: float | None = None,
 ) -> SearchState:
     """The state, ready to descend from a barrier that is this share of its headroom."""
     unit = run.test.unit(subproblem, state.evaluation)
     barrier = headroom_share * run.test.headroom(subproblem, state.evaluation) / unit
+    inverse_penalty = inverse_penalty or first_inverse_penalty(subproblem)
     warm = WarmStart(min(barrier, tuning.SEARCH.highest_barrier), inverse_penalty=inverse_penalty)
     return replace(state, warm=warm, unit=unit)
+
+
+def first_inverse_penalty(subproblem: Subproblem) -> float:
+    return tuning.FRONT.held_inverse_penalty if subproblem.ray else WarmStart.inverse_penalty
+
+
+def confirmed(run: RunContext, state: SearchState, subproblem: Subproblem) -> SearchState | None:
+    """The state with its slope and multipliers, if its pulse is a local optimum as it is."""
+    test = run.test
+    point = state.evaluation
+    slacks = run.problem.control_map.limits.slacks(point.parameters)
+    if slacks.min(initial=1) <= 0 or not test.holds(subproblem.constraints, point):
+        return None
+    program = PulseProgram(run, subproblem, point)
+    stiff = tuning.SEARCH.tight_starts[0][1]
+    warm = WarmStart(0.0, radius=run.problem.radian, inverse_penalty=stiff)
+    descent = InteriorPoint(program, point, warm, test.tolerances(subproblem, point))
+    descent.estimate_multipliers()
+    slope = descent.slope() * run.problem.radian
+    if not test.is_stationary(slope):
+        return None
+    return _ended(replace(state, slope=slope), program, descent, subproblem)
+
+
+def _ended(
+    state: SearchState,
+    program: PulseProgram,
+    descent: InteriorPoint[Evaluation],
+    subproblem: Subproblem,
+) -> SearchState:
+    """With what the method has learnt."""
+    if subproblem.ray:
+        weights = program.objective_weights(descent.point, descent.multipliers)
+        state = replace(state, weights=weights)
+    return replace(state, warm=descent.warm_start, unit=program.unit)
 
 
 def warmed(run: RunContext, state: SearchState, subproblem: Subproblem) -> SearchState:
@@ -168,7 +200,7 @@ def _begun(
         if inside is not start.parameters:
             start = run.evaluate(inside)
     if warm.multipliers is not None and len(warm.multipliers) != len(program.goal.conditions.rows):
-        # Those of an end are no use on a ray.
+        # They belong to other conditions.
         warm = replace(warm, multipliers=None)
     descent = InteriorPoint(program, start, warm, tolerances)
     if warm.multipliers is None and warm.barrier <= tuning.SEARCH.estimating_barrier:

@@ -69,13 +69,18 @@ def multistart(
     state: SearchState,
     search: LocalSearch,
     starts: int | None = None,
-    spent: int = 0,
+    share: float = 1.0,
 ) -> Steps:
     """Exactly so many ``starts`` or, by default, more while they are cheap and disagree.
 
-    ``spent`` evaluations count against the allowance.
+    They may take a ``share`` of the regime's evaluations.
     """
     regime = run.test.regime
+    regime = replace(
+        regime,
+        evaluations=share * regime.evaluations,
+        least_evaluations=share * regime.least_evaluations,
+    )
     seed = int(run.rng.integers(2**63))
     standing = partial(search.standing, run)
     begun_at = run.budget.evaluations
@@ -93,7 +98,7 @@ def multistart(
         else:
             steps = search.steps(own, state, index)
         if not starts and leading and leading.succeeded:
-            last = begun_at + regime.evaluations - spent
+            last = begun_at + regime.evaluations
             steps = _cut_off(run, steps, last, standing, leading.standing)
         best, end = yield from showing_best(steps, best, standing)
         verdict = search.verdict(run, end, index)
@@ -101,7 +106,7 @@ def multistart(
         leading, leader = max(ends, key=lambda pair: (pair[0].is_final, pair[0].standing))
         agreeing = sum(other.agrees_with(leading) for other, _ in ends)
         # The next start is expected to cost as much as the earlier ones did.
-        expected = spent + (run.budget.evaluations - begun_at) * (1 + 1 / len(ends))
+        expected = (run.budget.evaluations - begun_at) * (1 + 1 / len(ends))
         if leading.is_final or (not starts and _is_enough(regime, len(ends), agreeing, expected)):
             break
     leader = replace(

@@ -166,6 +166,9 @@ class ConvergenceTest:
             slope=self.tol**0.5 / radian,
             curvature=self.tol**0.5 / radian**2,
             stagnation=stagnation,
+            precision=tuning.FRONT.precision * self.tol * subproblem.ray.worth
+            if subproblem.ray
+            else 0,
         )
 
     def reaches(self, subproblem: Subproblem, evaluation: Evaluation) -> bool:

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
+from ...kinematics.boxes import Aim
 from ...kinematics.reduced import ReducedProblem
 from ...kinematics.region import KinematicOptimum
+from ...kinematics.window import Scales
 from .control_problem import ControlProblem
 from .evaluation import Evaluation, Residuals
 from .limit import ExtremeResidual, GapResidual
@@ -61,17 +63,9 @@ class Constraints:
         values[scaling.is_target] = scaling.targets
         own = scaling.is_target & problem.has_residual & ~scaling.is_linear
         at_best = own & (np.abs(values - 0.5) <= _AT_BEST)
-        balls = [
-            Ball(
-                int(row),
-                own_residuals(problem, 1.0 * (np.arange(len(own)) == row)),
-                np.sqrt(0.5 - values[row]),
-                apart=bool(np.count_nonzero(problem.owners == row) > 1),
-            )
-            for row in np.flatnonzero(own & (values < 0.5 - _AT_BEST))
-        ]
+        balls = _balls(problem, own, values)
         residuals = own_residuals(problem, _strictness(problem) * at_best)
-        return cls(residuals, scaling.is_target & ~at_best, values, scaling.is_floor, (*balls,))
+        return cls(residuals, scaling.is_target & ~at_best, values, scaling.is_floor, balls)
 
     @classmethod
     def at(
@@ -101,6 +95,13 @@ class Constraints:
         floors, values = self.floors | (new & at_least), np.where(new, values, self.values)
         return replace(self, held=self.held | new, values=values, floors=floors)
 
+    def with_floors(self, problem: ControlProblem, floors: Array) -> "Constraints":
+        """With a least value for further objectives, wherever ``floors`` is finite."""
+        further = np.isfinite(floors) & ~self.held
+        own = further & problem.has_residual & ~problem.scaling.is_linear
+        balls = self.balls + _balls(problem, own, floors)
+        return replace(self.holding(further, floors, at_least=True), balls=balls)
+
     def misses(self, rows: Array, owners: Array) -> Array:
         """For the rows that are held."""
         misses = rows - self.values[owners]
@@ -113,24 +114,20 @@ class Constraints:
 
 
 class Ray(NamedTuple):
-    """Values of at least ``origin + t · direction``, wherever the direction is positive."""
+    """An ``aim`` for the values, in the coordinates of their ``scales``.
 
-    origin: Array
-    direction: Array
-    # How far from the ray the values may end, in units of t.
+    Attributes
+    ----------
+    worth
+        Of a unit of the aim's t, in scaled values.
+    tolerance
+        How far from the ray the values may end, in units of t.
+    """
+
+    aim: Aim
+    scales: Scales
+    worth: float
     tolerance: float
-
-    @property
-    def worth(self) -> float:
-        """Of a unit of t in scaled values, between the direction's longest and shortest side."""
-        return min(
-            float(np.sqrt(self.direction.max() * self.direction[self.direction > 0].min())), 1
-        )
-
-    def reach(self, values: Array) -> float:
-        """The greatest t that some values allow."""
-        rising = self.direction > 0
-        return float(((values - self.origin)[rising] / self.direction[rising]).min())
 
 
 @dataclass(frozen=True)
@@ -184,9 +181,11 @@ class Subproblem:
         return replace(self, at_optimum=replace(self.constraints, residuals=residuals))
 
     def merit(self, values: Array) -> float:
-        """What is raised: weights · values + worth · t."""
-        along = 0.0 if self.ray is None else self.ray.worth * self.ray.reach(values)
-        return float(self.weights @ values) + along
+        """What is raised: weights · values or, along a ray, weights · coordinates + worth · t."""
+        if self.ray is None:
+            return float(self.weights @ values)
+        coordinates = self.ray.scales.coordinates(values)
+        return float(self.weights @ coordinates) + self.ray.worth * self.ray.aim.reach(coordinates)
 
 
 def own_residuals(problem: ControlProblem, weights: Array) -> Residuals:
@@ -208,6 +207,20 @@ def joined(first: Residuals, second: Residuals) -> Residuals:
         tuple(a + b for a, b in zip(first, second, strict=True))
         if first and second
         else first or second
+    )
+
+
+def _balls(problem: ControlProblem, chosen: Array, values: Array) -> tuple[Ball, ...]:
+    """For those of the chosen objectives whose values are to be short of their best."""
+    each = np.eye(len(chosen))
+    return tuple(
+        Ball(
+            int(row),
+            own_residuals(problem, each[row]),
+            np.sqrt(0.5 - values[row]),
+            apart=bool(np.count_nonzero(problem.owners == row) > 1),
+        )
+        for row in np.flatnonzero(chosen & (values < 0.5 - _AT_BEST))
     )
 
 

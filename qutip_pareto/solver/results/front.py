@@ -43,6 +43,8 @@ class ParetoFront(FrontResult, Sequence[MOTCResult]):
 
     stats: dict[str, Any]
     _points: tuple[MOTCResult, ...]
+    _window: Any = None
+    _barred: Any = None
 
     _KIND = "front"
 

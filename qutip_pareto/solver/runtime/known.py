@@ -1,6 +1,7 @@
 """Pulses from elsewhere, which a search starts from if they serve it better than its own start."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,13 @@ _FRAMES = "basis frames"
 _PRICE_OF_MISSES = 10.0
 
 
+class KnownPulse(NamedTuple):
+    """With its scaled values."""
+
+    parameters: Array
+    values: Array
+
+
 class KnownPulses:
     def __init__(
         self, test: ConvergenceTest, parameters: Sequence[Array] = (), cost: Objective | None = None
@@ -35,6 +43,9 @@ class KnownPulses:
 
     def __len__(self) -> int:
         return len(self._values)
+
+    def __iter__(self) -> Iterator[KnownPulse]:
+        return map(KnownPulse, self._parameters, self._values)
 
     def better_than(self, values: Array, subproblem: Subproblem) -> Array | None:
         """The best one, and among equals the cheapest, if it is as good as some values."""
