@@ -11,6 +11,7 @@ from .core.truncation import enclosing
 from .dynamics import ControlSystem
 from .dynamics.terms import Terms
 from .kinematics import KinematicFront
+from .kinematics.window import Window
 from .objectives import ParetoObjective
 from .solver.results.front import ParetoFront
 from .solver.results.pulse import PENDING, MOTCResult
@@ -98,7 +99,14 @@ def _loaded(content: dict[str, Any]) -> Any:
         )
     if content["kind"] == "result":
         return points[0]
-    return ParetoFront(**shared, stats=content["stats"], _points=tuple(points))
+    window = Window.restored(content["window"]) if "window" in content else None
+    return ParetoFront(
+        **shared,
+        stats=content["stats"],
+        _points=tuple(points),
+        _window=window,
+        _barred=content.get("barred"),
+    )
 
 
 def _verification(content: dict[str, Any]) -> Verification:

@@ -12,6 +12,8 @@ import numpy as np
 
 from ..core.arrays import Array
 
+# As a share of a box's size: a point this near to another adds nothing.
+CROWDED = 0.25
 # With many objectives the corners multiply, and those with the least room are dropped.
 _MOST_CORNERS = 1500
 

@@ -12,17 +12,21 @@ from ..core.display import Summarized, Summary
 from ..core.threads import small_matrix_threads
 from ..objectives import ParetoObjective
 from ..objectives.collection import Weights
-from ..objectives.objective import Objective
 from ..storage.files import PathLike
 from ..storage.qobjs import qobj_content
 from ..storage.saveable import Saveable
 from ..storage.tables import table_path, write_table
 from .exact_front import ExactFront
 from .scaling import ScaledProblem
+from .wishes import Log, is_fidelity, read_log, require_row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+_NEAR_ONE = 0.01
+# Relative to the weighted values: a front with such gaps is the exact one.
+_EXACT = 1e-6
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -88,53 +92,81 @@ class FrontResult(Summarized, Saveable):
         ax: "Axes | None" = None,
         *,
         limit: bool = True,
-        log: bool = False,
+        log: Log = False,
         units: Mapping[Hashable, str] | None = None,
+        color: Hashable | None = None,
     ) -> "tuple[Figure, Axes]":
-        """Draw the points over the exact front, leaving out the constraints.
+        """Draw the points with their indices, over the exact front and without the constraints.
 
-        Two objectives give a plane, three a 3-D view, and more give parallel coordinates.
+        Two objectives give a plane, and four or more give parallel coordinates. Three give a plane
+        with colours if the front has a window or ``ax`` is flat, and otherwise a 3-D view.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
-            Where to draw. For three objectives, make it with ``projection="3d"``.
+            Where to draw. For a 3-D view, make it with ``projection="3d"``.
         limit : bool, default: True
             Whether to draw the exact front. Points far short of it show better without.
-        log : bool, default: False
-            Draw each fidelity F as the infidelity 1 − F, on a logarithmic axis. A fidelity is the
-            value of a gate, a state or a projector that is maximised.
+        log : bool or list of labels, default: False
+            The objectives that get a logarithmic axis, beside those in the front's own ``log``.
+            ``True`` means every fidelity: a gate, a state or a projector that is maximised.
+            A fidelity F is then drawn as the infidelity 1 − F.
         units : dict, optional
             The units of some objectives, by their labels, as in ``{"time": "ns"}``.
+        color : label, optional
+            The one of three objectives that is shown by colour. The default is the last.
 
         Returns
         -------
         fig, ax
         """
-        from ..plotting.fronts import Mesh, plot_front
+        from ..plotting.fronts import Axis, Mesh, plot_front
 
-        problem = self._limit() if limit else None
-        exact, lines, facets = self.values[:0], np.empty((0, 2), int), np.empty((0, 3), int)
+        self._require_points()
+        objectives = self.objectives
+        shown = np.flatnonzero(objectives._senses).tolist()
+        in_colour = self._has_window if ax is None else getattr(ax, "name", None) != "3d"
+        in_colour &= len(shown) == 3
+        if color is not None:
+            row = require_row(objectives, color, "color")
+            if len(shown) != 3 or row not in shown:
+                raise ValueError("color must name one of three objectives that are traded.")
+            shown.sort(key=lambda own: own == row)
+            in_colour = True
+        given = objectives._by_label(units or {})
+        if given is None or not set(given) <= set(objectives._keys):
+            raise ValueError(f"units must be a dict with keys among {[*objectives._keys]}.")
+        is_log = read_log(objectives, log) | self._is_log
+        axes = [
+            Axis(
+                objectives.labels[k],
+                given.get(objectives._keys[k]),
+                objectives._senses[k],
+                bool(is_log[k]),
+                is_fidelity(objectives._items[k]),
+            )
+            for k in shown
+        ]
+        problem = self._limit() if limit and not in_colour else None
+        exact = Mesh(self.values[:0], np.empty((0, 2), int), np.empty((0, 3), int))
         if problem is not None:
             with small_matrix_threads(len(problem.state.basis)):
-                exact, lines, facets = ExactFront(problem).drawing()
-        senses = self.objectives._senses
-        shown = np.flatnonzero(senses)
-        labels = [self.objectives.labels[k] for k in shown]
-        fidelities = np.array([log and _is_fidelity(self.objectives._items[k]) for k in shown])
-        if log and not fidelities.any():
-            raise ValueError(
-                "log=True draws infidelities, but no objective is a gate, a state or a projector "
-                "that is maximised. For another axis, call ax.set_yscale('log')."
-            )
-        mesh, points = Mesh(exact[:, shown], lines, facets), self.values[:, shown]
-        given = self.objectives._by_label(units or {})
-        if given is None or not set(given) <= set(self.objectives._keys):
-            raise ValueError(f"units must be a dict with keys among {[*self.objectives._keys]}.")
-        named = [given.get(self.objectives._keys[k]) for k in shown]
-        return plot_front(
-            points, self._reached(), mesh, labels, senses[shown], fidelities, named, ax
-        )
+                exact = Mesh(*ExactFront(problem).drawing())
+        exact = exact._replace(points=exact.points[:, shown])
+        points = self.values[:, shown]
+        return plot_front(points, self._reached(), exact, axes, ax, in_colour, self._has_window)
+
+    @property
+    def _has_window(self) -> bool:
+        return False
+
+    @property
+    def _is_log(self) -> Array:
+        return np.zeros(len(self.objectives), bool)
+
+    def _require_points(self) -> None:
+        if not len(self):
+            raise ValueError("This front has no points. Choose them with a wider mask.")
 
     def _content(self) -> dict[str, Any]:
         return {"initial_state": qobj_content(self.initial_state), "front": self._plain()}
@@ -151,16 +183,38 @@ class FrontResult(Summarized, Saveable):
         return [("success", str(self.success)), ("message", self.message)]
 
     def _summary(self) -> Summary:
-        points = zip(self.values, self.gaps, self._reached(), strict=True)
-        rows = [
-            [str(k), *(f"{value:.6g}" for value in values), f"{gap:.1e}", "yes" if ok else "NO"]
-            for k, (values, gap, ok) in enumerate(points)
+        columns = [
+            ("", [*map(str, range(len(self)))]),
+            *map(self._column, range(len(self.objectives))),
         ]
+        if (telling := self._telling_gaps()).any():
+            gaps = [
+                f"{gap:.1e}" if shown else "" for gap, shown in zip(self.gaps, telling, strict=True)
+            ]
+            columns.append(("gap", gaps))
+        columns.append(("reached", ["yes" if ok else "NO" for ok in self._reached()]))
+        header, cells = zip(*columns, strict=True)
         title = f"{type(self).__name__}: {len(self)} point{'s' * (len(self) != 1)}"
-        return Summary(title, self._facts(), ["", *self.objectives.labels, "gap", "reached"], rows)
+        return Summary(title, self._facts(), header, list(zip(*cells, strict=True)))
 
+    def _column(self, row: int, digits: int = 6) -> tuple[str, list[str]]:
+        """The title and the cells of an objective. Fidelities near one become infidelities."""
+        values = self.values[:, row]
+        label = self.objectives.labels[row]
+        errors = (1 - values).clip(0)
+        is_near_one = np.count_nonzero(errors < _NEAR_ONE) >= min(2, len(self))
+        if is_fidelity(self.objectives._items[row]) and (self._is_log[row] or is_near_one):
+            return f"1 - {label}", [f"{error:.{digits // 2}e}" for error in errors]
+        return label, [f"{value:.{digits}g}" for value in values]
 
-def _is_fidelity(item: Objective) -> bool:
-    if not isinstance(item, Qobj) or item._sense < 0:
-        return item._is_fidelity
-    return bool((item @ item - item).norm("max") <= 1e-9)
+    def _telling_gaps(self) -> Array:
+        """Which gaps prove that no single objective can gain a tenth of its extent for nothing."""
+        if not len(self):
+            return np.zeros(0, bool)
+        traded = self.objectives._senses != 0
+        weights = self.weights[:, traded]
+        worth = weights * np.ptp(self.values[:, traded], axis=0)
+        is_exact = (
+            self.gaps <= _EXACT * (weights * np.abs(self.values[:, traded])).sum(axis=1).max()
+        )
+        return (self.gaps < 0.1 * worth.min(axis=1)) | is_exact.all()

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..core.arrays import Array
-from .boxes import Aim, Boxes, marching_direction, stations
+from .boxes import CROWDED, Aim, Boxes, marching_direction, stations
 from .region import KinematicOptimum, Region
 from .window import Window
 
@@ -17,8 +17,6 @@ _FARTHEST = 50.0
 # Weights above zero keep a point off the faces where one objective could rise for free.
 _LEAST_WEIGHT = 1e-7
 _SEARCHES_PER_POINT = 4
-# As a share of a box's size: a point this near to another adds nothing.
-CROWDED = 0.25
 
 
 @dataclass(frozen=True)

@@ -141,5 +141,5 @@ def _can_be_negative(scaling: ScaledProblem, row: int) -> bool:
     if row in scaling.intervals:
         least = scaling.intervals[row].low
     else:
-        least = spectral_range(scaling.objectives._items[row]._matrix())[0]  # type: ignore[attr-defined]
+        least = spectral_range(scaling.objectives._items[row]._matrix())[0]
     return bool(-np.inf < least < -1e-9 * scaling.scales[row])

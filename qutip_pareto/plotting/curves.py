@@ -9,13 +9,19 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
 from ..core.arrays import Array
-from .style import canvas, colour, finish, next_style, safe_text, with_unit
+from .style import LEGEND_ABOVE, canvas, colour, finish, next_style, safe_text, with_unit
 
 Drawn = tuple[Figure, Axes]
 _CONDITION = "condition number of Γ"
 # From here on, double precision cannot invert a matrix, and larger numbers are only rounding.
 _SINGULAR = 1e16
 _BAND: dict[str, Any] = {"color": "0.85", "linewidth": 0, "gid": "band", "label": "singular"}
+
+# Half the height of a pulse, over the distance of two rows.
+_ROW_SHARE = 0.38
+_ROW_INCHES = 0.55
+_LINE_INCHES = 0.15
+_MOST_INCHES = 60
 
 
 class Wording(NamedTuple):
@@ -60,23 +66,38 @@ def _step_style(ax: Axes, steps: Array) -> dict[str, Any]:
 def draw_pulses(
     pulses: Sequence[tuple[Array, Array]],
     captions: Sequence[str],
-    title: str,
     words: Wording,
     ax: Axes | None,
 ) -> Drawn:
-    """Pairs of times and controls, one above the other and on one scale."""
-    names, (figure, drawn) = words.controls(len(pulses[0][1])), canvas(ax)
+    """Pairs of times and controls, one above the other and on one scale.
+
+    Each row has its index on the left, and its caption on the right.
+    """
+    names = words.controls(len(pulses[0][1]))
+    figure, drawn = canvas(ax)
+    lines = captions[0].count("\n") + 1
     if ax is None:
-        figure.set_figheight(min(max(figure.get_figheight(), 1 + 0.45 * len(pulses)), 14))
+        height = 1.2 + max(_ROW_INCHES, _LINE_INCHES * (lines + 1)) * len(pulses)
+        figure.set_figheight(min(max(figure.get_figheight(), height), _MOST_INCHES))
     peak = max(np.abs(controls).max() for _, controls in pulses) or 1.0
     for place, (times, controls) in enumerate(pulses):
-        drawn.hlines(place, times[0], times[-1], color="0.85", linewidth=0.8)
+        drawn.axhspan(place - _ROW_SHARE, place + _ROW_SHARE, color="0.95", zorder=0, gid="band")
+        drawn.hlines(place, times[0], times[-1], color="0.7", linewidth=0.8)
         for k, (row, name) in enumerate(zip(controls, names, strict=True)):
-            heights, label = place + 0.45 * row / peak, None if place else name
+            heights = place + _ROW_SHARE * row / peak
+            label = None if place else name
             drawn.stairs(heights, times, baseline=None, label=label, color=colour(k), zorder=2)
-    drawn.set_yticks(range(len(pulses)), captions)
+    places = range(len(pulses))
     span = f"±{peak:.3g} {safe_text(words.unit or '')}".rstrip()
-    return figure, finish(drawn, f"{words.time}\n(each row spans {span})", safe_text(title))
+    drawn.set(yticks=places, ylim=(-0.5, len(pulses) - 0.5), ylabel="point")
+    drawn.set_xlabel(f"{words.time}\n(each row spans {span})")
+    beside = drawn.secondary_yaxis("right")
+    texts = ["\n".join(map(safe_text, caption.split("\n"))) for caption in captions]
+    beside.set_yticks(places, texts, fontsize="small")
+    beside.tick_params(length=0)
+    if any(names):
+        drawn.legend(**LEGEND_ABOVE)
+    return figure, drawn
 
 
 def draw_spectrum(

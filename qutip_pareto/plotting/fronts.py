@@ -5,20 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from ..core.arrays import Array
-from .style import EXACT, MISSED, REACHED, axis_titles, canvas, finish
+from .style import EXACT, LEGEND_ABOVE, MISSED, REACHED, axis_titles, canvas, finish
 
-_LEGEND_ABOVE: dict[str, Any] = {
-    "loc": "lower center",
-    "bbox_to_anchor": (0.5, 1),
-    "ncols": 3,
-    "frameon": False,
-}
-# A fidelity of one has no logarithm, and below this an infidelity is rounding.
-_LEAST_INFIDELITY = 1e-14
+# Zero has no logarithm, and below this share of one or of the others a value is rounding.
+_ROUNDING = 1e-14
+# Beyond so many points, only some carry their index.
+_MOST_INDICES = 60
 
 
 class Mesh(NamedTuple):
@@ -29,45 +26,114 @@ class Mesh(NamedTuple):
     facets: Array
 
 
+class Axis(NamedTuple):
+    """One objective. Its ``sense`` is +1 if more is better."""
+
+    label: str
+    unit: str | None
+    sense: int
+    is_log: bool
+    is_fidelity: bool
+
+    def drawn(self, values: Array, as_exponent: bool) -> Array:
+        """A fidelity on a logarithmic scale is drawn as the infidelity."""
+        if not self.is_log:
+            return values
+        if self.is_fidelity:
+            values = (1 - values).clip(_ROUNDING)
+        else:
+            values = values.clip(_ROUNDING * (values.max(initial=0) or 1))
+        return np.log10(values) if as_exponent else values
+
+    def turned(self, as_exponent: bool) -> "Axis":
+        """With the label and the sense of what is drawn."""
+        if not self.is_log:
+            return self
+        label = f"1 − {self.label}" if self.is_fidelity else self.label
+        label = f"log₁₀({label})" if as_exponent else label
+        return self._replace(label=label, sense=-1 if self.is_fidelity else self.sense)
+
+
 def plot_front(
     values: Array,
     reached: Array,
     exact: Mesh,
-    labels: Sequence[str],
-    senses: Array,
-    fidelities: Array,
-    units: Sequence[str | None],
+    axes: Sequence[Axis],
     ax: Axes | None,
+    in_colour: bool,
+    zoomed: bool,
 ) -> tuple[Figure, Axes]:
-    """Draw ``values`` over ``exact``, and the columns that are ``fidelities`` as infidelities."""
-    figure, ax = canvas(ax, in_space=len(labels) == 3)
-    is_plane = len(labels) == 2
-    if fidelities.any():
+    """Draw ``values`` over ``exact``. A ``zoomed`` view is no wider than the values need."""
+    figure, ax = canvas(ax, in_space=len(axes) == 3 and not in_colour)
+    is_plane = len(axes) == 2 or in_colour
 
-        def turned(rows: Array) -> Array:
-            errors = (1 - rows).clip(_LEAST_INFIDELITY)
-            return np.where(fidelities, errors if is_plane else np.log10(errors), rows)
+    def drawn(rows: Array) -> Array:
+        return np.transpose([axis.drawn(rows[:, k], not is_plane) for k, axis in enumerate(axes)])
 
-        values, exact = turned(values), exact._replace(points=turned(exact.points))
-        form = "1 − {}" if is_plane else "log₁₀(1 − {})"
-        labels = [
-            form.format(name) if own else name for name, own in zip(labels, fidelities, strict=True)
-        ]
-        senses = np.where(fidelities, -1, senses)
-        if is_plane:
-            ax.set(**{f"{axis}scale": "log" for axis in np.array(["x", "y"])[fidelities]})
-    titles = axis_titles(labels, senses, units)
-    if len(labels) in (2, 3):
-        _cartesian(ax, values, reached, exact, titles, senses)
+    values = drawn(values)
+    exact = exact._replace(points=drawn(exact.points))
+    labels, units, senses, is_log, _ = zip(
+        *(axis.turned(not is_plane) for axis in axes), strict=True
+    )
+    titles = axis_titles(labels, np.array(senses), units)
+    if is_plane:
+        ax.set(**{f"{name}scale": "log" for name, own in zip("xy", is_log, strict=False) if own})
+    if in_colour:
+        _coloured(figure, ax, values, reached, titles, is_log[2])
+    elif len(axes) in (2, 3):
+        if zoomed and is_plane:
+            ax.update_datalim(values)
+            ax.autoscale_view()
+            ax.autoscale(False)
+        _cartesian(ax, values, reached, exact, titles, np.array(senses))
     else:
         _parallel(ax, values, reached, exact.points, titles)
     return figure, ax
 
 
-def _groups(values: Array, reached: Array) -> Iterator[tuple[Array, dict[str, Any]]]:
+def _indexed(count: int) -> range:
+    return range(0, count, -(-count // _MOST_INDICES))
+
+
+def _write_indices(ax: Any, values: Array) -> None:
+    """Beside each point, on the side where the others leave the most room."""
+    style: dict[str, Any] = {"fontsize": "small", "zorder": 6}
+    if ax.name == "3d":
+        for index in _indexed(len(values)):
+            ax.text(*values[index], f"  {index}", **style)
+        return
+    ax.margins(0.08)
+    # Limits are found lazily.
+    ax.get_xlim(), ax.get_ylim()
+    taken = ax.transData.transform(values) * 72 / ax.figure.dpi
+    offsets = np.array([(9, 8), (-9, -8), (9, -8), (-9, 8), (0, 11), (0, -11), (12, 0), (-12, 0)])
+    for index in _indexed(len(values)):
+        spots = taken[index] + offsets
+        rooms = np.linalg.norm(spots[:, None] - taken, axis=2).min(axis=1).clip(max=11)
+        offset = offsets[rooms.argmax()]
+        taken = np.vstack([taken, taken[index] + offset])
+        placing = {"xytext": offset, "textcoords": "offset points", "ha": "center", "va": "center"}
+        ax.annotate(str(index), values[index], **placing, **style)
+
+
+def _coloured(
+    figure: Figure, ax: Axes, values: Array, reached: Array, titles: list[str], is_log: bool
+) -> None:
+    norm = (LogNorm if is_log else Normalize)(values[:, 2].min(), values[:, 2].max())
+    for rows, style in _groups(values, reached, alone=True):
+        label = style["label"]
+        marks = {"marker": style["marker"], "edgecolors": "0.2", "linewidths": 0.5, "s": 55}
+        dots = ax.scatter(rows[:, 0], rows[:, 1], c=rows[:, 2], norm=norm, label=label, **marks)
+    figure.colorbar(dots, ax=ax, label=titles[2])
+    _write_indices(ax, values[:, :2])
+    finish(ax, *titles[:2])
+
+
+def _groups(values: Array, reached: Array, alone: bool) -> Iterator[tuple[Array, dict[str, Any]]]:
+    """Points that are drawn ``alone`` need no legend, unless some fell short."""
     for rows, style in ((values[reached], REACHED), (values[~reached], MISSED)):
         if len(rows):
-            yield rows, style
+            yield rows, style | {"label": None} if alone and reached.all() else style
 
 
 def _cartesian(
@@ -88,8 +154,9 @@ def _cartesian(
             )
         )
         ax.auto_scale_xyz(*exact.points.T, had_data=True)
-    for rows, style in _groups(values, reached):
+    for rows, style in _groups(values, reached, not len(exact.points)):
         ax.plot(*rows.T, linestyle="none", zorder=5, **style)
+    _write_indices(ax, values)
     ax.set(**dict(zip(("xlabel", "ylabel", "zlabel"), titles, strict=False)))
     if len(titles) == 3:
         # Look from the side on which all three objectives are good.
@@ -97,7 +164,7 @@ def _cartesian(
         ax.view_init(elev=25 * senses[2], azim=azimuth)
         ax.set_box_aspect(None, zoom=0.88)
         ax.locator_params(nbins=5)
-        ax.legend(**_LEGEND_ABOVE)
+        _legend_above(ax)
     else:
         finish(ax, *titles)
 
@@ -115,20 +182,37 @@ def _parallel(ax: Axes, values: Array, reached: Array, exact: Array, titles: lis
     varies = high - low > 1e-7 * np.abs(both).max(axis=0)
     places = np.arange(len(titles))
 
+    def heights(rows: Array) -> Array:
+        return np.where(varies, (rows - low) / np.where(varies, high - low, 1), 0.5)
+
     def draw(rows: Array, **style: Any) -> None:
-        heights = np.where(varies, (rows - low) / np.where(varies, high - low, 1), 0.5)
-        ax.plot(*_broken(np.stack(np.broadcast_arrays(places, heights), axis=2)).T, **style)
+        ax.plot(*_broken(np.stack(np.broadcast_arrays(places, heights(rows)), axis=2)).T, **style)
 
     if len(exact):
         draw(exact, linewidth=0.6, alpha=0.3, **EXACT)
-    for rows, style in _groups(values, reached):
+    for rows, style in _groups(values, reached, not len(exact)):
         draw(rows, linewidth=1.1, markersize=4, **style)
     ax.vlines(places, 0, 1, color="black", linewidth=0.8)
     for place in range(len(titles)):
         ax.text(place, -0.03, f"{low[place]:.3g}", ha="center", va="top", fontsize="small")
         ax.text(place, 1.03, f"{high[place]:.3g}", ha="center", va="bottom", fontsize="small")
+    # In columns beside the first axis, so that neighbours do not cover each other.
+    firsts = heights(values)[:, 0]
+    for rank, index in enumerate(sorted(_indexed(len(values)), key=lambda own: firsts[own])):
+        beside: dict[str, Any] = {
+            "xytext": (-6 - 11 * (rank % 3), 0),
+            "textcoords": "offset points",
+        }
+        ax.annotate(
+            str(index), (0, firsts[index]), ha="right", va="center", fontsize="x-small", **beside
+        )
     stacked = ["\n".join(title.rsplit(" ", 1)) for title in titles]
     ax.set_xticks(places, stacked, rotation=90 if len(titles) > 6 else 0)
     ax.set(yticks=[], ylim=(-0.1, 1.1), xlim=(-0.3, len(titles) - 0.7))
     ax.spines[["left", "right", "top"]].set_visible(False)
-    ax.legend(**_LEGEND_ABOVE)
+    _legend_above(ax)
+
+
+def _legend_above(ax: Axes) -> None:
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(**LEGEND_ABOVE)

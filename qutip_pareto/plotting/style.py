@@ -22,6 +22,12 @@ _PLACES += ["upper center", "lower center", "center"]
 EXACT: dict[str, Any] = {"color": "0.55", "label": "exact front"}
 REACHED: dict[str, Any] = {"color": BLUE, "marker": "o", "label": "reached"}
 MISSED: dict[str, Any] = {"color": ORANGE, "marker": "X", "label": "fell short"}
+LEGEND_ABOVE: dict[str, Any] = {
+    "loc": "lower center",
+    "bbox_to_anchor": (0.5, 1),
+    "ncols": 3,
+    "frameon": False,
+}
 
 
 def canvas(ax: Any, in_space: bool = False) -> tuple[Figure, Axes]:

@@ -46,8 +46,6 @@ class SearchSettings:
         Of the random pulses in turn, relative to one that turns the state by about π.
     shortest_start
         A free duration is drawn between this share of the longest and the longest.
-    fades_starts
-        Whether, under strong loss, every third random pulse fades towards its beginning.
     tracks_first
         Whether a start is tracked towards the limit before a local optimum is sought.
     handover_steps, handover_share
@@ -97,7 +95,6 @@ class SearchSettings:
     persistence: int = 3
     sizes: tuple[float, ...] = (1.0, 0.3, 4.0, 1.5, 12.0)
     shortest_start: float = 0.1
-    fades_starts: bool = True
     tracks_first: bool = True
     handover_steps: int = 4
     handover_share: float = 0.7
@@ -165,6 +162,8 @@ class FrontSettings:
     end_share, challenge_share
         Of a single pulse's evaluations for further starts: what an end gets, whose neighbours offer
         their pulses too, and what one search for a better branch gets.
+    challenges_per_point
+        The most starts of such a search. It ends early if all searches so far have agreed.
     smoothing
         The barrier of a ray's own inequalities over that of the limits. Where a front is steep, the
         whole barrier would push a point far from its ray.
@@ -199,6 +198,7 @@ class FrontSettings:
     last_tie_break: float = 1e-6
     end_share: float = 0.25
     challenge_share: float = 0.5
+    challenges_per_point: int = 3
     smoothing: float = 1.0
     precision: float = 1000.0
     jump: float = 0.5

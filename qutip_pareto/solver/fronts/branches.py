@@ -1,7 +1,10 @@
-"""Looking for a better branch of a front, by fresh starts on the rays of its points."""
+"""Looking for better branches of a front: from neighbours' pulses, and from fresh starts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from scipy.spatial.distance import cdist
+
+from ...kinematics.boxes import Aim
 from .. import settings as tuning
 from ..methods.direct import Descent
 from ..methods.method import SearchState, Steps
@@ -12,29 +15,146 @@ from ..problem.outcome import Outcome
 from ..problem.subproblem import Subproblem
 from ..runtime.context import RunContext
 from ..search import Search
+from .ends import End
+from .points import Point, Points
+from .rays import Source
+
+
+class Branches:
+    """``are_several`` tells that two searches for one goal have disagreed."""
+
+    def __init__(self, points: Points) -> None:
+        self.are_several = False
+        self._points = points
+        # Branches that have proved to be one.
+        self._merged: dict[int, int] = {}
+
+    def exchange(self, run: RunContext) -> None:
+        """Neighbours from different branches try each other's pulses, until none gains."""
+        points = self._points
+        for turn in range(tuning.FRONT.searches_per_point * points.count):
+            pair = None if run.budget.exhausted else self._untried_pair()
+            if pair is None:
+                return
+            point, neighbour = pair
+            point.tried.add(self._branch(neighbour))
+            own = run.at(f"try {turn}")
+            if isinstance(point.goal, End):
+                outcome = point.goal.search(neighbour.outcome.parameters, True, own)
+            else:
+                outcome = points.rays.from_neighbour(point.goal, neighbour.source, own)
+            self._contest(point, points.point(outcome, point.goal, neighbour), neighbour)
+
+    def challenge(self, run: RunContext) -> bool:
+        """Whether a fresh start has found a pulse that beats a point."""
+        points = self._points
+        if len(points.kept) < 2 or run.budget.exhausted or run.options.starts == 1:
+            return False
+        rays = points.rays
+        kept = [points.kept[k] for k in run.rng.permutation(len(points.kept))]
+        # Ends have had starts of their own.
+        kept.sort(key=lambda point: isinstance(point.goal, End))
+        aims = [rays.through(point.place) for point in kept]
+        challenge = _Challenge([*map(rays.subproblem, aims)], [point.outcome for point in kept])
+        rough, index = challenge.search(run, self.are_several)
+        points.others.append(rough)
+        if index is None or run.budget.exhausted:
+            return False
+        outcome = rays.from_neighbour(aims[index], Source(rough, aims[index]), run.at("refining"))
+        rival = points.point(outcome, aims[index])
+        self._contest(kept[index], rival, rival)
+        return True
+
+    def _untried_pair(self) -> tuple[Point, Point] | None:
+        """The nearest point and neighbour, if the second may serve the first one's goal."""
+        kept = self._points.kept
+        if len(kept) < 2:
+            return None
+        places = self._points.places / self._points.rays.extents
+        distances = cdist(places, places)
+        nearest = distances.argsort(axis=1)[:, 1 : 2 * places.shape[1] - 1]
+        pairs = [(distances[k, j], k, j) for k, row in enumerate(nearest.tolist()) for j in row]
+        for _, k, j in sorted(pairs):
+            point = kept[k]
+            neighbour = kept[j]
+            are_ends = isinstance(point.goal, End) and isinstance(neighbour.goal, End)
+            tried = {self._merged.get(branch, branch) for branch in point.tried}
+            if self._points.is_valid(point.outcome):
+                tried.add(self._branch(point))
+            if not are_ends and self._branch(neighbour) not in tried:
+                return point, neighbour
+        return None
+
+    def _branch(self, point: Point) -> int:
+        return self._merged.get(point.branch, point.branch)
+
+    def _contest(self, holder: Point, rival: Point, source: Point) -> None:
+        """For the rival's goal, the better one stays. If they are alike, so are their branches."""
+        points = self._points
+        least = tuning.FRONT.least_gain
+        if not points.is_valid(rival.outcome):
+            points.others.append(rival.outcome)
+            return
+        gain = self._reach(rival.goal, rival) - self._reach(rival.goal, holder)
+        self.are_several |= abs(gain) > least
+        if gain > (least if points.is_valid(holder.outcome) else -least):
+            rival.tried.update(holder.tried, [holder.branch])
+            points.drop(holder)
+            offer = points.offer_on_ray if isinstance(rival.goal, Aim) else points.offer
+            offer(rival)
+            return
+        points.others.append(rival.outcome)
+        if gain > -least and rival.branch == source.branch:
+            old = self._branch(source)
+            new = self._branch(holder)
+            self._merged = {k: new if own == old else own for k, own in self._merged.items()}
+            self._merged[old] = new
+
+    def _reach(self, goal: Aim | End, point: Point) -> float:
+        """As a share of the window."""
+        if isinstance(goal, End):
+            return goal.merit(point.outcome.values) / tuning.FRONT.end_tie_break
+        subproblem = self._points.rays.subproblem(goal)
+        assert subproblem.ray is not None
+        return subproblem.merit(point.outcome.values) / subproblem.ray.worth
 
 
 @dataclass(frozen=True)
-class Challenge(LocalSearch):
-    """The front as it is counts as start 0, and each further start tries the next of its ``rays``.
+class _Challenge(LocalSearch):
+    """The front as it is counts as start 0, and each further start tries the next of the ``rays``.
 
-    A start is judged by how far it passes the ``merits`` of their points, as a share of the window.
+    Each ray passes through one of the ``points``, and a start is judged by how far it passes that.
     """
 
     rays: list[Subproblem]
-    merits: list[float]
+    points: list[Outcome]
 
-    def search(self, run: RunContext, start: Outcome) -> tuple[Outcome, int | None]:
-        """Its pulse is not yet refined. It comes with the ray on which it has won, if any."""
+    def search(self, run: RunContext, has_branches: bool) -> tuple[Outcome, int | None]:
+        """Its pulse is not yet refined. It comes with the ray on which it has won, if any.
+
+        Agreement ends it only as long as the front is not known to have several branches.
+        """
+        settings = tuning.FRONT
         starts = run.options.starts and 1 + (run.options.starts - 1) * len(self.rays)
+        most = 1 + settings.challenges_per_point * len(self.rays)
+        regime = run.test.regime
+        evaluations = settings.challenge_share * regime.evaluations
+        least = evaluations if has_branches else regime.least_evaluations
+        regime = replace(
+            regime, starts=most, agreeing=most, evaluations=evaluations, least_evaluations=least
+        )
 
         def method(run: RunContext, state: SearchState) -> Steps:
-            return multistart(run, state, self, starts, tuning.FRONT.challenge_share)
+            return multistart(run, state, self, starts, regime)
 
-        search = Search(run, self.rays[0], method, run.recall(start.parameters))
+        search = Search(run, self.rays[0], method, run.recall(self.points[0].parameters))
         outcome = search.finish()
         has_won = search.state.estimate is not None
         return outcome, self._ray(outcome.effort.restarts) if has_won else None
+
+    def stretch(self, run: RunContext, index: int) -> float | None:
+        """That of the point which is to be beaten."""
+        return run.problem.control_map.pulse(self.points[self._ray(index)].parameters).stretch
 
     def steps(self, run: RunContext, state: SearchState, index: int) -> Steps:
         if index:
@@ -53,7 +173,9 @@ class Challenge(LocalSearch):
         ray = self.rays[self._ray(index)]
         assert ray.ray is not None
         own = Descent(ray).verdict(run, end, index)
-        gain = (own.standing.merit - self.merits[self._ray(index)]) / ray.ray.worth
+        gain = (
+            own.standing.merit - ray.merit(self.points[self._ray(index)].values)
+        ) / ray.ray.worth
         has_won = own.succeeded and gain > least
         standing = own.standing._replace(merit=gain if has_won else min(gain, 0.0))
         return Verdict(standing, own.succeeded, has_won, least)

@@ -1,4 +1,4 @@
-"""The ends of a front that lies short of the limit: the best for one objective, then for others."""
+"""The ends of a front short of the limit: the best for one objective, and then for the others."""
 
 from dataclasses import dataclass, replace
 
@@ -11,6 +11,8 @@ from ..methods.direct import optimise
 from ..methods.least_squares import Patience, restore
 from ..methods.local import confirmed
 from ..methods.method import SearchState, Steps, showing_best
+from ..problem.control_problem import ControlProblem
+from ..problem.convergence import Standing
 from ..problem.evaluation import Evaluation
 from ..problem.outcome import Outcome
 from ..problem.subproblem import Constraints, Subproblem
@@ -35,6 +37,7 @@ class End:
         """A start that ``is_near`` the end needs no other starts."""
         run = replace(run, has_start=is_near)
         outcome = Search(run, self._blend(run), self._steps, start).finish()
+        run.tick()
         return replace(outcome, weights=np.eye(len(self.ties))[self.axis])
 
     def merit(self, values: Array) -> float:
@@ -42,10 +45,12 @@ class End:
         return float(counted[self.axis] + self.weight * self.ties @ counted)
 
     def _steps(self, run: RunContext, state: SearchState) -> Steps:
-        def standing(point: Evaluation) -> tuple[float, float]:
-            return run.test.standing(self._blend(run), point).holding, self.merit(point.values)
+        blend = self._blend(run)
 
-        _, end = yield from showing_best(self._to_the_end(run, state), state, standing)  # type: ignore[arg-type]
+        def standing(point: Evaluation) -> Standing:
+            return run.test.standing(blend, point)._replace(merit=self.merit(point.values))
+
+        _, end = yield from showing_best(self._to_the_end(run, state), state, standing)
         return end
 
     def _to_the_end(self, run: RunContext, state: SearchState) -> Steps:
@@ -53,9 +58,9 @@ class End:
         blend = self._blend(run)
         if top is None:
             return (yield from _optimised(run.at("blend"), state, blend))
-        if run.has_start and not run.test.holds(top, state.evaluation):
-            if optimal := confirmed(run, state, blend):
-                return optimal
+        is_below = not run.test.holds(top, state.evaluation)
+        if run.has_start and is_below and (optimal := confirmed(run, state, blend)):
+            return optimal
         topped = yield from restore(run.at("to the top"), state, top, Patience.HANDOVER)
         if not run.test.holds(top, topped.evaluation):
             state = yield from _optimised(run.at("blend"), state, blend)
@@ -91,6 +96,23 @@ class End:
         return Constraints.given(problem).with_floors(problem, floors)
 
 
+def ends_of(problem: ControlProblem, axes: Array, window: Window, weight: float) -> list[End]:
+    """Of three objectives, one at its limit leaves a whole curve of ties, which has two ends."""
+    each = np.eye(len(window.best))
+    small = tuning.FRONT.end_tie_break
+    ends = []
+    for axis in axes.tolist():
+        others = each[axes[axes != axis]]
+        ties = [others.sum(axis=0) / max(len(others), 1)]
+        if len(others) == 2 and problem.has_residual[axis]:
+            ties = list((1 - small) * others + small * others[::-1])
+        ends += [End(axis, own, weight, window) for own in ties]
+    return ends
+
+
 def _optimised(run: RunContext, state: SearchState, subproblem: Subproblem) -> Steps:
     starts = 1 if run.has_start else run.options.starts
-    return optimise(run, state, subproblem, starts, share=tuning.FRONT.end_share)
+    regime = run.test.regime
+    evaluations = tuning.FRONT.end_share * regime.evaluations
+    regime = replace(regime, evaluations=evaluations, least_evaluations=0)
+    return optimise(run, state, subproblem, starts, regime=regime)

@@ -8,10 +8,11 @@ from scipy.spatial.distance import cdist
 from ...core.arrays import Array
 from ...kinematics.boxes import Aim, Boxes
 from ...kinematics.window import Window
+from .. import settings as tuning
 from ..problem.convergence import ConvergenceTest
 from ..problem.outcome import Outcome
 from .ends import End
-from .rays import Source
+from .rays import Rays, Source
 
 # In scaled values, or in their logarithms: places that differ by less are the same.
 SAME = 1e-5
@@ -19,49 +20,82 @@ SAME = 1e-5
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """A pulse, and the ``goal`` for which it was found. Those from one start form a ``branch``."""
+    """A pulse, its coordinates, and the ``goal`` for which it was found.
+
+    Pulses that follow from each other by small changes form a ``branch``. Those of the ``tried``
+    branches have been starts for this goal.
+    """
 
     outcome: Outcome
     place: Array
     goal: Aim | End
-    branch: str
+    branch: int
+    tried: set[int] = field(default_factory=set)
 
     @property
     def source(self) -> Source:
         return Source(self.outcome, self.goal if isinstance(self.goal, Aim) else None)
 
 
-@dataclass(eq=False)
 class Points:
-    """``kept`` are local optima in the window, of which none dominates another.
+    """So many are wanted in a ``window`` of the scaled values, of which the ``axes`` are traded.
 
-    ``rough`` are in the window too, but their searches did not end at an optimum. All ``others``
-    count only for their effort. Searches have not got past the ``barred`` places.
+    Attributes
+    ----------
+    kept
+        Local optima in the window, of which none dominates another.
+    rough
+        Those in the window whose searches did not end at an optimum.
+    others
+        All other searches, which count only for their effort.
+    barred
+        Places that searches have not got past.
     """
 
-    test: ConvergenceTest
-    axes: Array
-    window: Window
-    kept: list[Point] = field(default_factory=list)
-    rough: list[Point] = field(default_factory=list)
-    others: list[Outcome] = field(default_factory=list)
-    barred: list[Array] = field(default_factory=list)
-    _boxes: Boxes | None = None
+    def __init__(self, test: ConvergenceTest, axes: Array, window: Window, count: int) -> None:
+        self.test = test
+        self.axes = axes
+        self.window = window
+        self.count = count
+        self.kept: list[Point] = []
+        self.rough: list[Point] = []
+        self.others: list[Outcome] = []
+        self.barred: list[Array] = []
+        self._branches = 0
+        self._boxes: Boxes | None = None
 
     @property
     def places(self) -> Array:
         return np.reshape([point.place for point in self.kept], (-1, len(self.axes)))
 
     @property
+    def frame(self) -> tuple[Array, Array]:
+        """The coordinates of the window's worst and best corner."""
+        low, high = self.window[self.axes].frame(self.places)
+        return low, np.maximum(high, low + SAME)
+
+    @property
+    def rays(self) -> Rays:
+        """A curve is measured by its own ends, and a surface by the window."""
+        low, high = self.frame
+        is_curve = len(self.axes) == 2 and len(self.kept) > 1
+        extents = np.ptp(self.places, axis=0) if is_curve else high - low
+        spacing = max(self.count - 1, 1) ** (-1 / max(len(self.axes) - 1, 1))
+        return Rays(self.test.problem, self.axes, self.window, extents, spacing)
+
+    @property
     def boxes(self) -> Boxes:
         if self._boxes is None:
-            # A search that ended at a poor optimum has barred a place which is now passed.
-            self.barred = [own for own in self.barred if not self._passes(own)]
             self._boxes = Boxes.of(len(self.axes), self.places, [*self.places, *self.barred])
         return self._boxes
 
-    def point(self, outcome: Outcome, goal: Aim | End, branch: str) -> Point:
-        return Point(outcome, self.window.places(outcome.values)[self.axes], goal, branch)
+    def point(self, outcome: Outcome, goal: Aim | End, source: Point | None = None) -> Point:
+        """It is on the branch of its ``source``, unless it has jumped."""
+        place = self.window.places(outcome.values)[self.axes]
+        if source is not None and not self._has_jumped(source.outcome, outcome):
+            return Point(outcome, place, goal, source.branch)
+        self._branches += 1
+        return Point(outcome, place, goal, self._branches)
 
     def is_inside(self, values: Array) -> bool:
         return self.test.is_feasible(values) and self.window.shortfall(values) <= self.test.tol
@@ -69,8 +103,11 @@ class Points:
     def is_valid(self, outcome: Outcome) -> bool:
         return self.is_inside(outcome.values) and self.test.is_local_optimum(outcome)
 
+    def is_dominated(self, place: Array) -> bool:
+        return bool((self.places >= place - SAME).all(axis=1).any())
+
     def offer(self, point: Point, room: Array | float = 0.0) -> bool:
-        """Keep it unless it is dominated, or within ``room`` of a point that it does not dominate."""
+        """Keep it unless it is dominated, or within ``room`` of one that it does not dominate."""
         if not self.is_inside(point.outcome.values):
             self.others.append(point.outcome)
             return False
@@ -78,18 +115,33 @@ class Points:
             self.rough.append(point)
             return False
         leads = point.place - self.places
-        is_beaten = (leads >= -SAME).all(axis=1)
+        is_beaten: Array = np.all(leads >= -SAME, axis=1)
         is_near = (np.abs(leads) <= room).all(axis=1) & ~is_beaten
-        if (leads <= SAME).all(axis=1).any() or is_near.any():
+        if self.is_dominated(point.place) or is_near.any():
             self.others.append(point.outcome)
             return False
-        for beaten in [own for own, beats in zip(self.kept, is_beaten, strict=True) if beats]:
+        for beaten in [self.kept[k] for k in np.flatnonzero(is_beaten)]:
             self.drop(beaten)
-        self.kept.append(point)
-        if any(((point.place - own) > SAME).all() for own in self.barred):
-            self._boxes = None
-        self._boxes = self._boxes and self._boxes.reaching(point.place).barring(point.place)
+        self.keep(point)
         return True
+
+    def keep(self, point: Point) -> None:
+        self.kept.append(point)
+        # A search that ended at a poor optimum may have barred a place which this point passes.
+        valid = [own for own in self.barred if not (point.place - own > SAME).all()]
+        if self._boxes is not None and len(valid) == len(self.barred):
+            self._boxes = self._boxes.reaching(point.place).barring(point.place)
+        else:
+            self._boxes = None
+        self.barred = valid
+
+    def offer_on_ray(self, point: Point, room: Array | float = 0.0) -> bool:
+        """Offer it, and bar the place at which its aim has ended."""
+        assert isinstance(point.goal, Aim)
+        is_kept = self.offer(point, room)
+        if self.is_valid(point.outcome):
+            self.bar(point.goal.at(point.goal.reach(point.place)))
+        return is_kept
 
     def bar(self, place: Array) -> None:
         self.barred.append(place)
@@ -100,25 +152,23 @@ class Points:
         self.others.append(point.outcome)
         self._boxes = None
 
-    def thin_out(self, count: int, extents: Array) -> None:
-        """Down to so many, the most crowded first and the ends last."""
-        while len(self.kept) > count:
-            distances = cdist(self.places / extents, self.places / extents)
-            crowding = np.sort(distances, axis=1)[:, 1:3].sum(axis=1)
-            is_best = (self.places >= self.places.max(axis=0)).any(axis=1)
-            self.drop(self.kept[np.lexsort([-np.arange(len(crowding)), crowding, is_best])[0]])
+    def nearest(self, place: Array) -> Point:
+        distances = np.linalg.norm((self.places - place) / self.rays.extents, axis=1)
+        return self.kept[int(distances.argmin())]
 
-    def best(self, count: int) -> tuple[list[Outcome], list[Outcome]]:
-        """Up to so many pulses to return, and all the rest.
+    def chosen(self) -> tuple[list[Outcome], list[Outcome]]:
+        """The pulses to return, and all the rest.
 
         Rough ones make up the number. If none is in the window, the nearest one stands in.
         """
+        while len(self.kept) > self.count:
+            self.drop(self._most_crowded())
         found = list(self.kept)
         rest = list(self.others)
         for point in self.rough:
             is_beaten = any((own.place >= point.place - SAME).all() for own in found)
             beats = any((own.place <= point.place).all() for own in found)
-            if len(found) < count and not (is_beaten or beats):
+            if len(found) < self.count and not (is_beaten or beats):
                 found.append(point)
             else:
                 rest.append(point.outcome)
@@ -127,9 +177,19 @@ class Points:
         rest.sort(key=self._miss)
         return rest[:1], rest[1:]
 
+    def _most_crowded(self) -> Point:
+        """Those that are the best on an axis go last, and of equals the later one first."""
+        places = self.places / self.rays.extents
+        crowding = np.sort(cdist(places, places), axis=1)[:, 1:3].sum(axis=1)
+        is_best = (places >= places.max(axis=0)).any(axis=1)
+        return self.kept[np.lexsort([-np.arange(len(places)), crowding, is_best])[0]]
+
     def _miss(self, outcome: Outcome) -> tuple[float, float]:
         constraints = max(self.test.problem.scaling.largest_miss(outcome.values), self.test.tol)
         return constraints, self.window.shortfall(outcome.values)
 
-    def _passes(self, place: Array) -> bool:
-        return bool((self.places - place > SAME).all(axis=1).any())
+    def _has_jumped(self, before: Outcome, after: Outcome) -> bool:
+        control_map = self.test.problem.control_map
+        old = control_map.pulse(before.parameters).controls / control_map.unit
+        new = control_map.pulse(after.parameters).controls / control_map.unit
+        return bool(np.linalg.norm(new - old) > tuning.FRONT.jump * np.linalg.norm(new))

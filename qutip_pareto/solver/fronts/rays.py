@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...kinematics.boxes import Aim
+from ...kinematics.boxes import Aim, marching_direction
 from ...kinematics.window import Window
 from ...optimize import WarmStart
 from .. import settings as tuning
@@ -36,10 +36,21 @@ class Rays:
     The ``window`` is for all scaled values. The ``spacing`` of the points is a share of it.
     """
 
+    problem: ControlProblem
     axes: Array
     window: Window
     extents: Array
     spacing: float
+
+    @property
+    def direction(self) -> Array:
+        """Across the front."""
+        if len(self.axes) != 2:
+            return self.extents
+        return marching_direction(self.extents, self.window.scales.is_log[self.axes])
+
+    def through(self, place: Array) -> Aim:
+        return self.holding_thin(Aim(place, self.direction), 0.0)
 
     def place(self, values: Array) -> Array:
         return self.window.places(values)[self.axes]
@@ -60,12 +71,13 @@ class Rays:
         height = normal @ (self.place(neighbour.values) - aim.origin)
         return float(height / (normal @ aim.direction or 1))
 
-    def holding_thin(self, problem: ControlProblem, aim: Aim, t: float) -> Aim:
+    def holding_thin(self, aim: Aim, t: float) -> Aim:
         """With the values that are near their best at ``t`` held there.
 
         Their pulses form a thin tube, which only the residual describes. Its radius hardly changes
         along the aim, as it is so small.
         """
+        problem = self.problem
         values = self.window.scales[self.axes].values(aim.at(t))
         has_ball = (problem.has_residual & ~problem.scaling.is_linear)[self.axes]
         is_thin = has_ball & self.window.scales.is_log[self.axes] & (0.5 - values <= THIN**2)
@@ -73,9 +85,10 @@ class Rays:
             return aim
         return Aim(np.where(is_thin, aim.at(t), aim.origin), aim.direction * ~is_thin)
 
-    def subproblem(self, problem: ControlProblem, aim: Aim, tie_break: float = 1.0) -> Subproblem:
+    def subproblem(self, aim: Aim, tie_break: float = 1.0) -> Subproblem:
         """Its t is in units of the front's extent."""
         settings = tuning.FRONT
+        problem = self.problem
         scales = self.window.scales
         origin, direction, weights = np.zeros((3, len(scales.sides)))
         origin[self.axes] = aim.origin
@@ -98,17 +111,17 @@ class Rays:
         )
         return Subproblem(constraints, weights * rising, ray)
 
-    def from_afar(self, aim: Aim, start: Array, run: RunContext) -> Outcome:
+    def from_afar(self, aim: Aim, start: Array, starts: int | None, run: RunContext) -> Outcome:
         """From a pulse that need not be near the front."""
-        subproblem = self.subproblem(run.problem, aim)
-        method = partial(optimise, subproblem=subproblem, starts=1)
-        return Search(run, subproblem, method, start).finish()
+        subproblem = self.subproblem(aim)
+        method = partial(optimise, subproblem=subproblem, starts=run.options.starts or starts)
+        return _finished(run, Search(replace(run, has_start=False), subproblem, method, start))
 
     def from_neighbour(
         self, aim: Aim, source: Source, run: RunContext, prediction: Array | None = None
     ) -> Outcome:
         """With the neighbour's active bounds kept, and from a ``prediction`` if there is one."""
-        subproblem = self.subproblem(run.problem, aim)
+        subproblem = self.subproblem(aim)
         assert subproblem.ray is not None
         neighbour = source.outcome
         distance = self.distance(aim, neighbour)
@@ -124,26 +137,26 @@ class Rays:
             multipliers=warm.multipliers if is_alike else None,
         )
         start = neighbour.parameters if prediction is None else prediction
-        return Search(run, subproblem, partial(_along, subproblem), start, warm=warm).finish()
+        return _finished(
+            run, Search(run, subproblem, partial(_along, subproblem), start, warm=warm)
+        )
 
     def confirm(self, aim: Aim, pulse: Array, run: RunContext) -> Outcome:
         """An earlier pulse as it is, with its slope if that is small. It has been counted."""
         # Its own front may have had other extents, and so another tie-break.
-        subproblem = self.subproblem(run.problem, aim, tie_break=0.3)
+        subproblem = self.subproblem(aim, tie_break=0.3)
 
         def method(run: RunContext, state: SearchState) -> Steps:
             yield state
             return confirmed(run, state, subproblem) or state
 
-        return Search(run, subproblem, method, run.recall(pulse)).finish()
+        return _finished(run, Search(run, subproblem, method, run.recall(pulse)))
 
 
-def predicted(problem: ControlProblem, before: Array, last: Array) -> Array:
-    """The parameters after one more step like the last, as far as the limits allow."""
-    slacks = problem.control_map.limits.at(last)
-    if slacks.values.min(initial=1) <= 0:
-        return last
-    return last + slacks.cut(last - before, 0.9)[0]
+def _finished(run: RunContext, search: Search) -> Outcome:
+    outcome = search.finish()
+    run.tick()
+    return outcome
 
 
 def _along(subproblem: Subproblem, run: RunContext, state: SearchState) -> Steps:

@@ -29,6 +29,7 @@ from ..search import Search
 from .continuation import Continuation
 from .dominance import without_dominated
 from .local import BoxFront
+from .points import Points
 from .progress import Progress
 
 _WIDEN = "Widen within, or allow a longer or a stronger pulse."
@@ -127,12 +128,12 @@ class FrontRun:
         if run.has_start:
             guess = run.problem.control_map.guess
             known += [*run.known, KnownPulse(guess, run.recall(guess).values)]
-        front = BoxFront(run, axes, self._scaled_window, self._points)
+        front = BoxFront(Points(run.test, axes, self._scaled_window, self._points))
         try:
             front.solve(replace(run, known=KnownPulses(run.test)), known)
         except KeyboardInterrupt:
             run.budget.interrupted = True
-        found, spent = front.points.best(self._points)
+        found, spent = front.points.chosen()
         self._spent += spent
         optimal = sum(map(run.test.is_local_optimum, found))
         # Pulses that ran away are no front, and the exact points that were reached stay.

@@ -11,6 +11,7 @@ from ..problem.convergence import Standing
 from ..problem.evaluation import Evaluation
 from ..problem.subproblem import Subproblem
 from ..runtime.context import RunContext
+from ..settings import Regime
 from .least_squares import Patience, PulseLeastSquares, restore, track
 from .local import confirmed, descend, improve, is_as_good, is_near_optimum, warmed, with_barrier
 from .method import SearchState, Steps, showing_best
@@ -52,7 +53,7 @@ def optimise(
     subproblem: Subproblem,
     starts: int | None,
     tracks: bool = True,
-    share: float = 1.0,
+    regime: Regime | None = None,
 ) -> Steps:
     """The best local optimum from so many ``starts``, which it first ``tracks`` to the limit."""
     test = run.test
@@ -60,7 +61,7 @@ def optimise(
         return state
     near = state.evaluation.pulse.controls if is_near_optimum(run, subproblem, state) else None
     search = Descent(subproblem, near, tracks=tracks and can_track(run, subproblem))
-    state = yield from multistart(run, state, search, starts, share)
+    state = yield from multistart(run, state, search, starts, regime)
     optimum = subproblem.optimum
     if optimum is None or test.reaches(subproblem, state.evaluation):
         return state

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array
 from .. import settings as tuning
 from ..problem.convergence import Standing
 from ..problem.evaluation import Evaluation
@@ -48,6 +47,17 @@ class Verdict(NamedTuple):
 class LocalSearch(ABC):
     """What is done with each start. It may be sent to a worker."""
 
+    def stretch(self, run: RunContext, index: int) -> float | None:
+        """That of a free duration, for the random start of this number.
+
+        It is in turn spread evenly in its logarithm, and the longest, at which most can be reached.
+        """
+        if (stretches := run.problem.control_map.stretches) is None:
+            return None
+        shortest, longest = stretches
+        ratio = max(shortest / longest, tuning.SEARCH.shortest_start)
+        return longest * ratio ** ((index + 1) / 2 * _GOLDEN % 1) if index % 2 else longest
+
     @abstractmethod
     def steps(self, run: RunContext, state: SearchState, index: int) -> Steps:
         """From the start of this number. The given pulse has the number 0."""
@@ -69,18 +79,13 @@ def multistart(
     state: SearchState,
     search: LocalSearch,
     starts: int | None = None,
-    share: float = 1.0,
+    regime: Regime | None = None,
 ) -> Steps:
     """Exactly so many ``starts`` or, by default, more while they are cheap and disagree.
 
-    They may take a ``share`` of the regime's evaluations.
+    The ``regime`` says how cheap. By default it is the problem's.
     """
-    regime = run.test.regime
-    regime = replace(
-        regime,
-        evaluations=share * regime.evaluations,
-        least_evaluations=share * regime.least_evaluations,
-    )
+    regime = regime or run.test.regime
     seed = int(run.rng.integers(2**63))
     standing = partial(search.standing, run)
     begun_at = run.budget.evaluations
@@ -152,28 +157,12 @@ def _agreement(agreeing: int, tried: int) -> str:
 
 
 def _from_fresh_start(run: RunContext, search: LocalSearch, seed: int, index: int) -> Steps:
-    state = SearchState(run.evaluate(fresh_start(run, seed, index)))
-    return (yield from search.steps(run, state, index))
-
-
-def fresh_start(run: RunContext, seed: int, index: int) -> Array:
-    """The parameters of the random start of this number, from 1 on.
-
-    A free duration is in turn spread evenly in its logarithm, and the longest, at which most can be
-    reached. A restricted search has stalled near the guess, so its starts leave that out.
-    """
-    settings = tuning.SEARCH
-    stretch = None
-    if stretches := run.problem.control_map.stretches:
-        shortest, longest = stretches
-        ratio = max(shortest / longest, settings.shortest_start)
-        stretch = longest
-        if index % 2:
-            stretch *= ratio ** ((index + 1) / 2 * _GOLDEN % 1)
-    return run.problem.amplitude.fresh_start(
+    """A restricted search has stalled near the guess, so its starts leave that out."""
+    sizes = tuning.SEARCH.sizes
+    start = run.problem.amplitude.fresh_start(
         np.random.default_rng([seed, index]),
-        size=settings.sizes[(index - 1) % len(settings.sizes)],
-        stretch=stretch,
+        size=sizes[(index - 1) % len(sizes)],
+        stretch=search.stretch(run, index),
         around_guess=not run.test.restricted,
-        fades=settings.fades_starts and index % 3 == 1,
     )
+    return (yield from search.steps(run, SearchState(run.evaluate(start)), index))

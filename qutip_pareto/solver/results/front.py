@@ -1,17 +1,22 @@
 """The result of a search along a front."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, overload
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, frozen
 from ...core.operators import LARGE
 from ...core.state import pure_state, read_state
 from ...core.truncation import resized
+from ...kinematics.boxes import Boxes
 from ...kinematics.front_result import FrontResult
 from ...kinematics.scaling import ScaledProblem
+from ...kinematics.window import Window
+from ...kinematics.wishes import Within, read_within, require_row, row_of
+from ...objectives import ParetoObjective
 from ...objectives.collection import Weights
 from .figures import Drawn
 from .pulse import MOTCResult, effort_fact
@@ -19,10 +24,16 @@ from .pulse import MOTCResult, effort_fact
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_ROUNDING = 1e-12
+_MOST_PRINTED_AXES = 4
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ParetoFront(FrontResult, Sequence[MOTCResult]):
     """A sequence of :class:`MOTCResult`, none of which dominates another.
+
+    ``front[label]`` is the column of one objective's values. ``front[mask]`` is a front of the
+    chosen points, as in ``front[front["time"] < 10]``.
 
     Attributes
     ----------
@@ -43,8 +54,9 @@ class ParetoFront(FrontResult, Sequence[MOTCResult]):
 
     stats: dict[str, Any]
     _points: tuple[MOTCResult, ...]
-    _window: Any = None
-    _barred: Any = None
+    # For the values times their signs: the window, and the places that no search got past.
+    _window: Window | None = None
+    _barred: Array | None = None
 
     _KIND = "front"
 
@@ -54,28 +66,80 @@ class ParetoFront(FrontResult, Sequence[MOTCResult]):
     @overload
     def __getitem__(self, index: slice) -> tuple[MOTCResult, ...]: ...
 
-    def __getitem__(self, index: int | slice) -> MOTCResult | tuple[MOTCResult, ...]:
-        return self._points[index]
+    @overload
+    def __getitem__(self, index: str) -> Array: ...
 
-    def best(self, weights: Weights) -> MOTCResult:
-        """The point with the greatest weighted sum, in which a Minimize counts negatively.
+    @overload
+    def __getitem__(self, index: Array | list[bool] | list[int]) -> Self: ...
 
-        If there are targets, a point that succeeded goes before one that did not.
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice) or (hasattr(index, "__index__") and not np.ndim(index)):
+            return self._points[index]
+        row = row_of(self.objectives, index)
+        if row is not None:
+            return self.values[:, row]
+        if isinstance(index, Hashable):
+            labels = list(self.objectives.labels)
+            raise KeyError(f"No objective is labelled {index!r}. The labels are {labels}.")
+        return self._chosen(np.asarray(index))
+
+    @cached_property
+    def coverage_error(self) -> float:
+        """How much of the window the points may still miss.
+
+        It is the shortest edge of the largest box in which a point could lie that none of them
+        dominates, as a share of the window in the front's own scales. An open side of the window
+        ends where the points do. Short of the limit, it trusts that they are global optima.
+        """
+        values = (self.values * self.objectives._senses)[self._reached()]
+        if not len(values):
+            return 1.0
+        places = self._own_window.places(values)
+        low, high = self._own_window.frame(places)
+        axes = np.flatnonzero((self.objectives._senses != 0) & (high - low > _ROUNDING * abs(high)))
+        if len(axes) < 2:
+            return 0.0
+        barred = (
+            places
+            if self._barred is None
+            else np.vstack([places, self._own_window.scales.coordinates(self._barred)])
+        )
+        return (
+            Boxes.of(len(axes), places[:, axes], barred[:, axes])
+            .largest(low[axes], high[axes])
+            .size
+        )
+
+    def best(self, weights: Weights | Hashable | None = None, within: Within = None) -> MOTCResult:
+        """Choose one point.
+
+        If there are constraints, a point that succeeded goes before one that did not.
 
         Parameters
         ----------
-        weights : array_like or dict
-            One non-negative weight for each objective that is not a target.
+        weights : label, dict or array_like, optional
+            A label gives the best point for that objective. By default it is the knee: the point
+            with the greatest sum of the objectives, each from 0 to 1 in the front's own scales.
+            Numbers give the greatest weighted sum in the objectives' own units, in which a Minimize
+            counts negatively. A dict may leave labels out.
+        within : dict, optional
+            Choose only among the points with ``{label: (low, high)}``. ``None`` is an open side.
 
         Returns
         -------
         MOTCResult
+
+        Raises
+        ------
+        ValueError
+            If no point lies within these limits.
         """
-        senses = self.objectives._senses
-        sums = self.values @ (senses * self.objectives._read_weights(weights, "weights"))
-        if not senses.all() and self._reached().any():
-            sums[~self._reached()] = -np.inf
-        return self._points[int(sums.argmax())]
+        self._require_points()
+        allowed = self._within(within)
+        if not self.objectives._senses.all() and (allowed & self._reached()).any():
+            allowed &= self._reached()
+        rows = np.flatnonzero(allowed)
+        return self._points[rows[self._merits(weights, rows).argmax()]]
 
     def plot_pulses(
         self,
@@ -98,15 +162,82 @@ class ParetoFront(FrontResult, Sequence[MOTCResult]):
         """
         from ...plotting.curves import Wording, draw_pulses
 
-        shown = np.flatnonzero(self.objectives._senses)
-        captions = [", ".join(f"{value:.4g}" for value in row) for row in self.values[:, shown]]
-        title = ", ".join(self.objectives.labels[k] for k in shown)
+        self._require_points()
+        columns = [self._column(k, 4) for k in np.flatnonzero(self.objectives._senses).tolist()]
+        captions = [
+            "\n".join(f"{title} = {cells[index]}" for title, cells in columns)
+            for index in range(len(self))
+        ]
         pulses = [(point.times, point.controls) for point in self]
-        return draw_pulses(pulses, captions, title, Wording(names, time_unit, unit), ax)
+        return draw_pulses(pulses, captions, Wording(names, time_unit, unit), ax)
+
+    @property
+    def _own_window(self) -> Window:
+        return self._window or Window.whole(len(self.objectives))
+
+    @property
+    def _has_window(self) -> bool:
+        return not self._own_window.is_whole
+
+    @property
+    def _is_log(self) -> Array:
+        return self._own_window.scales.is_log
+
+    def _chosen(self, mask: Array) -> Self:
+        is_mask = mask.dtype == bool and mask.shape == (len(self),)
+        if not (is_mask or (mask.ndim == 1 and mask.dtype.kind in "iu")):
+            raise IndexError(
+                f"A front takes an index, a slice, a label, a list of indices, or a mask with one "
+                f"truth value for each of its {len(self)} points, but not {mask!r:.60}."
+            )
+        rows = np.arange(len(self))[mask]
+        arrays: dict[str, Any] = {
+            name: frozen(getattr(self, name)[rows]) for name in ("values", "gaps", "weights")
+        }
+        return replace(self, _points=tuple(self._points[row] for row in rows), **arrays)
+
+    def _within(self, within: Within) -> Array:
+        allowed = np.ones(len(self), bool)
+        for row, (low, high) in read_within(self.objectives, within).items():
+            values = self.values[:, row]
+            rounding = _ROUNDING * np.abs(values).max()
+            inside = (values >= low - rounding) & (values <= high + rounding)
+            if not (allowed & inside).any():
+                nearest = min(values[allowed], key=lambda value: max(low - value, value - high))
+                raise ValueError(
+                    f"No point lies within these limits. The nearest has "
+                    f"{self.objectives.labels[row]} = {nearest:.8g}. Widen them, or search there "
+                    "with paretosolve(..., within=..., start=front)."
+                )
+            allowed &= inside
+        return allowed
+
+    def _merits(self, weights: Any, rows: Array) -> Array:
+        """Of some points, for what ``best`` was given."""
+        objectives = self.objectives
+        gains = self.values[rows] * objectives._senses
+        places = self._own_window.places(gains)
+        extents = np.ptp(places, axis=0)
+        balance = ((places - places.min(axis=0)) / np.where(extents > 0, extents, 1)).sum(axis=1)
+        if weights is None:
+            return balance
+        row = row_of(objectives, weights)
+        # For a single objective, a number is its weight.
+        is_weight = len(objectives) == 1 and not isinstance(weights, str)
+        if (row is None or is_weight) and not isinstance(weights, str):
+            return gains @ objectives._read_weights(_completed(objectives, weights), "weights")
+        row = require_row(objectives, weights, "weights")
+        if not objectives._senses[row]:
+            raise ValueError(f"{objectives._names[row]} is a constraint, so no point is its best.")
+        # Values that agree to rounding are a tie, which the other objectives decide.
+        is_best = gains[:, row] >= gains[:, row].max() - _ROUNDING * np.abs(gains[:, row]).max()
+        return np.where(is_best, balance, -np.inf)
 
     def _content(self) -> dict[str, Any]:
+        self._require_points()
         points = [point._point_content() for point in self._points]
-        own = {"points": points, "stats": self.stats}
+        own: dict[str, Any] = {"points": points, "stats": self.stats, "barred": self._barred}
+        own["window"] = self._own_window.content()
         return self._points[0]._content() | super()._content() | own
 
     def _limit(self) -> ScaledProblem | None:
@@ -125,7 +256,17 @@ class ParetoFront(FrontResult, Sequence[MOTCResult]):
         return ScaledProblem(self.objectives, states, mixing)
 
     def _reached(self) -> Array:
-        return np.array([point.success for point in self._points])
+        return np.array([point.success for point in self._points], bool)
 
     def _facts(self) -> list[tuple[str, str]]:
-        return [*super()._facts(), effort_fact(self.stats)]
+        facts = super()._facts()
+        # With many objectives, the boxes take too long for a mere display.
+        if len(self) > 1 and np.count_nonzero(self.objectives._senses) <= _MOST_PRINTED_AXES:
+            facts.append(("coverage error", f"{self.coverage_error:.2g}"))
+        return [*facts, effort_fact(self.stats)]
+
+
+def _completed(objectives: ParetoObjective, weights: Any) -> Any:
+    """With a weight of zero for the labels that a dict leaves out."""
+    given = objectives._by_label(weights)
+    return weights if given is None else dict.fromkeys(objectives._keys, 0) | dict(given)
