@@ -11,7 +11,6 @@ from .core.truncation import enclosing
 from .dynamics import ControlSystem
 from .dynamics.terms import Terms
 from .kinematics import KinematicFront
-from .kinematics.window import Window
 from .objectives import ParetoObjective
 from .solver.results.front import ParetoFront
 from .solver.results.pulse import PENDING, MOTCResult
@@ -99,12 +98,11 @@ def _loaded(content: dict[str, Any]) -> Any:
         )
     if content["kind"] == "result":
         return points[0]
-    window = Window.restored(content["window"]) if "window" in content else None
     return ParetoFront(
         **shared,
         stats=content["stats"],
         _points=tuple(points),
-        _window=window,
+        _window=content.get("window"),
         _barred=content.get("barred"),
     )
 

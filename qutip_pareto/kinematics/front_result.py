@@ -98,8 +98,8 @@ class FrontResult(Summarized, Saveable):
     ) -> "tuple[Figure, Axes]":
         """Draw the points with their indices, over the exact front and without the constraints.
 
-        Two objectives give a plane, and four or more give parallel coordinates. Three give a plane
-        with colours if the front has a window or ``ax`` is flat, and otherwise a 3-D view.
+        Two objectives give a plane, and four or more give parallel coordinates. Three give a 3-D
+        view or, with ``color`` or a window, a plane with colours and without the exact front.
 
         Parameters
         ----------
@@ -125,7 +125,9 @@ class FrontResult(Summarized, Saveable):
         self._require_points()
         objectives = self.objectives
         shown = np.flatnonzero(objectives._senses).tolist()
-        in_colour = self._has_window if ax is None else getattr(ax, "name", None) != "3d"
+        problem = self._limit() if limit else None
+        is_flat = ax is not None and getattr(ax, "name", None) != "3d"
+        in_colour = (is_flat or ax is None) if self._has_window else is_flat and problem is None
         in_colour &= len(shown) == 3
         if color is not None:
             row = require_row(objectives, color, "color")
@@ -147,9 +149,8 @@ class FrontResult(Summarized, Saveable):
             )
             for k in shown
         ]
-        problem = self._limit() if limit and not in_colour else None
         exact = Mesh(self.values[:0], np.empty((0, 2), int), np.empty((0, 3), int))
-        if problem is not None:
+        if problem is not None and not in_colour:
             with small_matrix_threads(len(problem.state.basis)):
                 exact = Mesh(*ExactFront(problem).drawing())
         exact = exact._replace(points=exact.points[:, shown])

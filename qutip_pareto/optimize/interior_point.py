@@ -22,6 +22,7 @@ from .newton import Derivatives, ModelPoint, NewtonModel, Step
 from .problems import Iterate, Program
 
 _MOST_UPDATES = 60
+_DUAL_STEPS = 4
 # Relative to the merit, and to the Jacobian's squares.
 _ROUNDING, _LEAST_SHIFT = 1e-14, 1e-12
 # Constraints that do not hold at this inverse penalty cannot be met from here.
@@ -172,18 +173,25 @@ class InteriorPoint(Generic[Iterate]):
                 at.slope = min(at.slope, model.slope(step.duals, step.point.penalty) / size)
         return at.slope
 
-    def estimate_multipliers(self) -> None:
-        """Fit them to the gradient, as if the conditions were met here."""
-        at, soft = self._at, self._lagrangian
+    def estimate_multipliers(self, with_duals: bool = False) -> None:
+        """Fit them to the gradient, as if the conditions were met here.
+
+        Duals change by a limited factor in one step on the model, so they take several.
+        """
+        at = self._at
+        soft = self._lagrangian
         self._lagrangian = replace(soft, inverse_penalty=1e-7)
         self._at = replace(at, values=soft.goal.met(at.values))
         model = self._model()
-        step = model.step(self._no_step(model, 1e-3 * self._radius))
+        step = self._no_step(model, 1e-3 * self._radius)
+        for _ in range(_DUAL_STEPS if with_duals else 1):
+            step = model.step(step._replace(radius=1e-3 * self._radius))
         multipliers = step.point.penalty.multipliers
         self._lagrangian = replace(soft, multipliers=multipliers)
         derivatives = None if len(multipliers) else model.derivatives
         weights = soft.goal.gradient(multipliers)
-        self._at = replace(at, weights=weights, derivatives=derivatives)
+        duals = step.duals if with_duals else at.duals
+        self._at = replace(at, duals=duals, weights=weights, derivatives=derivatives)
 
     def promise(self) -> float:
         """What the next step would gain."""
@@ -334,7 +342,9 @@ class InteriorPoint(Generic[Iterate]):
         if self._lagrangian.violation(model.origin.penalty) > self._feasible:
             return False
         if step.gain > self._solved and not self._stagnates():
-            return step.gain <= tolerances.precision and self.slope() <= tolerances.slope / 2
+            # One step at the last barrier takes the pulse onto its bounds.
+            is_precise = bool(self._progress.gains) and step.gain <= tolerances.precision
+            return is_precise and self.slope() <= tolerances.slope / 2
         if self._progress.polishes >= self._settings.most_polishes:
             return True
         if tolerances.slope == np.inf or self.slope() <= tolerances.slope / 2:

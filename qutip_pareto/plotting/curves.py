@@ -81,7 +81,7 @@ def draw_pulses(
         figure.set_figheight(min(max(figure.get_figheight(), height), _MOST_INCHES))
     peak = max(np.abs(controls).max() for _, controls in pulses) or 1.0
     for place, (times, controls) in enumerate(pulses):
-        drawn.axhspan(place - _ROW_SHARE, place + _ROW_SHARE, color="0.95", zorder=0, gid="band")
+        drawn.fill_between(times[[0, -1]], place - _ROW_SHARE, place + _ROW_SHARE, color="0.95")
         drawn.hlines(place, times[0], times[-1], color="0.7", linewidth=0.8)
         for k, (row, name) in enumerate(zip(controls, names, strict=True)):
             heights = place + _ROW_SHARE * row / peak

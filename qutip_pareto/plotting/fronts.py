@@ -196,19 +196,17 @@ def _parallel(ax: Axes, values: Array, reached: Array, exact: Array, titles: lis
     for place in range(len(titles)):
         ax.text(place, -0.03, f"{low[place]:.3g}", ha="center", va="top", fontsize="small")
         ax.text(place, 1.03, f"{high[place]:.3g}", ha="center", va="bottom", fontsize="small")
-    # In columns beside the first axis, so that neighbours do not cover each other.
-    firsts = heights(values)[:, 0]
-    for rank, index in enumerate(sorted(_indexed(len(values)), key=lambda own: firsts[own])):
-        beside: dict[str, Any] = {
-            "xytext": (-6 - 11 * (rank % 3), 0),
-            "textcoords": "offset points",
-        }
-        ax.annotate(
-            str(index), (0, firsts[index]), ha="right", va="center", fontsize="x-small", **beside
-        )
     stacked = ["\n".join(title.rsplit(" ", 1)) for title in titles]
     ax.set_xticks(places, stacked, rotation=90 if len(titles) > 6 else 0)
-    ax.set(yticks=[], ylim=(-0.1, 1.1), xlim=(-0.3, len(titles) - 0.7))
+    # The indices stand in two columns beside the first axis, so that neighbours do not overlap.
+    firsts = heights(values)[:, 0]
+    ordered = sorted(_indexed(len(values)), key=lambda index: firsts[index])
+    ax.yaxis.remove_overlapping_locs = False  # type: ignore[misc]
+    for column, which in enumerate(("major", "minor")):
+        own = ordered[column::2]
+        ax.set_yticks(firsts[own], [*map(str, own)], minor=bool(column))
+        ax.tick_params("y", which=which, length=0, pad=14 * column - 20, labelsize="x-small")
+    ax.set(ylim=(-0.1, 1.1), xlim=(-0.3, len(titles) - 0.7))
     ax.spines[["left", "right", "top"]].set_visible(False)
     _legend_above(ax)
 

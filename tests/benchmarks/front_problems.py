@@ -32,6 +32,13 @@ def transmon_in_window():
     return transmon(within=TRANSMON_WINDOW, log=["fidelity", "leakage"])
 
 
+def shares_of_transmon_window(values):
+    """Of the time, log₁₀ of the infidelity and log₁₀ of the leakage, from 0 at the best to 1."""
+    times, fidelities, leakages = values.T[:3]
+    places = np.c_[times, np.log10((1 - fidelities).clip(1e-14)), np.log10(leakages)]
+    return (places - [4, -6, -3]) / [16, 4, 1.7]
+
+
 def transmon_with_fluence():
     arguments = transmon_in_window()
     arguments["objectives"]["fluence"] = qp.Fluence()

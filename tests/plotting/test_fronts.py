@@ -55,3 +55,37 @@ def test_parallel_axes_run_from_the_least_to_the_greatest_value():
     assert (lows < front.values.min(axis=0) + 0.01).all()
     assert (highs > front.values.max(axis=0) - 0.01).all()
     assert ax.get_xlim() == pytest.approx((-0.3, 3.3))
+
+
+@pytest.fixture(scope="module")
+def windowed():
+    wanted = {"time": qp.Duration(), "flip": qutip.fock_dm(2, 1), "fluence": qp.Fluence()}
+    H, tlist = [[qutip.sigmax() / 2, None]], np.linspace(0, 6, 7)
+    return qp.paretosolve(H, qutip.basis(2, 0), tlist, wanted, bounds=(-1, 1), points=6, log=True)
+
+
+def test_a_front_with_a_window_is_a_plane_with_colours_and_indices(windowed):
+    fig, ax = windowed.plot()
+    (dots,) = ax.collections
+    assert (ax.get_xscale(), ax.get_yscale(), ax.get_legend()) == ("linear", "log", None)
+    assert np.array(dots.get_offsets()) == pytest.approx(
+        np.c_[windowed["time"], 1 - windowed["flip"]]
+    )
+    assert np.array_equal(dots.get_array(), windowed["fluence"])
+    assert [text.get_text() for text in ax.texts] == list("012345")
+    assert [text.xy[0] for text in ax.texts] == list(windowed["time"])
+    assert fig.axes[1].get_ylabel() == "fluence (minimised)"
+
+
+def test_the_colour_can_be_chosen_and_so_can_a_view_in_space(windowed):
+    assert windowed.plot(color="time", log=["fluence"])[1].get_yscale() == "log"
+    assert (
+        windowed.plot(plt.figure().add_subplot(projection="3d"))[1].get_ylabel().startswith("log")
+    )
+
+
+def test_each_row_of_pulses_has_its_index_and_its_values(windowed):
+    ax = windowed.plot_pulses()[1]
+    captions = [label.get_text() for label in ax.child_axes[0].get_yticklabels()]
+    assert list(ax.get_yticks()) == list(range(6))
+    assert captions[0].startswith(f"time = {windowed['time'][0]:.4g}\n1 - flip = ")

@@ -62,8 +62,7 @@ class Branches:
             return False
         outcome = rays.from_neighbour(aims[index], Source(rough, aims[index]), run.at("refining"))
         rival = points.point(outcome, aims[index])
-        self._contest(kept[index], rival, rival)
-        return True
+        return self._contest(kept[index], rival, rival)
 
     def _untried_pair(self) -> tuple[Point, Point] | None:
         """The nearest point and neighbour, if the second may serve the first one's goal."""
@@ -88,13 +87,13 @@ class Branches:
     def _branch(self, point: Point) -> int:
         return self._merged.get(point.branch, point.branch)
 
-    def _contest(self, holder: Point, rival: Point, source: Point) -> None:
-        """For the rival's goal, the better one stays. If they are alike, so are their branches."""
+    def _contest(self, holder: Point, rival: Point, source: Point) -> bool:
+        """Whether the rival wins, for its own goal. If they are alike, so are their branches."""
         points = self._points
         least = tuning.FRONT.least_gain
         if not points.is_valid(rival.outcome):
             points.others.append(rival.outcome)
-            return
+            return False
         gain = self._reach(rival.goal, rival) - self._reach(rival.goal, holder)
         self.are_several |= abs(gain) > least
         if gain > (least if points.is_valid(holder.outcome) else -least):
@@ -102,13 +101,14 @@ class Branches:
             points.drop(holder)
             offer = points.offer_on_ray if isinstance(rival.goal, Aim) else points.offer
             offer(rival)
-            return
+            return True
         points.others.append(rival.outcome)
         if gain > -least and rival.branch == source.branch:
             old = self._branch(source)
             new = self._branch(holder)
             self._merged = {k: new if own == old else own for k, own in self._merged.items()}
             self._merged[old] = new
+        return False
 
     def _reach(self, goal: Aim | End, point: Point) -> float:
         """As a share of the window."""

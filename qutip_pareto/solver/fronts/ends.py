@@ -106,7 +106,9 @@ def ends_of(problem: ControlProblem, axes: Array, window: Window, weight: float)
         ties = [others.sum(axis=0) / max(len(others), 1)]
         if len(others) == 2 and problem.has_residual[axis]:
             ties = list((1 - small) * others + small * others[::-1])
-        ends += [End(axis, own, weight, window) for own in ties]
+        # On a logarithmic axis, the least gain counts.
+        own_weight = tuning.FRONT.last_tie_break if window.scales.is_log[axis] else weight
+        ends += [End(axis, own, own_weight, window) for own in ties]
     return ends
 
 

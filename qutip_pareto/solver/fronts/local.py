@@ -35,13 +35,12 @@ class BoxFront:
         points = self.points
         known = [own for own in known if not run.problem.amplitude.is_excessive(own.parameters)]
         if len(points.axes) > 2 and points.window[points.axes].is_closed:
-            self._keep_known(run.at("known"), known)
+            is_whole = self._keep_known(run.at("known"), known)
             self._enter(run.at("entry"), known)
         else:
             self._find_ends(run.at("ends"), known)
-            if points.kept:
-                self._keep_known(run.at("known"), known)
-        if not (run.has_start and len(points.kept) == points.count):
+            is_whole = bool(points.kept) and self._keep_known(run.at("known"), known)
+        if not is_whole:
             self._spread(run.at("first round"))
             for turn in range(tuning.FRONT.most_rounds):
                 if not self._branches.challenge(run.at(f"challenge {turn}")):
@@ -112,26 +111,27 @@ class BoxFront:
             else:
                 points.others.append(outcome)
 
-    def _keep_known(self, run: RunContext, known: Sequence[KnownPulse]) -> None:
+    def _keep_known(self, run: RunContext, known: Sequence[KnownPulse]) -> bool:
+        """Returns whether they are the whole front, and most of them have stayed as they were."""
         points = self.points
         inside = [own for own in known if run.has_start and points.is_inside(own.values)]
         rays = points.rays
         places = [rays.place(own.values) for own in inside]
         room = CROWDED * rays.spacing * rays.extents * (len(points.axes) == 2)
+        unchanged = 0
         for index, (own, place) in enumerate(zip(inside, places, strict=True)):
             leads = places - place
             is_beaten = ((leads >= 0).all(axis=1) & (leads > SAME).any(axis=1)).any()
-            if is_beaten or points.is_dominated(place):
+            is_crowded = (np.abs(points.places - place) <= room).all(axis=1).any()
+            if is_beaten or is_crowded or points.is_dominated(place) or run.budget.exhausted:
                 continue
-            aim = rays.through(place)
-            outcome = rays.confirm(aim, own.parameters, run.at(f"pulse {index}"))
-            if points.is_valid(outcome):
-                # The earlier front has compared its branches already.
-                points.offer(Point(outcome, place, aim, branch=0), room)
-            else:
-                points.others.append(outcome)
-        if any(point.branch == 0 for point in points.kept):
+            outcome = rays.from_itself(own.parameters, place, run.at(f"pulse {index}"))
+            points.offer(points.point(outcome, rays.through(place)), room)
+            unchanged += not outcome.effort.evaluations
+        if len(points.kept) > len(self._ends):
+            # The earlier front has compared its branches already.
             points.kept = [replace(point, branch=0) for point in points.kept]
+        return len(points.kept) == points.count < 2 * unchanged + len(self._ends)
 
     def _enter(self, run: RunContext, known: Sequence[KnownPulse]) -> None:
         """The first point of a closed window lies on its diagonal."""

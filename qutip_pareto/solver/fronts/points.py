@@ -177,6 +177,22 @@ class Points:
         rest.sort(key=self._miss)
         return rest[:1], rest[1:]
 
+    def breaks(self) -> list[int]:
+        """On a curve, from the best of the first axis on: the points after which it breaks.
+
+        There, a search has been barred far from both neighbours, and no better than they are.
+        """
+        if len(self.axes) != 2 or len(self.kept) < 2 or not self.barred or self.rough:
+            return []
+        rays = self.rays
+        places = self.places[np.argsort(-self.places[:, 0])] / rays.extents
+        barred = np.array(self.barred) / rays.extents
+        is_far = cdist(barred, places, "chebyshev").min(axis=1) > rays.spacing / 2
+        is_covered = (places - barred[:, None] >= -SAME).all(axis=2).any(axis=1)
+        across = barred[is_far & is_covered] @ [-1, 1]
+        after = np.searchsorted(places @ [-1, 1], across) - 1
+        return sorted({index for index in after.tolist() if 0 <= index < len(places) - 1})
+
     def _most_crowded(self) -> Point:
         """Those that are the best on an axis go last, and of equals the later one first."""
         places = self.places / self.rays.extents

@@ -12,7 +12,7 @@ from ...kinematics.window import Window
 from ...optimize import WarmStart
 from .. import settings as tuning
 from ..methods.direct import Descent, optimise
-from ..methods.local import confirmed, descend, first_inverse_penalty
+from ..methods.local import confirmed, descend, first_inverse_penalty, warmed
 from ..methods.method import SearchState, Steps, showing_best
 from ..methods.program import THIN
 from ..problem.control_problem import ControlProblem
@@ -141,14 +141,15 @@ class Rays:
             run, Search(run, subproblem, partial(_along, subproblem), start, warm=warm)
         )
 
-    def confirm(self, aim: Aim, pulse: Array, run: RunContext) -> Outcome:
-        """An earlier pulse as it is, with its slope if that is small. It has been counted."""
+    def from_itself(self, pulse: Array, place: Array, run: RunContext) -> Outcome:
+        """An earlier pulse, which has been counted. If it is optimal, it stays as it is."""
         # Its own front may have had other extents, and so another tie-break.
-        subproblem = self.subproblem(aim, tie_break=0.3)
+        lenient = self.subproblem(self.through(place), tie_break=0.3)
+        subproblem = self.subproblem(self.through(place))
 
         def method(run: RunContext, state: SearchState) -> Steps:
-            yield state
-            return confirmed(run, state, subproblem) or state
+            optimal = confirmed(run, state, lenient)
+            return optimal or (yield from _along(subproblem, run, warmed(run, state, subproblem)))
 
         return _finished(run, Search(run, subproblem, method, run.recall(pulse)))
 

@@ -75,6 +75,7 @@ class FrontRun:
         self._barred = np.empty((0, len(scaling.scales)))
         self._asked = points if weights is None else len(weights)
         self._compete = True
+        self._breaks: list[int] = []
 
     def solve(self) -> ParetoFront:
         run = self._run
@@ -145,6 +146,7 @@ class FrontRun:
         self._outcomes = dict(enumerate(found))
         self._optima = {}
         self._compete = front.compete
+        self._breaks = front.points.breaks()
         self._asked = self._points if front.compete or not optimal else 1
         self._barred = np.full((len(front.points.barred), len(scaling.scales)), -np.inf)
         scales = self._scaled_window.scales[axes]
@@ -189,7 +191,7 @@ class FrontRun:
             self._rho0,
             Effort(run.budget.evaluations, restarts, run.budget.seconds).stats(),
             tuple(results),
-            self._window,
+            frozen(self._window.content()),
             frozen(barred),
         )
 
@@ -237,10 +239,13 @@ class FrontRun:
             message = "Every point is on the exact front."
         else:
             message = "Every point is locally optimal."
+        if self._breaks:
+            pairs = ", ".join(f"{index} and {index + 1}" for index in self._breaks)
+            message += f" The front breaks between the points {pairs}: searches there found none."
         if is_short:
             message += (
-                f" There are {len(results)} where {self._asked} were asked for, since all searches "
-                "between them led back to these: the front has breaks. More slots may close them."
+                f" There are {len(results)} where {self._asked} were asked for, since all further "
+                "searches led back to these. More slots may fill the gaps."
             )
         return True, message + self._diagnosis.wrong_spectra
 

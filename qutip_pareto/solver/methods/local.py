@@ -99,9 +99,9 @@ def confirmed(run: RunContext, state: SearchState, subproblem: Subproblem) -> Se
         return None
     program = PulseProgram(run, subproblem, point)
     stiff = tuning.SEARCH.tight_starts[0][1]
-    warm = WarmStart(0.0, radius=run.problem.radian, inverse_penalty=stiff)
+    warm = WarmStart(0.0, run.problem.radian, inverse_penalty=stiff)
     descent = InteriorPoint(program, point, warm, test.tolerances(subproblem, point))
-    descent.estimate_multipliers()
+    descent.estimate_multipliers(with_duals=True)
     slope = descent.slope() * run.problem.radian
     if not test.is_stationary(slope):
         return None

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, overload
 
 import numpy as np
@@ -54,8 +53,8 @@ class ParetoFront(FrontResult, Sequence[MOTCResult]):
 
     stats: dict[str, Any]
     _points: tuple[MOTCResult, ...]
-    # For the values times their signs: the window, and the places that no search got past.
-    _window: Window | None = None
+    # For the values times their signs: the window's content, and places that no search got past.
+    _window: Array | None = None
     _barred: Array | None = None
 
     _KIND = "front"
@@ -83,7 +82,7 @@ class ParetoFront(FrontResult, Sequence[MOTCResult]):
             raise KeyError(f"No objective is labelled {index!r}. The labels are {labels}.")
         return self._chosen(np.asarray(index))
 
-    @cached_property
+    @property
     def coverage_error(self) -> float:
         """How much of the window the points may still miss.
 
@@ -173,7 +172,9 @@ class ParetoFront(FrontResult, Sequence[MOTCResult]):
 
     @property
     def _own_window(self) -> Window:
-        return self._window or Window.whole(len(self.objectives))
+        if self._window is None:
+            return Window.whole(len(self.objectives))
+        return Window.restored(self._window)
 
     @property
     def _has_window(self) -> bool:
@@ -237,7 +238,7 @@ class ParetoFront(FrontResult, Sequence[MOTCResult]):
         self._require_points()
         points = [point._point_content() for point in self._points]
         own: dict[str, Any] = {"points": points, "stats": self.stats, "barred": self._barred}
-        own["window"] = self._own_window.content()
+        own["window"] = self._window
         return self._points[0]._content() | super()._content() | own
 
     def _limit(self) -> ScaledProblem | None:
