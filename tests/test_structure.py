@@ -84,7 +84,7 @@ class Variance(Objective):
     def _goal(self):
         return "spread"
 
-    def _interval(self, scene):
+    def _interval(self, context):
         return Interval(low=0.0, high=1.0, width=1.0)
 
     def _readout(self, setting):

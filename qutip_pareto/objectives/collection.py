@@ -16,7 +16,7 @@ from ..core.display import Summarized, Summary
 from ..core.operators import SMALL, as_list_of_qobjs, hermitian_matrix, require_space
 from ..core.state import State, read_state
 from .expectation import Expectations, Maximize, require_observable
-from .objective import Call, Interval, Objective, Scene
+from .objective import Call, Interval, Objective, ValueContext
 from .readouts import Readouts, Setting
 from .saved import (
     is_saved_whole,
@@ -308,10 +308,10 @@ class ParetoObjective(Summarized):
     def _are_linear(self, lossy: bool) -> Array:
         return np.array([item._is_linear(lossy) for item in self])
 
-    def _intervals(self, scene: Scene) -> dict[int, Interval]:
+    def _intervals(self, context: ValueContext) -> dict[int, Interval]:
         """Those of the objectives that have bounds of their own."""
-        own = np.flatnonzero(~self._are_linear(scene.setting.lossy)).tolist()
-        return {k: self._items[k]._interval(scene) for k in own}
+        own = np.flatnonzero(~self._are_linear(context.setting.lossy)).tolist()
+        return {k: self._items[k]._interval(context) for k in own}
 
     def _readouts(self, setting: Setting) -> Readouts:
         """The operators share one, and any other objective has its own."""

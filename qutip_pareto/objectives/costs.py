@@ -11,7 +11,7 @@ from ..core.checks import real_array, real_number, slot_edges, sole_entry
 from ..core.coefficients import Args, CoefficientLike, slot_values
 from ..optimize.slots import SlotMatrix
 from .duration import frees_duration
-from .objective import Call, Interval, Objective, Scene
+from .objective import Call, Interval, Objective, ValueContext
 from .readouts import Pulse, PulseReadout, Readout, Setting
 
 
@@ -87,10 +87,10 @@ class Cost(Objective):
     def _goal(self) -> str:
         return "minimize"
 
-    def _interval(self, scene: Scene) -> Interval:
+    def _interval(self, context: ValueContext) -> Interval:
         """A cost has no range, so its unit is its value for a typical pulse."""
         readout = CostReadout(self)
-        sizes = [abs(readout.value_and_gradient(pulse)[0]) for pulse in scene.typical_pulses()]
+        sizes = [abs(readout.value_and_gradient(pulse)[0]) for pulse in context.typical_pulses()]
         return Interval(0.0, np.inf, next(filter(None, sizes), 1.0))
 
     def _readout(self, setting: Setting) -> Readout:

@@ -7,7 +7,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.checks import positive_number, real_number
 from ..optimize.slots import SlotMatrix
-from .objective import Interval, Objective, Scene
+from .objective import Interval, Objective, ValueContext
 from .readouts import Pulse, PulseReadout, Readout, Setting
 
 # Of the longest duration. A slot cannot have a width of zero.
@@ -60,8 +60,8 @@ class Duration(Objective):
     def _goal(self) -> str:
         return "minimize"
 
-    def _interval(self, scene: Scene) -> Interval:
-        return Interval(*scene.durations, scene.durations[1])
+    def _interval(self, context: ValueContext) -> Interval:
+        return Interval(*context.durations, context.durations[1])
 
     def _readout(self, setting: Setting) -> Readout:
         return _Length()

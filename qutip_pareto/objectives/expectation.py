@@ -12,7 +12,7 @@ from ..core.arrays import Array, dense, flat_real, real_rows, traceless, tracele
 from ..core.checks import require_instance
 from ..core.operators import hermitian_matrix, require_space, spectral_range
 from ..core.truncation import resized
-from .objective import Call, Interval, Objective, Scene, plain_goal
+from .objective import Call, Interval, Objective, ValueContext, plain_goal
 from .readouts import FinalReadout, Readout, Setting
 from .wrapped import Wrapped
 
@@ -128,7 +128,7 @@ class Expectation(Qobj, Objective, metaclass=_GoalType):
     def _is_of_format_2(self) -> bool:
         return True
 
-    def _interval(self, scene: Scene) -> Interval:
+    def _interval(self, context: ValueContext) -> Interval:
         low, high = spectral_range(self._matrix())
         return Interval(low, high, high - low)
 

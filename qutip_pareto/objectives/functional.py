@@ -9,7 +9,7 @@ from qutip import Qobj
 from ..core.arrays import Array, dagger, generic_unitary
 from ..core.checks import real_number, sole_entry
 from .fidelities import hermitian_basis, mixed_pairs, stacking_order, superoperator
-from .objective import Interval, Objective, Scene
+from .objective import Interval, Objective, ValueContext
 from .readouts import FinalReadout, Inputs, Readout, Setting
 
 # It balances the error of a difference of second order against rounding.
@@ -70,8 +70,8 @@ class Functional(Objective):
     def _goal(self) -> str:
         return "maximize"
 
-    def _interval(self, scene: Scene) -> Interval:
-        readout = self._readout(scene.setting)
+    def _interval(self, context: ValueContext) -> Interval:
+        readout = self._readout(context.setting)
         assert isinstance(readout, _Function)
         values = readout.values(readout.samples(_SAMPLES))
         return Interval(-np.inf, np.inf, float(np.ptp(values) or np.abs(values).max() or 1))

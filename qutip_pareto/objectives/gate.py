@@ -20,7 +20,7 @@ from ..core.operators import (
 from ..core.truncation import resized
 from ..core.warnings import warn_caller
 from .fidelities import ChannelFidelity, GateFidelity, Transfer
-from .objective import Call, Interval, Objective, Scene
+from .objective import Call, Interval, Objective, ValueContext
 from .readouts import Readout, Setting
 
 # Kets often come out of a solver, whose default accuracy this is.
@@ -184,7 +184,7 @@ class TargetGate(Objective):
     def _goal(self) -> str:
         return "make gate"
 
-    def _interval(self, scene: Scene) -> Interval:
+    def _interval(self, context: ValueContext) -> Interval:
         return Interval(-1.0, 1.0, 2.0) if self.keep_phase else Interval(0.0, 1.0, 1.0)
 
     def _readout(self, setting: Setting) -> Readout:

@@ -21,7 +21,7 @@ class Interval(NamedTuple):
     width: float
 
 
-class Scene(NamedTuple):
+class ValueContext(NamedTuple):
     """What an objective's interval may depend on. The durations are the least and the greatest."""
 
     setting: Setting
@@ -87,7 +87,7 @@ class Objective(ABC):
         """What is wanted, in a word or two."""
 
     @abstractmethod
-    def _interval(self, scene: Scene) -> Interval:
+    def _interval(self, context: ValueContext) -> Interval:
         """Its bounds and its unit."""
 
     @abstractmethod

@@ -10,7 +10,7 @@ from ..core.arrays import Array, flat_real
 from ..core.operators import hermitian_matrix, require_space, spectral_range
 from ..core.truncation import resized
 from .expectation import Expectations
-from .objective import Call, Interval, Objective, Scene
+from .objective import Call, Interval, Objective, ValueContext
 from .readouts import Coupling, FinalReadout, Inputs, Readout, Setting
 from .sensitivity import centred, halves
 
@@ -36,7 +36,7 @@ class Running(Objective):
     def _in_call(self, call: Call) -> Self:
         return self if call.dims is None else self._with(op=resized(self.op, call.dims))
 
-    def _interval(self, scene: Scene) -> Interval:
+    def _interval(self, context: ValueContext) -> Interval:
         low, high = spectral_range(self._matrix())
         return Interval(low, high, high - low)
 

@@ -12,7 +12,7 @@ from ..core.operators import hermitian_matrix, require_space, spectral_range
 from ..core.truncation import resized
 from .fidelities import row_space
 from .gate import TargetGate
-from .objective import Call, Interval, Objective, Scene
+from .objective import Call, Interval, Objective, ValueContext
 from .readouts import Coupling, Inputs, Readout, Residual, Setting, SumOfSquares
 
 
@@ -78,7 +78,7 @@ class Sensitivity(Objective):
         length = float(np.ptp(call.grid))
         return self._with(op=op, _gate=gate, _length=length, _NEEDS_STATE=gate is None)
 
-    def _interval(self, scene: Scene) -> Interval:
+    def _interval(self, context: ValueContext) -> Interval:
         """The unit is the most that an operator can give, or what a whole turn gives."""
         return Interval(0.0, np.inf, (np.pi if self.op is None else self._coupling()[1] or 1) ** 2)
 

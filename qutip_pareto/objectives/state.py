@@ -13,7 +13,7 @@ from ..core.truncation import resized
 from .expectation import Expectations, Weighted
 from .fidelities import KetFidelity, Transfer
 from .gate import NO_PHASE_UNDER_LOSS
-from .objective import Call, Interval, Objective, Scene
+from .objective import Call, Interval, Objective, ValueContext
 from .readouts import Inputs, Readout, Residual, Setting, SumOfSquares
 
 # Above this purity a target counts as pure. Its fidelity then overshoots by no more than rounding.
@@ -76,7 +76,7 @@ class TargetState(Weighted):
     def _is_linear(self, lossy: bool) -> bool:
         return not lossy or self._purity > _PURE
 
-    def _interval(self, scene: Scene) -> Interval:
+    def _interval(self, context: ValueContext) -> Interval:
         purity = self._purity
         width = (1 + purity) / 2 - np.linalg.eigvalsh(self.full())[0]
         return Interval(purity - width, purity, width)
@@ -135,7 +135,7 @@ class TargetKets(Objective):
         kets = tuple(resized(ket, call.dims) for ket in self.kets)
         return self._with(kets=kets)
 
-    def _interval(self, scene: Scene) -> Interval:
+    def _interval(self, context: ValueContext) -> Interval:
         return Interval(-1.0, 1.0, 2.0) if self.keep_phase else Interval(0.0, 1.0, 1.0)
 
     def _readout(self, setting: Setting) -> Readout:

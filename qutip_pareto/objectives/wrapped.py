@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from ..core.arrays import Array
 from ..core.checks import positive_number, real_number
-from .objective import Call, Interval, Objective, Scene, plain_goal
+from .objective import Call, Interval, Objective, ValueContext, plain_goal
 from .readouts import Readout, Setting
 
 
@@ -49,8 +49,8 @@ class Wrapped(Objective):
     def _goal(self) -> str:
         return plain_goal(self)
 
-    def _interval(self, scene: Scene) -> Interval:
-        return self.op._interval(scene)
+    def _interval(self, context: ValueContext) -> Interval:
+        return self.op._interval(context)
 
     def _readout(self, setting: Setting) -> Readout:
         return self.op._readout(setting)

@@ -55,3 +55,10 @@ def test_the_worst_case_reports_the_greatest_leakage():
     mixture = qutip.qdiags([0.5, 0.5, 0], 0)
     leaked = [each.final_state[2, 2].real for each in result.replay(mixture)]
     assert result.leakage == pytest.approx(max(leaked), abs=1e-6)
+
+
+def test_a_worst_case_reports_the_member_farthest_from_a_target():
+    members = qp.Ensemble.around([[qutip.sigmax(), 0.5]], amplitudes=[0.8, 1.2], worst_case=True)
+    solver = qp.MOTCSolver(members)
+    solver.start(qutip.basis(2, 0), [0, 1], qp.Target(qutip.sigmaz(), 0))
+    assert solver.step(0).values == pytest.approx([np.cos(0.8)])

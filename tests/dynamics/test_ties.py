@@ -5,6 +5,7 @@ import pytest
 import qutip
 
 import qutip_pareto as qp
+from qutip_pareto.dynamics.ties import Scaled
 from tests import problems
 from tests.problems import GRID, UP, X, Y, Z, expm_propagator
 
@@ -35,3 +36,8 @@ def test_a_tied_function_takes_args(function):
 
     expected = values(lambda u: 0.5 * u[0] ** 2)
     assert values(function, args={"k": 0.5, "other": 1}) == pytest.approx(expected)
+
+
+def test_errors_of_the_amplitude_compound_in_a_tied_term():
+    term = Scaled.of(lambda u: u[0] ** 2).times(2).times(3)
+    assert term(np.array([0.5])) == 9

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import qutip
 
 import qutip_pareto as qp
 from tests import problems
@@ -79,3 +80,20 @@ def test_constraints_on_the_duration_bound_every_pulse(wanted, duration):
 def test_a_least_duration_beyond_the_longest_is_refused():
     with pytest.raises(ValueError, match="at least 13 and at most 12"):
         qp.motcsolve(DETUNED, UP, GRID, [Z, qp.AtLeast(qp.Duration(), 13)])
+
+
+def test_of_two_longest_durations_the_shorter_holds():
+    wanted = [qp.Maximize(qp.Duration(longest=2)), qp.AtLeast(qp.Duration(longest=3), 1)]
+    result = qp.motcsolve([[qutip.sigmax(), 0.1]], None, [0, 1], wanted, bounds=(-1, 1))
+    assert result.times[-1] == pytest.approx(2, abs=1e-6)
+
+
+def test_a_stretched_pulse_keeps_its_global_phase_and_its_envelope(tmp_path):
+    H = [3 * qutip.qeye(2) + qutip.sigmaz(), [qutip.sigmax(), 0.5]]
+    wanted = [qp.Target(qp.Duration(), 0.5), qp.Fluence(lambda t: 1 + t)]
+    result = qp.motcsolve(H, qutip.basis(2, 0), [0, 1, 2], wanted, bounds=(0.5, 0.6))
+    exact = (-0.5j * (H[0] + 0.5 * qutip.sigmax())).expm()
+    assert result.propagator.full() == pytest.approx(exact.full(), abs=1e-5)
+    result.save(tmp_path / "saved")
+    fluence = qp.load(tmp_path / "saved").objectives[1](result.controls, result.times)
+    assert fluence == pytest.approx(0.25 * 0.25 * (1 / 1.5 + 1 / 2.5), abs=1e-6)

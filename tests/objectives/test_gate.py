@@ -122,3 +122,19 @@ def test_a_generator_that_leaves_the_subspace_is_shown_in_the_gates_size():
 def test_a_wrong_gate_is_told_what_was_meant(make, words):
     with pytest.raises(ValueError, match=words):
         make()
+
+
+def test_a_whole_gate_is_cut_down_to_complex_kets():
+    U, frame = qutip.rand_unitary(2, seed=1), qutip.rand_unitary(3, seed=2)
+    whole = (
+        frame @ qutip.Qobj(np.block([[U.full(), np.zeros((2, 1))], [np.eye(3)[2:]]])) @ frame.dag()
+    )
+    kets = [frame @ qutip.basis(3, k) for k in range(2)]
+    assert qp.TargetGate(whole, kets).U.full() == pytest.approx(U.full())
+
+
+def test_a_gate_with_its_phase_ranges_down_to_minus_one():
+    gate = qp.TargetGate(qutip.qeye(2), keep_phase=True)
+    result = qp.motcsolve([[qutip.sigmax(), 1.0]], None, [0, 1], qp.Minimize(gate))
+    assert result.values == pytest.approx([-1], abs=1e-7)
+    assert result.gap < 1e-7

@@ -58,3 +58,17 @@ def test_a_bad_start_is_named(earlier, tmp_path):
     qp.motcsolve(H, UP, TLIST, X, options={"checkpoint": tmp_path / "run"})
     with pytest.raises(ValueError, match="another problem"):
         qp.motcsolve(H, UP, TLIST, X, start=earlier, options={"checkpoint": tmp_path / "run"})
+
+
+def test_a_start_from_a_nearby_optimum_takes_a_few_newton_steps():
+    def least_time(limit, **further):
+        H = [0.2 * qutip.sigmaz(), [qutip.sigmax() / 2, None], [qutip.sigmay() / 2, None]]
+        wanted = [qp.AtLeast(qp.TargetGate(qutip.sigmax()), 0.9999), qp.Duration()]
+        tlist = np.linspace(0, 8, 31)
+        return qp.motcsolve(H, None, tlist, wanted, bounds=qp.Modulus(limit), **further)
+
+    cold = least_time(1.02)
+    warm = least_time(1.02, start=least_time(1))
+    assert warm.values == pytest.approx(cold.values, abs=1e-6)
+    assert warm.stats["evaluations"] <= 15
+    assert least_time(1.02, start=warm).stats["evaluations"] <= 2

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 import qutip
 
@@ -45,3 +46,16 @@ def test_random_systems_from_no_guess(seed):
     check_front(front, H, rho0, tlist, ops, 20)
     assert front.stats["evaluations"] <= 200
     assert isinstance(front[0], qp.MOTCResult)
+
+
+def test_a_callback_sees_each_step_and_can_stop_the_run():
+    problem = [qutip.sigmaz(), [qutip.sigmax(), None]], qutip.basis(2, 0), np.linspace(0, 9, 21)
+    seen = []
+    whole = qp.motcsolve(*problem, 3 * qutip.sigmay(), options={"callback": seen.append})
+    assert np.array_equal(seen, whole.history["values"][1:])
+    with pytest.warns(UserWarning, match=r"Stopped by options\['callback'\]"):
+        part = qp.motcsolve(
+            *problem, 3 * qutip.sigmay(), options={"callback": lambda values: values[0] > 2.5}
+        )
+    assert 2.5 < part.values[0] < whole.values[0]
+    assert not part.success

@@ -86,6 +86,9 @@ class End:
         limit = optimum.values[self.axis] if optimum.limit < np.inf else np.inf
         best = self.window.best[self.axis]
         if best >= limit and problem.has_residual[self.axis]:
+            if problem.objectives[int(self.ties.argmax())]._quantity._HAS_NO_RANGE:
+                # Tracking spends any amplitude, and shedding it again at the limit is slow.
+                return None
             others = np.where(is_own, -np.inf, self.window.worst)
             return Constraints.at(problem, optimum).with_floors(problem, others)
         if problem.objectives[self.axis]._quantity._IS_PARAMETER:

@@ -164,5 +164,6 @@ def _from_fresh_start(run: RunContext, search: LocalSearch, seed: int, index: in
         size=sizes[(index - 1) % len(sizes)],
         stretch=search.stretch(run, index),
         around_guess=not run.test.restricted,
+        fades=tuning.SEARCH.fades_starts and index % 3 == 1,
     )
     return (yield from search.steps(run, SearchState(run.evaluate(start)), index))

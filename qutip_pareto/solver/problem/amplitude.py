@@ -42,11 +42,17 @@ class Amplitude:
         size: float,
         stretch: float | None,
         around_guess: bool,
+        fades: bool,
     ) -> Array:
-        """The parameters of ``size`` times a random resonant pulse, kept below the ceiling."""
+        """The parameters of ``size`` times a random resonant pulse, kept below the ceiling.
+
+        One that ``fades`` does so towards its beginning, as the memory of a lossy system does.
+        """
         control_map = self._map
         model = self._model
         resonant = model.random_controls(rng)
+        if fades and model.decay > 1:
+            resonant *= np.exp(model.decay * (model.edges[1:] - model.edges[-1]) / model.duration)
         kick = control_map.in_basis(resonant)
         whole, kept = (np.linalg.norm(part / control_map.unit) for part in (resonant, kick))
         kick = kick * whole / (kept or 1)

@@ -14,7 +14,7 @@ from ...dynamics.kernels.kernel import Kernel
 from ...dynamics.kernels.model import SlotModel
 from ...kinematics.scaling import ScaledProblem
 from ...objectives import ParetoObjective
-from ...objectives.objective import Objective, Scene
+from ...objectives.objective import Objective, ValueContext
 from ...objectives.readouts import Pulse, PulseReadout, Readouts
 from .amplitude import Amplitude
 from .limit import Limit, limit_of
@@ -51,9 +51,11 @@ class ControlProblem:
         kinds, model = members.kinds(objectives), members.models[0]
         settings = [members.settings[kind[0]] for kind in kinds]
         low, high = model.duration * np.array(control_map.stretches or (1, 1))
-        scene = Scene(settings[0], (low, high), cache(partial(typical_pulses, model, control_map)))
+        context = ValueContext(
+            settings[0], (low, high), cache(partial(typical_pulses, model, control_map))
+        )
         mixing = np.array([members.mixing(objectives)[:, kind].sum(axis=1) for kind in kinds]).T
-        limit = limit_of(objectives, settings, mixing, objectives._intervals(scene))
+        limit = limit_of(objectives, settings, mixing, objectives._intervals(context))
         readouts = readouts or [*map(objectives._readouts, settings)]
         problem = cls(members, control_map, objectives, limit, kinds, readouts)
         problem._require_memory()

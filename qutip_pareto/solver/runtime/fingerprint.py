@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ...core.state import State
 from ...dynamics.controls.linear import LinearMap
-from ...objectives.objective import Objective, Scene
+from ...objectives.objective import Objective, ValueContext
 from ...objectives.readouts import Pulse, PulseReadout
 from ...objectives.saved import objective_content
 from ..options import Options
@@ -93,7 +93,7 @@ def _since_format_3(problem: ControlProblem, objectives: list[Objective]) -> Ite
         yield from ((loss.op, loss.coefficient) for loss in model.terms.rated)
     for row, item in enumerate(objectives):
         if item._quantity._IS_OPAQUE:
-            yield np.array(item._interval(Scene(problem.readouts[0].setting, (0, 0), list)))
+            yield np.array(item._interval(ValueContext(problem.readouts[0].setting, (0, 0), list)))
         if not item._is_of_format_2:
             yield row, objective_content(item, control_map.edges)
 

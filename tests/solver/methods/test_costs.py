@@ -49,3 +49,23 @@ def test_a_cost_that_needs_a_propagation_is_lowered():
     result = qp.motcsolve([[X / 2, 0.3]], UP, np.linspace(0, 2 * np.pi, 21), -Z, **arguments)
     # The flip comes as late as it can.
     assert np.abs(result.controls[0]) == pytest.approx([0] * 10 + [1] * 10, abs=1e-3)
+
+
+def test_a_quantity_gives_the_same_answer_as_a_cost_and_as_an_objective():
+    members = qp.Ensemble.around([0 * Z, [X / 2, None]], amplitudes=[0.95, 1.05], worst_case=True)
+    problem = members, UP, np.linspace(0, 6, 9)
+    flip = qp.AtLeast(qp.TargetState(DOWN), 0.99)
+    as_cost = qp.motcsolve(*problem, flip, bounds=(-1, 1), cost=qp.Duration())
+    as_objective = qp.motcsolve(*problem, [flip, qp.Duration()], bounds=(-1, 1))
+    assert as_cost.times[-1] == pytest.approx(2 * np.arcsin(0.99**0.5) / 0.95, abs=1e-5)
+    assert as_cost.controls == pytest.approx(as_objective.controls, abs=1e-9)
+
+
+def test_a_high_fidelity_holds_for_the_worst_member():
+    members = qp.Ensemble.around([0 * Z, [X / 2, None]], amplitudes=[0.99, 1.01], worst_case=True)
+    gate = qp.AtLeast(qp.TargetGate(X), 0.999)
+    result = qp.motcsolve(
+        members, None, np.linspace(0, 6, 9), gate, bounds=(-1, 1), cost=qp.Duration()
+    )
+    assert "a local minimum" in result.message
+    assert result.times[-1] == pytest.approx(2 * np.arcsin(0.999**0.5) / 0.99, abs=1e-5)

@@ -34,3 +34,57 @@ def test_time_is_blamed_if_the_algebra_reaches_the_target():
     flip = qp.TargetState(qutip.basis(2, 1))
     with pytest.warns(UserWarning, match="T = 2 is too short"):
         qp.motcsolve([0 * Z, [X / 2, None]], UP, np.linspace(0, 2, 21), flip, bounds=(-1, 1))
+
+
+DRIVEN = [0.1 * Z, [X / 2, None], [Y / 2, None]]
+FLIP = qp.TargetState(qutip.basis(2, 1))
+
+
+@pytest.mark.parametrize(
+    ("objectives", "bounds", "words"),
+    [
+        (
+            {"cap": qp.AtMost(qp.Peak(Z), 0.5), "flip": FLIP},
+            qp.Modulus(1),
+            "'cap'.*already in rho0",
+        ),
+        (
+            {"cap": qp.AtMost(qp.Peak(-Z), 0), "flip": qp.AtLeast(FLIP, 0.9)},
+            qp.Modulus(1),
+            r"constraint objectives\['cap'\] binds",
+        ),
+        (
+            {"cap": qp.AtMost(qp.Fluence(), 2), "flip": FLIP},
+            qp.Modulus(1, low=1),
+            r"constraint objectives\['cap'\] binds against the bounds",
+        ),
+        (
+            [qp.AtLeast(FLIP, 0.99), qp.Duration(longest=2)],
+            qp.Modulus(1),
+            "duration binds at its greatest value T = 2",
+        ),
+    ],
+)
+def test_a_failure_names_what_binds(objectives, bounds, words):
+    with pytest.warns(UserWarning, match=words):
+        qp.motcsolve(DRIVEN, UP, np.linspace(0, 12, 13), objectives, bounds=bounds)
+
+
+def test_a_basis_that_binds_is_named():
+    """Slow splines cannot follow the qubit's frequency."""
+    with pytest.warns(UserWarning, match="basis binds"):
+        qp.motcsolve(
+            [20 * Z, [X, 0.01]],
+            UP,
+            np.linspace(0, 10, 201),
+            FLIP,
+            basis=qp.BSplines(6, zero_ends=True),
+            bounds=(-50, 50),
+            options={"starts": 1},
+        )
+
+
+def test_a_cap_on_the_duration_beyond_tlist_says_how_to_let_it_grow():
+    wanted = [FLIP, qp.AtMost(qp.Duration(), 5)]
+    result = qp.motcsolve(DRIVEN, UP, np.linspace(0, 1, 9), wanted, bounds=qp.Modulus(1))
+    assert "Duration(longest=5)" in result.message
