@@ -331,8 +331,7 @@ class InteriorPoint(Generic[Iterate]):
         return sum(gains) if len(gains) >= self._settings.patience else np.inf
 
     def _stagnates(self) -> bool:
-        least = max(self.tolerances.stagnation, self._settings.stagnation_share * self._barrier)
-        return self._recent_gain <= least
+        return self._recent_gain <= self.tolerances.stagnation
 
     def _is_done(self, model: NewtonModel, step: Step) -> bool:
         """At the last barrier. Short steps first take out the slope that long ones have left."""
@@ -387,7 +386,7 @@ class InteriorPoint(Generic[Iterate]):
         multipliers = step.point.penalty.multipliers
         self._lagrangian = AugmentedLagrangian(lagrangian.goal, multipliers, inverse_penalty)
         progress.violation = np.inf if is_feasible else violation
-        is_flat = is_feasible and self._recent_gain <= self.tolerances.stagnation
+        is_flat = is_feasible and self._stagnates()
         # A flat valley goes on at the last barrier, and a few steps there are enough to confirm it.
         progress.gains = progress.gains[3:] if is_flat else []
         if is_feasible:

@@ -64,8 +64,8 @@ class InteriorPointSettings:
     slow_feasibility, penalty_growth
         If an update leaves more than this share of the violation, the penalty grows by this factor,
         as in Nocedal and Wright's algorithm 17.4.
-    patience, stagnation_share
-        A barrier also falls once so many steps have gained less than this share of it.
+    patience
+        A valley is flat once so many steps together have gained next to nothing.
     most_polishes
         At the end, so many short steps may take out the slope that long ones have left.
     memory
@@ -96,7 +96,6 @@ class InteriorPointSettings:
     slow_feasibility: float = 0.3
     penalty_growth: float = 4.0
     patience: int = 10
-    stagnation_share: float = 0.3
     most_polishes: int = 4
     memory: int = 30
 

@@ -201,7 +201,7 @@ def _parallel(ax: Axes, values: Array, reached: Array, exact: Array, titles: lis
     # The indices stand in two columns beside the first axis, so that neighbours do not overlap.
     firsts = heights(values)[:, 0]
     ordered = sorted(_indexed(len(values)), key=lambda index: firsts[index])
-    ax.yaxis.remove_overlapping_locs = False  # type: ignore[misc]
+    ax.yaxis.remove_overlapping_locs = False
     for column, which in enumerate(("major", "minor")):
         own = ordered[column::2]
         ax.set_yticks(firsts[own], [*map(str, own)], minor=bool(column))

@@ -7,7 +7,6 @@ from itertools import islice
 import numpy as np
 
 from ..objectives.objective import Objective
-from . import settings as tuning
 from .arguments import InitialStates
 from .methods.coarse import solve_coarse_first
 from .methods.costs import cost_note, lower_cost
@@ -100,8 +99,7 @@ class PulseRun:
             state = yield from self._objectives(run, state)
             yield state
             if self._extended and run.test.status(self._optima, self._search.outcome()).success:
-                climbs = tuning.SEARCH.most_climbs if len(self._optima) == 1 else 0
-                state = yield from lower_cost(run, state, self._optima[-1], self._extended, climbs)
+                state = yield from lower_cost(run, state, self._optima[-1], self._extended)
         self._cost_is_due = False
         return state
 

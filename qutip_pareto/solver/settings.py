@@ -63,9 +63,8 @@ class SearchSettings:
         Up to this barrier, the first multipliers are fitted to the gradient. Otherwise they are 0.
     comparison_barrier
         Starts are compared at this share of their headroom, and only the best one is finished.
-    tight_starts
-        Where a pulse must not leave its optimum's slope: pairs of that share and an inverse
-        penalty, which are tried until it does not.
+    tight_barrier, tight_inverse_penalty
+        Where a pulse must stay on its optimum's slope, it starts with this share and this penalty.
     warm_barrier
         Near an optimum, the barrier is this share of what is left to gain.
     warm_promise
@@ -77,8 +76,6 @@ class SearchSettings:
         comes back to them from the cheap side. Following a level set that winds is slow.
     yielded
         What a value that is held at a local maximum may lose to later priorities.
-    most_climbs
-        How often a cost's level set may lead on to a better optimum of the objectives.
     """
 
     few_values: int = 128
@@ -109,13 +106,13 @@ class SearchSettings:
     highest_barrier: float = 0.5
     estimating_barrier: float = 1e-3
     comparison_barrier: float = 3e-4
-    tight_starts: tuple[tuple[float, float], ...] = ((1e-4, 1e-5), (1e-6, 1e-7))
+    tight_barrier: float = 1e-4
+    tight_inverse_penalty: float = 1e-5
     warm_barrier: float = 0.03
     warm_promise: float = 1e-4
     warm_distance: float = 0.3
     slack_penalty: float | None = 300.0
     yielded: float = 1e-6
-    most_climbs: int = 3
 
 
 @dataclass(frozen=True)

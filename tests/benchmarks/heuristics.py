@@ -36,9 +36,7 @@ SWITCHES = {
         "steps_on_trust": {"steps_on_trust": 10_000},
         "estimating_barrier": {"estimating_barrier": 0.0},
         "comparison_barrier": {"comparison_barrier": 1e-9},
-        "tight_starts": {"tight_starts": search.SEARCH.tight_starts[:1]},
         "slack_penalty": {"slack_penalty": None},
-        "most_climbs": {"most_climbs": 0},
     },
     (search, "COARSE_MODEL"): {"the coarse model": {"least_seconds": np.inf}},
     (optimisers, "INTERIOR_POINT"): {
@@ -47,7 +45,6 @@ SWITCHES = {
         "most_corrections": {"most_corrections": 0},
         "gentle_fall": {"low_barrier": np.inf},
         "trusts_model": {"trusts_model": False},
-        "stagnation_share": {"stagnation_share": 0.0},
         "most_polishes": {"most_polishes": 0},
     },
 }

@@ -63,6 +63,9 @@ def test_released_signatures_still_bind(version):
     assert released.keys() <= present.keys()
     for name, parameters in released.items():
         now = [list(parameter) for parameter in present[name]]
+        # A parameter that was required may gain a default.
+        required = {own: default for own, _, default in parameters if "empty" in default}
+        now = [[own, kind, required.get(own, default)] for own, kind, default in now]
         positional = [parameter for parameter in parameters if "POSITIONAL" in parameter[1]]
         assert now[: len(positional)] == positional, name
         assert all(parameter in now for parameter in parameters), name

@@ -9,13 +9,11 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...kinematics.region import KinematicOptimum
-from .. import settings as tuning
 from ..problem.control_problem import ControlProblem
 from ..problem.evaluation import Evaluation
 from ..problem.subproblem import Constraints, Subproblem, joined, own_residuals
 from ..runtime.context import RunContext
 from .direct import solve
-from .local import improve
 from .method import SearchState, Steps
 from .priorities import next_priority
 
@@ -25,12 +23,8 @@ def lower_cost(
     state: SearchState,
     optimum: KinematicOptimum,
     extended: ControlProblem,
-    climbs: int = 0,
 ) -> Steps:
-    """From a pulse at the ``optimum`` or at a local one.
-
-    The level set may lead to the slope of a better optimum, which it ``climbs`` so often at most.
-    """
+    """From a pulse at the ``optimum`` or at a local one."""
     run = run.at("cost")
     test = run.test
     solved = state
@@ -54,13 +48,6 @@ def lower_cost(
     state = yield from next_priority(wider, state.moved_to(start), subproblem, at_limit)
     note = cost_note(wider, start, state, test.is_stationary(state.slope))
     state = replace(solved, evaluation=run.recall(state.evaluation.parameters), warm=None)
-    if climbs and not at_limit:
-        aim = Subproblem.toward(run.problem, optimum, test.tol)
-        higher = yield from improve(run.at("climbing"), state, aim)
-        gain = aim.merit(higher.evaluation.values) - aim.merit(values)
-        resolution = tuning.SEARCH.comparison_barrier * test.headroom(aim, higher.evaluation)
-        if gain > max(resolution, 10 * test.tol) and test.is_stationary(higher.slope):
-            return (yield from lower_cost(run, higher, optimum, extended, climbs - 1))
     if tightens:
         state = yield from solve(run.at("after"), state, closely, local=False, restarts=False)
     return replace(state, slope=solved.slope, weights=solved.weights, note=solved.note + note)

@@ -98,7 +98,7 @@ def confirmed(run: RunContext, state: SearchState, subproblem: Subproblem) -> Se
     if slacks.min(initial=1) <= 0 or not test.holds(subproblem.constraints, point):
         return None
     program = PulseProgram(run, subproblem, point)
-    stiff = tuning.SEARCH.tight_starts[0][1]
+    stiff = tuning.SEARCH.tight_inverse_penalty
     warm = WarmStart(0.0, run.problem.radian, inverse_penalty=stiff)
     descent = InteriorPoint(program, point, warm, test.tolerances(subproblem, point))
     descent.estimate_multipliers(with_duals=True)
@@ -136,15 +136,13 @@ def warmed(run: RunContext, state: SearchState, subproblem: Subproblem) -> Searc
 def improve(run: RunContext, state: SearchState, subproblem: Subproblem) -> Steps:
     """Descend to the nearest optimum, and end at a pulse that is no worse than the state's."""
     standing = partial(run.test.standing, subproblem)
-    for turn, (share, inverse_penalty) in enumerate(tuning.SEARCH.tight_starts):
-        held = with_barrier(run, state, subproblem, share, inverse_penalty)
-        steps = descend(run.at(f"try {turn}"), held, subproblem)
-        state, end = yield from showing_best(steps, state, standing)
-        if is_as_good(run, subproblem, end, state):
-            state = end
-            if run.test.is_stationary(end.slope):
-                break
-    return state
+    settings = tuning.SEARCH
+    held = with_barrier(
+        run, state, subproblem, settings.tight_barrier, settings.tight_inverse_penalty
+    )
+    steps = descend(run.at("nearest"), held, subproblem)
+    best, end = yield from showing_best(steps, state, standing)
+    return end if is_as_good(run, subproblem, end, best) else best
 
 
 def is_near_optimum(run: RunContext, subproblem: Subproblem, state: SearchState) -> bool:
