@@ -10,6 +10,7 @@ os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false intra_op_paralleli
 def main(names):
     from tests.benchmarks import (
         controls,
+        fronts,
         heuristics,
         kernels,
         kinematics,
@@ -30,6 +31,7 @@ def main(names):
         *(laboratory.bounded_sum, laboratory.bounded_front, laboratory.fluence_front),
         *(laboratory.bounded_basis, laboratory.trapped_gate, laboratory.transmon_gates),
         laboratory.rydberg_gate,
+        *(fronts.transmon_front, fronts.rydberg_front, fronts.hard_fronts, fronts.zooming),
         *(search.small_solves, search.other_solves, search.large_solves),
         heuristics.heuristics,
         *(kernels.broadband, kernels.lossy_jacobians, kernels.lossy_gate),

@@ -125,7 +125,7 @@ def transmon_gates():
 
 
 def rydberg_gate():
-    """The least time of a Rydberg CZ at an infidelity of 1e-6 for ten seeds, and its front."""
+    """The least time of a Rydberg CZ at an infidelity of 1e-6 for ten seeds."""
     arguments, cz = rydberg()
     wanted = [qp.AtLeast(cz, 1 - 1e-6), qp.Duration()]
     runs = [
@@ -134,11 +134,4 @@ def rydberg_gate():
     seconds, durations = np.transpose([(seconds, result.times[-1]) for seconds, result in runs])
     report(
         "the least time", np.median(seconds), remark=f"{min(durations):.4f} to {max(durations):.4f}"
-    )
-    both = [cz, qp.Duration(shortest=3)]
-    seconds, front = timed(partial(qp.paretosolve, **arguments, objectives=both, points=12), 1)
-    report(
-        "the front",
-        seconds,
-        remark=f"{len(front)} points, {front.stats['evaluations']} evaluations",
     )

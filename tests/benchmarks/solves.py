@@ -14,7 +14,7 @@ import qutip
 
 import qutip_pareto as qp
 from tests import problems
-from tests.benchmarks import small_problems
+from tests.benchmarks import front_problems, small_problems
 
 LARGE = {
     "four qubits": small_problems.four_qubits,
@@ -76,12 +76,13 @@ OTHERS = {
     "a front against the fluence": fluence_front,
     "a front against the duration": rydberg_front,
 }
+HARD_FRONTS = {"a peak": front_problems.peak, "a worst case": front_problems.worst_case}
 SMALL = {name: partial(dict, arguments) for name, arguments in small_problems.SMALL.items()}
 
 
 def measured(name, seed, **options):
     """The seconds, the evaluations, success, and a figure of which less is better."""
-    arguments = (SMALL | LARGE | OTHERS)[name]()
+    arguments = (SMALL | LARGE | OTHERS | HARD_FRONTS)[name]()
     solve = qp.paretosolve if "points" in arguments else qp.motcsolve
     start = time.process_time()
     with warnings.catch_warnings(action="ignore"):
@@ -93,7 +94,9 @@ def measured(name, seed, **options):
 def _figure(result, arguments):
     """A cost, or the gap. For a front, the share of its box that the points do not dominate."""
     if "points" in arguments:
-        signs = [-1 if isinstance(o, qp.Cost | qp.Duration) else 1 for o in result.objectives]
+        signs = [
+            -1 if isinstance(o, qp.Cost | qp.Duration | qp.Peak) else 1 for o in result.objectives
+        ]
         best, worst = (signs * end(signs * result.values, axis=0) for end in (np.max, np.min))
         return float(1 - result.hypervolume(worst) / (abs(np.prod(best - worst)) or 1))
     cost = arguments.get("cost")
