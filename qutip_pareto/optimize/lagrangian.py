@@ -42,8 +42,8 @@ class Ball(NamedTuple):
 class Goal:
     """Raise weights · values and the maximins, with values[rows] equal to ``wanted``.
 
-    Where ``is_floor``, they may also be higher. All inequalities have the barrier of the limits,
-    times ``smoothing``. The *conditions* are those rows, then the maximins', then the balls'.
+    Where ``is_floor``, they may also be higher. All inequalities have the barrier of the limits.
+    The *conditions* are those rows, then the maximins', then the balls'.
     """
 
     weights: Array
@@ -51,7 +51,6 @@ class Goal:
     wanted: Array = field(default_factory=lambda: np.empty(0))
     is_floor: Array = field(default_factory=lambda: np.empty(0, bool))
     maximins: tuple[Maximin, ...] = ()
-    smoothing: float = 1.0
     balls: tuple[Ball, ...] = ()
 
     @cached_property
@@ -129,7 +128,6 @@ class AugmentedLagrangian:
         if not len(self.multipliers):
             return Penalty(value, -goal.weights, self.multipliers, self.multipliers)
         epsilon = self.inverse_penalty
-        barrier *= goal.smoothing
         rows, origins, scales, *_ = goal.conditions
         shifted = scales * (values[rows] - origins) - epsilon * self.multipliers
         for place, group in goal.groups[: len(goal.maximins)]:

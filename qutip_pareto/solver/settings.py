@@ -164,9 +164,6 @@ class FrontSettings:
         their pulses too, and what one search for a better branch gets.
     challenges_per_point
         The most starts of such a search. It ends early if all searches so far have agreed.
-    smoothing
-        The barrier of a ray's own inequalities over that of the limits. Where a front is steep, the
-        whole barrier would push a point far from its ray.
     precision
         In units of ``tol``: a gain along a ray that is not worth a step.
     jump
@@ -199,7 +196,6 @@ class FrontSettings:
     end_share: float = 0.25
     challenge_share: float = 0.5
     challenges_per_point: int = 3
-    smoothing: float = 1.0
     precision: float = 1000.0
     jump: float = 0.5
     aside: float = 0.05

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...kinematics.boxes import Aim
@@ -46,7 +47,7 @@ class Branches:
             self._contest(point, points.point(outcome, point.goal, neighbour), neighbour)
 
     def challenge(self, run: RunContext) -> bool:
-        """Whether a fresh start has found a pulse that beats a point."""
+        """Whether a fresh start has found a pulse that beats a point, or that lies in a break."""
         points = self._points
         if len(points.kept) < 2 or run.budget.exhausted or run.options.starts == 1:
             return False
@@ -54,15 +55,20 @@ class Branches:
         kept = [points.kept[k] for k in run.rng.permutation(len(points.kept))]
         # Ends have had starts of their own.
         kept.sort(key=lambda point: isinstance(point.goal, End))
-        aims = [rays.through(point.place) for point in kept]
-        challenge = _Challenge([*map(rays.subproblem, aims)], [point.outcome for point in kept])
-        rough, index = challenge.search(run, self.are_several)
+        breaks = points.around_breaks()
+        groups = [*breaks, *([point] for point in kept)]
+        aims = [rays.through(np.mean([own.place for own in group], axis=0)) for group in groups]
+        holders = [[point.outcome for point in group] for group in groups]
+        challenge = _Challenge([*map(rays.subproblem, aims)], holders)
+        rough, index = challenge.search(run, self.are_several or bool(breaks))
         points.others.append(rough)
         if index is None or run.budget.exhausted:
             return False
         outcome = rays.from_neighbour(aims[index], Source(rough, aims[index]), run.at("refining"))
         rival = points.point(outcome, aims[index])
-        return self._contest(kept[index], rival, rival)
+        if index < len(breaks):
+            return points.offer_on_ray(rival)
+        return self._contest(groups[index][0], rival, rival)
 
     def _untried_pair(self) -> tuple[Point, Point] | None:
         """The nearest point and neighbour, if the second may serve the first one's goal."""
@@ -123,11 +129,11 @@ class Branches:
 class _Challenge(LocalSearch):
     """The front as it is counts as start 0, and each further start tries the next of the ``rays``.
 
-    Each ray passes through one of the ``points``, and a start is judged by how far it passes that.
+    Each ray passes through a point or between two, and a start must pass those ``holders``.
     """
 
     rays: list[Subproblem]
-    points: list[Outcome]
+    holders: list[list[Outcome]]
 
     def search(self, run: RunContext, has_branches: bool) -> tuple[Outcome, int | None]:
         """Its pulse is not yet refined. It comes with the ray on which it has won, if any.
@@ -147,14 +153,16 @@ class _Challenge(LocalSearch):
         def method(run: RunContext, state: SearchState) -> Steps:
             return multistart(run, state, self, starts, regime)
 
-        search = Search(run, self.rays[0], method, run.recall(self.points[0].parameters))
+        search = Search(run, self.rays[0], method, run.recall(self.holders[0][0].parameters))
         outcome = search.finish()
         has_won = search.state.estimate is not None
         return outcome, self._ray(outcome.effort.restarts) if has_won else None
 
     def stretch(self, run: RunContext, index: int) -> float | None:
-        """That of the point which is to be beaten."""
-        return run.problem.control_map.pulse(self.points[self._ray(index)].parameters).stretch
+        """That of the points which are to be beaten."""
+        control_map = run.problem.control_map
+        pulses = [control_map.pulse(own.parameters) for own in self.holders[self._ray(index)]]
+        return control_map.stretches and float(np.mean([pulse.stretch or 1 for pulse in pulses]))
 
     def steps(self, run: RunContext, state: SearchState, index: int) -> Steps:
         if index:
@@ -173,9 +181,8 @@ class _Challenge(LocalSearch):
         ray = self.rays[self._ray(index)]
         assert ray.ray is not None
         own = Descent(ray).verdict(run, end, index)
-        gain = (
-            own.standing.merit - ray.merit(self.points[self._ray(index)].values)
-        ) / ray.ray.worth
+        held = max(ray.merit(holder.values) for holder in self.holders[self._ray(index)])
+        gain = (own.standing.merit - held) / ray.ray.worth
         has_won = own.succeeded and gain > least
         standing = own.standing._replace(merit=gain if has_won else min(gain, 0.0))
         return Verdict(standing, own.succeeded, has_won, least)

@@ -193,6 +193,11 @@ class Points:
         after = np.searchsorted(places @ [-1, 1], across) - 1
         return sorted({index for index in after.tolist() if 0 <= index < len(places) - 1})
 
+    def around_breaks(self) -> list[list[Point]]:
+        """The two points beside each."""
+        ordered = sorted(self.kept, key=lambda point: -point.place[0])
+        return [ordered[index : index + 2] for index in self.breaks()]
+
     def _most_crowded(self) -> Point:
         """Those that are the best on an axis go last, and of equals the later one first."""
         places = self.places / self.rays.extents

@@ -128,6 +128,5 @@ class PulseProgram(Program[Evaluation]):
             np.append(constraints.values[owners[held]], np.zeros(len(vanishing))),
             np.append(constraints.floors[owners[held]], np.zeros(len(vanishing), bool)),
             tuple(maximins),
-            tuning.FRONT.smoothing if ray else 1.0,
             tuple(balls),
         )

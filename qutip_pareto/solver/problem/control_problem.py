@@ -24,6 +24,8 @@ from .rows import Mixer, Path, Rows
 # A Hessian saves some twenty evaluations, and BLAS does about 3e10 operations in a second.
 _HESSIAN_OPERATIONS = 20 * 3e10
 _HESSIAN_ENTRIES = 4e7
+# Of a pulse: what is left of it below this share is the error of a projection.
+_LOST = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -246,4 +248,8 @@ def typical_pulses(model: SlotModel, control_map: ControlMap) -> list[Pulse]:
     """A random resonant pulse and the guess, which give a cost its unit."""
     # A constant seed, since the unit must not depend on the call.
     resonant = model.random_controls(np.random.default_rng(0))
-    return [control_map.pulse(part) for part in (control_map.nearest(resonant), control_map.guess)]
+    pulse = control_map.pulse(control_map.nearest(resonant))
+    if np.abs(pulse.controls).max() < _LOST * np.abs(resonant).max():
+        # Bounds on one side may leave nothing of a pulse in a basis, and then keep its opposite.
+        pulse = control_map.pulse(control_map.nearest(-resonant))
+    return [pulse, control_map.pulse(control_map.guess)]

@@ -6,6 +6,7 @@ import pytest
 import qutip
 
 import qutip_pareto as qp
+from tests import campaign
 from tests.benchmarks import front_problems
 from tests.problems import UP, X, Y, Z, any_dominated
 
@@ -179,3 +180,15 @@ def test_the_exact_gate_at_the_longest_time_belongs_to_the_transmons_whole_front
     exact = front[front["fidelity"] > 1 - 1e-7]
     assert exact["time"].max() == pytest.approx(20)
     assert exact["leakage"].max() / exact["leakage"].min() == pytest.approx(14, abs=0.5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(1024, id="a better branch lies within a break"),
+        pytest.param(1025, id="a basis and a bound on one side leave nothing of a random pulse"),
+    ],
+)
+def test_a_hard_draw_has_a_whole_front(seed):
+    assert campaign.verdict(seed, "fronts")[0] == "right"
