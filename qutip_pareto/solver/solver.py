@@ -113,7 +113,7 @@ class MOTCSolver:
         num_cpus : int, optional
             The workers of QuTiP's maps. The default is one for each core.
         progress_bar : {"", "text", "enhanced", "tqdm", "html"}, default: ""
-            As in QuTiP. It counts a front's points, or the progress on one pulse.
+            As in QuTiP. It follows a front's searches, or the progress on one pulse.
         progress_kwargs : dict, default: {"chunk_size": 10}
             Passed to the progress bar.
         """

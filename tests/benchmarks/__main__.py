@@ -33,7 +33,7 @@ def main(names):
         laboratory.rydberg_gate,
         *(fronts.transmon_front, fronts.rydberg_front, fronts.hard_fronts, fronts.zooming),
         *(search.small_solves, search.other_solves, search.large_solves),
-        heuristics.heuristics,
+        *(heuristics.heuristics, heuristics.front_heuristics),
         *(kernels.broadband, kernels.lossy_jacobians, kernels.lossy_gate),
         *(kernels.fourteen_spins, kernels.growth),
         *(scale.slots, slots.every_feature, scale.large, scale.importing),

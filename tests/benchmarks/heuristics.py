@@ -11,8 +11,8 @@ import numpy as np
 import qutip_pareto as qp
 from qutip_pareto.optimize import settings as optimisers
 from qutip_pareto.solver import settings as search
-from tests.benchmarks import solves
-from tests.draws import PULSES, draw
+from tests.benchmarks import front_problems, solves
+from tests.draws import FRONTS, PULSES, draw
 
 DRAWS = 102
 NAMED = [*solves.SMALL, "a sum within 0.15", "a trapped gate", "a robust transmon", "broadband"]
@@ -48,6 +48,17 @@ SWITCHES = {
         "most_polishes": {"most_polishes": 0},
     },
 }
+FRONT_SWITCHES = {
+    "extrapolates": {"extrapolates": False},
+    "holds_thin": {"holds_thin": False},
+    "most_rounds": {"most_rounds": 0},
+    "precision": {"precision": 0.0},
+    "aside": {"aside": 1e-4},
+    "tie_break": {"tie_break": 0.0},
+    "end_tie_break": {"end_tie_break": search.FRONT.last_tie_break},
+    "jump": {"jump": np.inf},
+}
+FRONT_DRAWS = 12
 
 
 @contextmanager
@@ -104,3 +115,40 @@ def heuristics():
                 f"better {(both & (own_figures < figures - margins)).sum():2}",
                 flush=True,
             )
+
+
+def all_fronts():
+    """Those of a laboratory, and some of the campaign."""
+    listed = [front_problems.rydberg(), front_problems.rydberg(log=True), front_problems.peak()]
+    listed.append(front_problems.transmon_in_window())
+    with warnings.catch_warnings(action="ignore"):
+        draws = [draw(seed, FRONTS) for seed in range(FRONT_DRAWS)]
+        listed += [own.problem | own.further for own in draws]
+        return [qp.paretosolve(**own, options={"max_evaluations": 3000}) for own in listed]
+
+
+def lead(front, other):
+    """The share of their common hypervolume by which the first has more."""
+    senses = front.objectives._senses
+    gains = np.vstack([front.values, other.values]) * senses
+    corner = senses * (gains.min(axis=0) - 0.1 * np.ptp(gains, axis=0))
+    return front.hypervolume(corner) / (other.hypervolume(corner) or 1) - 1
+
+
+def front_heuristics():
+    """The same for fronts, which are worse or better by 1% of their hypervolume."""
+    fronts = all_fronts()
+    evaluations = sum(front.stats["evaluations"] for front in fronts)
+    failures = sum(not front.success for front in fronts)
+    print(f"  {len(fronts)} fronts, {evaluations} evaluations, {failures} fail")
+    for heuristic, fields in FRONT_SWITCHES.items():
+        with switched(search, "FRONT", fields):
+            others = all_fronts()
+        leads = np.array([*map(lead, others, fronts)])
+        print(
+            f"  {heuristic:<22}"
+            f"evaluations {sum(own.stats['evaluations'] for own in others) / evaluations:4.2f} x  "
+            f"failures {sum(not own.success for own in others) - failures:+3}  "
+            f"worse {(leads < -0.01).sum():2}  better {(leads > 0.01).sum():2}",
+            flush=True,
+        )
