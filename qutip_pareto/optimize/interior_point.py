@@ -25,8 +25,8 @@ _MOST_UPDATES = 60
 _DUAL_STEPS = 4
 # Relative to the merit, and to the Jacobian's squares.
 _ROUNDING, _LEAST_SHIFT = 1e-14, 1e-12
-# Constraints that do not hold at this inverse penalty cannot be met from here.
-_LEAST_INVERSE_PENALTY = 1e-12
+# Constraints cannot be met from here once the penalty on their misses is this large in the goal.
+_HOPELESS_PENALTY = 1e8
 
 
 @dataclass(frozen=True)
@@ -209,7 +209,8 @@ class InteriorPoint(Generic[Iterate]):
             if not self._updated(step):
                 self._try(step)
                 return
-            if self._lagrangian.inverse_penalty < _LEAST_INVERSE_PENALTY:
+            violation = self._lagrangian.violation(step.point.penalty)
+            if violation**2 > _HOPELESS_PENALTY * self._lagrangian.inverse_penalty:
                 break
             model = self._model()
         self._progress.finished = True

@@ -17,6 +17,11 @@ def test_scipy_finds_no_fault_with_a_random_problem(seed):
     assert campaign.verdict(seed, "pulses")[0] == "right"
 
 
+def test_a_cost_is_lowered_along_a_very_flat_local_maximum():
+    # The floor on the value has a multiplier near 1e6 there.
+    assert campaign.verdict(10276, "pulses")[0] == "right"
+
+
 @pytest.mark.parametrize("slots", [1, 10, 400])
 def test_the_worst_case_is_not_taken_for_the_mean_at_any_number_of_slots(slots):
     members = qp.Ensemble.around([0 * Z, [X, None]], amplitudes=[0.9, 1.1], worst_case=True)
