@@ -209,7 +209,7 @@ class InteriorPoint(Generic[Iterate]):
             if not self._updated(step):
                 self._try(step)
                 return
-            violation = self._lagrangian.violation(step.point.penalty)
+            violation = self._lagrangian.violation(self._origin().penalty)
             if violation**2 > _HOPELESS_PENALTY * self._lagrangian.inverse_penalty:
                 break
             model = self._model()

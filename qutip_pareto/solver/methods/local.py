@@ -134,14 +134,23 @@ def warmed(run: RunContext, state: SearchState, subproblem: Subproblem) -> Searc
 
 
 def improve(run: RunContext, state: SearchState, subproblem: Subproblem) -> Steps:
-    """Descend to the nearest optimum, and end at a pulse that is no worse than the state's."""
+    """Descend to the nearest optimum, and end at a pulse that is no worse than the state's.
+
+    A soft penalty is the faster, but may let the pulse slip to where the constraints cannot be
+    met. It then begins again with a stiff one.
+    """
     standing = partial(run.test.standing, subproblem)
     settings = tuning.SEARCH
-    held = with_barrier(
-        run, state, subproblem, settings.tight_barrier, settings.tight_inverse_penalty
-    )
-    steps = descend(run.at("nearest"), held, subproblem)
-    best, end = yield from showing_best(steps, state, standing)
+    best = state
+    for name, inverse_penalty in (
+        ("nearest", settings.tight_inverse_penalty),
+        ("stiff", run.test.tol),
+    ):
+        held = with_barrier(run, state, subproblem, settings.tight_barrier, inverse_penalty)
+        steps = descend(run.at(name), held, subproblem)
+        best, end = yield from showing_best(steps, best, standing)
+        if standing(end.evaluation).holding >= standing(state.evaluation).holding:
+            break
     return end if is_as_good(run, subproblem, end, best) else best
 
 

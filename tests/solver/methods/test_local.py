@@ -17,9 +17,10 @@ def test_scipy_finds_no_fault_with_a_random_problem(seed):
     assert campaign.verdict(seed, "pulses")[0] == "right"
 
 
-def test_a_cost_is_lowered_along_a_very_flat_local_maximum():
-    # The floor on the value has a multiplier near 1e6 there.
-    assert campaign.verdict(10276, "pulses")[0] == "right"
+@pytest.mark.parametrize("seed", [10276, 20374])
+def test_a_cost_is_lowered_along_a_flat_local_maximum(seed):
+    # In the first, the floor has a multiplier near 1e6. The second has a lower maximum nearby.
+    assert campaign.verdict(seed, "pulses")[0] == "right"
 
 
 @pytest.mark.parametrize("slots", [1, 10, 400])
