@@ -9,11 +9,12 @@ import numpy as np
 from .closed_loop import LoopResult
 from .core.truncation import enclosing
 from .dynamics import ControlSystem
+from .dynamics.signal import Signal
 from .dynamics.terms import Terms
 from .kinematics import KinematicFront
 from .objectives import ParetoObjective
 from .solver.results.front import ParetoFront
-from .solver.results.pulse import PENDING, MOTCResult
+from .solver.results.pulse import PENDING, MOTCResult, restored_parameters
 from .storage import archive
 from .storage.files import PathLike, as_path
 from .storage.qobjs import read_qobj
@@ -71,15 +72,15 @@ def _loaded(content: dict[str, Any]) -> Any:
             propagators=read_qobj(content["propagators"]),
             _shortfalls=content["shortfalls"],
         )
-    systems = tuple(
-        ControlSystem(Terms.restored(entry), content["times"]) for entry in content["systems"]
-    )
+    systems = _systems(content)
     listed._dims = enclosing([system._terms.dims for system in systems])
     points = []
     for entry in content["points"]:
         final, own = read_qobj(entry["final_state"]), systems
         times = entry.get("times", content["times"])
-        if any(entry.get("tied", ())) or not np.array_equal(times, content["times"]):
+        if "systems" in entry:
+            own = _systems(entry)
+        elif any(entry.get("tied", ())) or not np.array_equal(times, content["times"]):
             own = tuple(
                 s._with(times, tied) for s, tied in zip(systems, entry["tied"], strict=True)
             )
@@ -94,6 +95,10 @@ def _loaded(content: dict[str, Any]) -> Any:
                 objectives=listed,
                 _systems=own,
                 _shares=content["shares"],
+                parameters=restored_parameters(entry.get("parameters")),
+                _signal=Signal.restored(entry["signal"]) if entry.get("signal") else None,
+                _stretch=entry.get("stretch", 1.0),
+                _repeats=content.get("repeats", 1),
             )
         )
     if content["kind"] == "result":
@@ -105,6 +110,10 @@ def _loaded(content: dict[str, Any]) -> Any:
         _window=content.get("window"),
         _barred=content.get("barred"),
     )
+
+
+def _systems(content: dict[str, Any]) -> tuple[ControlSystem, ...]:
+    return tuple(ControlSystem(Terms.restored(own), content["times"]) for own in content["systems"])
 
 
 def _verification(content: dict[str, Any]) -> Verification:

@@ -19,7 +19,9 @@ class Judge:
 
     def __init__(self, H, rho0, tlist, objectives, c_ops=None, seed=0, args=None, **limits):
         solver = qp.MOTCSolver(H, c_ops, **limits)
-        self.test = solver._context(rho0, tlist, objectives, None, args, seed, False)[0].test
+        self.test = solver._context(
+            solver._request(rho0, tlist, objectives, None, args), seed, False
+        )[0].test
         self.problem = self.test.problem
         self.map = self.problem.control_map
         self.scaling = self.problem.scaling

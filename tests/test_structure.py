@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.linalg import expm, expm_frechet
+from scipy.signal import lti
 
 import qutip_pareto as qp
-from qutip_pareto.dynamics.controls.control_map import ControlMap
+from qutip_pareto.dynamics.controls.chain import Expansion, Link, Series
 from qutip_pareto.dynamics.kernels import choice
 from qutip_pareto.dynamics.kernels.kernel import Evolution, Jacobians, Kernel
 from qutip_pareto.objectives.objective import Interval, Objective
-from qutip_pareto.objectives.readouts import FinalReadout, Pulse
-from qutip_pareto.solver import arguments
+from qutip_pareto.objectives.readouts import FinalReadout
 from tests.problems import UP, X, Z, replayed_values
 
 H, TLIST = [Z, [X, None]], np.linspace(0, 10, 21)
@@ -34,8 +34,8 @@ LAYERS = {
         *(["closed_loop"], ["qiskit"], ["loading"], ["__init__"], ["__main__"]),
     ],
     "solver": [
-        *(["settings"], ["options", "problem"], ["runtime", "results"], ["earlier"]),
-        *(["arguments", "methods"], ["search"]),
+        *(["settings"], ["options", "problem"], ["runtime"], ["results"], ["earlier", "request"]),
+        *(["arguments", "methods"], ["search"], ["grids", "pulse_search"]),
         *(["fronts", "pulse_run"], ["solver"], ["motcsolve", "paretosolve"], ["__init__"]),
     ],
 }
@@ -117,30 +117,41 @@ def test_an_incomplete_objective_fails_when_it_is_made():
         Bare()
 
 
-class Saturating(ControlMap):
-    """An amplifier whose output is 0.05 tanh(parameter)."""
+class Saturation(Link):
+    """0.05 tanh(x / 0.05), value by value."""
 
-    confined = True
-
-    def __init__(self, model, guess, *limits):
-        super().__init__(model)
-        self.guess = self.parameters(guess)
-
-    def pulse(self, parameters):
-        return Pulse(0.05 * np.tanh(parameters)[None], self.edges)
-
-    def pullback(self, parameters, rows):
-        return rows / self.units * 0.05 / np.cosh(parameters) ** 2
-
-    def parameters(self, controls, stretch=None):
-        return np.arctanh((controls[0] / 0.05).clip(-0.9, 0.9))
+    def at(self, values):
+        return Saturated(values)
 
 
-def test_a_new_control_map_serves_a_solve(monkeypatch):
-    monkeypatch.setattr(arguments, "LinearMap", Saturating)
-    result = qp.motcsolve([[X, 0.01]], UP, TLIST, qp.Target(Z, np.cos(0.8)))
-    assert result.controls == pytest.approx(0.04, abs=1e-7)
-    assert qp.motcsolve([[X, 0.01]], UP, TLIST, -Z).values == pytest.approx(-np.cos(1), abs=1e-3)
+class Saturated(Expansion):
+    def __init__(self, given):
+        self.values = 0.05 * np.tanh(given / 0.05)
+        self.slopes = 1 - (self.values / 0.05) ** 2
+
+    def pushforward(self, changes):
+        return self.slopes * changes
+
+    pullback = pushforward
+
+    def curvature(self, gradient, changes):
+        bends = -2 * self.values / 0.05**2 * self.slopes
+        return np.einsum("jk,ajk,bjk->ab", gradient * bends, changes, changes)
+
+
+class Amplifier(qp.TransferFunction):
+    def _link(self, step_response, nodes):
+        return Series([super()._link(step_response, nodes), Saturation()])
+
+
+def test_a_new_link_serves_a_solve_with_bounds_and_a_free_duration():
+    amplifier = Amplifier(lti([1], [1]))
+    turned = qp.Target(Z, np.cos(0.4))
+    limits = {"transfer": amplifier, "bounds": (-0.1, 0.1), "cost": qp.Duration()}
+    result = qp.motcsolve([[X, 0.01]], UP, TLIST, turned, **limits)
+    assert result.controls == pytest.approx(0.1, abs=1e-6)
+    assert result.times[-1] == pytest.approx(0.2 / (0.05 * np.tanh(2)), rel=1e-6)
+    assert result.replay().expect[0][-1] == pytest.approx(np.cos(0.4), abs=1e-6)
 
 
 class ExpmKernel(Kernel):

@@ -16,17 +16,19 @@ from ..core.threads import small_matrix_threads
 from ..core.warnings import warn_caller
 from ..dynamics.controls.bases import Basis
 from ..dynamics.controls.bounds import Bounds
+from ..dynamics.controls.shape import Shape
 from ..dynamics.resolution import warn_if_unresolved
 from ..dynamics.terms import Collapse, Hamiltonian, read_terms
 from ..measurement import MeasurementPlan
 from ..measurement.confusion import Confusion
 from ..objectives.collection import Objectives
 from ..objectives.readouts import PulseReadout
-from ..solver.arguments import CostLike, open_checkpoint, read_problem
+from ..solver.arguments import open_checkpoint
 from ..solver.methods.tracks import TrackLike, read_track, track_digest
 from ..solver.options import Options, read_options
 from ..solver.problem.convergence import ConvergenceTest
 from ..solver.problem.diagnosis import Diagnosis
+from ..solver.request import CostLike, Request, Setup
 from ..solver.runtime.context import RunContext
 from ..solver.runtime.fingerprint import generic_controls
 from .calibration import Calibration
@@ -119,16 +121,28 @@ class ClosedLoop:
         if jacobian not in ("model", "sampled"):
             raise ValueError(f"jacobian must be 'model' or 'sampled', not {jacobian!r}.")
         checked = read_options(options)
-        for name in ("max_evaluations", "starts", "method", "map", "num_cpus", "callback"):
+        for name in (
+            "max_evaluations",
+            "starts",
+            "method",
+            "map",
+            "num_cpus",
+            "callback",
+            "substeps",
+        ):
             if getattr(checked, name) != getattr(Options(), name):
                 raise KeyError(
                     f"options[{name!r}] does not apply to a closed loop. See max_pulses."
                 )
         checked = replace(checked, tol=float((options or {}).get("tol") or _DEFAULT_TOL))
         terms, rng = read_terms(H).with_collapse(c_ops), random_generator(seed)
-        problem, lowered = read_problem(
-            [terms], None, (bounds, basis), rho0, tlist, objectives, args, rng, cost
-        )
+        if isinstance(basis, Shape):
+            raise TypeError(
+                "basis is a Shape, but a closed loop steers slot values, or the coefficients of a "
+                "linear basis. Use Fourier, BSplines or a matrix."
+            )
+        setup = Setup([terms], None, bounds, basis)
+        problem, lowered = Request(setup, rho0, tlist, objectives, cost, args, checked).posed(rng)
         warn_if_unresolved(terms, problem.model.edges, args)
         of_pulse = lowered and lowered._readout(problem.readouts[0].setting)
         if not isinstance(of_pulse, PulseReadout | None) or problem.control_map.stretches:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, areas_between
 
 # A time that is computed in a few operations is off by up to so many units in the last place.
 _FEW_OPERATIONS = 16
@@ -37,3 +37,10 @@ def subdivided(edges: Array, parts: int) -> Array:
     """The edges with each slot cut into equal parts, shape (K · parts + 1,)."""
     starts = edges[:-1, None] + np.diff(edges)[:, None] * np.arange(parts) / parts
     return np.append(starts, edges[-1])
+
+
+def means_on(values: Array, old: Array, new: Array) -> Array:
+    """Rows of values in the slots of ``old`` edges, as their means over those of ``new`` ones."""
+    if np.array_equal(old, new):
+        return values
+    return areas_between(values, old, new) / np.diff(new)

@@ -43,3 +43,14 @@ def resized(op: Any, dims: Any) -> Any:
     if op.isket:
         return Qobj(matrix.toarray(), dims=[new, [1]])
     return Qobj(matrix @ move.T, dims=dims)
+
+
+def moved_levels(levels: Sequence[int], old: Any, new: Any) -> tuple[int, ...]:
+    """The flat indices of some levels of one truncation, in another."""
+    indices = np.unravel_index(np.array(levels), old[0].as_list())
+    if (np.max(indices, axis=1) >= new[0].as_list()).any():
+        raise ValueError(
+            f"H has the levels {new[0].as_list()}, which leave out some of those that the gate "
+            "acts on. Pass more levels, or other objectives."
+        )
+    return tuple(np.ravel_multi_index(indices, new[0].as_list()).tolist())

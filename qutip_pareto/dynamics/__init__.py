@@ -3,6 +3,8 @@
 from .controllability import lie_rank
 from .controls.bases import BSplines, Fourier
 from .controls.bounds import Box, Modulus, Slew
+from .controls.shape import Shape
+from .controls.transfer import TransferFunction
 from .ensemble import Ensemble
 from .gramian import Gramian, plot_conditions
 from .system import ControlSystem
@@ -17,7 +19,9 @@ __all__ = [
     "Fourier",
     "Gramian",
     "Modulus",
+    "Shape",
     "Slew",
+    "TransferFunction",
     "fixed",
     "lie_rank",
     "plot_conditions",

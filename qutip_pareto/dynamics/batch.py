@@ -57,13 +57,24 @@ class Batch:
         # For each column, whether it is one of a value at every edge.
         at_edges = [readout.inputs.at_edges for readout in self.final]
         self.is_at_edges = np.repeat(at_edges, [*map(len, owners)]).astype(bool)
-        rows = len(members) * int((~(self.is_at_edges & self.offers_paths)).sum())
-        size = self.workloads[0].equation.coordinates.varied * slots
+        self._slots = slots
+
+    def require_room_for_jacobians(self) -> None:
+        rows = len(self.members) * int((~(self.is_at_edges & self.offers_paths)).sum())
+        size = self.workloads[0].equation.coordinates.varied * self._slots
         require_memory(
             24.0 * rows * size,
             f"The Jacobian of {rows} values by {size} pulse values",
             "Use fewer slots or fewer observables.",
         )
+
+    def owners_at(self, edges: Array | None) -> Array:
+        """The ``owners``, with −1 for the values along the way at any but these edges."""
+        owners = self.owners.copy()
+        for readout, columns in zip(self.final, self.columns, strict=True):
+            if edges is not None and readout.inputs.at_edges:
+                owners[np.delete(columns, edges)] = -1
+        return owners
 
     @classmethod
     def of(
@@ -110,6 +121,13 @@ class Batch:
         costates = sum(len(own) * len(r.inputs.vectors) for r, own in each if r in readouts)
         equation = equations(any(r.needs_phase for r in readouts), inputs[0].coupling)
         return Workload(equation, tuple(dict.fromkeys(inputs)), costates, read)
+
+
+def evolved(model: SlotModel, pulse: Pulse, inputs: Inputs) -> Array:
+    """Some kets after a pulse in a closed system, without the global phase."""
+    equation = Equation([model], False, pulse.stretch is not None)
+    kernel: Any = choose_kernel(Workload(equation, (inputs,)))
+    return kernel(equation.coordinates.at(pulse).values).final(inputs)[0]
 
 
 def batches_of(

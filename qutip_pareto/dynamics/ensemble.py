@@ -57,7 +57,9 @@ class Ensemble:
     ) -> None:
         if not isinstance(hamiltonians, list | tuple) or not hamiltonians:
             raise TypeError("hamiltonians must be a list with one H for each member.")
-        self._members = [read_terms(H, f"hamiltonians[{k}]") for k, H in enumerate(hamiltonians)]
+        self._members = [
+            read_terms(H, f"hamiltonians[{k}]", may_evolve=True) for k, H in enumerate(hamiltonians)
+        ]
         if c_ops is not None:
             if not isinstance(c_ops, list | tuple) or len(c_ops) != len(self):
                 raise ValueError(
@@ -102,7 +104,7 @@ class Ensemble:
             Terms added to the drift, such as ``delta * sigmaz() / 2``.
         worst_case : bool, default: False
         """
-        terms, members = read_terms(H), []
+        terms, members = read_terms(H, may_evolve=True), []
         shifts = shifts if np.iterable(shifts) and not isinstance(shifts, Qobj) else [shifts]
         for factor, shift in product(real_array(amplitudes, "amplitudes").ravel(), shifts):
             constant = terms.constant
@@ -126,7 +128,7 @@ class Ensemble:
 
 def members_of(H: Hamiltonian | Ensemble, c_ops: Collapse) -> list[Terms]:
     """Each with the losses that all share."""
-    members = H._members if isinstance(H, Ensemble) else [read_terms(H)]
+    members = H._members if isinstance(H, Ensemble) else [read_terms(H, may_evolve=True)]
     if all(terms.dims == members[0].dims for terms in members):
         return [terms.with_collapse(c_ops) for terms in members]
     return [terms.with_collapse(truncated_losses(c_ops, terms.dims)) for terms in members]

@@ -1,6 +1,8 @@
 """A pulse as a ``QobjEvo`` that QuTiP's solvers read slot by slot, in any units."""
 
 from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,8 @@ from ..core.arrays import Array
 from ..core.grids import time_rounding
 from ..core.warnings import warn_caller
 from .losses import RatedLoss
+from .modulation import Modulated
+from .signal import Signal
 from .terms import Term, Terms
 
 # QuTiP tidies, merges and drops operators by absolute thresholds of 1e-12 and 1e-14.
@@ -56,23 +60,71 @@ class LossSteps(Steps):
         return super().at(t) if value is None else value
 
 
+class SignalPart:
+    """A control's signal, or one for None, times a scale and any carrier. It is zero outside."""
+
+    def __init__(
+        self,
+        signal: Signal,
+        control: int | None,
+        modulated: Modulated | None,
+        scale: float,
+        start: float,
+    ) -> None:
+        """The signal begins at the time ``start``."""
+        self._function = None if control is None else signal.function[[control]]
+        self._modulated = modulated
+        self._duration = signal.duration
+        self._scale = scale
+        self._start = start
+        self._rounding = time_rounding(start + signal.edges)
+        self._end = signal.edges[-1]
+
+    def at(self, t: float) -> float:
+        elapsed = t - self._start
+        if not -self._rounding <= elapsed <= self._end + self._rounding:
+            return 0.0
+        value: Any = self._scale
+        if self._function is not None:
+            value *= self._function(elapsed)[0]
+        if self._modulated is not None:
+            value *= self._modulated.at(elapsed, self._duration)
+        return float(value)
+
+
 def replay_hamiltonian(
     terms: Terms, edges: Array, controls: Array, given: Array, origin: float = 0.0
 ) -> QobjEvo:
     """H(origin + t) for the controls' slot values, and the ``given`` tied and fixed terms'."""
-    parts: list[Any] = []
-    for term in terms.constant:
+    driven = terms.controls + terms.tied + terms.fixed
+    return _with_drift(terms, _in_steps(driven, [*controls, *given], edges, origin))
+
+
+def signal_hamiltonian(terms: Terms, signal: Signal, start: float, origin: float = 0.0) -> QobjEvo:
+    """H(origin + t) for a result's terms, and a signal that begins at a time ``start``."""
+    held = through_tail(terms, signal).fixed
+    parts = _in_steps(held, [term.coefficient for term in held], start + signal.edges, origin)
+    continuous: list[tuple[Term, int | None, Modulated | None]]
+    continuous = [(term, j, None) for j, term in enumerate(terms.controls)]
+    continuous += [(Term.checked("H", own.op), own.control, own) for own in terms.modulated]
+    for term, control, modulated in continuous:
         op, scale = _well_scaled(term)
-        parts.append(op if scale == 1 else [op, const(scale)])
-    for term, values in zip(
-        terms.controls + terms.tied + terms.fixed, [*controls, *given], strict=True
-    ):
-        op, scale = _well_scaled(term)
-        parts.append([op, _coefficient(Steps(edges, scale * values, origin))])
-    if terms.liouvillians:
-        listed = (part if isinstance(part, list) else [part, const(1)] for part in parts)
-        parts = [*terms.liouvillians, *([qutip.liouvillian(op), factor] for op, factor in listed)]
-    return QobjEvo(parts, compress=False)
+        if abs(term.matrix).max():
+            part = SignalPart(signal, control, modulated, scale, start - origin)
+            parts.append([op, _coefficient(part)])
+    return _with_drift(terms, parts or [0 * terms.controls[0].op])
+
+
+def through_tail(terms: Terms, signal: Signal) -> Terms:
+    """With the values that are given in the last slot going on in the slots of the tail."""
+    count = len(signal.edges) - 1 - signal.samples
+
+    def longer(own: Any) -> Any:
+        return replace(own, coefficient=np.pad(own.coefficient, (0, count), "edge"))
+
+    return replace(
+        terms, fixed=tuple(map(longer, terms.fixed)), rated=tuple(map(longer, terms.rated))
+    )
 
 
 def replay_losses(terms: Terms, edges: Array, origin: float = 0.0) -> list[Qobj | QobjEvo]:
@@ -90,6 +142,11 @@ def warn_if_unknown_later(terms: Terms, time: float) -> None:
                 "still on in the last slot. To keep it on, go on from result.final_state in a "
                 "mesolve of your own."
             )
+    if any(own.control is None for own in terms.modulated):
+        warn_caller(
+            "tlist goes beyond the pulse, where the parts of the drift that depend on time are not "
+            "known, and are left out. Go on from result.final_state in a mesolve of your own."
+        )
     for loss in terms.rated:
         if np.ptp(loss.coefficient) and loss.from_function(time) is None:
             warn_caller(
@@ -99,8 +156,30 @@ def warn_if_unknown_later(terms: Terms, time: float) -> None:
             )
 
 
-def _coefficient(steps: Steps) -> Any:
-    return qutip.coefficient(steps.at, function_style="pythonic")
+def _in_steps(
+    terms: Sequence[Term], rows: Sequence[Array], edges: Array, origin: float
+) -> list[Any]:
+    parts = []
+    for term, values in zip(terms, rows, strict=True):
+        op, scale = _well_scaled(term)
+        parts.append([op, _coefficient(Steps(edges, scale * values, origin))])
+    return parts
+
+
+def _with_drift(terms: Terms, driven: list[Any]) -> QobjEvo:
+    parts: list[Any] = []
+    for term in terms.constant:
+        op, scale = _well_scaled(term)
+        parts.append(op if scale == 1 else [op, const(scale)])
+    parts += driven
+    if terms.liouvillians:
+        listed = (part if isinstance(part, list) else [part, const(1)] for part in parts)
+        parts = [*terms.liouvillians, *([qutip.liouvillian(op), factor] for op, factor in listed)]
+    return QobjEvo(parts, compress=False)
+
+
+def _coefficient(function: Steps | SignalPart) -> Any:
+    return qutip.coefficient(function.at, function_style="pythonic")
 
 
 def _well_scaled(term: Term) -> tuple[Qobj, float]:

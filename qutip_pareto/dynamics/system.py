@@ -30,6 +30,7 @@ from .kernels.kernel import Workload
 from .kernels.model import SlotModel
 from .replay import replay_hamiltonian
 from .resolution import warn_if_unresolved
+from .signal import Signal
 from .terms import Collapse, Hamiltonian, Term, Terms, read_terms
 
 
@@ -255,6 +256,7 @@ class ControlSystem:
             readout = np.arange(len(operators)), Expectations(operators, setting)
             readouts, slots = Readouts(setting, [readout], {}), len(self.times) - 1
             batch = Batch(lambda *_: self._equation, readouts, slots, np.zeros(1, int))
+            batch.require_room_for_jacobians()
             self._latest = content, batch
         return batch
 
@@ -279,6 +281,11 @@ class ControlSystem:
         ]
         return self._with(pulse.edges, values)
 
+    def _for_signal(self, pulse: Pulse, signal: Signal) -> "ControlSystem":
+        """The same, with the tied terms as functions of time."""
+        followed = ControlSystem(signal.with_ties_followed(self._model), self.times)
+        return followed._with(pulse.edges, np.zeros((len(self._terms.tied), signal.samples)))
+
     def _with(self, edges: Array, tied_values: Array) -> "ControlSystem":
         stretch = np.ptp(edges) / np.ptp(self.times)
         rated = tuple(loss.stretched(edges[0], stretch) for loss in self._terms.rated)
@@ -290,8 +297,12 @@ class ControlSystem:
         values = self._model.slot_values(controls)
         return np.delete(values, self._model.drift_index, axis=0)[len(controls) :]
 
-    def _unitary(self, controls: Array) -> Qobj:
+    def _unitary(self, controls: Array, signal: Signal | None = None) -> Qobj:
+        """For some slot values or, if there is one, for their signal."""
         require_dense(self._model.size, "The propagator")
+        if signal is not None:
+            with small_matrix_threads(self._model.size):
+                return Qobj(signal.unitary(self._model), dims=self._terms.dims)
         identity = np.eye(self._model.size, dtype=complex)
         matrix = self._evolved(controls, Inputs(identity, identity)).T
         return Qobj(self._model.global_phase(controls) * matrix, dims=self._terms.dims)

@@ -10,11 +10,13 @@ import numpy as np
 from qutip import Qobj, QobjEvo, liouvillian
 
 from ..core.arrays import Array
-from ..core.coefficients import Args, CoefficientLike, slot_values, warn_if_lagging
+from ..core.coefficients import Args, CoefficientLike, is_function, slot_values, warn_if_lagging
+from ..core.grids import means_on
 from ..core.operators import finite_matrix, hermitian_matrix, require_space
 from ..core.truncation import resized
 from ..storage.qobjs import qobj_content, read_qobj
 from .losses import RatedLoss, check_loss, dissipates, read_losses
+from .modulation import Evolving, Modulated, constant_part
 from .ties import Scaled, TiedTerm
 
 _OF_TERMS, _OF_LOSSES = ("constant", "controls", "fixed", "tied"), ("c_ops", "liouvillians")
@@ -42,7 +44,8 @@ def fixed(op: Qobj, coefficient: CoefficientLike) -> FixedTerm:
     """Mark a time-dependent term of ``H`` as given, so that it is not optimised.
 
     Like a control, it is constant within each slot, at its value in the slot's middle. A function
-    that changes too fast for the slots gets a warning.
+    that changes too fast for the slots gets a warning. Where a solve has ``substeps``, as it has
+    for any continuous signal, a function is followed within the slots and through a tail.
 
     Parameters
     ----------
@@ -76,7 +79,7 @@ def fixed(op: Qobj, coefficient: CoefficientLike) -> FixedTerm:
 
 # QuTiP's list format, in which a pair is a control with its guess.
 Hamiltonian: TypeAlias = Sequence[
-    Qobj | FixedTerm | TiedTerm | Sequence[Qobj | CoefficientLike | None]
+    Qobj | QobjEvo | FixedTerm | TiedTerm | Sequence[Qobj | QobjEvo | CoefficientLike | None]
 ]
 Collapse: TypeAlias = (
     Qobj | QobjEvo | Sequence[Qobj | QobjEvo | Sequence[Qobj | CoefficientLike]] | None
@@ -122,7 +125,8 @@ class Term:
 class Terms:
     """H(t) = Σ constant + Σ u_j(t) controls_j + Σ f_j(t) fixed_j + Σ g_j(u) tied_j, and losses.
 
-    In a result, the coefficient of a tied term is its values for the result's pulse.
+    In a result, the coefficient of a tied term is its values for the result's pulse. The parts of
+    operators that depend on time are ``evolving`` as they were given, and then ``modulated``.
     """
 
     constant: tuple[Term, ...]
@@ -132,6 +136,8 @@ class Terms:
     liouvillians: tuple[Qobj, ...] = ()
     tied: tuple[Term, ...] = ()
     rated: tuple[RatedLoss, ...] = ()
+    evolving: tuple[Evolving, ...] = ()
+    modulated: tuple[Modulated, ...] = ()
 
     @cached_property
     def losses(self) -> tuple[Qobj, ...]:
@@ -175,7 +181,29 @@ class Terms:
     def driven_by(self, factor: float) -> "Terms":
         """With all controls too strong by a factor, which the tied terms follow."""
         tied = (replace(t, coefficient=Scaled.of(t.coefficient).times(factor)) for t in self.tied)
-        return replace(self, controls=tuple(t.times(factor) for t in self.controls), tied=(*tied,))
+        evolving = (
+            own if own.control is None else own._replace(factor=factor * own.factor)
+            for own in self.evolving
+        )
+        return replace(
+            self,
+            controls=tuple(term.times(factor) for term in self.controls),
+            tied=tuple(tied),
+            evolving=tuple(evolving),
+            modulated=tuple(own.times(factor) for own in self.modulated),
+        )
+
+    def on_slots(self, old: Array, new: Array) -> "Terms":
+        """For other edges of the same span: values become means, and functions stay."""
+
+        def moved(term: Any) -> Any:
+            if is_function(term.coefficient) or not np.ndim(term.coefficient):
+                return term
+            values = term.sampled(old, None).coefficient
+            return replace(term, coefficient=means_on(values[None], old, new)[0])
+
+        fixed = tuple(map(moved, self.fixed))
+        return replace(self.unguessed(), fixed=fixed, rated=tuple(map(moved, self.rated)))
 
     def padded(self, dims: Any) -> "Terms":
         """With further levels, which nothing reaches."""
@@ -188,7 +216,8 @@ class Terms:
         }
         changes |= {p: tuple(resized(op, dims) for op in getattr(self, p)) for p in _OF_LOSSES}
         rated = tuple(replace(loss, op=resized(loss.op, dims)) for loss in self.rated)
-        return replace(self, **changes, rated=rated)
+        modulated = tuple(replace(own, op=resized(own.op, dims)) for own in self.modulated)
+        return replace(self, **changes, rated=rated, modulated=modulated)
 
     def content(self) -> dict[str, Any]:
         """For a file, once the coefficients are sampled."""
@@ -196,21 +225,23 @@ class Terms:
             part: [[qobj_content(term.op), term.coefficient] for term in getattr(self, part)]
             for part in (*_OF_TERMS, "rated")
         }
-        return driven | {part: qobj_content(getattr(self, part)) for part in _OF_LOSSES}
+        losses = {part: qobj_content(getattr(self, part)) for part in _OF_LOSSES}
+        return driven | losses | {"modulated": [own.content() for own in self.modulated]}
 
     @classmethod
     def restored(cls, content: dict[str, Any]) -> "Terms":
-        content = {"tied": (), "rated": ()} | content
+        content = {"tied": (), "rated": (), "modulated": ()} | content
         kinds: dict[str, Any] = dict.fromkeys(_OF_TERMS, Term.checked) | {"rated": RatedLoss}
         driven: dict[str, Any] = {
             part: tuple(kind("H", read_qobj(op), values) for op, values in content[part])
             for part, kind in kinds.items()
         }
+        driven["modulated"] = tuple(map(Modulated.restored, content["modulated"]))
         return cls(**driven, **{part: read_qobj(content[part]) for part in _OF_LOSSES})
 
 
-def read_terms(H: Any, argument: str = "H") -> Terms:
-    """Check a Hamiltonian in list format."""
+def read_terms(H: Any, argument: str = "H", may_evolve: bool = False) -> Terms:
+    """Check a Hamiltonian in list format. Its operators ``may_evolve``, as a QobjEvo does."""
     if isinstance(H, Terms):
         return H
     if isinstance(H, QobjEvo):
@@ -225,10 +256,19 @@ def read_terms(H: Any, argument: str = "H") -> Terms:
         )
     if _is_bare_pair(H):
         H = [H]
-    constant, controls, given, following = [], [], [], []
+    controls: list[Term] = []
+    constant, given, following, evolving = [], [], [], []
     dims, liouvillians = None, {}
     for index, entry in enumerate(H):
         name = f"{argument}[{index}]"
+        is_pair = isinstance(entry, list | tuple) and len(entry) == 2
+        op = entry[0] if is_pair else entry
+        if isinstance(op, QobjEvo):
+            if not op.isconstant:
+                _require_evolving(name, may_evolve)
+                evolving.append(Evolving(name, op.copy(), len(controls) if is_pair else None))
+            steady = op(0) if op.isconstant else constant_part(op, name)
+            entry = [steady, entry[1]] if is_pair else steady
         if isinstance(entry, Qobj) and entry.issuper:
             # Its Hamiltonian part is a drift like any other, for which guesses are resonant.
             finite_matrix(entry, name, keep_sparse=True)
@@ -249,7 +289,7 @@ def read_terms(H: Any, argument: str = "H") -> Terms:
                 f"{name} lists operators alone. Give each control a pair of its own, with None "
                 "if it has no guess: [H0, [H1, None], [H2, None]]."
             )
-        elif isinstance(entry, list | tuple) and len(entry) == 2:
+        elif is_pair:
             term = _driven(name, *entry)
             controls.append(term)
         else:
@@ -266,14 +306,24 @@ def read_terms(H: Any, argument: str = "H") -> Terms:
     for name, op in liouvillians.items():
         check_loss(op, name, dims)
     losses = tuple(liouvillians.values())
-    return Terms(tuple(constant), tuple(controls), tuple(given), (), losses, tuple(following))
+    parts = tuple(constant), tuple(controls), tuple(given)
+    return Terms(*parts, liouvillians=losses, tied=tuple(following), evolving=tuple(evolving))
+
+
+def _require_evolving(name: str, may_evolve: bool) -> None:
+    if not may_evolve:
+        raise TypeError(
+            f"{name} has a QobjEvo, but here H is constant within each slot. Only motcsolve, "
+            "paretosolve and a result's evaluate follow an operator in time. For a given term on "
+            "fine slots, write fixed(op, f)."
+        )
 
 
 def _is_bare_pair(H: list[Any] | tuple[Any, ...]) -> bool:
     """Whether H is one control, ``[op, guess]``, without the list around it."""
     if (
         len(H) != 2
-        or not isinstance(H[0], Qobj)
+        or not isinstance(H[0], Qobj | QobjEvo)
         or isinstance(H[1], Qobj | QobjEvo | FixedTerm | TiedTerm)
     ):
         return False

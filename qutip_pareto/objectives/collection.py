@@ -308,10 +308,12 @@ class ParetoObjective(Summarized):
     def _are_linear(self, lossy: bool) -> Array:
         return np.array([item._is_linear(lossy) for item in self])
 
-    def _intervals(self, context: ValueContext) -> dict[int, Interval]:
-        """Those of the objectives that have bounds of their own."""
+    def _intervals(
+        self, context: ValueContext, known: Mapping[int, Interval]
+    ) -> dict[int, Interval]:
+        """Those of the objectives that have bounds of their own. Some may be ``known``."""
         own = np.flatnonzero(~self._are_linear(context.setting.lossy)).tolist()
-        return {k: self._items[k]._interval(context) for k in own}
+        return {k: known.get(k) or self._items[k]._interval(context) for k in own}
 
     def _readouts(self, setting: Setting) -> Readouts:
         """The operators share one, and any other objective has its own."""

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..core.arrays import Array
 from ..core.checks import real_array, real_number, slot_edges, sole_entry
 from ..core.coefficients import Args, CoefficientLike, slot_values
+from ..core.grids import means_on
 from ..optimize.slots import SlotMatrix
 from .duration import frees_duration
 from .objective import Call, Interval, Objective, ValueContext
@@ -201,13 +202,23 @@ class Fluence(Cost):
         if twin._holds_functions and frees_duration(call.objectives):
             # The envelope stretches with the slots, so its samples are what a result must keep.
             twin.envelope = twin._shape(call.grid)
+        elif call.given_grid is not None and twin._has_samples:
+            given = twin._shape(call.given_grid)
+            twin.envelope = means_on(given[None], call.given_grid, call.grid)[0]
         return twin
 
     def _content(self, times: Array | None) -> dict[str, Any]:
         content = super()._content(times)
-        if self.envelope is not None and times is not None:
+        if self._has_samples:
+            # The points of a front on a clock have grids of their own.
+            content["settings"]["envelope"] = self.envelope
+        elif self.envelope is not None and times is not None:
             content["settings"]["envelope"] = self._shape(times)
         return content
+
+    @property
+    def _has_samples(self) -> bool:
+        return isinstance(self.envelope, np.ndarray) and self.envelope.ndim > 0
 
     @property
     def _holds_functions(self) -> bool:

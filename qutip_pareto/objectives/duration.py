@@ -1,17 +1,21 @@
 """The length of the pulse as an objective."""
 
+import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.checks import positive_number, real_number
+from ..core.checks import MOST_SLOTS, positive_number, real_number
 from ..optimize.slots import SlotMatrix
 from .objective import Interval, Objective, ValueContext
 from .readouts import Pulse, PulseReadout, Readout, Setting
 
 # Of the longest duration. A slot cannot have a width of zero.
 _SHORTEST_SHARE = 1e-6
+# Of a duration: one that misses a tick by less is on it.
+_ON_A_TICK = 1e-9
 
 
 class Duration(Objective):
@@ -19,7 +23,8 @@ class Duration(Objective):
 
     All slots stretch alike, from the length of ``tlist``, and each result has its own ``times``.
     Whatever is given in time stays with its slot, and so stretches too: fixed terms, collapse
-    rates, envelopes, arrays of bounds, and a basis with its carriers.
+    rates, envelopes, arrays of bounds, and a basis with its carriers. Only a ``QobjEvo`` in ``H``
+    and a :class:`TransferFunction` keep their own times.
 
     Parameters
     ----------
@@ -29,6 +34,10 @@ class Duration(Objective):
         The greatest T. The default is the length of ``tlist``.
     weight : float, default: 1
         The factor of −T in a weighted sum.
+    clock : float, optional
+        The generator's sample period. T is first found on the slots of ``tlist``. Each result is
+        then optimised on a whole number of slots of this width, so its ``controls`` have that many
+        columns. Arrays over the slots are averaged onto them, and bounds keep their tightest value.
 
     Examples
     --------
@@ -45,10 +54,18 @@ class Duration(Objective):
     _NEEDS_STATE = False
     _IS_PARAMETER = True
     _SAVED = ("shortest", "longest", "weight")
+    # Pickles from before format 4 have none.
+    clock: float | None = None
 
     def __init__(
-        self, shortest: float | None = None, longest: float | None = None, weight: float = 1
+        self,
+        shortest: float | None = None,
+        longest: float | None = None,
+        weight: float = 1,
+        *,
+        clock: float | None = None,
     ) -> None:
+        self.clock = None if clock is None else positive_number(clock, "clock")
         self.shortest = None if shortest is None else real_number(shortest, "shortest")
         self.longest = None if longest is None else positive_number(longest, "longest")
         if not 0 <= (self.shortest or 0) <= (self.longest or np.inf):
@@ -65,6 +82,12 @@ class Duration(Objective):
 
     def _readout(self, setting: Setting) -> Readout:
         return _Length()
+
+    def _content(self, times: Array | None) -> dict[str, Any]:
+        content = super()._content(times)
+        # Without one, the fingerprints of earlier checkpoints still match.
+        content["settings"] |= {"clock": self.clock} if self.clock else {}
+        return content
 
 
 class _Length(PulseReadout):
@@ -103,7 +126,37 @@ def duration_range(objectives: Sequence[Objective], length: float) -> tuple[floa
             f"Duration must be at least {max(lows):g} and at most {longest:g}, which leaves none. "
             "By default it is no longer than tlist: pass Duration(longest=...), or a longer tlist."
         )
-    return max(*lows, _SHORTEST_SHARE * longest), longest
+    shortest = max(*lows, _SHORTEST_SHARE * longest)
+    clock = clock_of(objectives)
+    if clock is None:
+        return shortest, longest
+    least = ticks_from(shortest, clock)
+    most = ticks_up_to(longest, clock)
+    if least > most or most > MOST_SLOTS:
+        raise ValueError(
+            f"Duration lies between {shortest:g} and {longest:g}, which is {shortest / clock:.6g} "
+            f"to {longest / clock:.6g} periods of clock = {clock:g}. That must hold a whole number "
+            f"from 1 to {MOST_SLOTS:,}. Give clock in the units of tlist."
+        )
+    return least * clock, most * clock
+
+
+def clock_of(objectives: Iterable[Objective]) -> float | None:
+    quantities = (item._quantity for item in objectives)
+    clocks = {own.clock for own in quantities if isinstance(own, Duration) and own.clock}
+    if len(clocks) > 1:
+        raise ValueError(f"The Durations have different clocks, {sorted(clocks)}. Give only one.")
+    return next(iter(clocks), None)
+
+
+def ticks_from(duration: float, clock: float) -> int:
+    """The fewest periods that last a duration."""
+    return max(math.ceil(duration / clock * (1 - _ON_A_TICK)), 1)
+
+
+def ticks_up_to(duration: float, clock: float) -> int:
+    """The most periods that fit into a duration."""
+    return math.floor(duration / clock * (1 + _ON_A_TICK))
 
 
 def idle_ceiling_note(objectives: Iterable[Objective], longest: float) -> str:

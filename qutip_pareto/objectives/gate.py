@@ -17,7 +17,7 @@ from ..core.operators import (
     require_subsystems,
     unitary_matrix,
 )
-from ..core.truncation import resized
+from ..core.truncation import moved_levels, resized
 from ..core.warnings import warn_caller
 from .fidelities import ChannelFidelity, GateFidelity, Transfer
 from .objective import Call, Interval, Objective, ValueContext
@@ -177,9 +177,12 @@ class TargetGate(Objective):
             )
 
     def _in_call(self, call: Call) -> Self:
-        if call.dims is None or not self._is_dressed:
+        if call.dims is not None and self._is_dressed:
+            return self._with(subspace=tuple(resized(ket, call.dims) for ket in self.subspace))
+        if call.dims is None or call.given_dims is None:
             return self
-        return self._with(subspace=tuple(resized(ket, call.dims) for ket in self.subspace))
+        levels = self.subspace or range(self.U.shape[0])
+        return self._with(subspace=moved_levels(levels, call.given_dims, call.dims), _whole=None)
 
     def _goal(self) -> str:
         return "make gate"

@@ -30,12 +30,25 @@ class ValueContext(NamedTuple):
 
 
 class Call(NamedTuple):
-    """What an objective learns of the call that it is part of. ``dims`` is None if all agree."""
+    """What an objective learns of the call that it is part of.
+
+    Attributes
+    ----------
+    dims
+        The space to which it is fitted. None if all agree.
+    tail
+        How long the system evolves after the ``grid``.
+    given_grid, given_dims
+        Those for which it was written, if they are others.
+    """
 
     args: Args
     grid: Array
     objectives: Sequence["Objective"]
     dims: Dimensions | None = None
+    tail: float = 0.0
+    given_grid: Array | None = None
+    given_dims: Dimensions | None = None
 
 
 class Objective(ABC):
@@ -65,6 +78,10 @@ class Objective(ABC):
     _LIMITS_THE_WAY = False
     # Whether it is the highest of several values, and so not smooth.
     _IS_EXTREMUM = False
+    # Whether it is a mean over time.
+    _IS_MEAN = False
+    # Whether it concerns an error of the controls, which tied terms follow.
+    _follows_ties = False
     # Whether it is a user's function, of which no bound is known.
     _IS_OPAQUE = False
     # Whether it means something else once slots are joined.

@@ -50,8 +50,8 @@ class Running(Objective):
 class Average(Running):
     r"""The time average :math:`\frac{1}{T} \int_0^T \langle O \rangle \, dt`. Bare, it is lowered.
 
-    The integral is exact, also within the slots. For the leakage of a gate, pass the mixture of
-    its inputs as ``rho0``.
+    The integral is exact, also within the slots. Behind a filter, it goes on through the tail.
+    For the leakage of a gate, pass the mixture of its inputs as ``rho0``.
 
     Parameters
     ----------
@@ -66,6 +66,8 @@ class Average(Running):
     --------
     Peak
     """
+
+    _IS_MEAN = True
 
     def _readout(self, setting: Setting) -> Readout:
         return _Integral(self._matrix(), setting)

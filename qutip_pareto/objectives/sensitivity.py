@@ -64,6 +64,10 @@ class Sensitivity(Objective):
         self._weigh(weight)
         self._assign(member)
 
+    @property
+    def _follows_ties(self) -> bool:  # type: ignore[override]
+        return self.op is None
+
     def _goal(self) -> str:
         return "minimize"
 
@@ -75,7 +79,7 @@ class Sensitivity(Objective):
         gates = (o._quantity for o in call.objectives if isinstance(o._quantity, TargetGate))
         gate = next((gate._in_call(call) for gate in gates), None)
         op = self.op if call.dims is None else resized(self.op, call.dims)
-        length = float(np.ptp(call.grid))
+        length = float(np.ptp(call.grid)) + call.tail
         return self._with(op=op, _gate=gate, _length=length, _NEEDS_STATE=gate is None)
 
     def _interval(self, context: ValueContext) -> Interval:

@@ -14,7 +14,7 @@ from ..compiled.loader import loops
 from ..core.arrays import Array
 from .jacobians import Jacobian, gramian
 from .semiseparable import COMPILED_BLOCK, Blocks
-from .slots import Layout, SlotMatrix
+from .slots import Layout, SlotMatrix, Term
 
 Solve: TypeAlias = Callable[[Array], Array]
 
@@ -30,12 +30,15 @@ class Hessian(ABC):
 
     @staticmethod
     def of(
-        layout: Layout, terms: Sequence[SlotMatrix], further_rank: int = 0, recursive: bool = False
+        layout: Layout, parts: Sequence[Term], further_rank: int = 0, recursive: bool = False
     ) -> "Hessian":
-        """The form suits these terms, and those of ``further_rank`` that are still to come.
+        """The form suits these parts, and terms of ``further_rank`` that are still to come.
 
         Those are ``recursive`` if they have transitions.
         """
+        terms = [part for part in parts if isinstance(part, SlotMatrix)]
+        if matrices := [part for part in parts if isinstance(part, np.ndarray)]:
+            return DenseHessian(layout, np.sum(matrices, axis=0)).plus(terms)
         rank = further_rank + sum(term.rank for term in terms)
         variables = layout.slots * len(layout.functions)
         is_mostly_free = 2 * len(layout.free) >= len(layout.functions)

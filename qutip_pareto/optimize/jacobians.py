@@ -74,12 +74,14 @@ class PathRows:
         costates = _carried_back(weights[:, None] * self.outputs, self.transitions)
         return (self.inputs @ costates[1:, :, None])[:, :, 0]
 
-    def dense(self) -> Array:
-        """The Jacobian of y, shape (K + 1, V, K)."""
+    def dense(self, edges: Array | None = None) -> Array:
+        """The Jacobian of y at some edges or at all, shape (edges, V, K)."""
+        places = np.arange(self.count)
+        edges = places if edges is None else edges
         if self.transitions is not None:
-            return np.array([self.adjoint(unit).T for unit in np.eye(self.count)])
-        whole = self.inputs.swapaxes(0, 1) @ self.outputs.T
-        return whole.transpose(2, 0, 1) * np.tri(self.count, len(self.inputs), -1)[:, None]
+            return np.array([self.adjoint(1.0 * (places == edge)).T for edge in edges])
+        whole = self.inputs.swapaxes(0, 1) @ self.outputs[edges].T
+        return whole.transpose(2, 0, 1) * (places[:-1] < edges[:, None, None])
 
     def gramian(self, weights: Array) -> SlotMatrix:
         """Σ_k weights_k ∇y_k ∇y_kᵀ.

@@ -1,6 +1,7 @@
 """What the algorithms need to know of a problem. Everything is without units."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -10,7 +11,7 @@ from .feasible_sets import FeasibleSet
 from .inequalities import Inequalities
 from .jacobians import Jacobian
 from .lagrangian import Goal
-from .slots import SlotMatrix
+from .slots import Term
 
 Iterate = TypeVar("Iterate")
 
@@ -62,8 +63,8 @@ class Program(ABC, Generic[Iterate]):
     @abstractmethod
     def jacobian(self, point: Iterate) -> Jacobian: ...
 
-    def hessian(self, point: Iterate, weights: Array) -> list[SlotMatrix]:
-        """The terms of that of weights · values, by the slot variables."""
+    def hessian(self, point: Iterate, weights: Array) -> Sequence[Term]:
+        """The terms of that of weights · values."""
         return []
 
     def position(self, point: Iterate) -> Array:

@@ -1,7 +1,7 @@
 """Variables that belong to time slots, and symmetric matrices over them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -124,6 +124,10 @@ class SlotMatrix(NamedTuple):
             return SlotMatrix(diagonal)
         left, right = self.left[:, variables], self.right[:, variables]
         return SlotMatrix(diagonal, left, right, self.transitions)
+
+
+# A part of a Hessian: by the slot variables or, as a plain matrix, by the parameters.
+Term: TypeAlias = SlotMatrix | Array
 
 
 class Quadratic(NamedTuple):

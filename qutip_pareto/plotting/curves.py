@@ -17,6 +17,11 @@ _CONDITION = "condition number of Γ"
 _SINGULAR = 1e16
 _BAND: dict[str, Any] = {"color": "0.85", "linewidth": 0, "gid": "band", "label": "singular"}
 
+_SAMPLES = "samples"
+_PALE: dict[str, Any] = {"alpha": 0.4, "linewidth": 1, "gid": "background"}
+# Of the peak: a drive this small has no phase.
+_OFF = 1e-6
+
 # Half the height of a pulse, over the distance of two rows.
 _ROW_SHARE = 0.38
 _ROW_INCHES = 0.55
@@ -46,15 +51,71 @@ class Wording(NamedTuple):
         return [safe_text(entry) or None for entry in joined]
 
 
+class Trace(NamedTuple):
+    """Rows of ``values``: in the slots between some ``times`` or, for a signal, at those times."""
+
+    times: Array
+    values: Array
+
+
 def draw_pulse(
-    times: Array, controls: Array, label: str | None, words: Wording, ax: Axes | None
+    samples: Trace, signal: Trace | None, label: str | None, words: Wording, ax: Axes | None
 ) -> Drawn:
-    names, (figure, ax) = words.controls(len(controls), label), canvas(ax)
+    names = words.controls(len(samples.values), label)
+    figure, ax = canvas(ax)
     dashes = next_style(ax)["linestyle"]
-    for row, name in zip(controls, names, strict=True):
-        style = _step_style(ax, row) | {"linestyle": dashes}
-        ax.step(times, np.append(row, row[-1]), where="post", label=name, **style)
+    for index, name in enumerate(names):
+        _draw_row(ax, samples, signal, index, name, dashes)
+    _name_samples(ax, signal)
     return figure, finish(ax, words.time, with_unit("control amplitude", words.unit))
+
+
+def draw_polar(
+    samples: Trace,
+    signal: Trace | None,
+    pair: list[int],
+    label: str | None,
+    words: Wording,
+    ax: Axes | None,
+) -> Drawn:
+    """The amplitude of a pair of controls, and its phase on a second axis."""
+    figure, ax = canvas(ax)
+    drive = samples.values[pair[0]] + 1j * samples.values[pair[1]]
+    sizes = signal and Trace(signal.times, np.hypot(*signal.values[pair])[None])
+    prefix = f"{safe_text(label)}, " if label else ""
+    _draw_row(ax, Trace(samples.times, np.abs(drive)[None]), sizes, 0, f"{prefix}amplitude", "-")
+    _name_samples(ax, signal)
+    # A phase means nothing where the drive is off, and a line would cross the plot where it wraps.
+    phases = np.where(np.abs(drive) > _OFF * np.abs(drive).max(), np.angle(drive), np.nan)
+    marks: dict[str, Any] = {"color": next_style(ax)["color"], "marker": ".", "linestyle": "none"}
+    ax.plot([], [], label=f"{prefix}phase of the samples", **marks)
+    beside = ax.twinx()
+    beside.plot((samples.times[:-1] + samples.times[1:]) / 2, phases, **marks)
+    beside.set(ylabel="phase [rad]", ylim=(-1.1 * np.pi, 1.1 * np.pi))
+    beside.set_yticks([-np.pi, 0, np.pi], ["−π", "0", "π"])
+    ax.set(xlabel=words.time, ylabel=with_unit("amplitude", words.unit))
+    ax.set_ylim(bottom=0)
+    ax.legend(fontsize="small", **LEGEND_ABOVE)
+    return figure, ax
+
+
+def _draw_row(
+    ax: Axes, samples: Trace, signal: Trace | None, index: int, name: str | None, dashes: Any
+) -> None:
+    row = samples.values[index]
+    style = _step_style(ax, row) | {"linestyle": dashes}
+    steps = samples.times, np.append(row, row[-1])
+    if signal is None:
+        ax.step(*steps, where="post", label=name, **style)
+        return
+    ax.step(*steps, where="post", color=style["color"], **_PALE)
+    style["linewidth"] = 1.8
+    ax.plot(signal.times, signal.values[index], label=name or "signal", **style)
+
+
+def _name_samples(ax: Axes, signal: Trace | None) -> None:
+    if signal is not None and _SAMPLES not in ax.get_legend_handles_labels()[1]:
+        ax.plot([], [], label=_SAMPLES, color="black", **_PALE)
 
 
 def _step_style(ax: Axes, steps: Array) -> dict[str, Any]:

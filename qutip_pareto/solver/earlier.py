@@ -1,6 +1,6 @@
 """The pulses of an earlier result or front, carried over to the grid of a new problem."""
 
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -31,16 +31,30 @@ def read_start(start: Start, control_map: ControlMap) -> list[Array]:
             f"start has {len(results[0].controls)} controls, but H has {wanted}. Pass a result "
             "for the same controls, or pass the values of a pulse as the guess, in H."
         )
-    return [parameters for result in results for parameters in _carried(result, control_map)]
+    return [parameters for result in results for parameters in _of_result(result, control_map)]
 
 
-def _carried(result: MOTCResult, control_map: ControlMap) -> list[Array]:
+def _of_result(result: MOTCResult, control_map: ControlMap) -> list[Array]:
     """Where the duration is free, the pulse keeps its own as far as that is allowed."""
     grid, stretch = control_map.edges, None
     if control_map.stretches is not None:
         stretch = float(np.clip(np.ptp(result.times) / np.ptp(grid), *control_map.stretches))
-    edges = Pulse(result.controls, grid, stretch).edges
-    return [control_map.nearest(u, stretch) for u in _on_grid(result.controls, result.times, edges)]
+    return carried(result.controls, result.times, result.parameters, control_map, stretch)
+
+
+def carried(
+    controls: Array,
+    times: Array,
+    user_parameters: Any,
+    control_map: ControlMap,
+    stretch: float | None,
+) -> list[Array]:
+    """The parameters with which another map gives about the same pulse, the likeliest first."""
+    same_shape = control_map.from_user_parameters(user_parameters, stretch)
+    if same_shape is not None:
+        return [same_shape]
+    edges = Pulse(controls, control_map.edges, stretch).edges
+    return [control_map.nearest(own, stretch) for own in _on_grid(controls, times, edges)]
 
 
 def _on_grid(controls: Array, old: Array, new: Array) -> list[Array]:

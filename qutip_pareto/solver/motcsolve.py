@@ -10,11 +10,14 @@ from ..core.coefficients import Args
 from ..dynamics import Ensemble
 from ..dynamics.controls.bases import Basis
 from ..dynamics.controls.bounds import Bounds
+from ..dynamics.controls.shape import Shape
+from ..dynamics.controls.transfer import Transfer
 from ..dynamics.terms import Collapse, Hamiltonian
 from ..objectives.collection import Objectives
-from .arguments import CostLike, InitialStates
 from .earlier import Start
 from .methods.tracks import TrackLike
+from .problem.members import InitialStates
+from .request import CostLike
 from .results.pulse import MOTCResult
 from .solver import MOTCSolver
 
@@ -27,7 +30,8 @@ def motcsolve(
     c_ops: Collapse = None,
     *,
     bounds: Bounds = None,
-    basis: Basis = None,
+    basis: Basis | Shape = None,
+    transfer: Transfer = None,
     track: TrackLike = None,
     cost: CostLike = None,
     priority: Sequence[Hashable] | None = None,
@@ -41,7 +45,8 @@ def motcsolve(
     Parameters
     ----------
     H : list or Ensemble
-        ``[H0, [H1, guess1], ...]``, as for :class:`ControlSystem`.
+        ``[H0, [H1, guess1], ...]``, as for :class:`ControlSystem`. The drift and the operator of a
+        control may also be a ``QobjEvo``, such as a quadrature on a carrier.
     rho0 : Qobj or list of Qobj
         The initial ket or density matrix. It may be ``None`` for a gate. A list gives each member
         of an ensemble its own, or begins the transfers that :class:`TargetState` ends.
@@ -56,9 +61,11 @@ def motcsolve(
         array over the slots, or ``None`` to leave it open. All entries of a list of :class:`Box`,
         :class:`Modulus` and :class:`Slew` hold at once. No pulse on the way exceeds them, and a
         guess outside is moved in.
-    basis : Fourier, BSplines, array_like of shape (K, functions) or a list, optional
+    basis : Fourier, BSplines, array_like of shape (K, functions), a list or Shape, optional
         Every control is a combination of these functions. A list has a basis for each control,
-        with ``None`` for a free one.
+        with ``None`` for a free one. A :class:`Shape` gives all controls from a few parameters.
+    transfer : TransferFunction or a list, optional
+        The filters between the generator and the system.
     track : {"geodesic", "linear"}, callable or Track, optional
         A path for the values to follow. The default, going directly, is faster.
     cost : objective or callable, optional
@@ -101,7 +108,9 @@ def motcsolve(
     >>> motcsolve(H, qutip.basis(2, 0), np.linspace(0, 10, 51), wanted).values.round(6)
     array([0.8, 0.6])
     """
-    solver = MOTCSolver(H, c_ops, bounds=bounds, basis=basis, args=args, options=options)
+    solver = MOTCSolver(
+        H, c_ops, bounds=bounds, basis=basis, transfer=transfer, args=args, options=options
+    )
     return solver.run(
         rho0, tlist, objectives, track=track, cost=cost, priority=priority, start=start, seed=seed
     )

@@ -11,7 +11,7 @@ from typing import Any
 from qutip.ui.progressbar import BaseProgressBar, progress_bars
 
 from ..core.arrays import Array
-from ..core.checks import positive_number, whole_number
+from ..core.checks import MOST_REPEATS, positive_number, whole_number
 from ..storage.files import as_path
 
 _MOST_STARTS = 10_000
@@ -23,6 +23,7 @@ class Options:
     max_evaluations: int | None = None
     timeout: float | None = None
     starts: int | None = None
+    substeps: int | None = None
     method: str = "motc"
     store_controls: bool = False
     callback: Callable[[Array], Any] | None = None
@@ -66,6 +67,8 @@ def _checked(key: str, value: Any) -> Any:
             return whole_number(value, name, 1)
         case "starts":
             return whole_number(value, name, 1, _MOST_STARTS)
+        case "substeps":
+            return whole_number(value, name, 1, MOST_REPEATS)
         case "checkpoint":
             return as_path(value, name)
         case "callback":

@@ -10,12 +10,15 @@ from ..core.coefficients import Args
 from ..dynamics import Ensemble
 from ..dynamics.controls.bases import Basis
 from ..dynamics.controls.bounds import Bounds
+from ..dynamics.controls.shape import Shape
+from ..dynamics.controls.transfer import Transfer
 from ..dynamics.terms import Collapse, Hamiltonian
 from ..kinematics.exact_front import WeightRows
 from ..kinematics.wishes import Log, Within
 from ..objectives.collection import Objectives
-from .arguments import CostLike, InitialStates
 from .earlier import Start
+from .problem.members import InitialStates
+from .request import CostLike
 from .results.front import ParetoFront
 from .solver import MOTCSolver
 
@@ -32,7 +35,8 @@ def paretosolve(
     within: Within = None,
     log: Log = False,
     bounds: Bounds = None,
-    basis: Basis = None,
+    basis: Basis | Shape = None,
+    transfer: Transfer = None,
     cost: CostLike = None,
     start: Start = None,
     args: Args = None,
@@ -46,7 +50,7 @@ def paretosolve(
 
     Parameters
     ----------
-    H, rho0, tlist, c_ops, bounds, basis, cost, start, args, seed, options
+    H, rho0, tlist, c_ops, bounds, basis, transfer, cost, start, args, seed, options
         As for :func:`motcsolve`.
     objectives : Qobj, list, dict or ParetoObjective
         Any constraint among them holds on every point. A cost among them is one axis of the
@@ -84,7 +88,9 @@ def paretosolve(
     >>> front.best([1, 1]).values.round(3)
     array([0.707, 0.707])
     """
-    solver = MOTCSolver(H, c_ops, bounds=bounds, basis=basis, args=args, options=options)
+    solver = MOTCSolver(
+        H, c_ops, bounds=bounds, basis=basis, transfer=transfer, args=args, options=options
+    )
     return solver.run_front(
         rho0,
         tlist,

@@ -1,84 +1,66 @@
 """The run for one pulse, from a checked problem to its result."""
 
 import math
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
-from ..objectives.objective import Objective
-from .arguments import InitialStates
-from .methods.coarse import solve_coarse_first
-from .methods.costs import cost_note, lower_cost
-from .methods.direct import solve
-from .methods.method import SearchState, Steps
-from .methods.priorities import by_priority
-from .methods.steepest import steepest_ascent
-from .methods.tracks import Track, follow
-from .problem.diagnosis import Diagnosis
-from .problem.subproblem import Subproblem
+from ..objectives.duration import ticks_from
+from .grids import Grids, Stepping, resolved, unsearched
+from .problem.members import InitialStates
+from .problem.outcome import Effort, Outcome
+from .pulse_search import PulseSearch, Wish
 from .results.build import make_result
 from .results.pulse import MOTCResult
 from .runtime.context import RunContext
-from .search import Search
 
 _PROGRESS_TICKS = 20
 # The evaluations at which the bar is half full, if no digits are gained.
 _HALFWAY = 50
+# In each direction, so many numbers of ticks are tried at most.
+_MOST_TRIES = 24
+# In units of the tolerance: merits that differ by less are equal.
+_TIE = 10
+
+
+class _Found(NamedTuple):
+    search: PulseSearch
+    outcome: Outcome
 
 
 class PulseRun:
-    """The search for the pulse that meets the constraints and optimises the rest."""
+    """A search on the slots of ``tlist``, then any on a clock, and then any on finer steps."""
 
-    def __init__(
-        self,
-        run: RunContext,
-        rho0: InitialStates,
-        track: Track | None,
-        cost: Objective | None,
-        priority: list[int] | None,
-    ) -> None:
-        problem = run.problem
-        scaling = problem.scaling
+    def __init__(self, run: RunContext, rho0: InitialStates, wish: Wish, grids: Grids) -> None:
         self._run = run
         self._rho0 = rho0
-        self._track = track
-        self._extended = None if cost is None else problem.with_cost(cost)
-        self._cost_is_due = cost is not None
-        each = np.eye(len(scaling.scales))
-        stages = [problem.objectives._weights] if priority is None else list(each[priority])
-        if not (stages[0].any() or scaling.is_target.any()):
-            raise ValueError("objectives all have weight 0. Give at least one a positive weight.")
-        self._weights = stages[0]
-        self._optima = problem.limit.lexicographic_optima([*map(scaling.scaled_weights, stages)])
-        self._subproblem = Subproblem.toward(problem, self._optima[-1], _gap_tol(run))
-        self._diagnosis = Diagnosis(run.test, run.options.method)
-        self._search = Search(
-            run,
-            self._subproblem,
-            self._method,
-            problem.control_map.guess,
-            spent=run.budget.evaluations,
-        )
+        self._wish = wish
+        self._grids = grids
+        self._search = PulseSearch(run, wish, spent=run.budget.evaluations)
+        self._final: Outcome | None = None
+        self._steps = self._all_steps()
         self._seconds = run.budget.seconds
 
     @property
     def finished(self) -> bool:
-        return self._search.ended
+        return self._final is not None
 
     def advance(self, steps: int) -> MOTCResult:
         self._run.budget.resume_clock(self._seconds)
-        for _ in islice(self._search.steps(), steps):
+        for _ in islice(self._steps, steps):
             pass
         return self._result()
 
     def finish(self) -> MOTCResult:
         bar = self._run.options.start_progress_bar(_PROGRESS_TICKS)
         ticks = 0
-        digits = math.log(max(self._error(), 2))
-        for _ in self._search.steps():
+        digits = math.log(max(self._search.error(), 2))
+        for _ in self._steps:
             # Short of the limit, no digits are gained, and the bar goes by the evaluations.
-            left = math.log(max(self._error(), 1)) / digits
+            left = math.log(max(self._search.error(), 1)) / digits
             share = 1 - min(left, _HALFWAY / (_HALFWAY + self._run.budget.evaluations))
             for _ in range(ticks, int(share * _PROGRESS_TICKS)):
                 bar.update()
@@ -88,68 +70,91 @@ class PulseRun:
         bar.finished()
         return self._result()
 
-    def _method(self, run: RunContext, state: SearchState) -> Steps:
-        if self._track is not None:
-            state = yield from follow(run.at("track"), state, self._track, self._optima[-1])
-        yield state
-        is_plain = self._track is None and run.options.method == "motc"
-        if self._extended and is_plain and run.problem.scaling.is_target.all():
-            state = yield from self._under_constraints(run.on(self._extended), state)
+    def _all_steps(self) -> Iterator[None]:
+        yield from self._search.steps()
+        outcome = self._search.outcome()
+        if self._grids.clock:
+            self._search, outcome = yield from self._on_clock(outcome, self._grids.clock)
+            self._wish = self._wish._replace(cost=self._grids.cost_of(outcome))
+        run = self._run.on(self._grids.problem_of(outcome))
+        self._final = yield from resolved(run, outcome, self._again)
+
+    def _again(self, run: RunContext) -> Stepping:
+        self._search = PulseSearch(run, self._wish._replace(track=None))
+        yield from self._search.steps()
+        return self._search.outcome()
+
+    def _on_clock(self, free: Outcome, clock: float) -> Generator[None, None, _Found]:
+        """From the next tick, up and then down in strides that double while they gain."""
+        least, most = self._grids.tick_range
+        first = min(max(ticks_from(self._grids.duration_of(free), clock), least), most)
+        best = yield from self._on_tick(free, first, None)
+        tried = {first}
+        for direction in (1, -1):
+            stride = 1
+            for _ in range(_MOST_TRIES):
+                assert best.outcome.ticks is not None
+                ticks = min(max(best.outcome.ticks + direction * stride, least), most)
+                succeeded = self._merits(best)[0]
+                if not stride or self._run.budget.exhausted or (direction < 0 and not succeeded):
+                    break
+                trial = best
+                if ticks not in tried:
+                    tried.add(ticks)
+                    # Beside a pulse that serves, one start is enough to compare.
+                    trial = yield from self._on_tick(best.outcome, ticks, 1 if succeeded else None)
+                is_better = self._is_better(trial, best)
+                best = trial if is_better else best
+                goes_on = is_better or (not succeeded and ticks < most)
+                stride = 2 * stride if goes_on else stride // 2
+        return best
+
+    def _on_tick(
+        self, source: Outcome, ticks: int, starts: int | None
+    ) -> Generator[None, None, _Found]:
+        run, cost = self._grids.on_tick(self._run.at(f"{ticks} ticks"), source, ticks)
+        self._wish = self._wish._replace(cost=cost)
+        if run.budget.exhausted:
+            outcome = replace(unsearched(run, source), slope=np.inf)
         else:
-            state = yield from self._objectives(run, state)
-            yield state
-            if self._extended and run.test.status(self._optima, self._search.outcome()).success:
-                state = yield from lower_cost(run, state, self._optima[-1], self._extended)
-        self._cost_is_due = False
-        return state
+            options = replace(run.options, starts=starts or run.options.starts)
+            outcome = (yield from self._again(replace(run, options=options))).after(source)
+        return _Found(self._search, replace(outcome, ticks=ticks))
 
-    def _objectives(self, run: RunContext, state: SearchState) -> Steps:
-        if len(self._optima) > 1:
-            return by_priority(run, state, self._optima, run.test.restricted)
-        if run.options.method == "steepest":
-            return steepest_ascent(run, state, self._subproblem)
-        if run.test.restricted and self._track is None:
-            return solve_coarse_first(run, state, self._subproblem)
-        return solve(run, state, self._subproblem, run.test.restricted)
+    def _merits(self, found: _Found) -> list[float]:
+        """In the order of their importance: success, the constraints, and each priority."""
+        search, outcome = found
+        test = self._run.on(self._grids.problem_of(outcome)).test
+        success = test.status(search.optima, outcome).success
+        miss = test.problem.scaling.largest_miss(outcome.values)
+        merits = [float(optimum.weights @ outcome.values) for optimum in search.optima]
+        return [success, -miss, *merits]
 
-    def _under_constraints(self, wider: RunContext, state: SearchState) -> Steps:
-        """Where nothing comes before it, the cost is the objective."""
-        extended = wider.problem
-        optimum = extended.limit.region.optimum(np.eye(len(extended.objectives))[-1])
-        subproblem = Subproblem.toward(extended, optimum, _gap_tol(wider))
-        start = wider.recall(state.evaluation.parameters)
-        state = yield from solve_coarse_first(wider, state.moved_to(start), subproblem)
-        if not wider.test.holds(subproblem.constraints, state.evaluation):
-            return state
-        is_minimum = wider.test.is_stationary(state.slope)
-        is_minimum |= wider.test.reaches(subproblem, state.evaluation)
-        return replace(state, note=cost_note(wider, start, state, is_minimum))
-
-    def _error(self) -> float:
-        test = self._run.test
-        shortfall = test.shortfall(self._optima, self._search.values)
-        return (1.0 if shortfall == math.inf else shortfall) / test.tol
+    def _is_better(self, trial: _Found, best: _Found) -> bool:
+        """The cost decides a tie, and after that the shorter pulse."""
+        if trial is best:
+            return False
+        for own, other in zip(self._merits(trial), self._merits(best), strict=True):
+            if abs(own - other) > _TIE * self._run.test.tol:
+                return own > other
+        costs = [(search.cost_of(outcome), outcome.ticks) for search, outcome in (trial, best)]
+        return costs[0] < costs[1]
 
     def _result(self) -> MOTCResult:
-        run = self._run
-        outcome = self._search.outcome()
-        self._seconds = run.budget.seconds
+        budget = self._run.budget
+        search = self._search
+        outcome = self._final or search.outcome()
+        run = self._run.on(self._grids.problem_of(outcome)) if self._final else search.run
+        self._seconds = budget.seconds
         run.checkpoint.write()
-        stopped = run.budget.message or (None if self.finished else "Not converged yet.")
-        success, message = self._diagnosis.verdict(self._optima, outcome, stopped)
-        if success and self._cost_is_due:
-            success = False
-            message = f"The objectives are met, but the cost is still falling. {stopped or ''}"
+        stopped = budget.message or (None if self.finished else "Not converged yet.")
+        success, message = search.verdict(run, outcome, stopped)
+        if self._grids.are_several:
+            effort = Effort(budget.evaluations, outcome.effort.restarts, budget.seconds)
+            outcome = replace(outcome, effort=effort)
+            if success and not self.finished:
+                success = False
+                message = f"The objectives are met, but not yet on the final grid. {stopped}"
         return make_result(
-            run.problem, self._rho0, self._optima[0], self._weights, outcome, (success, message)
+            run, self._rho0, search.optima[0], search.weights, outcome, (success, message)
         )
-
-
-def _gap_tol(run: RunContext) -> float:
-    """The squares of the residual at which the limit is reached."""
-    problem = run.problem
-    # The gap is the square of the distance, which is what counts between mixed states.
-    mixed = problem.scaling.state.rank > 1 or not problem.scaling.is_linear[0]
-    whole_state = problem.objectives._sole_state is not None and mixed
-    hidden = any(item._quantity._NEEDS_FINE_GAP for item in problem.objectives)
-    return run.test.fine_gap if hidden or whole_state else run.test.tol

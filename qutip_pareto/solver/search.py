@@ -76,22 +76,17 @@ class Search:
         if point.problem is not self._run.problem:
             point = self._run.recall(point.parameters)
         earlier = self._history[:-1] if self._is_logged else self._history
-        batches = zip(self._run.problem.batches, point.evolutions, strict=True)
         return Outcome(
-            point.parameters,
-            point.values,
-            point.member_values,
-            [run.final(batch.readouts.setting.state_inputs) for batch, run in batches],
-            point.evolutions[0].propagator(),
-            [run.remarks() for run in point.evolutions],
-            self._run.test.reaches(self._subproblem, point),
-            state.slope,
-            state.weights,
-            state.warm,
-            state.agreement,
-            state.note,
-            Effort(self._used, state.restarts, budget.seconds - self._before[1]),
-            [*earlier, self._entry()],
+            parameters=point.parameters,
+            **measured(point),
+            reached=self._run.test.reaches(self._subproblem, point),
+            slope=state.slope,
+            weights=state.weights,
+            warm=state.warm,
+            agreement=state.agreement,
+            note=state.note,
+            effort=Effort(self._used, state.restarts, budget.seconds - self._before[1]),
+            history=[*earlier, self._entry()],
         )
 
     @property
@@ -136,3 +131,15 @@ class Search:
         if self.state.describe:
             entry |= self.state.describe(point)
         return entry
+
+
+def measured(point: Evaluation) -> dict[str, Any]:
+    """The fields of an outcome that its evaluation gives."""
+    batches = zip(point.problem.batches, point.evolutions, strict=True)
+    return {
+        "values": point.values,
+        "member_values": point.member_values,
+        "finals": [run.final(batch.readouts.setting.state_inputs) for batch, run in batches],
+        "propagator": point.evolutions[0].propagator(),
+        "remarks": [run.remarks() for run in point.evolutions],
+    }

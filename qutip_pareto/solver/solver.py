@@ -8,36 +8,32 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ..core.checks import Seed, random_generator, slot_edges, whole_number
+from ..core.checks import Seed, random_generator, whole_number
 from ..core.coefficients import Args, read_args
 from ..core.threads import small_matrix_threads
 from ..core.warnings import warn_caller
 from ..dynamics.controls.bases import Basis
 from ..dynamics.controls.bounds import Bounds
+from ..dynamics.controls.shape import Shape
+from ..dynamics.controls.transfer import Transfer
 from ..dynamics.ensemble import Ensemble, members_of
-from ..dynamics.resolution import warn_if_unresolved
 from ..dynamics.terms import Collapse, Hamiltonian
 from ..kinematics.exact_front import WeightRows, read_choice, require_trade
 from ..kinematics.wishes import Log, Within, read_window
 from ..objectives.collection import Objectives
-from ..objectives.objective import Objective
-from .arguments import (
-    CostLike,
-    InitialStates,
-    copied_states,
-    read_priority,
-    read_problem,
-    resumed,
-)
+from .arguments import copied_states, read_priority, resumed
 from .earlier import Start
 from .fronts.run import FrontRun
+from .grids import Grids
 from .methods.tracks import TrackLike, read_track, track_digest
 from .options import read_options
 from .problem.convergence import ConvergenceTest
+from .problem.members import InitialStates
 from .pulse_run import PulseRun
+from .pulse_search import Wish
+from .request import CostLike, Request, Setup
 from .results.front import ParetoFront
 from .results.pulse import MOTCResult
-from .results.rescoring import warn_of_unresolved
 from .runtime.context import RunContext
 from .runtime.fingerprint import generic_controls
 
@@ -47,7 +43,7 @@ class MOTCSolver:
 
     Parameters
     ----------
-    H, c_ops, bounds, basis, args
+    H, c_ops, bounds, basis, transfer, args
         As for :func:`motcsolve`.
     options : dict, optional
         See :attr:`options`.
@@ -65,6 +61,8 @@ class MOTCSolver:
 
     # Solvers that were pickled in format 1 have none.
     _args: Args = None
+    # Nor have those from before format 4 one of these.
+    _transfer: Transfer = None
 
     def __init__(
         self,
@@ -72,13 +70,15 @@ class MOTCSolver:
         c_ops: Collapse = None,
         *,
         bounds: Bounds = None,
-        basis: Basis = None,
+        basis: Basis | Shape = None,
+        transfer: Transfer = None,
         args: Args = None,
         options: Mapping[str, Any] | None = None,
     ) -> None:
         self._members = members_of(H, c_ops)
         self._ensemble = H if isinstance(H, Ensemble) else None
         self._limits = copy.deepcopy((bounds, basis))
+        self._transfer = copy.copy(transfer)
         self._args = read_args(args)
         self.options = options
         self._run: PulseRun | None = None
@@ -96,6 +96,10 @@ class MOTCSolver:
         starts : int, optional
             How many starts to try where the limit is not reached: the guess, and random ones. By
             default, more are tried only while they are cheap and disagree.
+        substeps : int, optional
+            The steps of propagation in each slot, for a continuous signal: that of a
+            :class:`Shape`, a :class:`TransferFunction` or a ``QobjEvo``. By default there are as
+            many as ``tol`` needs. If you set too few, a warning says how far off the values are.
         method : {"motc", "steepest"}, default: "motc"
             ``"steepest"`` is the paper's baseline: steepest ascent on the weighted sum or, if
             there are only constraints, on the squared distance from them.
@@ -148,10 +152,9 @@ class MOTCSolver:
         MOTCResult
         """
         with self._threads():
-            result = self._begin(
-                rho0, tlist, objectives, track, cost, priority, start, args, seed
-            ).finish()
-            warn_of_unresolved(result, self._members, slot_edges(tlist), self._with_own(args))
+            request = self._request(rho0, tlist, objectives, cost, args)
+            result = self._begin(request, rho0, track, priority, start, seed).finish()
+            request.warn_if_unresolved(result)
         if not result.success:
             warn_caller(result.message)
         return result
@@ -183,8 +186,8 @@ class MOTCSolver:
         ParetoFront
         """
         with self._threads():
-            args = self._with_own(args)
-            run, lowered = self._context(rho0, tlist, objectives, cost, args, seed, is_front=True)
+            request = self._request(rho0, tlist, objectives, cost, args)
+            run, grids = self._context(request, seed, is_front=True)
             require_trade(run.problem.scaling)
             choice = read_choice(run.problem.scaling, points, weights)
             if run.options.method == "steepest" and weights is None:
@@ -198,11 +201,11 @@ class MOTCSolver:
                     "Pass points= instead, or add constraints to the objectives."
                 )
             # Earlier checkpoints have no window in their fingerprint.
-            request = [*choice, *[window.content()] * (not window.is_whole)]
-            run = resumed(run, start, lowered, None, "front", *request)
+            asked = [*choice, *[window.content()] * (not window.is_whole)]
+            run = resumed(run, start, grids.first.cost, None, "front", *asked)
             states = copied_states(rho0, len(run.problem.members))
-            front = FrontRun(run, states, *choice, window, lowered).solve()
-            warn_of_unresolved(front[0], self._members, slot_edges(tlist), args)
+            front = FrontRun(run, states, *choice, window, grids).solve()
+            request.warn_if_unresolved(front[0])
         if not front.success:
             warn_caller(front.message)
         return front
@@ -228,11 +231,9 @@ class MOTCSolver:
             As for :func:`motcsolve`.
         """
         with self._threads():
-            self._run = self._begin(
-                rho0, tlist, objectives, track, cost, priority, start, args, seed
-            )
-        for terms in self._members:
-            warn_if_unresolved(terms, slot_edges(tlist), self._with_own(args))
+            request = self._request(rho0, tlist, objectives, cost, args)
+            self._run = self._begin(request, rho0, track, priority, start, seed)
+        request.warn_if_unresolved()
 
     def step(self, steps: int = 1) -> MOTCResult:
         """Go on with the search that :meth:`start` began.
@@ -258,50 +259,44 @@ class MOTCSolver:
             warn_caller(result.message)
         return result
 
-    def _begin(
+    def _request(
         self,
         rho0: InitialStates,
         tlist: ArrayLike,
         objectives: Objectives,
+        cost: CostLike = None,
+        args: Args = None,
+    ) -> Request:
+        setup = Setup(self._members, self._ensemble, *self._limits, self._transfer)
+        args = read_args(self._args) | read_args(args)
+        return Request(setup, rho0, tlist, objectives, cost, args, read_options(self._options))
+
+    def _begin(
+        self,
+        request: Request,
+        rho0: InitialStates,
         track: TrackLike,
-        cost: CostLike,
         priority: Sequence[Hashable] | None,
         start: Start,
-        args: Args,
         seed: Seed,
     ) -> PulseRun:
-        args = self._with_own(args)
-        run, lowered = self._context(rho0, tlist, objectives, cost, args, seed, is_front=False)
+        run, grids = self._context(request, seed, is_front=False)
         path = read_track(track, run.problem)
         order = read_priority(priority, run.problem.objectives)
         if run.options.method == "steepest" and (path or order):
             raise ValueError("options['method'] = 'steepest' takes no track and no priority.")
         along = path and track_digest(path, generic_controls(run.problem))
-        run = resumed(run, start, lowered, along, "pulse", order)
-        return PulseRun(run, copied_states(rho0, len(run.problem.members)), path, lowered, order)
+        run = resumed(run, start, grids.first.cost, along, "pulse", order)
+        states = copied_states(rho0, len(run.problem.members))
+        return PulseRun(run, states, Wish(grids.first.cost, order, path), grids)
 
-    def _context(
-        self,
-        rho0: InitialStates,
-        tlist: ArrayLike,
-        objectives: Objectives,
-        cost: CostLike,
-        args: Args,
-        seed: Seed,
-        is_front: bool,
-    ) -> tuple[RunContext, Objective | None]:
-        options = read_options(self._options)
+    def _context(self, request: Request, seed: Seed, is_front: bool) -> tuple[RunContext, Grids]:
+        options = request.options
         rng = random_generator(seed)
-        started = time.monotonic()
-        problem, lowered = read_problem(
-            self._members, self._ensemble, self._limits, rho0, tlist, objectives, args, rng, cost
-        )
-        run = RunContext.of(ConvergenceTest(problem, options.tol, is_front), options, rng)
-        run.budget.resume_clock(time.monotonic() - started)
-        return run, lowered
-
-    def _with_own(self, args: Args) -> Args:
-        return read_args(self._args) | read_args(args)
+        first = request.posed(rng)
+        run = RunContext.of(ConvergenceTest(first.problem, options.tol, is_front), options, rng)
+        run.budget.resume_clock(time.monotonic() - request.started)
+        return run, Grids(request, first)
 
     def _threads(self) -> AbstractContextManager[None]:
         return small_matrix_threads(self._members[0].dims.shape[0])

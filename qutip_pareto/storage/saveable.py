@@ -7,10 +7,20 @@ from typing import Any, ClassVar, Protocol, Self
 
 from ..core.arrays import Array
 from ..core.warnings import warn_caller
-from . import archive, tables
+from . import archive, instruments, tables
 from .files import PathLike, as_path
 
-_FOREIGN_SUFFIXES = (*tables.SUFFIXES, ".tsv", ".txt", ".npy", ".json", ".xlsx", ".h5", ".hdf5")
+_FOREIGN_SUFFIXES = (
+    *tables.SUFFIXES,
+    *instruments.SUFFIXES,
+    ".tsv",
+    ".txt",
+    ".npy",
+    ".json",
+    ".xlsx",
+    ".h5",
+    ".hdf5",
+)
 
 
 class SavedObjectives(Protocol):

@@ -23,7 +23,8 @@ def test_a_functional_has_the_same_slopes_in_every_convention(of, kind, c_ops):
     functions = [lambda X: with_gradient(X)[0], with_gradient]
     functions.append(lambda X: with_gradient(X, lambda gradient: gradient.conj() / 2))
     wanted = [qp.Functional(f, of) for f in functions]
-    problem = qp.MOTCSolver(H, c_ops)._context(rho0, TLIST, wanted, None, {}, 0, False)[0].problem
+    solver = qp.MOTCSolver(H, c_ops)
+    problem = solver._context(solver._request(rho0, TLIST, wanted), 0, False)[0].problem
     guess, way = problem.control_map.guess, rng.normal(size=10)
     up, here, down = (Evaluation(problem, guess + step * way) for step in (1e-5, 0, -1e-5))
     assert here.row_jacobian @ way == pytest.approx((up.values - down.values) / 2e-5, rel=1e-5)

@@ -9,6 +9,7 @@ from scipy.interpolate import BSpline
 
 from ...core.arrays import Array
 from ...core.checks import ROUNDING, real_array, require_instance, whole_number
+from ...core.grids import means_on
 from ...core.memory import require_memory
 from ...core.warnings import warn_caller
 
@@ -35,6 +36,8 @@ class PulseBasis:
 
 class Fourier(PulseBasis):
     """A constant, and sines and cosines.
+
+    ``result.parameters`` lists first the cosines, and then the sines, of the time since the start.
 
     Parameters
     ----------
@@ -69,6 +72,8 @@ class Fourier(PulseBasis):
 
 class BSplines(PulseBasis):
     """Smooth envelopes on evenly spaced knots, each times the sine and cosine of each carrier.
+
+    ``result.parameters`` goes spline after spline, each with its cosines and then its sines.
 
     Parameters
     ----------
@@ -121,26 +126,48 @@ def bases_of_controls(basis: Any, controls: int) -> list[Any]:
 
 def basis_matrix(basis: Any, edges: Array, zeros: Array) -> Array:
     """The functions' slot values as columns, combined so that they vanish in the ``zeros``."""
-    slots = len(edges) - 1
-    require_instance(basis, "basis")
+    matrix = _given_functions(basis, edges)
     if isinstance(basis, PulseBasis):
-        matrix = basis._functions(edges)
         _warn_if_aliased(basis._carriers(edges), edges)
         if basis.zero_ends and matrix.size:
             matrix = _vanishing(matrix, np.array([0, -1]))
-    else:
-        matrix = real_array(basis, "basis")
-        if matrix.ndim != 2 or not {slots, slots + 1} & set(matrix.shape):
-            raise ValueError(
-                f"basis must be a Fourier, BSplines or a matrix of shape ({slots}, functions), "
-                f"but has shape {matrix.shape}."
-            )
-        matrix = (matrix if len(matrix) in (slots, slots + 1) else matrix.T)[:slots]
     if zeros.any() and matrix.any():
         matrix = _vanishing(matrix / np.abs(matrix).max(), zeros)
     if not matrix.any():
         raise ValueError("basis holds no function but zero. Use more functions, or more slots.")
     return matrix[:, matrix.any(axis=0)]
+
+
+def coefficients_in(basis: Any, edges: Array, values: Array) -> Array:
+    """Those of one control in the user's own functions. Without a basis, its slot values."""
+    if basis is None:
+        return values
+    matrix = _given_functions(basis, edges)
+    sizes = np.linalg.norm(matrix, axis=0)
+    sizes[sizes == 0] = 1
+    return np.linalg.lstsq(matrix / sizes, values)[0] / sizes
+
+
+def basis_on_slots(basis: Any, old: Array, new: Array) -> Any:
+    """That of one control, for other edges of the same span."""
+    if basis is None or isinstance(basis, PulseBasis):
+        return basis
+    return means_on(_given_functions(basis, old).T, old, new).T
+
+
+def _given_functions(basis: Any, edges: Array) -> Array:
+    """Shape (K, functions)."""
+    require_instance(basis, "basis")
+    if isinstance(basis, PulseBasis):
+        return basis._functions(edges)
+    slots = len(edges) - 1
+    matrix = real_array(basis, "basis")
+    if matrix.ndim != 2 or not {slots, slots + 1} & set(matrix.shape):
+        raise ValueError(
+            f"basis must be a Fourier, BSplines or a matrix of shape ({slots}, functions), "
+            f"but has shape {matrix.shape}."
+        )
+    return (matrix if len(matrix) in (slots, slots + 1) else matrix.T)[:slots]
 
 
 def _warn_if_aliased(frequencies: Array, edges: Array) -> None:

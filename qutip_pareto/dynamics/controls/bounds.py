@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ...core.arrays import Array
 from ...core.checks import positive_number, real_array, require_instance, whole_number
+from ...core.grids import middles, slots_at, time_rounding
 from ...core.warnings import warn_caller
 
 Controls: TypeAlias = int | Sequence[int] | None
@@ -22,18 +23,21 @@ _ROUNDING = 1e-12
 _FIRST_PAIR = tuple(range(2))
 
 
+def read_controls(controls: Controls) -> tuple[int, ...] | None:
+    """The numbers of some controls. None stands for all."""
+    if controls is None:
+        return None
+    listed = np.ravel(np.array(controls, object))
+    numbers = tuple(whole_number(j, "each of controls", 0) for j in listed)
+    if not 0 < len(numbers) == len(set(numbers)):
+        raise ValueError(f"controls must list different controls, but is {controls!r:.60}.")
+    return numbers
+
+
 class DriveLimit:
     """An entry of ``bounds``."""
 
     controls: tuple[int, ...] | None
-
-    def _choose(self, controls: Controls) -> None:
-        self.controls = None
-        if controls is not None:
-            listed = np.ravel(np.array(controls, object))
-            self.controls = tuple(whole_number(j, "each of controls", 0) for j in listed)
-            if not 0 < len(self.controls) == len(set(self.controls)):
-                raise ValueError(f"controls must list different controls, but is {controls!r:.60}.")
 
     def _rows(self, count: int) -> list[int]:
         if self.controls is not None and max(self.controls) >= count:
@@ -73,7 +77,7 @@ class Box(DriveLimit):
     ) -> None:
         self.low, self.high = _side(low, "low of Box", -np.inf), _side(high, "high of Box", np.inf)
         _require_order(self.low, self.high, "Box")
-        self._choose(controls)
+        self.controls = read_controls(controls)
 
 
 class Modulus(DriveLimit):
@@ -102,7 +106,7 @@ class Modulus(DriveLimit):
         self.low = _not_below(_side(low, "low of Modulus", 0.0), 0.0)
         self._has_default_controls = controls is _FIRST_PAIR
         _require_order(self.low, self.high, "Modulus")
-        self._choose(controls)
+        self.controls = read_controls(controls)
         if np.min(self.low) < 0 or not np.any(self.high):
             raise ValueError("Modulus needs a low that is not negative, and a high above zero.")
         count = len(self.controls or ())
@@ -129,7 +133,7 @@ class Slew(DriveLimit):
 
     def __init__(self, rate: float, controls: Controls = None) -> None:
         self.rate = positive_number(rate, "rate of Slew")
-        self._choose(controls)
+        self.controls = read_controls(controls)
 
 
 Pair: TypeAlias = Sequence[float | Array | None]
@@ -178,6 +182,42 @@ class SlotLimits:
                 controls[rows] *= np.divide(radius, sizes, np.ones_like(sizes), where=outside)
                 controls = self._in_box(controls)
         return controls
+
+    def excess(self, controls: Array, edges: Array) -> float:
+        """By what share of its size a pulse passes a limit at most. Zero if it keeps to all."""
+        sizes = np.abs(controls).max(axis=1, keepdims=True)
+        sizes[sizes == 0] = 1
+        shares = [np.maximum(self.low - controls, controls - self.high) / sizes]
+        for rows, low, high in self.rings:
+            moduli = np.hypot.reduce(controls[rows])
+            shares.append(np.maximum(low - moduli, moduli - high) / high.max())
+        widest = self.rates[:, None] * np.diff(middles(edges))
+        shares.append((np.abs(np.diff(controls)) - widest) / sizes)
+        return float(max(own.max(initial=0) for own in shares))
+
+    def on_slots(self, old: Array, new: Array) -> "SlotLimits":
+        """For other edges of the same span. A new slot keeps the limits of all that it overlaps."""
+        rounding = time_rounding(new)
+        firsts = np.searchsorted(old, new[:-1] + rounding, side="right") - 1
+        lasts = np.searchsorted(old, new[1:] - rounding) - 1
+        nearest = slots_at(old, middles(new))
+
+        def tightest(low: Array, high: Array) -> tuple[Array, Array]:
+            if low.shape[-1] == 1:
+                return low, high
+            least = np.maximum(np.maximum.reduceat(low, firsts, axis=-1), low[..., lasts])
+            most = np.minimum(np.minimum.reduceat(high, firsts, axis=-1), high[..., lasts])
+            # Where those contradict each other, the slot in the middle decides.
+            clash = least > most
+            return np.where(clash, low[..., nearest], least), np.where(
+                clash, high[..., nearest], most
+            )
+
+        def on_all(side: Array) -> Array:
+            return side + np.zeros(len(new) - 1)
+
+        rings = (Ring(rows, *map(on_all, tightest(low, high))) for rows, low, high in self.rings)
+        return SlotLimits(*tightest(self.low, self.high), tuple(rings), self.rates)
 
     def _in_box(self, controls: Array) -> Array:
         return np.minimum(np.maximum(controls, self.low), self.high)

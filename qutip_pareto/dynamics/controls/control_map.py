@@ -3,7 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,6 +14,10 @@ from ...optimize.inequalities import Inequalities
 from ...optimize.jacobians import PathRows
 from ...optimize.slots import Layout, Quadratic, SlotMatrix
 from ..kernels.model import SlotModel
+from .bounds import SlotLimits
+from .chain import Link
+from .playback import Hold
+from .timing import Nodes
 
 _MOST_TRIES = 30
 
@@ -31,8 +35,12 @@ class ControlMap(ABC):
     # What rules some pulses out, in the user's words, and whether that bounds the amplitude.
     restrictions: tuple[str, ...] = ("the form of the pulse",)
     confined: bool = False
-    # Whether ``pull_hessian`` and ``pull_path`` are implemented.
+    # Whether ``pull_hessian``, ``pull_path`` and ``tangents`` are implemented.
     has_curvature: bool = False
+    # Whether the pulse is a function of time, of which ``pulse`` gives only the slot means.
+    is_continuous: bool = False
+    # The limits on the slots' values.
+    bounds: SlotLimits
     # The least and the greatest stretch of the grid, if the duration is free.
     stretches: tuple[float, float] | None = None
 
@@ -41,6 +49,8 @@ class ControlMap(ABC):
         self.unit = np.sqrt(model.widths / model.widths.mean()) / model.angle_per_value
         # Derivatives come by the pulse in these units. A stretch adds a row.
         self.units = self.unit
+        # The length of a change of the parameters that can turn the state by one radian.
+        self.radian = float(self.unit.size**-0.5)
 
     @abstractmethod
     def pulse(self, parameters: Array) -> Pulse: ...
@@ -58,6 +68,44 @@ class ControlMap(ABC):
 
         The default stretch is that of the guess.
         """
+
+    def tangents(self, parameters: Array) -> Array:
+        """The derivatives of the pulse by the parameters, in ``units``. Shape (P, V, K)."""
+        raise NotImplementedError
+
+    def source(self, parameters: Array, pulse: Pulse) -> Array:
+        """What a chain of links begins with. Here that is the slots' values."""
+        return pulse.controls
+
+    def source_link(self, nodes: Nodes, samples_link: Link | None) -> Link:
+        """From the ``source`` to the signal at some nodes, by way of any link for samples."""
+        return samples_link or Hold(nodes)
+
+    def pull_source(self, parameters: Array, by_source: Array, by_stretch: Array) -> Array:
+        """From stacks of gradients by the ``source`` and the stretch to those by the parameters."""
+        return self.pullback(parameters, self._by_pulse(by_source, by_stretch))
+
+    def push_source(self, parameters: Array) -> tuple[Array, Array]:
+        """The derivatives of the ``source`` and of the stretch, by each parameter."""
+        tangents = self.tangents(parameters) * self.units
+        return tangents[:, : len(self.unit)], tangents[:, -1, 0] * bool(self.stretches)
+
+    def source_curvature(self, parameters: Array, by_source: Array) -> list[SlotMatrix]:
+        """What the source's own second derivatives add to the Hessian of a function of it."""
+        gradient = self._by_pulse(by_source[None], np.zeros(1)).reshape(self.units.shape)
+        return self.pull_hessian(parameters, Quadratic(gradient.T, []))
+
+    def drawn(self, rng: np.random.Generator, size: float, stretch: float | None) -> Array | None:
+        """Random parameters, if they are not best made from a random pulse."""
+        return None
+
+    def user_parameters(self, parameters: Array) -> Any:
+        """For ``MOTCResult.parameters``."""
+        return None
+
+    def from_user_parameters(self, given: Any, stretch: float | None) -> Array | None:
+        """The allowed parameters nearest to an earlier result's, if those are of this map."""
+        return None
 
     def with_guess(self, parameters: Array) -> Self:
         twin = copy.copy(self)
@@ -113,3 +161,11 @@ class ControlMap(ABC):
     def moved(self, parameters: Array, change: Array) -> Array:
         """The parameters after as much of a change as is allowed."""
         return parameters + self.feasible_set(parameters).project(change)
+
+    def _by_pulse(self, by_controls: Array, by_stretch: Array) -> Array:
+        """As the rows that ``pullback`` takes."""
+        rows = np.zeros((len(by_controls), *self.units.shape))
+        rows[:, : len(self.unit)] = by_controls
+        if self.stretches is not None:
+            rows[:, -1] = by_stretch[:, None] / rows.shape[2]
+        return (rows * self.units).reshape(len(rows), self.units.size)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import orth
 
-from ...core.arrays import Array
+from ...core.arrays import Array, frozen
 from ...objectives.readouts import Pulse
 from ...optimize.convex import constrained_step
 from ...optimize.feasible_sets import BoxSet, ConvexSet, FeasibleSet
@@ -15,7 +15,7 @@ from ...optimize.jacobians import PathRows
 from ...optimize.slot_limits import SlotBalls, SlotBounds, SlotSteps
 from ...optimize.slots import Layout, Quadratic, SlotMatrix
 from ..kernels.model import SlotModel
-from .bases import Basis, bases_of_controls, basis_matrix
+from .bases import Basis, bases_of_controls, basis_matrix, coefficients_in
 from .bounds import SlotLimits
 from .control_map import ControlMap
 
@@ -40,7 +40,8 @@ class LinearMap(ControlMap):
         self._given, self.bounds, self.stretches = guess, bounds, stretches
         self.confined, slots = bounds.confines, guess.shape[1]
         self._low, self._high = (side + 0 * self.unit for side in (bounds.low, bounds.high))
-        self.functions = self._functions(bases_of_controls(basis, len(guess)), model)
+        self._bases = bases_of_controls(basis, len(guess))
+        self.functions = self._functions(self._bases, model)
         self._has_basis = any(own is not None for own in self.functions)
         self.restrictions = ("the bounds",) * bounds.restricts + ("the basis",) * self._has_basis
         self.units, functions = self._control_units(), list(self.functions)
@@ -51,7 +52,7 @@ class LinearMap(ControlMap):
             functions.append(np.full((slots, 1), slots**-0.5))
         self._layout, self._given_variables = Layout(slots, functions), self._variables(guess, None)
         self.guess = self.nearest(guess)
-        if self.limits.slacks(self.guess).min(initial=0) < -1e-9 * self._scale:
+        if self.limits.slacks(self.guess).min(initial=0) < -1e-9 * self.scale:
             raise ValueError(
                 "No pulse in basis lies within bounds. Widen the bounds to include zero, or add a "
                 "constant to the basis."
@@ -79,6 +80,16 @@ class LinearMap(ControlMap):
     def pull_path(self, parameters: Array, by_pulse: PathRows) -> PathRows:
         return by_pulse
 
+    def tangents(self, parameters: Array) -> Array:
+        return np.array([self._layout.expand(unit).T for unit in np.eye(len(parameters))])
+
+    def user_parameters(self, parameters: Array) -> Array | tuple[Array, ...] | None:
+        if not self._has_basis:
+            return None
+        pairs = zip(self._bases, self.pulse(parameters).controls, strict=True)
+        rows = [frozen(coefficients_in(basis, self.edges, values)) for basis, values in pairs]
+        return frozen(rows) if len({len(row) for row in rows}) == 1 else tuple(rows)
+
     def parameters(self, controls: Array, stretch: float | None = None) -> Array:
         controls = np.where(self._low == self._high, self._low, controls)
         return self._layout.contract(self._variables(controls, stretch)[None])[0]
@@ -105,7 +116,7 @@ class LinearMap(ControlMap):
             pinned.append(np.full(functions.shape[1], idle[row].all()))
             idle[row] |= ~functions.any(axis=1)
         # A little width keeps a basis that touches a bound from having no inside.
-        width = 1e-12 * self._scale * np.array([[f is not None] for f in layout.functions])
+        width = 1e-12 * self.scale * np.array([[f is not None] for f in layout.functions])
         unbounded = idle.copy()
         unbounded[len(self._given) :, 1:] = True
         sides = np.where(unbounded, -np.inf, low - width), np.where(unbounded, np.inf, high + width)
@@ -215,7 +226,8 @@ class LinearMap(ControlMap):
         return found
 
     @cached_property
-    def _scale(self) -> float:
+    def scale(self) -> float:
+        """The size of the bounds, in the slot variables."""
         count = len(self._given)
         sizes = np.abs([side[:count] for side in self._box])
         radii = [(high / self.units[rows]).max() for rows, _, high in self.bounds.rings]

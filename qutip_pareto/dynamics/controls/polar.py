@@ -54,6 +54,9 @@ class PolarMap(LinearMap):
     def pull_path(self, parameters: Array, by_pulse: PathRows) -> PathRows:
         return by_pulse.transformed(self._at(parameters).slopes)
 
+    def tangents(self, parameters: Array) -> Array:
+        return np.einsum("kvw,pwk->pvk", self._at(parameters).slopes, super().tangents(parameters))
+
     def parameters(self, controls: Array, stretch: float | None = None) -> Array:
         variables = self._variables(np.where(self._low == self._high, self._low, controls), stretch)
         for rows, *_ in self._rings:

@@ -11,6 +11,7 @@ from ...objectives.readouts import Pulse
 from ...optimize.jacobians import PathRows
 from ...optimize.slots import Quadratic, SlotMatrix
 from ..ties import Tie
+from .model import stretches
 
 # For estimates of time, before there is a pulse.
 _TYPICAL_ANGLE = 0.3
@@ -30,9 +31,18 @@ class Axis(NamedTuple):
 class Coordinates:
     """``order`` lists first the ``varied`` axes, which depend on the pulse and which all members
     share. The angles of the others are ``given``, with the shape (members, axes, K).
+    ``stretching`` is as in a model.
     """
 
-    def __init__(self, axes: Sequence[Axis], widths: Array, members: int, elastic: bool) -> None:
+    def __init__(
+        self,
+        axes: Sequence[Axis],
+        widths: Array,
+        members: int,
+        elastic: bool,
+        stretching: Array | None = None,
+    ) -> None:
+        self._stretching = stretching
         is_given = [isinstance(c, np.ndarray) and not (elastic and own) for c, _, own in axes]
         self.order = np.argsort(is_given, kind="stable").tolist()
         self.varied = is_given.count(False)
@@ -47,9 +57,8 @@ class Coordinates:
                 self.typical[row] = abs(axis.coefficient[0]) * self._factors[row]
 
     def at(self, pulse: Pulse, units: Array | None = None) -> "Angles":
-        return Angles(
-            self._axes, self._factors, pulse, np.ones(pulse.shape) if units is None else units
-        )
+        units = np.ones(pulse.shape) if units is None else units
+        return Angles(self._axes, self._factors, pulse, units, self._stretching)
 
 
 class Angles:
@@ -58,14 +67,24 @@ class Angles:
     Derivatives are pulled back to the pulse, measured in ``units``.
     """
 
-    def __init__(self, axes: Sequence[Axis], factors: Array, pulse: Pulse, units: Array) -> None:
+    def __init__(
+        self,
+        axes: Sequence[Axis],
+        factors: Array,
+        pulse: Pulse,
+        units: Array,
+        stretching: Array | None,
+    ) -> None:
         self._units = units
         self._axes = axes
         self._pulse = pulse
-        self._factors = factors * (pulse.stretch or 1)
+        self._factors = factors * stretches(pulse.stretch, stretching)
+        self._stretching = 1.0 if stretching is None else stretching
         controls = pulse.controls
         # The controls' own axes come first, so without others each angle has its own variable.
-        self._is_diagonal = len(axes) == len(controls) and pulse.stretch is None
+        last = axes[-1].coefficient
+        is_own = isinstance(last, int) and last + 1 == len(axes) == len(controls)
+        self._is_diagonal = is_own and pulse.stretch is None
         self.values = self._factors * (
             controls if self._is_diagonal else [_coefficients(axis, controls) for axis in axes]
         )
@@ -113,7 +132,7 @@ class Angles:
         for row, (first, _) in self._ties.items():
             slopes[row, : len(controls)] = self._factors[row] * first.T
         if stretch is not None:
-            slopes[:, -1] = self.values / stretch
+            slopes[:, -1] = self.values * (self._stretching / stretch)
         return np.ascontiguousarray((slopes * self._units).transpose(2, 0, 1))
 
     def _bend(self, by_angles: Array, by_pulse: Array) -> Array:
@@ -127,7 +146,8 @@ class Angles:
             bend[:, own, own] += weights[:, :, None] * second * units[:, None, own]
         if stretch is not None:
             # Every angle is linear in the stretch.
-            bend[:, -1, own] = bend[:, own, -1] = by_pulse[:, own] * units[:, -1:] / stretch
+            factors = units[:, -1] * self._stretching / stretch
+            bend[:, -1, own] = bend[:, own, -1] = by_pulse[:, own] * factors[:, None]
         return bend
 
 

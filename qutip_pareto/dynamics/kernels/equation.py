@@ -15,7 +15,6 @@ from qutip import Qobj
 from ...core.arrays import Array, dagger, dense
 from ...core.operators import finite_matrix
 from ...objectives.readouts import Coupling
-from ..ties import Tie
 from .coordinates import Axis, Coordinates
 from .exponentials import Diagonalised, Exponentials, table_nodes
 from .model import SlotModel
@@ -57,9 +56,10 @@ class Equation:
         self._losses = self._dissipators(coefficients) if lossy else {}
         self._sources = self._coupled(coefficients)
         self._scales = [size or 1 / first.duration for size in self._sizes]
-        steady = len(coefficients) - 1 if coupling and coupling.averaged else None
+        is_steady = coupling and coupling.averaged and first.averaging is None
+        steady = len(coefficients) - 1 if is_steady else None
         axes = [Axis(c, self._scales[k], k != steady) for k, c in enumerate(coefficients)]
-        self.coordinates = Coordinates(axes, first.widths, self.members, elastic)
+        self.coordinates = Coordinates(axes, first.widths, self.members, elastic, first.stretching)
 
     @property
     def is_unitary(self) -> bool:
@@ -190,19 +190,14 @@ class Equation:
         """The operator of the perturbation on each axis that it adds."""
         if self.coupling is None:
             return {}
-        (operator, controls, _), first, found = self.coupling, self._models[0], {}
-        if max(controls, default=0) >= len(first.angle_per_value):
-            raise ValueError(
-                f"Sensitivity has control={max(controls)}, but H has only "
-                f"{len(first.angle_per_value)}, numbered from 0."
-            )
-        for term, own in enumerate(coefficients[: first.drift_index] * bool(controls)):
-            if isinstance(own, Tie) or (isinstance(own, int) and own in controls):
-                found[len(coefficients)] = self._hamiltonian(term)
-                coefficients.append(own if isinstance(own, int) else own.error_of(controls))
-                self._sizes.append(self._sizes[term])
+        (operator, controls, averaged), first, found = self.coupling, self._models[0], {}
+        for term, coefficient in first.error_terms(controls) if controls else ():
+            found[len(coefficients)] = self._hamiltonian(term)
+            coefficients.append(coefficient)
+            self._sizes.append(self._sizes[term])
         if operator is not None:
             found[len(coefficients)] = stack = SparseStack.of([operator]) * (1 / first.duration)
-            coefficients.append(np.ones((1, self.slots)))
+            has_row = averaged and first.averaging is not None
+            coefficients.append(first.averaging if has_row else np.ones((1, self.slots)))
             self._sizes.append(np.linalg.norm(stack.entries) if self.lossy else 1 / first.duration)
         return found

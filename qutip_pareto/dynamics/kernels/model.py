@@ -1,10 +1,12 @@
 """One system on a time grid, in arrays."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Array, dense, traceless_operator
+from ...core.operators import finite_matrix
 from ..guesses import resonant_angles
 from ..terms import Terms
 from ..ties import Tie
@@ -16,11 +18,15 @@ class SlotModel:
 
     A term's *angle* in a slot is its coefficient times the slot's width times the norm of its
     traceless ``part``. Angles are the same in every system of units. A ``coefficient`` is the
-    number of a control, a ``Tie``, or an array of slot values.
+    number of a control, a ``Tie``, or an array of slot values. The terms on carriers count only
+    towards the controls' units: a ``StepModel`` propagates them.
     """
 
+    # For each slot, 1 if it stretches with a free duration and 0 if not. None if all do.
+    stretching: Array | None = None
+
     def __init__(self, edges: Array, terms: Terms) -> None:
-        self.edges, self.widths, self.terms = edges, _widths(edges), terms
+        self.edges, self.widths, self.terms = edges, slot_widths(edges), terms
         self.duration, count = float(edges[-1] - edges[0]), len(terms.controls)
         operators = [term.matrix for term in terms.controls + terms.tied]
         self.drift_index, self.size = len(operators), operators[0].shape[0]
@@ -32,8 +38,9 @@ class SlotModel:
         self.parts = [part * float(own) for part, own in zip(parts, acts, strict=True)]
         self.norms, self._units = acts * norms, np.where(acts, norms, 1 / self.duration)
         self.mean_levels = np.array([op.trace().real / self.size for op in operators])
-        self.angle_per_value = self._units[:count, None] * self.widths
-        sizes = 0.1 / (self._units[:count] * self.duration)
+        strengths = self._strengths(count)
+        self.angle_per_value = strengths[:, None] * self.widths
+        sizes = 0.1 / (strengths * self.duration)
         ties = [
             Tie(t.name, t.coefficient, sizes) if callable(t.coefficient) else t.coefficient
             for t in terms.tied
@@ -72,18 +79,61 @@ class SlotModel:
 
     def global_phase(self, controls: Array, stretch: float | None = None) -> complex:
         """The factor that the traces of the operators give the propagator."""
-        areas = self.slot_values(controls) @ self.widths * (stretch or 1)
+        areas = self.slot_values(controls) @ (self.widths * stretches(stretch, self.stretching))
         return complex(np.exp(-1j * (self.mean_levels @ areas)))
 
     def random_controls(self, rng: np.random.Generator) -> Array:
         """A random pulse on every control, resonant with the drift's transitions."""
-        drift, count = self.terms.drift, len(self.angle_per_value)
-        units = (self.parts[j] / self._units[j] for j in range(count))
-        angles = [resonant_angles(drift, unit, self.edges, rng) for unit in units]
+        drift = self.terms.drift
+        # A carrier is taken to be resonant itself, so its envelope needs only the slow tones.
+        carried = {own.control for own in self.terms.modulated}
+        angles = [
+            resonant_angles(
+                drift, (j not in carried) * self.parts[j] / self._units[j], self.edges, rng
+            )
+            for j in range(len(self.angle_per_value))
+        ]
         return angles / self.angle_per_value
 
+    def error_terms(self, controls: tuple[int, ...]) -> list[tuple[int, int | Tie]]:
+        """The terms that change if some controls are too strong by δ, each with its rate in δ."""
+        self._require_controls(controls, len(self.angle_per_value))
+        return [
+            (term, own if isinstance(own, int) else own.error_of(controls))
+            for term, own in enumerate(self.coefficients)
+            if isinstance(own, Tie) or (isinstance(own, int) and own in controls)
+        ]
 
-def _widths(edges: Array) -> Array:
+    @property
+    def averaging(self) -> int | None:
+        """The row of a pulse with the grid's length over its own, if an average needs one."""
+        return None
+
+    @staticmethod
+    def _require_controls(controls: tuple[int, ...], count: int) -> None:
+        if max(controls) >= count:
+            raise ValueError(
+                f"Sensitivity has control={max(controls)}, but H has only {count}, numbered from 0."
+            )
+
+    def _strengths(self, count: int) -> Array:
+        """About the largest norm of each control's operator."""
+        norms = self.norms[:count].copy()
+        for own in self.terms.modulated:
+            if own.control is not None:
+                part = traceless_operator(finite_matrix(own.op, "H", keep_sparse=True))
+                norms[own.control] = max(norms[own.control], norm_of(part) * own.carrier.peaks[0])
+        return np.where(norms > 0, norms, self._units[:count])
+
+
+def stretches(stretch: float | None, stretching: Array | None) -> Any:
+    """The factor of each slot's width, or one for all."""
+    if stretch is None or stretching is None:
+        return stretch or 1
+    return np.where(stretching, stretch, 1.0)
+
+
+def slot_widths(edges: Array) -> Array:
     """The slots' widths, exactly equal if only the rounding of the edges sets them apart."""
     widths = np.diff(edges)
     even = (edges[-1] - edges[0]) / len(widths)

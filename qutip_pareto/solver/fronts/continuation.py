@@ -46,7 +46,7 @@ class Continuation:
             optima = [replace(o, values=place) for o, place in zip(optima, places, strict=True)]
             tolerances = np.minimum(position_tol, _POSITION_PER_SPACING * spacings)
         self._places = np.array([optimum.values for optimum in optima])
-        self._subproblems = [
+        self.subproblems = [
             Subproblem.toward(problem, optimum, test.tol, tolerance)
             for optimum, tolerance in zip(optima, tolerances, strict=True)
         ]
@@ -80,7 +80,7 @@ class Continuation:
                 neighbour.reached or not problem.amplitude.is_excessive(neighbour.parameters)
             ):
                 start = neighbour.parameters
-            subproblem = self._subproblems[index]
+            subproblem = self.subproblems[index]
             restarts = failures < _HOPELESS
             method = partial(solve, subproblem=subproblem, local=self._local, restarts=restarts)
             if self._may_give_up and not outcomes:
@@ -108,7 +108,7 @@ class Continuation:
                 break
             distances = cdist(self._places[failed], self._places[solved])
             row, column = np.unravel_index(distances.argmin(), distances.shape)
-            index, source, subproblem = failed[row], solved[column], self._subproblems[failed[row]]
+            index, source, subproblem = failed[row], solved[column], self.subproblems[failed[row]]
             method = partial(solve, subproblem=subproblem, local=False, restarts=False)
             own = run.at(f"point {index} from {source}")
             outcome = Search(own, subproblem, method, outcomes[source].parameters).finish()

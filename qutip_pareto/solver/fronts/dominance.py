@@ -4,20 +4,25 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.arrays import Array
 from ..problem.convergence import ConvergenceTest
 from ..problem.outcome import Outcome
 
 
 def without_dominated(
-    test: ConvergenceTest, outcomes: dict[int, Outcome], tie: float, keep_all: bool
+    test: ConvergenceTest,
+    outcomes: dict[int, Outcome],
+    tie: float,
+    keep_all: bool,
+    ceiling: Array | float = np.inf,
 ) -> dict[int, Outcome]:
     """Drop each pulse that another beats or repeats, and charge its effort to that other.
 
-    Scaled values that differ by no more than ``tie`` count as equal.
-    With ``keep_all``, the point stays and takes the better pulse instead.
+    Scaled values that differ by no more than ``tie`` count as equal, and so do all above a
+    ``ceiling``. With ``keep_all``, the point stays and takes the better pulse instead.
     """
     scaling, order = test.problem.scaling, sorted(outcomes)
-    scaled = np.array([outcomes[index].values for index in order])
+    scaled = np.minimum([outcomes[index].values for index in order], ceiling)
     # Judged on the values as the user gets them, in which rounding may make two equal.
     merits = scaling.user_values(scaled) * scaling.objectives._senses
     misses = np.array([scaling.largest_miss(values) for values in scaled]).clip(test.tol)

@@ -177,6 +177,11 @@ class Points:
         rest.sort(key=self._miss)
         return rest[:1], rest[1:]
 
+    def goal_of(self, outcome: Outcome) -> Aim | End | None:
+        """That of one of the ``chosen`` pulses."""
+        points = (*self.kept, *self.rough)
+        return next((point.goal for point in points if point.outcome is outcome), None)
+
     def breaks(self) -> list[int]:
         """On a curve, from the best of the first axis on: the points after which it breaks.
 

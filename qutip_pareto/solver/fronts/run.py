@@ -12,22 +12,19 @@ from ...kinematics.reduced import ReducedRegion
 from ...kinematics.region import KinematicOptimum
 from ...kinematics.verdicts import NO_COMPETITION
 from ...kinematics.window import Window
-from ...objectives.objective import Objective
-from ..methods.costs import lower_cost
-from ..methods.method import SearchState, Steps
+from ..grids import Grids
 from ..problem.control_problem import ControlProblem
 from ..problem.convergence import Status
 from ..problem.diagnosis import Diagnosis
 from ..problem.outcome import Effort, Outcome
-from ..problem.subproblem import Constraints, Subproblem
 from ..results.build import make_result
 from ..results.front import ParetoFront
 from ..results.pulse import MOTCResult
 from ..runtime.context import RunContext
 from ..runtime.known import KnownPulse, KnownPulses
-from ..search import Search
 from .continuation import Continuation
 from .dominance import without_dominated
+from .finishing import Finishing, Plan, lowered, optimum_of
 from .local import BoxFront
 from .points import Points
 from .progress import Progress
@@ -37,6 +34,8 @@ _DOMINATED = (
     "The pulses for the others were dominated, and are left out. Use a longer tlist with more "
     "slots, or another guess or seed."
 )
+_LED_BACK = "since all further searches led back to these. More slots may fill the gaps."
+_FEW_TICKS = "since on the ticks of the clock the others were no better than these."
 _ONE_FOR_THE_WINDOW = (
     "The objectives do not compete within the window: one pulse is the best for all of them, as "
     "far as they count."
@@ -56,11 +55,13 @@ class FrontRun:
         points: int,
         weights: Array | None,
         window: Window,
-        cost: Objective | None,
+        grids: Grids,
     ) -> None:
         scaling = run.problem.scaling
         self._run = run
         self._rho0 = rho0
+        self._grids = grids
+        cost = grids.first.cost
         self._cost = None if cost is None else run.problem.with_cost(cost)
         self._points = points
         self._weights = weights
@@ -72,6 +73,8 @@ class FrontRun:
         self._outcomes: dict[int, Outcome] = {}
         self._spent: list[Outcome] = []
         self._optima: dict[int, KinematicOptimum] = {}
+        self._plans: dict[int, Plan] = {}
+        self._is_timed_curve = False
         self._barred = np.empty((0, len(scaling.scales)))
         self._asked = points if weights is None else len(weights)
         self._compete = True
@@ -94,10 +97,14 @@ class FrontRun:
                 self._lower(replace(run, tick=progress.search), self._cost)
         except KeyboardInterrupt:
             run.budget.interrupted = True
+        if not self._outcomes:
+            run.checkpoint.write()
+            raise KeyboardInterrupt
+        self._outcomes = without_dominated(run.test, self._outcomes, 0.0, not evenly)
+        if self._grids.are_several:
+            self._finish(replace(run, tick=progress.search).at("finishing"))
         progress.finish()
         run.checkpoint.write()
-        if not self._outcomes:
-            raise KeyboardInterrupt
         return self._front()
 
     def _exact(self, run: RunContext) -> None:
@@ -117,9 +124,11 @@ class FrontRun:
         if not self._diagnosis.obstacle:
             self._asked = len(sample.points)
         position_tol = run.test.tol ** (0.5 if self._window.is_whole else 1)
-        self._outcomes = Continuation(run.test, sample, self._weights is None, position_tol).run(
-            run
-        )
+        evenly = self._weights is None
+        continuation = Continuation(run.test, sample, evenly, position_tol)
+        plans = (Plan.toward(subproblem, not evenly) for subproblem in continuation.subproblems)
+        self._plans = dict(enumerate(plans))
+        self._outcomes = continuation.run(run)
 
     def _local(self, run: RunContext, reached: int) -> None:
         scaling = run.problem.scaling
@@ -145,6 +154,12 @@ class FrontRun:
         found.sort(key=lambda outcome: tuple(-outcome.values[axes]))
         self._outcomes = dict(enumerate(found))
         self._optima = {}
+        is_on_clock = self._grids.clock is not None
+        self._plans = dict(
+            enumerate(Plan.of_point(front.points, own, is_on_clock) for own in found)
+        )
+        is_time = [scaling.objectives[int(row)]._quantity._IS_PARAMETER for row in axes]
+        self._is_timed_curve = len(axes) == 2 and any(is_time)
         self._compete = front.compete
         self._breaks = front.points.breaks()
         self._asked = self._points if front.compete or not optimal else 1
@@ -156,27 +171,41 @@ class FrontRun:
     def _lower(self, run: RunContext, cost: ControlProblem) -> None:
         done = [k for k in self._outcomes if self._status(k, self._outcomes[k]).success]
         tasks = {
-            f"point {k}": partial(_lowered, self._outcomes[k], self._optimum(k), cost) for k in done
+            f"point {k}": partial(lowered, self._outcomes[k], self._optimum(k), cost) for k in done
         }
         for index, outcome in zip(done, run.run_tasks(tasks), strict=True):
             self._outcomes[index] = outcome or self._outcomes[index]
 
+    def _finish(self, run: RunContext) -> None:
+        """On a clock, points may repeat each other, and what is known between them is void."""
+        finishing = Finishing(self._grids, self._scaled_window, self._plans)
+        found = finishing.finished(run, self._outcomes, self._is_timed_curve)
+        inside = {k: own for k, own in found.items() if not self._outside(own)} or found
+        self._spent += [found.get(k, own) for k, own in self._outcomes.items() if k not in inside]
+        tie = run.test.tol * bool(self._grids.clock)
+        keep_all = self._weights is not None
+        kept = without_dominated(run.test, inside, tie, keep_all, self._scaled_window.best)
+        if self._grids.clock or len(kept) < len(self._outcomes):
+            self._breaks = []
+            self._barred = self._barred[:0]
+        self._outcomes = kept
+
+    def _run_of(self, outcome: Outcome) -> RunContext:
+        if outcome.ticks is None and outcome.substeps is None:
+            return self._run
+        return self._run.on(self._grids.problem_of(outcome))
+
     def _optimum(self, index: int) -> KinematicOptimum:
-        if index not in self._optima:
-            limit, weights = self._run.problem.limit, self._outcomes[index].weights
-            free = ~limit.scaling.is_target
-            return limit.region.optimum(free / free.sum() if weights is None else weights)
-        return self._optima[index]
+        return self._optima.get(index) or optimum_of(self._run.problem, self._outcomes[index])
 
     def _status(self, index: int, outcome: Outcome) -> Status:
-        return self._run.test.status([self._optimum(index)], outcome)
+        return self._run_of(outcome).test.status([self._optimum(index)], outcome)
 
     def _front(self) -> ParetoFront:
         run = self._run
         problem = run.problem
         scaling = problem.scaling
-        keep_all = self._weights is not None
-        kept = without_dominated(run.test, self._outcomes, 0.0, keep_all)
+        kept = dict(self._outcomes)
         kept[min(kept)] = kept[min(kept)].charged(*self._spent)
         results = [self._result(index, outcome) for index, outcome in kept.items()]
         statuses = {self._status(index, outcome) for index, outcome in kept.items()}
@@ -196,7 +225,8 @@ class FrontRun:
         )
 
     def _result(self, index: int, outcome: Outcome) -> MOTCResult:
-        run = self._run
+        run = self._run_of(outcome)
+        diagnosis = self._diagnosis if run is self._run else Diagnosis(run.test, run.options.method)
         stopped = run.budget.message
         if stopped and not self._optima:
             stopped = f"This point is not yet refined. {stopped}"
@@ -204,10 +234,10 @@ class FrontRun:
         weights = run.problem.scaling.user_weights(optimum.weights)
         if self._weights is not None:
             weights = self._weights[index]
-        verdict = self._diagnosis.verdict([optimum], outcome, stopped)
+        verdict = diagnosis.verdict([optimum], outcome, stopped)
         if missed := self._outside(outcome):
             verdict = False, f"No pulse was found in the window. {missed} {stopped or _WIDEN}"
-        return make_result(run.problem, self._rho0, optimum, weights, outcome, verdict)
+        return make_result(run, self._rho0, optimum, weights, outcome, verdict)
 
     def _outside(self, outcome: Outcome) -> str:
         """How near a pulse has come to the window, unless it is inside."""
@@ -243,24 +273,6 @@ class FrontRun:
             pairs = ", ".join(f"{index} and {index + 1}" for index in self._breaks)
             message += f" The front breaks between the points {pairs}: searches there found none."
         if is_short:
-            message += (
-                f" There are {len(results)} where {self._asked} were asked for, since all further "
-                "searches led back to these. More slots may fill the gaps."
-            )
+            reason = _FEW_TICKS if self._grids.clock else _LED_BACK
+            message += f" There are {len(results)} where {self._asked} were asked for, {reason}"
         return True, message + self._diagnosis.wrong_spectra
-
-
-def _lowered(
-    outcome: Outcome, optimum: KinematicOptimum, cost: ControlProblem, run: RunContext
-) -> Outcome:
-    def method(run: RunContext, state: SearchState) -> Steps:
-        state = replace(state, slope=outcome.slope, weights=outcome.weights)
-        yield state
-        return (yield from lower_cost(run, state, optimum, cost))
-
-    # The point stays where it is, however good another pulse may be for its weights.
-    run = replace(run, known=KnownPulses(run.test))
-    subproblem = Subproblem(Constraints.given(run.problem), optimum.weights)
-    lowered = Search(run, subproblem, method, outcome.parameters).finish()
-    run.tick()
-    return lowered.after(outcome)

@@ -3,8 +3,9 @@
 from dataclasses import replace
 from functools import partial
 
+from ...core.grids import means_on
 from .. import settings as tuning
-from ..problem.coarse_model import carried, coarse_model
+from ..problem.coarse_model import coarse_model
 from ..problem.control_problem import ControlProblem
 from ..problem.evaluation import Evaluation
 from ..problem.subproblem import Subproblem
@@ -62,4 +63,4 @@ def _on_coarse_model(run: RunContext, coarse: ControlProblem, first: SearchState
 def _refined(run: RunContext, coarse: SearchState) -> Evaluation:
     control_map = run.problem.control_map
     controls, grid, stretch = coarse.evaluation.pulse
-    return run.recall(control_map.nearest(carried(controls, grid, control_map.edges), stretch))
+    return run.recall(control_map.nearest(means_on(controls, grid, control_map.edges), stretch))

@@ -65,11 +65,14 @@ class SearchState:
 Steps: TypeAlias = Generator[SearchState, None, SearchState]
 
 
+State = TypeVar("State")
+
+
 class Method(Protocol):
     def __call__(self, run: RunContext, state: SearchState) -> Steps: ...
 
 
-def to_the_end(steps: Steps) -> Iterator[SearchState]:
+def to_the_end(steps: Generator[Any, None, State]) -> Iterator[State]:
     """The states that they yield, and then the one that they return."""
     yield (yield from steps)
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...optimize import Ball, Goal, Maximin, Program
 from ...optimize.jacobians import Jacobian, scaled_rows, stacked
-from ...optimize.slots import SlotMatrix
+from ...optimize.slots import Term
 from .. import settings as tuning
 from ..problem.evaluation import Evaluation
 from ..problem.subproblem import Constraints, Subproblem, joined
@@ -71,13 +71,10 @@ class PulseProgram(Program[Evaluation]):
             of_rows = scaled_rows(of_rows, self._scales.slopes(point.rows))
         return stacked([of_rows, *of_residuals])
 
-    def hessian(self, point: Evaluation, weights: Array) -> list[SlotMatrix]:
-        control_map = self._run.problem.control_map
-        if not control_map.has_curvature:
+    def hessian(self, point: Evaluation, weights: Array) -> list[Term]:
+        if not self._run.problem.control_map.has_curvature:
             return []
-        of_rows = self._of_rows(point, weights)
-        whole = point.quadratic(of_rows, self._residuals, weights[self._rows :])
-        return control_map.pull_hessian(point.parameters, whole)
+        return point.hessian(self._of_rows(point, weights), self._residuals, weights[self._rows :])
 
     def objective_weights(self, point: Evaluation, multipliers: Array) -> Array:
         """From the multipliers of the values, the weights of the objectives that are optimised."""

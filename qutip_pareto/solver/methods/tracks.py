@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ...core.arrays import Array
 from ...core.checks import MOST_REPEATS, positive_number, real_array, real_number, whole_number
+from ...dynamics.batch import evolved
 from ...dynamics.controls.control_map import ControlMap
 from ...dynamics.gramian import condition
 from ...kinematics.geodesic import Geodesic
@@ -154,8 +155,8 @@ def scaled_path(
         free = scaling.is_floor & (optimum.normal <= 1e-9)
         end = np.where(free, np.maximum(optimum.values, start.values), optimum.values)
         return lambda s: (1 - s) * start.values + s * end
-    system = problem.members.systems[0]._for_pulse(start.pulse)
-    frame = system._evolved(start.pulse.controls, problem.readouts[0].setting.eigenvectors).T
+    eigenvectors = problem.readouts[0].setting.eigenvectors
+    frame = evolved(problem.propagated[0], start.propagated, eigenvectors).T
     geodesic = Geodesic(frame, nearest_frame(scaling, problem.limit.region, optimum, frame))
     return lambda s: scaling.scaled_values(geodesic._at(s))
 

@@ -49,6 +49,9 @@ class Amplitude:
         One that ``fades`` does so towards its beginning, as the memory of a lossy system does.
         """
         control_map = self._map
+        drawn = control_map.drawn(rng, size, stretch)
+        if drawn is not None:
+            return drawn
         model = self._model
         resonant = model.random_controls(rng)
         if fades and model.decay > 1:

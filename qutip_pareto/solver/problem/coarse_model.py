@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from qutip import Qobj, expect
 
-from ...core.arrays import Array, areas_between, frozen
+from ...core.arrays import Array, frozen
+from ...core.grids import means_on
 from ...core.state import State, read_state
 from ...dynamics.controls.bounds import Ring, SlotLimits
 from ...dynamics.controls.control_map import ControlMap
@@ -23,8 +24,10 @@ def coarse_model(problem: ControlProblem) -> ControlProblem | None:
     settings = tuning.COARSE_MODEL
     members = problem.members
     control_map = problem.control_map
-    if problem.seconds < settings.least_seconds or not isinstance(control_map, LinearMap):
+    is_simple = isinstance(control_map, LinearMap) and problem.drive is None
+    if not is_simple or problem.seconds < settings.least_seconds:
         return None
+    assert isinstance(control_map, LinearMap)
     decay = max(model.decay for model in members.models)
     lossy = members.settings[0].lossy and decay > settings.weak_decay
     loses_decay = lossy != members.settings[0].lossy
@@ -41,7 +44,7 @@ def coarse_model(problem: ControlProblem) -> ControlProblem | None:
         own = dict.fromkeys(own, Setting(exposure[1], False))
     if joins_slots:
         controls = control_map.pulse(control_map.guess).controls
-        guess = carried(controls, control_map.edges, models[0].edges)
+        guess = means_on(controls, control_map.edges, models[0].edges)
         bounds = _joined_bounds(control_map.bounds, cuts)
         control_map = type(control_map)(models[0], guess, bounds, None, control_map.stretches)
     fewer = replace(
@@ -104,11 +107,6 @@ def _strongest(control_map: ControlMap) -> Array:
     return np.abs(extremes).max(axis=0)
 
 
-def carried(values: Array, old: Array, new: Array) -> Array:
-    """Rows of slot values on another grid of the same length."""
-    return values if len(old) == len(new) else areas_between(values, old, new) / np.diff(new)
-
-
 def _exposure(problem: ControlProblem) -> tuple[Average, State] | None:
     """For one gate or state: about the infidelity that weak losses add, and its initial state.
 
@@ -159,7 +157,7 @@ def _simplified(model: SlotModel, cuts: Array, lossy: bool) -> SlotModel:
         terms = replace(terms, c_ops=(), liouvillians=(), rated=())
 
     def joined(term: Any) -> Any:
-        return replace(term, coefficient=carried(term.coefficient[None], model.edges, edges)[0])
+        return replace(term, coefficient=means_on(term.coefficient[None], model.edges, edges)[0])
 
     fixed = tuple(map(joined, terms.fixed))
     rated = tuple(map(joined, terms.rated))

@@ -1,5 +1,6 @@
 """Systems, states, objectives and a control map, joined and frozen."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from typing import Any
@@ -10,11 +11,12 @@ from ...core.arrays import Array, dense
 from ...core.memory import require_memory
 from ...dynamics.batch import Batch, batches_of
 from ...dynamics.controls.control_map import ControlMap
+from ...dynamics.drive import Drive
 from ...dynamics.kernels.kernel import Kernel
 from ...dynamics.kernels.model import SlotModel
 from ...kinematics.scaling import ScaledProblem
 from ...objectives import ParetoObjective
-from ...objectives.objective import Objective, ValueContext
+from ...objectives.objective import Interval, Objective, ValueContext
 from ...objectives.readouts import Pulse, PulseReadout, Readouts
 from .amplitude import Amplitude
 from .limit import Limit, limit_of
@@ -33,6 +35,7 @@ class ControlProblem:
     """Each member reads out *columns*, the propagated ones first. Methods see scaled ``rows``.
 
     ``kinds`` are the groups of members that are alike to the limit, and ``readouts`` are theirs.
+    The kernels propagate the control map's pulse itself, or else what a ``drive`` makes of it.
     """
 
     members: Members
@@ -41,6 +44,7 @@ class ControlProblem:
     limit: Limit
     kinds: list[Array]
     readouts: list[Readouts]
+    drive: Drive | None = None
 
     @classmethod
     def of(
@@ -49,7 +53,10 @@ class ControlProblem:
         objectives: ParetoObjective,
         control_map: ControlMap,
         readouts: list[Readouts] | None = None,
+        drive: Drive | None = None,
+        intervals: Mapping[int, Interval] | None = None,
     ) -> "ControlProblem":
+        """With the ``intervals`` of another problem, values are scaled as they are there."""
         kinds, model = members.kinds(objectives), members.models[0]
         settings = [members.settings[kind[0]] for kind in kinds]
         low, high = model.duration * np.array(control_map.stretches or (1, 1))
@@ -57,10 +64,12 @@ class ControlProblem:
             settings[0], (low, high), cache(partial(typical_pulses, model, control_map))
         )
         mixing = np.array([members.mixing(objectives)[:, kind].sum(axis=1) for kind in kinds]).T
-        limit = limit_of(objectives, settings, mixing, objectives._intervals(context))
+        limit = limit_of(
+            objectives, settings, mixing, objectives._intervals(context, intervals or {})
+        )
         readouts = readouts or [*map(objectives._readouts, settings)]
-        problem = cls(members, control_map, objectives, limit, kinds, readouts)
-        problem._require_memory()
+        problem = cls(members, control_map, objectives, limit, kinds, readouts, drive)
+        problem.require_memory()
         return problem
 
     def with_cost(self, cost: Objective) -> "ControlProblem":
@@ -68,7 +77,13 @@ class ControlProblem:
         row = len(self.objectives)
         objectives = self.objectives._with_items([*self.objectives, cost])
         readouts = [own.plus(row, cost._readout(own.setting)) for own in self.readouts]
-        return ControlProblem.of(self.members, objectives, self.control_map, readouts)
+        return ControlProblem.of(
+            self.members, objectives, self.control_map, readouts, self.drive, self.scaling.intervals
+        )
+
+    def with_substeps(self, substeps: int) -> "ControlProblem":
+        assert self.drive is not None
+        return replace(self, drive=self.drive.with_substeps(substeps))
 
     def with_guess(self, parameters: Array) -> "ControlProblem":
         return replace(self, control_map=self.control_map.with_guess(parameters))
@@ -79,7 +94,13 @@ class ControlProblem:
 
     @property
     def model(self) -> SlotModel:
+        """The first member, on the slots of the samples."""
         return self.members.models[0]
+
+    @property
+    def propagated(self) -> Sequence[SlotModel]:
+        """The members as the kernels take them."""
+        return self.members.models if self.drive is None else self.drive.models
 
     @property
     def pulse_readouts(self) -> dict[int, PulseReadout]:
@@ -88,7 +109,7 @@ class ControlProblem:
 
     @cached_property
     def batches(self) -> list[Batch]:
-        elastic, models = self.control_map.stretches is not None, self.members.models
+        elastic, models = self.control_map.stretches is not None, self.propagated
         each = zip(self.kinds, self.readouts, strict=True)
         return [batch for kind in each for batch in batches_of(models, *kind, elastic)]
 
@@ -99,7 +120,10 @@ class ControlProblem:
 
     @cached_property
     def column_owners(self) -> Array:
-        return np.append(self.batches[0].owners, np.array([*self.pulse_readouts], int))
+        """The objective of each column, or −1 for one that none counts."""
+        edges = None if self.drive is None else self.drive.steps.marked_edges
+        owners = self.batches[0].owners_at(edges)
+        return np.append(owners, np.array([*self.pulse_readouts], int))
 
     @cached_property
     def rows(self) -> Rows:
@@ -122,7 +146,8 @@ class ControlProblem:
     @cached_property
     def paths(self) -> list[Path]:
         """The rows of values at every edge, if their Jacobians are held as paths."""
-        if not (self.control_map.has_curvature and all(b.offers_paths for b in self.batches)):
+        takes_paths = self.control_map.has_curvature or self.drive is not None
+        if not (takes_paths and all(b.offers_paths for b in self.batches)):
             return []
         batch = self.batches[0]
         return [
@@ -144,10 +169,9 @@ class ControlProblem:
     def amplitude(self) -> Amplitude:
         return Amplitude(self.model, self.control_map)
 
-    @cached_property
+    @property
     def radian(self) -> float:
-        """The length of a change of the parameters that can turn the state by one radian."""
-        return float(self.model.angle_per_value.size**-0.5)
+        return self.control_map.radian
 
     @cached_property
     def column_scaling(self) -> tuple[Array, Array]:
@@ -226,13 +250,25 @@ class ControlProblem:
         ranks = [kernel.hessian_rank for kernel in kernels]
         if None in ranks or not self.control_map.has_curvature:
             return False
-        rank, size = sum(filter(None, ranks)), self.model.angle_per_value.size
+        rank = sum(filter(None, ranks))
+        size = self.propagated[0].angle_per_value.size
         operations = size * min(10.0 * rank**2, 2.0 * rank * size + size**2)
-        return operations <= _HESSIAN_OPERATIONS * self.seconds and rank * size <= _HESSIAN_ENTRIES
+        entries = rank * size
+        if self.drive is not None:
+            # The Hessian is taken along the tangent of each parameter, and is then a plain matrix.
+            count = self.control_map.guess.size
+            operations = size * count * (8.0 * rank + 2 * count) + count**3
+            entries = max(rank, count) * size
+        return operations <= _HESSIAN_OPERATIONS * self.seconds and entries <= _HESSIAN_ENTRIES
 
-    def _require_memory(self) -> None:
-        rows, values, size = len(self.owners), self.model.angle_per_value.size, self.model.size
-        rows -= sum(len(path.rows) for path in self.paths)
+    def require_memory(self) -> None:
+        for batch in self.batches:
+            batch.require_room_for_jacobians()
+        size = self.model.size
+        values = self.propagated[0].angle_per_value.size
+        rows = len(self.owners)
+        if self.drive is None:
+            rows -= sum(len(path.rows) for path in self.paths)
         if (self.has_residual & ~self.scaling.is_target).any():
             for batch in self.batches:
                 columns = max(len(part.vectors) for load in batch.workloads for part in load.inputs)
@@ -245,11 +281,21 @@ class ControlProblem:
 
 
 def typical_pulses(model: SlotModel, control_map: ControlMap) -> list[Pulse]:
-    """A random resonant pulse and the guess, which give a cost its unit."""
+    """Those that give a cost its unit."""
+    return [control_map.pulse(own) for own in typical_parameters(model, control_map)]
+
+
+def typical_parameters(model: SlotModel, control_map: ControlMap) -> list[Array]:
+    """Of a random resonant pulse and of the guess. A shape's guess is the more typical."""
     # A constant seed, since the unit must not depend on the call.
-    resonant = model.random_controls(np.random.default_rng(0))
-    pulse = control_map.pulse(control_map.nearest(resonant))
-    if np.abs(pulse.controls).max() < _LOST * np.abs(resonant).max():
+    rng = np.random.default_rng(0)
+    drawn = control_map.drawn(rng, 1.0, None)
+    if drawn is not None:
+        is_silent = not control_map.pulse(control_map.guess).controls.any()
+        return [drawn if is_silent else control_map.guess]
+    resonant = model.random_controls(rng)
+    found = control_map.nearest(resonant)
+    if np.abs(control_map.pulse(found).controls).max() < _LOST * np.abs(resonant).max():
         # Bounds on one side may leave nothing of a pulse in a basis, and then keep its opposite.
-        pulse = control_map.pulse(control_map.nearest(-resonant))
-    return [pulse, control_map.pulse(control_map.guess)]
+        found = control_map.nearest(-resonant)
+    return [found, control_map.guess]

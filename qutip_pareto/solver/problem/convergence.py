@@ -86,9 +86,13 @@ class ConvergenceTest:
 
     @cached_property
     def all_or_nothing(self) -> bool:
-        """One closed system either makes a lone state or gate, or fails to."""
+        """One closed system either makes a lone state or gate, or fails to.
+
+        A shape has too few parameters for that, and is asked for the best that it can do.
+        """
         problem = self.problem
         alone = len(problem.objectives) == len(problem.members) == 1
+        alone &= not problem.control_map.is_continuous
         return (
             alone and problem.objectives[0]._is_all_or_nothing and problem.limit.name == "unitary"
         )
@@ -96,7 +100,7 @@ class ConvergenceTest:
     @cached_property
     def proper_algebra(self) -> Array | None:
         """A basis of a closed system's Lie algebra, if that is known not to be all of su(N)."""
-        model = self.problem.model
+        model = self.problem.propagated[0]
         batch = self.problem.batches[0]
         by_propagator = len(batch.kernels) == 1 and not batch.keeps_phase
         if model.size > _LARGEST_FOR_LIE_RANK or batch.readouts.setting.lossy or not by_propagator:

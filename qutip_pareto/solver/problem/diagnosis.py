@@ -102,7 +102,7 @@ class Diagnosis:
                 f"{what}: the pulse has {free} free values, and the objectives set {conditions} "
                 "conditions. Use more."
             )
-        if problem.batches[0].keeps_phase and not problem.model.mean_levels.any():
+        if problem.batches[0].keeps_phase and not problem.propagated[0].mean_levels.any():
             return (
                 "The terms of H are traceless, so the propagator has a determinant of one. The "
                 "likely cause is a global phase that conflicts with that, or too short a duration. "

@@ -1,7 +1,8 @@
 """One pulse, propagated for every member: its scaled values and their derivatives."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,7 +12,7 @@ from ...dynamics.batch import Batch
 from ...dynamics.kernels.kernel import Jacobians
 from ...objectives.readouts import Pulse, Residual
 from ...optimize.jacobians import Jacobian, PathJacobian, PathRows, as_array, compact
-from ...optimize.slots import Quadratic
+from ...optimize.slots import Quadratic, Term
 from .control_problem import ControlProblem
 from .rows import Path
 
@@ -22,7 +23,10 @@ Spread: TypeAlias = Callable[[Callable[..., Any], list[tuple[Any, ...]]], list[A
 
 
 class Evaluation:
-    """``values`` has one scaled value for each objective, ``rows`` one for each row."""
+    """``values`` has one scaled value for each objective, ``rows`` one for each row.
+
+    ``pulse`` has the samples, and ``propagated`` is the pulse that the kernels get.
+    """
 
     def __init__(
         self, problem: ControlProblem, parameters: Array, spread: Spread | None = None
@@ -32,7 +36,12 @@ class Evaluation:
         self.pulse = problem.control_map.pulse(parameters)
         self._spread = spread
         self._units = problem.control_map.units
-        self.evolutions = [batch.evolve(self.pulse, self._units) for batch in problem.batches]
+        self._played = problem.drive and problem.drive.at(parameters, self.pulse)
+        self.propagated = self._played.pulse if self._played else self.pulse
+        self._kernel_units = None if self._played else self._units
+        self.evolutions = [
+            batch.evolve(self.propagated, self._kernel_units) for batch in problem.batches
+        ]
         self._of_pulse = [r.value_and_gradient(self.pulse) for r in problem.pulse_readouts.values()]
         propagated = [evolution.values().ravel() for evolution in self.evolutions]
         self._entries = np.concatenate([*propagated, [value for value, _ in self._of_pulse]])
@@ -103,8 +112,8 @@ class Evaluation:
             jacobians.append(self._pullback(rows.reshape(-1, rows.shape[-1])))
         return values, jacobians
 
-    def quadratic(self, weights: Array, residuals: Residuals, multipliers: Array) -> Quadratic:
-        """Of weights · rows + multipliers · residuals, by the pulse."""
+    def hessian(self, weights: Array, residuals: Residuals, multipliers: Array) -> list[Term]:
+        """That of weights · rows + multipliers · residuals."""
         of_entries = self._mixer.transposed @ weights
         columns = len(self.problem.batches[0].owners)
         parts = []
@@ -116,6 +125,10 @@ class Evaluation:
             parts += run.quadratic(of_columns, own, of_residuals)
             of_entries = of_entries[count:]
             multipliers = multipliers[rows:]
+        terms: list[Term] = []
+        if self._played and parts:
+            terms = self._played.pull_hessian(Quadratic.sum(parts, self.propagated.shape[::-1]))
+            parts = []
         readouts = self.problem.pulse_readouts.values()
         for readout, (_, gradient), weight in zip(
             readouts, self._of_pulse, of_entries, strict=True
@@ -123,7 +136,10 @@ class Evaluation:
             if weight:
                 quadratic = Quadratic(gradient.T, readout.hessian(self.pulse))
                 parts.append(quadratic.scaled(self._units.T).times(weight))
-        return Quadratic.sum(parts, self.pulse.shape[::-1])
+        if parts or not self._played:
+            by_pulse = Quadratic.sum(parts, self.pulse.shape[::-1])
+            terms += self.problem.control_map.pull_hessian(self.parameters, by_pulse)
+        return terms
 
     def _each(self, residuals: Residuals) -> Iterator[tuple[Any, Sequence[Residual], Array]]:
         """For each batch its evolution, its residuals, and their factor for each member."""
@@ -138,14 +154,15 @@ class Evaluation:
         wanted = of_values, condense, not self.problem.paths
         each = zip(self.problem.batches, self.evolutions, self._of_batches(residuals), strict=True)
         if self._spread:
-            return self._spread(
-                _afresh, [(batch, self.pulse, self._units, own, *wanted) for batch, _, own in each]
-            )
+            given = self.propagated, self._kernel_units
+            return self._spread(_afresh, [(batch, *given, own, *wanted) for batch, _, own in each])
         return [evolution.jacobians(own, *wanted) for _, evolution, own in each]
 
     def _mixed(self, found: list[Jacobians]) -> Jacobian:
         """The Jacobian of the rows, from those of each batch's columns."""
         problem = self.problem
+        if self._played:
+            return self._mixed_through_drive(found)
         parts = [part.of_values.reshape(-1, self._units.size) for part in found]
         parts += [(gradient * self._units).reshape(1, -1) for _, gradient in self._of_pulse]
         of_entries = parts[0] if len(parts) == 1 else np.concatenate(parts)
@@ -157,10 +174,30 @@ class Evaluation:
         sources[others] = len(problem.paths) * edges + np.arange(len(others))
         for index, path in enumerate(problem.paths):
             sources[path.rows] = index * edges + self._mixer.columns[path.rows] - path.first_column
-        paths = tuple(map(self._path_rows, problem.paths))
+        pull = partial(problem.control_map.pull_path, self.parameters)
+        paths = tuple(pull(self._path_rows(path)) for path in problem.paths)
         dense = self._pullback(matrix @ of_entries)
         layout = problem.control_map.limits.layout
         return compact(PathJacobian(layout, paths, dense, sources, np.ones(len(sources))))
+
+    def _mixed_through_drive(self, found: list[Jacobians]) -> Array:
+        """Links may couple the slots, so paths are written out, and costs pass by the links."""
+        problem = self.problem
+        others, matrix = problem.beside_paths
+        matrix = self._mixer.matrix if matrix is None else matrix
+        size = math.prod(self.propagated.shape)
+        of_entries = np.concatenate([part.of_values.reshape(-1, size) for part in found])
+        rows = np.empty((len(self.rows), size))
+        rows[others] = matrix[:, : len(of_entries)] @ of_entries
+        for path in problem.paths:
+            edges = self._mixer.columns[path.rows] - path.first_column
+            rows[path.rows] = self._path_rows(path).dense(edges).reshape(-1, size)
+        jacobian = self._pullback(rows)
+        if self._of_pulse:
+            of_costs = np.array([(own * self._units).ravel() for _, own in self._of_pulse])
+            of_costs = problem.control_map.pullback(self.parameters, of_costs)
+            jacobian[others] += matrix[:, len(of_entries) :] @ of_costs
+        return jacobian
 
     def _path_rows(self, path: Path) -> PathRows:
         problem = self.problem
@@ -170,9 +207,12 @@ class Evaluation:
             for batch, evolution in zip(problem.batches, self.evolutions, strict=True)
             if path.shares[batch.members].any()
         ]
-        return problem.control_map.pull_path(self.parameters, PathRows.sum(parts))
+        return PathRows.sum(parts)
 
     def _pullback(self, rows: Array) -> Array:
+        """From derivatives by the propagated pulse."""
+        if self._played:
+            return self._played.pullback(rows)
         return self.problem.control_map.pullback(self.parameters, rows)
 
     def _worst_rows(self) -> Array:
@@ -189,5 +229,5 @@ class Evaluation:
         return np.where(is_equation & (highest - wanted > wanted - lowest), highest, lowest)
 
 
-def _afresh(batch: Batch, pulse: Pulse, units: Array, *arguments: Any) -> Jacobians:
+def _afresh(batch: Batch, pulse: Pulse, units: Array | None, *arguments: Any) -> Jacobians:
     return batch.evolve(pulse, units).jacobians(*arguments)

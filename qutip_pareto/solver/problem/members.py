@@ -30,6 +30,7 @@ class Members:
     """``systems`` have their own spaces, and ``models`` are padded to the largest.
 
     Members that begin alike share their ``settings``. Results list them if they ``are_listed``.
+    Each Hamiltonian ``repeats`` for so many initial states.
     """
 
     systems: Sequence[ControlSystem]
@@ -38,6 +39,7 @@ class Members:
     shares: Array
     worst_case: bool = False
     are_listed: bool = False
+    repeats: int = 1
 
     def __len__(self) -> int:
         return len(self.systems)
@@ -74,7 +76,9 @@ def read_members(
         )
     if several and ensemble is None and not pairs:
         objectives = _paired(objectives, given, _gate_advice([*objectives, *costs]))
+    repeats = 1
     if several and (pairs or ensemble is None):
+        repeats = len(given)
         systems = [system for system in systems for _ in given]
         shares = np.repeat(shares / len(given), len(given))
     elif several and len(given) != len(systems):
@@ -91,7 +95,8 @@ def read_members(
     ]
     worst_case = ensemble is not None and ensemble.worst_case
     listed = several or ensemble is not None
-    return Members(systems, models, settings, frozen(shares), worst_case, listed), objectives
+    members = Members(systems, models, settings, frozen(shares), worst_case, listed, repeats)
+    return members, objectives
 
 
 def _require_a_state(rho0: InitialStates, objectives: Sequence[Objective]) -> None:

@@ -24,7 +24,9 @@ class Outcome:
     """The best pulse of a search, in scaled values.
 
     ``finals`` and ``remarks`` have an entry for each batch. ``reached`` says whether it is at its
-    subproblem's optimum over all unitaries. The rest is as in the search's last state.
+    subproblem's optimum over all unitaries. Its problem had so many ``ticks`` of a clock and so
+    many ``substeps``, if those are not the first problem's, and ``error`` is what the steps leave
+    in the values. The rest is as in the search's last state.
     """
 
     parameters: Array
@@ -41,11 +43,18 @@ class Outcome:
     note: str
     effort: Effort
     history: list[dict[str, Any]]
+    ticks: int | None = None
+    substeps: int | None = None
+    error: float = 0.0
 
     def after(self, earlier: "Outcome") -> "Outcome":
         """As the continuation of an earlier search, with its effort and its history."""
         before = earlier.effort.evaluations
-        later = [entry | {"evaluations": entry["evaluations"] + before} for entry in self.history]
+        # What only the earlier one recorded, as a track does, stays as it was at its end.
+        later = [
+            earlier.history[-1] | entry | {"evaluations": entry["evaluations"] + before}
+            for entry in self.history
+        ]
         agreement = self.agreement or earlier.agreement
         return replace(self, history=earlier.history + later, agreement=agreement).charged(earlier)
 

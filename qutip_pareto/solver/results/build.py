@@ -1,51 +1,67 @@
 """From the outcome of a search to a result, in the caller's units and dims."""
 
+from typing import Any
+
 import numpy as np
 from qutip import Qobj
 
 from ...core.arrays import Array, dagger, frozen
+from ...core.grids import means_on
 from ...core.truncation import resized
-from ...dynamics.batch import Batch
-from ...dynamics.kernels.model import SlotModel
+from ...core.warnings import warn_caller
+from ...dynamics.signal import ACCURACY, Signal
 from ...kinematics.region import KinematicOptimum
 from ...objectives.readouts import Pulse
+from ..problem.accuracy import scoring_of
 from ..problem.control_problem import ControlProblem
 from ..problem.members import Members
 from ..problem.outcome import Outcome
+from ..problem.scoring import missing_phase
+from ..runtime.context import RunContext
 from .pulse import PENDING, MOTCResult
+
+# Of a bound, or of a pulse's peak.
+_ROUNDING = 1e-8
 
 
 def make_result(
-    problem: ControlProblem,
+    run: RunContext,
     rho0: Qobj | tuple[Qobj, ...] | None,
     optimum: KinematicOptimum,
     weights: Array,
     outcome: Outcome,
     verdict: tuple[bool, str],
 ) -> MOTCResult:
-    scaling, members = problem.scaling, problem.members
+    problem = run.problem
+    scaling = problem.scaling
+    members = problem.members
     pulse = problem.control_map.pulse(outcome.parameters)
+    signal = None if problem.drive is None else problem.drive.signal(outcome.parameters)
     states: list[Qobj | None] = [None] * len(members)
-    for batch, finals in zip(problem.batches, outcome.finals, strict=True):
-        for k, final in zip(batch.members, finals if rho0 is not None else (), strict=False):
-            states[k] = _final_state(members, k, _phase(batch, members.models[k], pulse), final)
+    if rho0 is not None:
+        finals = _finals(problem, outcome, pulse, signal)
+        states = [_final_state(members, k, final) for k, final in enumerate(finals)]
     propagator = PENDING
-    if not members.are_listed and outcome.propagator is not None:
-        phase = _phase(problem.batches[0], problem.model, pulse)
+    if not (members.are_listed or signal) and outcome.propagator is not None:
+        phase = missing_phase(problem.batches[0], problem.model, pulse)
         propagator = Qobj(phase * outcome.propagator, dims=scaling.state.dims)
+    systems = [
+        system._for_signal(pulse, signal) if signal else system._for_pulse(pulse)
+        for system in members.systems
+    ]
 
     def gap(values: Array) -> float:
         if scaling.is_target.all():
             return scaling.largest_miss(values)
         return optimum.gap(scaling.without_slack(values)) * scaling.sum_scale(weights)
 
-    entries = outcome.history
+    entries = [_on_slots_of(pulse, entry) for entry in outcome.history]
     history = {key: np.array([entry[key] for entry in entries]) for key in entries[0]}
     history["gap"] = np.array([gap(values) for values in history["values"]])
     for key in {"values", "track"} & history.keys():
         history[key] = scaling.user_values(history[key])
     return MOTCResult(
-        *verdict,
+        *_checked(run, outcome, pulse, *verdict),
         times=frozen(pulse.edges),
         controls=frozen(pulse.controls),
         values=frozen(scaling.user_values(outcome.values)),
@@ -61,21 +77,75 @@ def make_result(
         objectives=problem.objectives,
         history={key: frozen(array) for key, array in history.items()},
         stats=outcome.effort.stats(),
-        _systems=tuple(system._for_pulse(pulse) for system in members.systems),
+        parameters=problem.control_map.user_parameters(outcome.parameters),
+        _systems=tuple(systems),
         _shares=members.shares,
+        _signal=signal,
+        _stretch=pulse.stretch or 1.0,
+        _repeats=members.repeats,
     )
 
 
-def _phase(batch: Batch, model: SlotModel, pulse: Pulse) -> complex:
-    """What the kernel has left out."""
-    whole = batch.keeps_phase or batch.readouts.setting.lossy
-    return 1 if whole else model.global_phase(pulse.controls, pulse.stretch)
+def _checked(
+    run: RunContext, outcome: Outcome, pulse: Pulse, success: bool, message: str
+) -> tuple[bool, str]:
+    """The verdict, once the pulse is held against its bounds, and its steps against ``tol``."""
+    drive = run.problem.drive
+    excess = run.problem.control_map.bounds.excess(pulse.controls, pulse.edges)
+    if excess > _ROUNDING:
+        success = False
+        message = (
+            f"The pulse passes bounds by {excess:.1e} of its size. Try another guess. {message}"
+        )
+    if drive is None:
+        return success, message
+    if outcome.error > run.test.tol:
+        doubt = (
+            f"With {drive.steps.substeps} steps in a slot, the values are off by "
+            f"{outcome.error:.1e} of their range from those of the true signal."
+        )
+        if run.options.substeps:
+            message += f" {doubt}"
+            warn_caller(f"{doubt} Raise options['substeps'], or leave it out.")
+        else:
+            success = False
+            message = f"{doubt} Put its jumps on edges of tlist, or raise options['tol']. {message}"
+    if drive.wiring.has_filters:
+        before, after = drive.wiring.cut_off(pulse.controls, pulse.edges - pulse.edges[0])
+        message += f" After the tail, up to {after:.1e} of the samples' peak is left of the signal."
+        if before > _ROUNDING:
+            message += f" Up to {before:.1e} of it would arrive before the start."
+    return success, message
 
 
-def _final_state(members: Members, k: int, phase: complex, final: Array) -> Qobj:
+def _on_slots_of(pulse: Pulse, entry: dict[str, Any]) -> dict[str, Any]:
+    """An entry of the history, whose controls may be from before the pulse moved to a clock."""
+    controls = entry.get("controls")
+    if controls is None or controls.shape == pulse.controls.shape:
+        return entry
+    old, new = (np.linspace(0, 1, own.shape[1] + 1) for own in (controls, pulse.controls))
+    return entry | {"controls": means_on(controls, old, new)}
+
+
+def _finals(
+    problem: ControlProblem, outcome: Outcome, pulse: Pulse, signal: Signal | None
+) -> list[Array]:
+    """Each member's vectors with their phase. They need more steps than a value at its best."""
+    if signal is not None:
+        scoring = scoring_of(problem.members, problem.objectives, signal)
+        return scoring.converged(signal, ACCURACY).checked(ACCURACY).states
+    found = {
+        k: missing_phase(batch, problem.members.models[k], pulse) * final
+        for batch, finals in zip(problem.batches, outcome.finals, strict=True)
+        for k, final in zip(batch.members, finals, strict=True)
+    }
+    return [found[k] for k in sorted(found)]
+
+
+def _final_state(members: Members, k: int, final: Array) -> Qobj:
     state, dims = members.settings[k].state, members.systems[k]._terms.dims
     if not members.settings[k].lossy:
-        return resized(state.evolved(phase * final.T), dims)
+        return resized(state.evolved(final.T), dims)
     density = final.reshape(len(state.excess), -1)
     return resized(Qobj((density + dagger(density)) / 2, dims=state.dims, isherm=True), dims)
 

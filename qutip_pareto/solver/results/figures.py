@@ -8,6 +8,8 @@ import qutip
 
 from ...core.arrays import Array
 from ...core.checks import whole_number
+from ...core.grids import subdivided
+from ...dynamics.controls.bounds import read_controls
 from ...objectives import ParetoObjective
 from ...objectives.collection import Objectives
 from .replay import Replayable
@@ -17,6 +19,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Drawn: TypeAlias = "tuple[Figure, Axes]"
+
+# A signal is drawn at about so many times.
+_DRAWN_TIMES = 1000
+_FEWEST_IN_A_PIECE = 4
 
 
 def _curves() -> Any:
@@ -40,8 +46,9 @@ class PulseFigures:
         names: Sequence[str] | None = None,
         time_unit: str | None = None,
         unit: str | None = None,
+        polar: bool | Sequence[int] = False,
     ) -> Drawn:
-        """Draw the controls in time.
+        """Draw the controls in time. A shape or a filter's signal is a line over the pale samples.
 
         Parameters
         ----------
@@ -54,13 +61,25 @@ class PulseFigures:
         time_unit, unit : str, optional
             Those of the times and of the controls, such as ``"ns"`` and ``"rad/ns"``. They are only
             written on the axes.
+        polar : bool or pair of int, default: False
+            Draw the complex drive u₀ + i u₁ of the first two controls, or of these two, as its
+            amplitude. Its phase gets an axis on the right.
 
         Returns
         -------
         fig, ax
         """
         words = _curves().Wording(names, time_unit, unit)
-        return _curves().draw_pulse(self.times, self.controls, label, words, ax)
+        samples = _curves().Trace(self.times, self.controls)
+        signal = self._signal_trace()
+        if polar is False:
+            return _curves().draw_pulse(samples, signal, label, words, ax)
+        pair = list(range(2) if polar is True else read_controls(polar) or ())
+        if len(pair) != 2 or max(pair) >= len(self.controls):
+            raise ValueError(
+                f"polar must name two of the pulse's {len(self.controls)} controls, but is {polar}."
+            )
+        return _curves().draw_polar(samples, signal, pair, label, words, ax)
 
     def plot_spectrum(
         self,
@@ -136,6 +155,10 @@ class PulseFigures:
             steps, values, self.objectives.labels, (title, "value of the objective"), ax, wanted
         )
 
+    def _signal_trace(self) -> Any:
+        """What reaches the system, if that is not the samples."""
+        return None
+
     def _steps(self) -> tuple[Array, str]:
         for key, title in {"s": "track parameter s", "evaluations": "evaluations"}.items():
             if key in self.history:
@@ -149,6 +172,13 @@ class PulseFigures:
 
 
 class SolveFigures(PulseFigures, Replayable):
+    def _signal_trace(self) -> Any:
+        if self._signal is None or self._signal.is_staircase:
+            return None
+        breaks = self._signal.function.breaks
+        elapsed = subdivided(breaks, max(_DRAWN_TIMES // len(breaks), _FEWEST_IN_A_PIECE))
+        return _curves().Trace(self.times[0] + elapsed, self._signal.function(elapsed))
+
     def plot_error(self, ax: "Axes | None" = None, *, label: str | None = None) -> Drawn:
         """Draw the distance from the track or, without one, the gap.
 
@@ -224,5 +254,5 @@ class SolveFigures(PulseFigures, Replayable):
         listed = ParetoObjective._of(observables, "observables")
         replay = self._replayed(member, rho0, list(listed), None)
         return _curves().draw_values(
-            self.times, np.real(replay.expect).T, listed.labels, titles, ax
+            self._edges, np.real(replay.expect).T, listed.labels, titles, ax
         )

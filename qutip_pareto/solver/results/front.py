@@ -236,7 +236,7 @@ class ParetoFront(FrontResult, Sequence[MOTCResult]):
 
     def _content(self) -> dict[str, Any]:
         self._require_points()
-        points = [point._point_content() for point in self._points]
+        points = [point._point_content(self._points[0]) for point in self._points]
         own: dict[str, Any] = {"points": points, "stats": self.stats, "barred": self._barred}
         own["window"] = self._window
         return self._points[0]._content() | super()._content() | own

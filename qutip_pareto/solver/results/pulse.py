@@ -11,12 +11,14 @@ from ...core.arrays import Array
 from ...core.display import Summarized, Summary
 from ...core.grids import slots_at
 from ...dynamics import ControlSystem
+from ...dynamics.signal import Signal
 from ...objectives import ParetoObjective
 from ...objectives.readouts import Pulse
 from ...storage.qobjs import qobj_content
 from ...storage.saveable import Saveable
 from .figures import SolveFigures
-from .rescoring import changes, member_values_on
+from .other_models import OtherModels
+from .rescoring import changes, member_values_on, member_values_under
 from .waveform import Waveform
 
 # In place of a propagator that is computed when it is first read.
@@ -32,7 +34,10 @@ class _Propagator:
             raise AttributeError("propagator")
         if vars(result)["propagator"] is PENDING:
             closed = result.bound == "unitary"
-            found = [s._unitary(result.controls) if closed else None for s in result._systems]
+            found = [
+                s._unitary(result.controls, result._signal) if closed else None
+                for s in result._systems
+            ]
             vars(result)["propagator"] = result._for_members(found)
         return vars(result)["propagator"]
 
@@ -41,7 +46,7 @@ class _Propagator:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class MOTCResult(Summarized, Saveable, SolveFigures, Waveform):
+class MOTCResult(Summarized, Saveable, SolveFigures, OtherModels, Waveform):
     """One pulse, what it achieves, and how far that is from the exact limit.
 
     For an :class:`Ensemble` or several initial states, ``H``, ``final_state`` and ``propagator``
@@ -55,8 +60,14 @@ class MOTCResult(Summarized, Saveable, SolveFigures, Waveform):
     message : str
         Why the search ended. After a failure, the likely cause and the remedy.
     times : ndarray, shape (K + 1,)
-        The slot edges. With a :class:`Duration`, they are those of ``tlist``, stretched.
+        The slot edges. With a :class:`Duration`, they are those of ``tlist``, stretched, or the
+        ticks of its clock. The tail of a filter comes after them.
     controls : ndarray, shape (controls, K)
+        The generator's samples. For a :class:`Shape`, its mean in each slot.
+    parameters : dict, ndarray, tuple or None
+        Those of a :class:`Shape`, by name. For any other ``basis``, a row for each control with its
+        coefficients in those functions, or with its slot values if it is free. Rows of different
+        lengths come as a tuple.
     values : ndarray, shape (m,)
         The final expectation values, in the order and sign of the objectives.
     weights : ndarray, shape (m,)
@@ -107,6 +118,12 @@ class MOTCResult(Summarized, Saveable, SolveFigures, Waveform):
     _shares: Array
     propagator: Qobj | tuple[Qobj | None, ...] | None = _Propagator()
     angles: Array | None = None
+    parameters: Any = None
+    # What reaches the system, unless that is the staircase of the controls.
+    _signal: Signal | None = None
+    # T over the length of tlist, and how many initial states each Hamiltonian has.
+    _stretch: float = 1.0
+    _repeats: int = 1
 
     _KIND = "result"
     _PLAIN = (
@@ -121,8 +138,15 @@ class MOTCResult(Summarized, Saveable, SolveFigures, Waveform):
 
     def _effect_of(self, times: Array, controls: Array) -> str:
         terms = [system._terms for system in self._systems]
-        unknown = any(item._quantity._IS_OPAQUE for item in self.objectives)
-        if unknown or any(own.tied for own in terms):
+        is_opaque = any(item._quantity._IS_OPAQUE for item in self.objectives)
+        is_padding = np.array_equal(controls[:, : len(self.times) - 1], self.controls)
+        if self._signal is not None and is_padding and not is_opaque:
+            longer = self._signal.until(times[-1] - times[0])
+            if longer is self._signal:
+                return "The samples end within the tail, so the values stay."
+            if not any(own.fixed or own.modulated for own in terms):
+                return f"That takes {changes(self, member_values_under(self, longer))}."
+        if is_opaque or self._signal is not None or any(own.tied for own in terms):
             return super()._effect_of(times, controls)
         edges = np.union1d(times, self.times)
         slots = slots_at(times, edges[:-1]).clip(max=len(times) - 2)
@@ -135,12 +159,23 @@ class MOTCResult(Summarized, Saveable, SolveFigures, Waveform):
             "initial_state": qobj_content(self.initial_state),
             "times": self.times,
             "shares": self._shares,
-            "systems": [system._terms.content() for system in self._systems],
-            "points": [self._point_content()],
+            "repeats": self._repeats,
+            "systems": self._systems_content(),
+            "points": [self._point_content(self)],
         }
 
-    def _point_content(self) -> dict[str, Any]:
+    def _systems_content(self) -> list[dict[str, Any]]:
+        return [system._terms.content() for system in self._systems]
+
+    def _point_content(self, first: "MOTCResult") -> dict[str, Any]:
+        """It shares its systems with the ``first`` point of its file, if it can."""
         content = self._plain() | {"final_state": qobj_content(self.final_state)}
+        content["parameters"] = parameters_content(self.parameters)
+        content["signal"] = self._signal and self._signal.content()
+        content["stretch"] = self._stretch
+        follows_ties = self._signal and any(system._terms.tied for system in self._systems)
+        if self is not first and (follows_ties or len(self.times) != len(first.times)):
+            content["systems"] = self._systems_content()
         tied = [[term.coefficient for term in system._terms.tied] for system in self._systems]
         content |= {"angles": self.angles, "times": self.times, "tied": tied}
         if vars(self)["propagator"] is not PENDING:
@@ -165,7 +200,27 @@ class MOTCResult(Summarized, Saveable, SolveFigures, Waveform):
             (label, item._goal(), f"{weight:.4g}" if item._sense else "", f"{value:.8g}")
             for label, item, weight, value in columns
         ]
+        if isinstance(self.parameters, dict):
+            facts.insert(-1, ("parameters", ", ".join(map(_shown, self.parameters.items()))))
         return Summary("MOTCResult", facts, ("objective", "goal", "weight", "value"), rows)
+
+
+def parameters_content(parameters: Any) -> Any:
+    """A shape's names are the user's, and so are not made keys of the file."""
+    if isinstance(parameters, dict):
+        return {"names": list(parameters), "values": list(parameters.values())}
+    return parameters
+
+
+def restored_parameters(content: Any) -> Any:
+    if isinstance(content, dict):
+        return dict(zip(content["names"], content["values"], strict=True))
+    return tuple(content) if isinstance(content, list) else content
+
+
+def _shown(parameter: tuple[str, Any]) -> str:
+    name, value = parameter
+    return f"{name} = <{np.size(value)} values>" if np.ndim(value) else f"{name} = {value:.6g}"
 
 
 def effort_fact(stats: dict[str, Any]) -> tuple[str, str]:

@@ -16,7 +16,14 @@ from ...core.state import unstacked
 from ...core.truncation import resized
 from ...core.warnings import warn_caller
 from ...dynamics import ControlSystem
-from ...dynamics.replay import replay_hamiltonian, replay_losses, warn_if_unknown_later
+from ...dynamics.replay import (
+    replay_hamiltonian,
+    replay_losses,
+    signal_hamiltonian,
+    through_tail,
+    warn_if_unknown_later,
+)
+from ...dynamics.signal import Signal
 from ...objectives import ParetoObjective
 
 # Of the pulse's peak: a control this small is off.
@@ -44,16 +51,20 @@ class Replayable:
     member_values: Array
     bound: str
     _systems: tuple[ControlSystem, ...]
+    _signal: Signal | None
 
     @cached_property
     def H(self) -> QobjEvo | tuple[QobjEvo, ...]:
-        """The Hamiltonian with this pulse. Integrate it with :attr:`solver_options`."""
+        """The Hamiltonian with this pulse. Integrate it with :attr:`solver_options`.
+
+        It has the true signal of a shape, a filter or a carrier, up to the end of any tail.
+        """
         if any(map(self._may_be_stepped_over, range(len(self._systems)))):
             warn_caller(
                 "The state rests before a part of this pulse, so QuTiP's integrator may step over "
                 "that part. Call result.replay(), or pass options=result.solver_options."
             )
-        return self._for_members([system.hamiltonian(self.controls) for system in self._systems])
+        return self._for_members([self._hamiltonian(system) for system in self._systems])
 
     @property
     def c_ops(self) -> list[Qobj | QobjEvo] | tuple[list[Qobj | QobjEvo], ...]:
@@ -62,7 +73,7 @@ class Replayable:
             [*s._terms.c_ops, *((loss.op, loss.coefficient.tolist()) for loss in s._terms.rated)]
             for s in self._systems
         )
-        each = tuple(replay_losses(system._terms, self.times) for system in self._systems)
+        each = tuple(self._losses(system) for system in self._systems)
         return each[0] if all(own == first for own in others) else each
 
     @property
@@ -73,13 +84,31 @@ class Replayable:
         """
         return self._options(origin=0.0)
 
+    @property
+    def _edges(self) -> Array:
+        """Those of the slots, and of any tail."""
+        if self._signal is None:
+            return self.times
+        return np.append(self.times, self.times[0] + self._signal.edges[len(self.times) :])
+
+    def _hamiltonian(self, system: ControlSystem, origin: float = 0.0) -> QobjEvo:
+        """For times that count from an ``origin``."""
+        if self._signal is not None:
+            return signal_hamiltonian(system._terms, self._signal, self.times[0], origin)
+        given = system._given_values(self.controls)
+        return replay_hamiltonian(system._terms, self.times, self.controls, given, origin)
+
+    def _losses(self, system: ControlSystem, origin: float = 0.0) -> list[Qobj | QobjEvo]:
+        terms = system._terms if self._signal is None else through_tail(system._terms, self._signal)
+        return replay_losses(terms, self._edges, origin)
+
     def _options(self, origin: float) -> dict[str, Any]:
         """For times that count from an ``origin``."""
         given = (system._given_values(self.controls) for system in self._systems)
         rates = (loss.coefficient for system in self._systems for loss in system._terms.rated)
         coefficients = np.vstack([self.controls, *given, *rates])
         jumps = np.diff(coefficients, prepend=np.nan, append=np.nan).any(axis=0)
-        shortest = float(np.diff(self.times[jumps]).min())
+        shortest = float(np.diff(self.times[jumps | (self._signal is not None)]).min())
         # No step is shorter than the rounding of the time, so none passes a jump in H with a
         # smaller error than this. Asked for less, the integrator would try for ever.
         largest_jump = max(system._model.largest_jump(self.controls) for system in self._systems)
@@ -102,8 +131,9 @@ class Replayable:
         e_ops : Qobj, list or dict, optional
             As for ``mesolve``. By default they are the objectives, and the states are kept too.
         tlist : array_like, optional
-            The times to report, from ``times[0]`` on. The default is the slot edges. After the
-            pulse, the drift and the losses go on, and all other terms are zero.
+            The times to report, from ``times[0]`` on. The default is the slot edges, and
+            those of any tail. After that, the drift and the losses go on, and all other terms
+            are zero.
 
         Returns
         -------
@@ -124,15 +154,14 @@ class Replayable:
         system._read_state(state := fitted(state))
         times = self._read_times(tlist)
         terms = system._terms
-        if times[-1] > self.times[-1] + time_rounding(self.times):
+        if times[-1] > self._edges[-1] + time_rounding(self._edges):
             warn_if_unknown_later(terms, times[-1])
         # Times count from the pulse's start, which leaves all their digits for the slots.
         origin = self.times[0]
         elapsed = (times - origin).clip(0)
         options = self._options(origin) | {"store_final_state": True}
-        given = system._given_values(self.controls)
-        H = replay_hamiltonian(terms, self.times, self.controls, given, origin)
-        c_ops = replay_losses(terms, self.times, origin)
+        H = self._hamiltonian(system, origin)
+        c_ops = self._losses(system, origin)
         if elapsed[0] > 0:
             # QuTiP takes the state to be that at the first of the times.
             state = qutip.mesolve(H, state, [0, elapsed[0]], c_ops, options=options).final_state
@@ -146,7 +175,7 @@ class Replayable:
 
     def _read_times(self, tlist: ArrayLike | None) -> Array:
         if tlist is None:
-            return self.times
+            return self._edges
         times = np.atleast_1d(real_array(tlist, "tlist"))
         start = self.times[0] - time_rounding(self.times)
         if times.ndim != 1 or not times.size or (np.diff(times, prepend=start) < 0).any():
@@ -174,7 +203,7 @@ class Replayable:
         if not risky.any() or self._start(member) is None:
             return bool(risky.any())
         moments = (times[pauses] + times[starts])[risky] / 2
-        H = system.hamiltonian(self.controls)
+        H = self._hamiltonian(system)
         states = self._replayed(member, None, None, moments).states
         rates = [
             _rate(H(t), list(system._terms.c_ops), state)

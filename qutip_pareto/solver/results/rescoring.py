@@ -10,15 +10,19 @@ from ...core.grids import subdivided
 from ...core.state import pure_state, read_state
 from ...core.truncation import enclosing, resized
 from ...core.warnings import warn_caller
-from ...dynamics.batch import Batch
 from ...dynamics.kernels.model import SlotModel
 from ...dynamics.resolution import on_finer_slots, parts_that_resolve, unresolved_terms
+from ...dynamics.signal import ACCURACY, Signal
 from ...dynamics.terms import Terms
-from ...objectives.objective import Call
 from ...objectives.readouts import Pulse, Setting
+from ..problem.accuracy import scoring_of
+from ..problem.members import Members
+from ..problem.scoring import Scoring
 from .replay import Replayable
 
 _MOST_NAMED = 6
+# Of a value: a smaller change is rounding.
+_SHOWN = 1e-13
 # A function is checked on slots this much finer than resolve it, but on no more than so many.
 _FINER, _MOST_SLOTS = 8, 2**16
 
@@ -28,21 +32,27 @@ def member_values_on(result: Replayable, members: Sequence[Terms], pulse: Pulse)
 
     Objectives that need no propagation keep the result's own values.
     """
+    scoring = Scoring(_members(result, members, pulse.grid), result.objectives, pulse.grid)
+    return scoring.of_slots(pulse).values(result.member_values)
+
+
+def member_values_under(result: Replayable, signal: Signal) -> Array:
+    """The same for the result's own terms, and another signal on its slots."""
+    members = _members(result, [system._terms for system in result._systems], result.times)
+    scores = scoring_of(members, result.objectives, signal).converged(signal, ACCURACY)
+    return scores.checked(ACCURACY).values(result.member_values)
+
+
+def _members(result: Replayable, members: Sequence[Terms], edges: Array) -> Members:
     dims = enclosing([terms.dims for terms in members])
-    call = Call(None, pulse.grid, list(result.objectives))
-    objectives = result.objectives._with_items(item._in_call(call) for item in result.objectives)
-    found = np.array(result.member_values)
-    for k, terms in enumerate(members):
+    lossy = result.bound != "unitary" or any(terms.is_open for terms in members)
+    settings = []
+    for k in range(len(members)):
         start = resized(result._start(k), dims)
         state = pure_state(dims) if start is None else read_state(start, "rho0", thin=True)
-        lossy = result.bound != "unitary" or terms.is_open
-        readouts = objectives._readouts(Setting(state, lossy, k))
-        batch = Batch.of([SlotModel(pulse.grid, terms.padded(dims))], np.zeros(1, int), readouts)
-        values = batch.offsets + batch.evolve(pulse).values()[0]
-        # Of the columns of a peak, the highest counts.
-        found[k, batch.owners] = -np.inf
-        np.maximum.at(found[k], batch.owners, values)
-    return found
+        settings.append(Setting(state, lossy, k))
+    models = [SlotModel(edges, terms.padded(dims)) for terms in members]
+    return Members(result._systems, models, settings, np.ones(len(members)))
 
 
 def changes(result: Replayable, member_values: Array) -> str:
@@ -52,7 +62,11 @@ def changes(result: Replayable, member_values: Array) -> str:
     each = zip(
         result.objectives.labels, result.member_values[worst], member_values[worst], strict=True
     )
-    moved = [f"{label} from {old:.6g} to {new:.6g}" for label, old, new in each if old != new]
+    moved = [
+        f"{label} from {old:.6g} to {new:.6g}"
+        for label, old, new in each
+        if abs(new - old) > _SHOWN * abs(old)
+    ]
     return ", ".join(moved[:_MOST_NAMED]) or "no value elsewhere"
 
 

@@ -42,11 +42,10 @@ def fingerprint(
         else:
             propagated.append(cost)
     gates = [item._gate_columns(problem.model.size) for item in listed]
-    limits = []
-    shaped = control_map.pulse(control_map.parameters(sample.controls)).controls
-    if isinstance(control_map, LinearMap):
-        limits = [control_map.bounds.low, control_map.bounds.high]
-        shaped = projected_pulse(control_map, sample.controls) if version == 1 else shaped
+    limits = [control_map.bounds.low, control_map.bounds.high]
+    shaped = control_map.pulse(_generic_parameters(problem)).controls
+    if version == 1 and isinstance(control_map, LinearMap):
+        shaped = projected_pulse(control_map, sample.controls)
     return _digest(
         [
             [[t.op, t.coefficient] for t in terms.constant + terms.controls + terms.fixed]
@@ -54,7 +53,13 @@ def fingerprint(
             for terms in (system._terms for system in problem.members.systems)
         ],
         [_whole(own.state) for own in problem.members.settings],
-        [control_map.edges, *limits, shaped, *_since_format_3(problem, propagated)],
+        [
+            control_map.edges,
+            *limits,
+            shaped,
+            *_since_format_3(problem, propagated),
+            *_of_drive(problem),
+        ],
         [
             listed._operators if problem.model.size <= _LARGEST_DENSE else [*listed.e_ops.values()],
             listed._weights,
@@ -72,6 +77,7 @@ def fingerprint(
             options.method,
             options.store_controls,
             *([options.starts] if options.starts else []),
+            *([("substeps", options.substeps)] if options.substeps else []),
         ],
         [copy.deepcopy(rng).random(), *request],
     )
@@ -82,7 +88,7 @@ def _since_format_3(problem: ControlProblem, objectives: list[Objective]) -> Ite
     control_map = problem.control_map
     if control_map.stretches:
         yield np.array(control_map.stretches)
-    if isinstance(control_map, LinearMap) and not control_map.bounds.is_box:
+    if not control_map.bounds.is_box:
         yield control_map.bounds.rings, control_map.bounds.rates
     if (problem.scaling.emphasis != 1).any():
         yield problem.scaling.emphasis
@@ -96,6 +102,24 @@ def _since_format_3(problem: ControlProblem, objectives: list[Objective]) -> Ite
             yield np.array(item._interval(ValueContext(problem.readouts[0].setting, (0, 0), list)))
         if not item._is_of_format_2:
             yield row, objective_content(item, control_map.edges)
+
+
+def _of_drive(problem: ControlProblem) -> Iterator[Any]:
+    """Shapes and filters are functions, so what they make of some parameters stands for them."""
+    drive = problem.drive
+    if drive is None:
+        return
+    control_map = problem.control_map
+    for parameters in (control_map.guess, _generic_parameters(problem)):
+        yield drive.at(parameters, control_map.pulse(parameters)).pulse.controls
+    yield drive.steps.timing.edges(), control_map.limits.slacks(control_map.guess)
+    yield [[own.op for own in model.terms.modulated] for model in problem.members.models]
+
+
+def _generic_parameters(problem: ControlProblem) -> np.ndarray:
+    control_map = problem.control_map
+    drawn = control_map.drawn(np.random.default_rng(0), 1.0, None)
+    return control_map.parameters(generic_controls(problem)) if drawn is None else drawn
 
 
 def _whole(state: State) -> Qobj | None:

@@ -78,7 +78,7 @@ def program_for(
     solver = qp.MOTCSolver(H, more.get("c_ops"), basis=more.get("basis"), **more.get("limits", {}))
     state, tlist = random_state(size, kind, rng), np.linspace(0, 6, slots + 1)
     wanted += [more["cost"]] if "cost" in more else []
-    run, _ = solver._context(state, tlist, wanted, None, None, 0, is_front=False)
+    run, _ = solver._context(solver._request(state, tlist, wanted), 0, is_front=False)
     problem, weights = run.problem, np.full(len(wanted), 1 / len(wanted))
     constraints = Constraints.given(problem)
     if more.get("residuals"):

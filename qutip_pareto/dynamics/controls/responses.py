@@ -1,0 +1,254 @@
+"""The step response S(τ) of a filter, from each form in which it can be given.
+
+A sample of height one that lasts from a to b reaches the system as S(t − a) − S(t − b).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+from scipy.linalg import expm, matrix_balance
+from scipy.special import ndtr, sici, spherical_jn
+
+from ...core.arrays import Array
+from ...core.checks import ROUNDING, real_array
+from ...core.piecewise import Piecewise
+
+StepResponse: TypeAlias = Callable[[Array], Array]
+
+_NAME = "response of TransferFunction"
+_MOST_PIECES = 2**14
+_MOST_FREQUENCY_PIECES = 512
+# A spectrum is followed up to this many radians in a slot.
+_HIGHEST_FREQUENCY = 1e11
+# Of the largest gain: a response whose tabulation is worse than this is refused.
+_WORST_ERROR = 1e-7
+# Of the largest gain: where a delay is measured, and what is nothing.
+_FAINT = 1e-6
+_NEGLIGIBLE = 1e-14
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """The gain 2^(−ω² / 2 cutoff²), with no delay."""
+
+    cutoff: float
+
+    def __call__(self, delays: Array) -> Array:
+        return ndtr(delays * self.cutoff / np.sqrt(np.log(2)))
+
+
+class Impulse:
+    """An impulse response that is linear between its samples, and zero outside them."""
+
+    def __init__(self, times: Any, values: Any) -> None:
+        times = real_array(times, f"The times in {_NAME}")
+        values = real_array(values, f"The values in {_NAME}")
+        if times.ndim != 1 or times.shape != values.shape or len(times) < 2:
+            raise ValueError(
+                f"{_NAME} must be (times, values) with two or more of each, but has the shapes "
+                f"{times.shape} and {values.shape}. For a numerator and a denominator, pass "
+                "scipy.signal.lti(b, a)."
+            )
+        if (np.diff(times) <= 0).any():
+            raise ValueError(
+                f"The times in {_NAME} must rise strictly. For a numerator and a denominator, "
+                "pass scipy.signal.lti(b, a)."
+            )
+        self._ends = times[0], times[-1]
+        self._integral = make_interp_spline(times, values, k=1).antiderivative()
+
+    def __call__(self, delays: Array) -> Array:
+        return self._integral(np.clip(delays, *self._ends))
+
+
+@dataclass(frozen=True)
+class Tabulated:
+    """A ``jump`` at the ``delay``, beside a continuous part that is a function of τ − delay."""
+
+    continuous: Piecewise
+    jump: float
+    delay: float = 0.0
+
+    def __call__(self, delays: Array) -> Array:
+        delays = delays - self.delay
+        breaks = self.continuous.breaks
+        return self.continuous(delays.clip(breaks[0], breaks[-1]))[0] + self.jump * (delays > 0)
+
+
+class Rational:
+    """A ``scipy.signal.lti`` as dx/dt = A x + B u and y = C x + D u, with t in its own unit."""
+
+    def __init__(self, system: Any) -> None:
+        from scipy import signal
+
+        if (system.inputs, system.outputs) != (1, 1):
+            raise ValueError(
+                f"{_NAME} has several inputs or outputs. Give each control a TransferFunction of "
+                "its own, and write crosstalk into the controls' operators."
+            )
+        is_state_space = isinstance(system, signal.StateSpace)
+        poles = np.linalg.eigvals(system.A) if is_state_space else system.poles
+        if not (poles.real < 0).all():
+            raise ValueError(
+                f"{_NAME} is not stable: it has a pole at {poles[poles.real.argmax()]:.3g}. Check "
+                "the signs, and design the filter with analog=True."
+            )
+        # In seconds, the coefficients of a polynomial span too many decades to be converted.
+        self.rate = float(np.abs(poles).max(initial=0)) or 1.0
+        if is_state_space:
+            matrices = system.A / self.rate, system.B / self.rate, system.C, system.D
+        else:
+            matrices = signal.tf2ss(*self._polynomials(system))
+        A, B, C, D = (real_array(matrix, _NAME, "Pass a real filter.") for matrix in matrices)
+        generator = np.block([[A, B], [np.zeros((1, len(A) + 1))]])
+        self._generator, (factors, _) = matrix_balance(generator, permute=False, separate=True)
+        self._output = C[0] * factors[:-1] / factors[-1]
+        self._jump = float(D[0, 0])
+
+    def tabulated(self, span: float) -> Tabulated:
+        breaks = np.append(0, _doublings(1 / self.rate, span))
+        return Tabulated(_fitted(self._continuous, breaks), self._jump)
+
+    def _continuous(self, delays: Array) -> Array:
+        """C ∫₀^τ exp(A t) B dt, from the exponential of one larger matrix."""
+        states = expm(self.rate * delays[:, None, None] * self._generator)[:, :-1, -1]
+        return (states @ self._output)[None]
+
+    def _polynomials(self, system: Any) -> tuple[Array, Array]:
+        """The numerator and the denominator, in s over the rate."""
+        if hasattr(system, "gain"):
+            numerator = system.gain * np.atleast_1d(np.poly(system.zeros / self.rate))
+            denominator = np.atleast_1d(np.poly(system.poles / self.rate))
+        else:
+            numerator = system.num / self.rate ** np.arange(len(system.num))
+            denominator = system.den / self.rate ** np.arange(len(system.den))
+        if len(numerator) > len(denominator):
+            raise ValueError(
+                f"{_NAME} has more zeros than poles, so it would turn the samples' edges into "
+                "infinite spikes. Add a pole for the bandwidth."
+            )
+        return numerator / self.rate ** (len(denominator) - len(numerator)), denominator
+
+
+class Spectrum:
+    """A function H(ω), for a pulse of a length ``span`` with slots of a ``width``.
+
+    S(τ) = H(0)/2 + ∫₀^∞ Im[H(ω) exp(iωτ)] dω / πω. The integral is exact for polynomials on octaves
+    of ω (Filon's method). A pure delay and a constant H(∞) would not let it converge, and are
+    taken out first.
+    """
+
+    def __init__(self, function: Callable[[Array], Any], span: float, width: float) -> None:
+        self._function = function
+        self._span = span
+        self._width = width
+        self._octaves = _doublings(1 / span, _HIGHEST_FREQUENCY / width)
+        self._delay = self._delay_at_the_top()
+        self._jump = float(self._undelayed(self._octaves[-1:])[0].real)
+        # Just above zero, since sin(ω)/ω and its like have no value there.
+        static = self._undelayed(self._octaves[:1] * _NEGLIGIBLE)[0]
+        if abs(static.imag) > ROUNDING * np.abs(self._gains(self._octaves)).max():
+            raise ValueError(
+                f"{_NAME} is {static:.3g} at a frequency of zero, where a filter of real signals "
+                "has a real gain. Write a rotation of the quadratures into the controls' operators."
+            )
+        self._static = static.real - self._jump
+
+    def tabulated(self) -> Tabulated:
+        breaks = np.append(0, self._octaves)
+        integrand = Piecewise.fit(self._integrand, breaks, _MOST_FREQUENCY_PIECES)
+        if integrand.error > _WORST_ERROR:
+            raise ValueError(
+                f"{_NAME} is still strong where it changes too fast with the frequency, as an echo "
+                "without a bandwidth does. Multiply it by a Gaussian, or pass its impulse response."
+            )
+        later = _doublings(self._width, self._span + abs(self._delay))
+        table = _fitted(partial(self._continuous, integrand), np.hstack([-later[::-1], 0, later]))
+        return Tabulated(table, self._jump, self._delay)
+
+    def _integrand(self, frequencies: Array) -> Array:
+        """H/ω times the start of its octave, in two parts. Below the first, H(0) is taken out."""
+        gains = self._undelayed(frequencies) - self._jump
+        gains -= self._static * (frequencies < self._octaves[0])
+        scaled = gains * self._octave_of(frequencies) / frequencies
+        return np.array([[scaled.real, scaled.imag]])
+
+    def _continuous(self, integrand: Piecewise, delays: Array) -> Array:
+        """By ∫ P_n(x) exp(iκx) dx = 2 iⁿ j_n(κ), over x from −1 to 1."""
+        total = self._static * (np.pi / 2 + sici(self._octaves[0] * delays)[0])
+        real, imaginary = integrand.coefficients[0]
+        halves = np.diff(integrand.breaks) / 2
+        middles = integrand.breaks[:-1] + halves
+        weights = 2 * (real + 1j * imaginary) * (halves / self._octave_of(middles))[:, None]
+        least = _NEGLIGIBLE * np.abs(weights).max()
+        for middle, half, own in zip(middles, halves, weights, strict=True):
+            orders = np.flatnonzero(np.abs(own) > least)
+            bessels = spherical_jn(orders[:, None], half * np.abs(delays))
+            turns = (1j * np.sign(delays)) ** orders[:, None]
+            total += (np.exp(1j * middle * delays) * (own[orders] @ (turns * bessels))).imag
+        return total[None] / np.pi
+
+    def _octave_of(self, frequencies: Array) -> Array:
+        return self._octaves[(np.searchsorted(self._octaves, frequencies) - 1).clip(0)]
+
+    def _delay_at_the_top(self) -> float:
+        """−dφ/dω at the highest frequency that still passes, over ever longer distances."""
+        sizes = np.abs(self._gains(self._octaves))
+        top = self._octaves[sizes >= _FAINT * sizes.max()][-1]
+        delay = 0.0
+        for distance in _doublings(min(1 / self._span, top / 2), top / 2):
+            low, high = self._gains(np.array([top - distance, top]))
+            delay -= np.angle(high * low.conjugate() * np.exp(1j * distance * delay)) / distance
+        return float(delay)
+
+    def _undelayed(self, frequencies: Array) -> Array:
+        return self._gains(frequencies) * np.exp(1j * frequencies * self._delay)
+
+    def _gains(self, frequencies: Array) -> Array:
+        try:
+            with np.errstate(all="ignore"):
+                gains = np.asarray(self._on_array(frequencies), complex)
+        except Exception as error:
+            raise ValueError(
+                f"{_NAME} fails ({type(error).__name__}: {error}). It must give the complex gain "
+                "at any positive angular frequency."
+            ) from error
+        if gains.shape not in (frequencies.shape, ()):
+            raise ValueError(
+                f"{_NAME} returns the shape {gains.shape} for {len(frequencies)} frequencies. It "
+                "must give one complex gain for each."
+            )
+        gains = gains + 0 * frequencies
+        if not np.isfinite(gains).all():
+            raise ValueError(
+                f"{_NAME} is NaN or infinite at the angular frequency "
+                f"{frequencies[~np.isfinite(gains)][0]:.3g}. Return zero where nothing passes."
+            )
+        return gains
+
+    def _on_array(self, frequencies: Array) -> Any:
+        try:
+            return self._function(frequencies.copy())
+        except (TypeError, ValueError):
+            # It may take only one number.
+            return [self._function(frequency) for frequency in frequencies.tolist()]
+
+
+def _doublings(first: float, last: float) -> Array:
+    """Each about twice the one before. Only the last, if that is not the greater."""
+    count = max(int(np.ceil(np.log2(last / first))), 0)
+    return np.geomspace(first, last, count + 1) if count else np.array([last])
+
+
+def _fitted(function: Callable[[Array], Array], breaks: Array) -> Piecewise:
+    table = Piecewise.fit(function, breaks, _MOST_PIECES)
+    if table.error > _WORST_ERROR:
+        raise ValueError(
+            f"{_NAME} rings for too many periods to be followed. Check its units, which are those "
+            "of tlist, or describe it in the rotating frame."
+        )
+    return table

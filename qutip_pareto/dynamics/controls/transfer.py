@@ -1,0 +1,180 @@
+"""What lies between the generator and the system."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.checks import positive_number, real_number, require_instance
+from .bounds import Controls, read_controls
+from .chain import Link, SideBySide
+from .playback import Filter, Hold, pulse_responses
+from .responses import Gaussian, Impulse, Rational, Spectrum, StepResponse
+from .timing import Nodes
+
+# What is cut off is looked for at so many times, from a hundredth of a slot to the pulse's length.
+_PROBES = 32
+_NEAREST_PROBE = 1e-2
+
+
+class TransferFunction:
+    """A linear filter between the generator and the system. Pass it as ``transfer``.
+
+    The generator holds each sample for its slot, and the system gets the filtered staircase.
+    ``controls``, ``bounds``, ``basis``, costs and ``export`` concern the samples. The filter keeps
+    its own times when a :class:`Duration` stretches the slots.
+
+    Parameters
+    ----------
+    response : scipy.signal.lti, callable or (times, values)
+        A continuous-time filter, in the units of ``tlist``. Or a function that gives the complex
+        gain at positive angular frequencies, with the sign of ``freqresp``: a delay d is
+        exp(−iωd). Or samples of the impulse response, which is linear between them, and whose
+        integral is the gain for a constant.
+    controls : int or list of int, optional
+        The controls that pass it, each on its own. The default is all. For different filters,
+        pass a list of them as ``transfer``.
+    tail : float, default: 0
+        The system evolves for this long after the last sample. A result's message says what is
+        left of the signal then. The tail is no part of T.
+
+    Examples
+    --------
+    >>> from scipy import signal
+    >>> TransferFunction(signal.lti([1], [0.5, 1]), tail=4)
+    TransferFunction(lti, controls=None, tail=4)
+    """
+
+    def __init__(self, response: Any, controls: Controls = None, tail: float = 0) -> None:
+        self._response = _read_response(response)
+        self.controls = read_controls(controls)
+        self.tail = real_number(tail, "tail")
+        if self.tail < 0:
+            raise ValueError(f"tail must not be negative, but is {self.tail:g}.")
+
+    @classmethod
+    def gaussian(cls, cutoff: float, controls: Controls = None, tail: float = 0) -> Self:
+        """A Gaussian low pass with no delay.
+
+        It spreads each sample to both sides in time. What arrives before the first sample begins
+        is cut off, so pin the first samples to zero with a :class:`Box` if that matters.
+
+        Parameters
+        ----------
+        cutoff : float
+            The angular frequency at which it passes half the power, such as 2π · 0.3 for 300 MHz
+            with times in ns.
+        controls, tail
+            As for the class.
+
+        Returns
+        -------
+        TransferFunction
+        """
+        return cls(Gaussian(positive_number(cutoff, "cutoff")), controls, tail)
+
+    def _step_response(self, span: float, width: float) -> StepResponse:
+        """For delays up to a ``span``, and slots of about a ``width``."""
+        response = self._response
+        if isinstance(response, Gaussian | Impulse):
+            return response
+        if isinstance(response, Rational):
+            return response.tabulated(span)
+        return Spectrum(response, span, width).tabulated()
+
+    def _link(self, step_response: StepResponse, nodes: Nodes) -> Link:
+        """From the samples of its controls to their signal at some nodes."""
+        return Filter(step_response, nodes)
+
+    def __repr__(self) -> str:
+        names = {Gaussian: "gaussian", Impulse: "impulse response", Rational: "lti"}
+        kind = names.get(type(self._response), "function")
+        return f"{type(self).__name__}({kind}, controls={self.controls}, tail={self.tail:g})"
+
+
+Transfer: TypeAlias = TransferFunction | Sequence[TransferFunction] | None
+
+
+class Wiring:
+    """The filter of each control, for pulses up to a ``duration`` on so many ``slots``."""
+
+    def __init__(self, transfer: Transfer, controls: int, duration: float, slots: int) -> None:
+        listed = _read_transfer(transfer)
+        self.tail = max((own.tail for own in listed), default=0.0)
+        self._direct = list(range(controls))
+        self._filters: list[tuple[list[int], TransferFunction, StepResponse]] = []
+        for own in listed:
+            rows = sorted(own.controls or range(controls))
+            if max(rows) >= controls:
+                raise ValueError(
+                    f"transfer has a filter on control {max(rows)}, but H has only {controls}, "
+                    "numbered from 0."
+                )
+            if repeated := set(rows) - set(self._direct):
+                raise ValueError(
+                    f"transfer has two filters on control {min(repeated)}. For filters in series, "
+                    "pass the product of their responses as one."
+                )
+            self._direct = [row for row in self._direct if row not in rows]
+            step_response = own._step_response(2 * duration + self.tail, duration / slots)
+            self._filters.append((rows, own, step_response))
+
+    @property
+    def has_filters(self) -> bool:
+        return bool(self._filters)
+
+    def link(self, nodes: Nodes) -> Link:
+        """From all samples to the signal at some nodes."""
+        groups = [(rows, own._link(response, nodes)) for rows, own, response in self._filters]
+        if self._direct:
+            groups.append((self._direct, Hold(nodes)))
+        return SideBySide(groups)
+
+    def cut_off(self, samples: Array, edges: Array) -> tuple[float, float]:
+        """The largest signal before the first edge and after the tail, over the largest sample."""
+        nearest = _NEAREST_PROBE * np.diff(edges).min()
+        distances = np.append(0, np.geomspace(nearest, edges[-1], _PROBES))
+        times = np.append(-distances, edges[-1] + self.tail + distances)
+        shares = np.zeros(len(times))
+        for rows, _, response in self._filters:
+            signal = samples[rows] @ pulse_responses(response, edges, times).T
+            peak = np.abs(samples[rows]).max() or 1
+            shares = np.maximum(shares, np.abs(signal).max(axis=0) / peak)
+        before, after = shares.reshape(2, -1).max(axis=1)
+        return before, after
+
+
+def _read_transfer(transfer: Any) -> list[TransferFunction]:
+    listed = list(transfer) if isinstance(transfer, list | tuple) else [transfer]
+    listed = [own for own in listed if own is not None]
+    for own in listed:
+        require_instance(own, "transfer")
+        if not isinstance(own, TransferFunction):
+            raise TypeError(
+                f"transfer must be a TransferFunction or a list of them, but has a "
+                f"{type(own).__name__}. Write transfer=TransferFunction(response)."
+            )
+    return listed
+
+
+def _read_response(response: Any) -> Gaussian | Impulse | Rational | Callable[[Array], Any]:
+    if isinstance(response, Gaussian):
+        return response
+    if isinstance(response, list | tuple | np.ndarray) and len(response) == 2:
+        return Impulse(*response)
+    if callable(response):
+        return response
+    from scipy import signal
+
+    if isinstance(response, signal.lti):
+        return Rational(response)
+    if isinstance(response, signal.dlti):
+        raise TypeError(
+            "response of TransferFunction is a digital filter, which says nothing of the times "
+            "between its samples. Design it with analog=True, or pass its impulse response."
+        )
+    raise TypeError(
+        "response of TransferFunction must be a scipy.signal.lti, a function of the angular "
+        f"frequency, or (times, values), but is {response!r:.60}."
+    )

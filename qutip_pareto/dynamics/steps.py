@@ -1,0 +1,217 @@
+"""A system under a continuous signal, as a model of plain slots: the halves of its steps.
+
+The controls of that model are *channels*. Each is one of the user's controls, or one, times a
+carrier. All members of an ensemble share them.
+"""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.grids import subdivided
+from .controls.chain import AffineLink, Link, Series
+from .controls.magnus import ALPHA, BETA, Magnus, gauss_shares
+from .controls.timing import Nodes, Timing
+from .kernels.model import SlotModel
+from .modulation import Modulated
+from .terms import Term, Terms
+from .ties import Tie
+
+
+class Steps(NamedTuple):
+    """So many ``substeps`` in each slot of a ``timing``.
+
+    Attributes
+    ----------
+    parents
+        For each of its slots, the slot of ``tlist`` whose given values hold there.
+    marks
+        The indices of those of its edges at which a value along the way counts.
+    """
+
+    timing: Timing
+    substeps: int
+    parents: Array
+    marks: Array
+
+    @classmethod
+    def even(cls, timing: Timing, substeps: int) -> "Steps":
+        """In the tail, the given values of the last slot go on."""
+        slots = np.arange(timing.slot_count + 1)
+        return cls(timing, substeps, slots[:-1].clip(max=timing.sample_count - 1), slots)
+
+    @property
+    def halves(self) -> int:
+        """How many plain slots there are."""
+        return 2 * self.substeps * self.timing.slot_count
+
+    @property
+    def marked_edges(self) -> Array:
+        """The ``marks``, among the edges of the plain slots."""
+        return 2 * self.substeps * self.marks
+
+    def nodes(self, stretch: float) -> Nodes:
+        return Nodes(self.timing, gauss_shares(self.substeps), stretch)
+
+
+class Channel(NamedTuple):
+    """The signal of a ``control``, or one for None, times the carrier of a term if there is one."""
+
+    control: int | None
+    modulated: Modulated | None = None
+
+
+class Channels:
+    """Those of some members. Further rows of a pulse follow them, which no operator has.
+
+    Tied terms need all controls at a half step's own Gauss point, and then at the other one. With
+    ``averages``, a last row has the grid's length over the pulse's.
+    """
+
+    def __init__(self, models: Sequence[SlotModel], averages: bool = False) -> None:
+        self.controls = len(models[0].terms.controls)
+        self._models = models
+        self._averages = averages
+        self._has_ties = any(callable(t.coefficient) for own in models for t in own.terms.tied)
+        on_carriers = {_key(own): own for model in models for own in model.terms.modulated}
+        carried = {own.control for own in on_carriers.values()}
+        self.channels = [
+            Channel(j)
+            for j in range(self.controls)
+            if j not in carried or any(abs(own.terms.controls[j].matrix).max() for own in models)
+        ]
+        self.channels += [Channel(own.control, own) for own in on_carriers.values()]
+
+    @property
+    def averaging(self) -> int | None:
+        """The number of that last row."""
+        return len(self.channels) + 2 * self.controls * self._has_ties if self._averages else None
+
+    def models(self, steps: Steps) -> list[SlotModel]:
+        edges = subdivided(steps.timing.edges(), 2 * steps.substeps)
+        known = {id(model): model for model in self._models}
+        built = {key: StepModel(model, self, steps, edges) for key, model in known.items()}
+        return [built[id(model)] for model in self._models]
+
+    def link(self, nodes: Nodes, duration: float) -> Link:
+        """From the signal at the Gauss points to the plain slots, for samples of a duration."""
+        times = nodes.times
+        ones = np.ones(len(times))
+        sources = [channel.control for channel in self.channels]
+        carriers = [own.at(times, duration) if own else ones for _, own in self.channels]
+        weights = [(ALPHA, BETA)] * len(sources)
+        for pair in [(1.0, 0.0), (0.0, 1.0)] * self._has_ties:
+            sources += range(self.controls)
+            carriers += [ones] * self.controls
+            weights += [pair] * self.controls
+        if self._averages:
+            sources.append(None)
+            carriers.append(ones * nodes.timing.edges()[-1] / nodes.edges[-1])
+            weights.append((1.0, 0.0))
+        mixers = _Carriers(sources, np.array(carriers), self.controls)
+        return Series([mixers, Magnus(*np.transpose(weights))])
+
+    def terms_of(self, terms: Terms) -> tuple[Term, ...]:
+        """One member's operator of each channel."""
+        zero = terms.controls[0].times(0.0)
+        found = []
+        for control, modulated in self.channels:
+            if modulated is None:
+                assert control is not None
+                found.append(terms.controls[control])
+                continue
+            ops = [own.op for own in terms.modulated if _key(own) == _key(modulated)]
+            found.append(Term.checked("H", sum(ops[1:], ops[0])) if ops else zero)
+        return tuple(found)
+
+
+class StepModel(SlotModel):
+    """One member. Its times count from the start of the pulse."""
+
+    def __init__(self, model: SlotModel, channels: Channels, steps: Steps, edges: Array) -> None:
+        terms = model.terms
+        parents = np.repeat(steps.parents, 2 * steps.substeps)
+
+        def held(own: Any) -> Any:
+            if callable(own.coefficient):
+                return own
+            return replace(own, coefficient=own.coefficient[parents])
+
+        given: Any = {
+            part: tuple(map(held, getattr(terms, part))) for part in ("fixed", "tied", "rated")
+        }
+        controls = channels.terms_of(terms)
+        super().__init__(edges, replace(terms, controls=controls, modulated=(), **given))
+        self._origins = [channel.control for channel in channels.channels]
+        self._controls = channels.controls
+        self._averaging = channels.averaging
+        for index, tie in enumerate(model.coefficients[self._controls : model.drift_index]):
+            if isinstance(tie, Tie):
+                on_nodes = _GaussTie(tie.name, tie.function, tie.sizes, first=len(controls))
+                self.coefficients[len(controls) + index] = on_nodes
+        if len(steps.timing.tail):
+            count = 2 * steps.substeps * steps.timing.sample_count
+            self.stretching = 1.0 * (np.arange(steps.halves) < count)
+
+    @property
+    def averaging(self) -> int | None:
+        return self._averaging
+
+    def error_terms(self, controls: tuple[int, ...]) -> list[tuple[int, int | Tie]]:
+        self._require_controls(controls, self._controls)
+        return [
+            (term, own if isinstance(own, int) else own.error_of(controls))
+            for term, own in enumerate(self.coefficients)
+            if isinstance(own, Tie) or (isinstance(own, int) and self._origins[own] in controls)
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class _GaussTie(Tie):
+    """α f(own) + β f(other), of the two blocks of rows that begin at the ``first``."""
+
+    first: int = 0
+
+    def __call__(self, controls: Array) -> Array:
+        own, other = (Tie.__call__(self, controls[rows]) for rows in self._blocks)
+        return ALPHA * own + BETA * other
+
+    def derivatives(self, controls: Array) -> tuple[Array, Array]:
+        count, slots = controls.shape
+        first = np.zeros((slots, count))
+        second = np.zeros((slots, count, count))
+        for weight, rows in zip((ALPHA, BETA), self._blocks, strict=True):
+            slopes, bends = super().derivatives(controls[rows])
+            first[:, rows] = weight * slopes
+            second[:, rows, rows] = weight * bends
+        return first, second
+
+    @property
+    def _blocks(self) -> tuple[slice, slice]:
+        middle = self.first + len(self.sizes)
+        return slice(self.first, middle), slice(middle, middle + len(self.sizes))
+
+
+class _Carriers(AffineLink):
+    """Each row is its carrier times the signal of its source, or times one for None."""
+
+    def __init__(self, sources: list[int | None], carriers: Array, controls: int) -> None:
+        self._choice = np.array(
+            [[source == j for j in range(controls)] for source in sources], float
+        )
+        self._carriers = carriers
+        self.offset = carriers * (1 - self._choice.sum(axis=1, keepdims=True))
+
+    def apply(self, stack: Array) -> Array:
+        return self._choice @ stack * self._carriers
+
+    def adjoint(self, stack: Array) -> Array:
+        return self._choice.T @ (stack * self._carriers)
+
+
+def _key(modulated: Modulated) -> Hashable:
+    """Terms with equal keys can share a channel."""
+    return modulated.control, modulated.grid_duration, modulated.carrier.digest

@@ -1,0 +1,131 @@
+"""The search for one pulse on one grid: it meets the constraints, and optimises the rest."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..objectives.objective import Objective
+from .methods.coarse import solve_coarse_first
+from .methods.costs import cost_note, lower_cost
+from .methods.direct import solve
+from .methods.method import SearchState, Steps
+from .methods.priorities import by_priority
+from .methods.steepest import steepest_ascent
+from .methods.tracks import Track, follow
+from .problem.diagnosis import Diagnosis
+from .problem.outcome import Outcome
+from .problem.subproblem import Subproblem
+from .runtime.context import RunContext
+from .search import Search
+
+
+class Wish(NamedTuple):
+    """What a call asks for, beside the objectives of its problem."""
+
+    cost: Objective | None
+    priority: list[int] | None
+    track: Track | None = None
+
+
+class PulseSearch:
+    """It is also charged the evaluations that were ``spent`` before it.
+
+    Attributes
+    ----------
+    weights, optima
+        The user's weights of the first priority, and the limit of each priority.
+    """
+
+    def __init__(self, run: RunContext, wish: Wish, spent: int = 0) -> None:
+        problem = run.problem
+        scaling = problem.scaling
+        self.run = run
+        self._track = wish.track
+        self._extended = None if wish.cost is None else problem.with_cost(wish.cost)
+        self._cost_is_due = wish.cost is not None
+        each = np.eye(len(scaling.scales))
+        stages = [problem.objectives._weights] if wish.priority is None else [*each[wish.priority]]
+        if not (stages[0].any() or scaling.is_target.any()):
+            raise ValueError("objectives all have weight 0. Give at least one a positive weight.")
+        self.weights = stages[0]
+        self.optima = problem.limit.lexicographic_optima([*map(scaling.scaled_weights, stages)])
+        self._subproblem = Subproblem.toward(problem, self.optima[-1], _gap_tol(run))
+        guess = problem.control_map.guess
+        self._search = Search(run, self._subproblem, self._method, guess, spent=spent)
+
+    def steps(self) -> Iterator[None]:
+        return self._search.steps()
+
+    def outcome(self) -> Outcome:
+        return self._search.outcome()
+
+    def error(self) -> float:
+        """How far the best pulse is from the limit, in units of the tolerance."""
+        test = self.run.test
+        shortfall = test.shortfall(self.optima, self._search.values)
+        return (1.0 if shortfall == math.inf else shortfall) / test.tol
+
+    def cost_of(self, outcome: Outcome) -> float:
+        """In the user's units, and zero if there is none."""
+        if self._extended is None:
+            return 0.0
+        values = self.run.on(self._extended).recall(outcome.parameters).values
+        return float(self._extended.scaling.user_values(values)[-1])
+
+    def verdict(self, run: RunContext, outcome: Outcome, stopped: str | None) -> tuple[bool, str]:
+        """For its outcome, or for that pulse in a ``run`` with other steps."""
+        diagnosis = Diagnosis(run.test, run.options.method)
+        success, message = diagnosis.verdict(self.optima, outcome, stopped)
+        if success and self._cost_is_due:
+            return False, f"The objectives are met, but the cost is still falling. {stopped or ''}"
+        return success, message
+
+    def _method(self, run: RunContext, state: SearchState) -> Steps:
+        if self._track is not None:
+            state = yield from follow(run.at("track"), state, self._track, self.optima[-1])
+        yield state
+        is_plain = self._track is None and run.options.method == "motc"
+        if self._extended and is_plain and run.problem.scaling.is_target.all():
+            state = yield from self._under_constraints(run.on(self._extended), state)
+        else:
+            state = yield from self._objectives(run, state)
+            yield state
+            if self._extended and run.test.status(self.optima, self._search.outcome()).success:
+                state = yield from lower_cost(run, state, self.optima[-1], self._extended)
+        self._cost_is_due = False
+        return state
+
+    def _objectives(self, run: RunContext, state: SearchState) -> Steps:
+        if len(self.optima) > 1:
+            return by_priority(run, state, self.optima, run.test.restricted)
+        if run.options.method == "steepest":
+            return steepest_ascent(run, state, self._subproblem)
+        if run.test.restricted and self._track is None:
+            return solve_coarse_first(run, state, self._subproblem)
+        return solve(run, state, self._subproblem, run.test.restricted)
+
+    def _under_constraints(self, wider: RunContext, state: SearchState) -> Steps:
+        """Where nothing comes before it, the cost is the objective."""
+        extended = wider.problem
+        optimum = extended.limit.region.optimum(np.eye(len(extended.objectives))[-1])
+        subproblem = Subproblem.toward(extended, optimum, _gap_tol(wider))
+        start = wider.recall(state.evaluation.parameters)
+        state = yield from solve_coarse_first(wider, state.moved_to(start), subproblem)
+        if not wider.test.holds(subproblem.constraints, state.evaluation):
+            return state
+        is_minimum = wider.test.is_stationary(state.slope)
+        is_minimum |= wider.test.reaches(subproblem, state.evaluation)
+        return replace(state, note=cost_note(wider, start, state, is_minimum))
+
+
+def _gap_tol(run: RunContext) -> float:
+    """The squares of the residual at which the limit is reached."""
+    problem = run.problem
+    # The gap is the square of the distance, which is what counts between mixed states.
+    mixed = problem.scaling.state.rank > 1 or not problem.scaling.is_linear[0]
+    whole_state = problem.objectives._sole_state is not None and mixed
+    hidden = any(item._quantity._NEEDS_FINE_GAP for item in problem.objectives)
+    return run.test.fine_gap if hidden or whole_state else run.test.tol
