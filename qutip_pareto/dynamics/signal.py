@@ -115,7 +115,7 @@ class Signal:
         accuracy: float,
     ) -> "Converged[Found]":
         """What is computed with ever more substeps, until its final vectors have an accuracy."""
-        coarse = max(self.substeps, self.pieces_in_a_slot(models))
+        coarse = max(self.substeps, self._pieces_in_a_slot(models))
         most = max(most_substeps(len(self.edges) - 1), 2 * coarse)
         before = compute(coarse)[0]
         ratio = 2.0
@@ -142,11 +142,6 @@ class Signal:
 
         return self.converged([model], compute, ACCURACY).checked(ACCURACY)
 
-    def pieces_in_a_slot(self, models: Sequence[SlotModel]) -> int:
-        """About how many features the signal and the carriers have there."""
-        breaks = self._breaks([own for model in models for own in model.terms.modulated])
-        return round((len(breaks) - 1) / (len(self.edges) - 1))
-
     def with_ties_followed(self, model: SlotModel) -> Terms:
         """A member's terms, in which those that are tied have become functions of time."""
         terms = model.terms
@@ -167,6 +162,11 @@ class Signal:
     def restored(cls, content: dict[str, Any]) -> "Signal":
         function = Piecewise(**content["function"])
         return cls(function, content["edges"], content["samples"], content["substeps"])
+
+    def _pieces_in_a_slot(self, models: Sequence[SlotModel]) -> int:
+        """About how many features the signal and the carriers have there."""
+        breaks = self._breaks([own for model in models for own in model.terms.modulated])
+        return round((len(breaks) - 1) / (len(self.edges) - 1))
 
     def _tabulated(self, tie: Tie) -> Piecewise:
         breaks = self.function.breaks

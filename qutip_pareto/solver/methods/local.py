@@ -157,8 +157,9 @@ def improve(run: RunContext, state: SearchState, subproblem: Subproblem) -> Step
 def is_near_optimum(run: RunContext, subproblem: Subproblem, state: SearchState) -> bool:
     """Whether a pulse is the result of an earlier solve, as the user says or as it appears."""
     point = state.evaluation
-    # The guess of a shape is a pulse that the user has in mind.
-    if run.has_start or run.problem.control_map.is_continuous:
+    # The guess of a shape is a pulse that the user has in mind, unless it is silent.
+    is_shaped = run.problem.control_map.is_continuous and point.pulse.controls.any()
+    if run.has_start or is_shaped:
         return True
     is_given = point.parameters is run.problem.control_map.guess and point.parameters.any()
     if not (is_given and run.test.holds(subproblem.constraints, point)):

@@ -30,8 +30,7 @@ def first_substeps(members: Members, objectives: ParetoObjective, drive: Drive, 
     accuracy = tol**0.5 / 2
     _, substeps, error = scoring_of(members, objectives, signal).converged(signal, accuracy)
     needed = math.ceil(substeps * (error / accuracy) ** (1 / ORDER))
-    least = signal.pieces_in_a_slot(members.models)
-    return min(max(needed, least), most_substeps(drive.steps.timing.slot_count))
+    return min(max(needed, 1), most_substeps(drive.steps.timing.slot_count))
 
 
 def discretisation_error(problem: ControlProblem, parameters: Array, member_values: Array) -> float:
