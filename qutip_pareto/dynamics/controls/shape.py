@@ -70,6 +70,8 @@ class Shape:
         self.f = f
         arrays = {name: real_array(own, f"guess[{name!r}] of Shape") for name, own in guess.items()}
         self._shapes = {name: array.shape for name, array in arrays.items()}
+        ends = np.cumsum([0, *(array.size for array in arrays.values())]).tolist()
+        self._parts = list(map(slice, ends, ends[1:]))
         sides = [_read_pair(bounds or {}, name, shape) for name, shape in self._shapes.items()]
         self._low, self._high = np.concatenate(sides, axis=1)
         self._guess = self._flat(arrays).clip(self._low, self._high)
@@ -78,11 +80,9 @@ class Shape:
         return np.concatenate([np.ravel(named[name]) for name in self._shapes])
 
     def _named(self, flat: Array) -> dict[str, Any]:
-        ends = np.cumsum([np.prod(shape, dtype=int) for shape in self._shapes.values()])
-        parts = zip(self._shapes.items(), np.split(flat, ends[:-1]), strict=True)
         return {
-            name: part.reshape(shape).copy() if shape else float(part[0])
-            for (name, shape), part in parts
+            name: flat[part].reshape(shape).copy() if shape else float(flat[part.start])
+            for (name, shape), part in zip(self._shapes.items(), self._parts, strict=True)
         }
 
     def _takes(self, named: Any) -> bool:

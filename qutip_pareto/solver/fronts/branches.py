@@ -43,7 +43,7 @@ class Branches:
             if isinstance(point.goal, End):
                 outcome = point.goal.search(neighbour.outcome.parameters, True, own)
             else:
-                outcome = points.rays.from_neighbour(point.goal, neighbour.source, own)
+                outcome = self._along(point, neighbour, own)
             self._contest(point, points.point(outcome, point.goal, neighbour), neighbour)
 
     def challenge(self, run: RunContext) -> bool:
@@ -69,6 +69,19 @@ class Branches:
         if index < len(breaks):
             return points.offer_on_ray(rival)
         return self._contest(groups[index][0], rival, rival)
+
+    def _along(self, point: Point, neighbour: Point, run: RunContext) -> Outcome:
+        """The last digits are the slowest, and only a pulse that may win needs them."""
+        aim = point.goal
+        assert isinstance(aim, Aim)
+        points = self._points
+        rays = points.rays
+        rough = rays.from_neighbour(aim, neighbour.source, run, roughly=True)
+        rival = replace(point, outcome=rough)
+        may_win = self._reach(aim, rival) > self._reach(aim, point) + tuning.FRONT.least_gain / 2
+        if run.budget.exhausted or (points.is_valid(point.outcome) and not may_win):
+            return rough
+        return rays.from_neighbour(aim, Source(rough, aim), run.at("refining")).after(rough)
 
     def _untried_pair(self) -> tuple[Point, Point] | None:
         """The nearest point and neighbour, if the second may serve the first one's goal."""
@@ -97,19 +110,20 @@ class Branches:
         """Whether the rival wins, for its own goal. If they are alike, so are their branches."""
         points = self._points
         least = tuning.FRONT.least_gain
-        if not points.is_valid(rival.outcome):
+        if not points.is_inside(rival.outcome.values):
             points.others.append(rival.outcome)
             return False
         gain = self._reach(rival.goal, rival) - self._reach(rival.goal, holder)
-        self.are_several |= abs(gain) > least
-        if gain > (least if points.is_valid(holder.outcome) else -least):
+        is_valid = points.is_valid(rival.outcome)
+        self.are_several |= is_valid and abs(gain) > least
+        if is_valid and gain > (least if points.is_valid(holder.outcome) else -least):
             rival.tried.update(holder.tried, [holder.branch])
             points.drop(holder)
             offer = points.offer_on_ray if isinstance(rival.goal, Aim) else points.offer
             offer(rival)
             return True
         points.others.append(rival.outcome)
-        if gain > -least and rival.branch == source.branch:
+        if abs(gain) <= least and rival.branch == source.branch:
             old = self._branch(source)
             new = self._branch(holder)
             self._merged = {k: new if own == old else own for k, own in self._merged.items()}

@@ -118,9 +118,17 @@ class Rays:
         return _finished(run, Search(replace(run, has_start=False), subproblem, method, start))
 
     def from_neighbour(
-        self, aim: Aim, source: Source, run: RunContext, prediction: Array | None = None
+        self,
+        aim: Aim,
+        source: Source,
+        run: RunContext,
+        prediction: Array | None = None,
+        roughly: bool = False,
     ) -> Outcome:
-        """With the neighbour's active bounds kept, and from a ``prediction`` if there is one."""
+        """With the neighbour's active bounds kept, and from a ``prediction`` if there is one.
+
+        It goes ``roughly`` as far as starts do before they are compared.
+        """
         subproblem = self.subproblem(aim)
         assert subproblem.ray is not None
         neighbour = source.outcome
@@ -137,9 +145,11 @@ class Rays:
             multipliers=warm.multipliers if is_alike else None,
         )
         start = neighbour.parameters if prediction is None else prediction
-        return _finished(
-            run, Search(run, subproblem, partial(_along, subproblem), start, warm=warm)
-        )
+        method = partial(_along, subproblem)
+        if roughly:
+            share = tuning.SEARCH.comparison_barrier
+            method = partial(descend, subproblem=subproblem, headroom_share=share)
+        return _finished(run, Search(run, subproblem, method, start, warm=warm))
 
     def from_itself(self, pulse: Array, place: Array, run: RunContext) -> Outcome:
         """An earlier pulse, which has been counted. If it is optimal, it stays as it is."""

@@ -186,6 +186,8 @@ def is_as_good(
         leeway *= 100
     if end.warm and end.warm.multipliers is not None and test.is_stationary(end.slope):
         prices = np.abs(end.warm.multipliers).sum() * (end.unit or 1)
+        # A ball's multipliers are those of its radius r, which a miss of tol moves by tol / 2r.
+        prices *= max([1, *(0.5 / ball.radius for ball in subproblem.constraints.balls)])
         leeway = max(leeway, min(5 * test.tol * prices, 10 * test.tol**0.5))
     if subproblem.constraints.residuals:
         leeway = 10 * test.tol**0.5 * (end.unit or 1)
