@@ -1,7 +1,8 @@
 """Seeded problems over the cross product of features, with each answer judged by SciPy.
 
 Run ``python -m tests.campaign FIRST LAST`` for a range of seeds. With ``pulses`` or ``fronts``
-after those, it draws only that kind.
+after those, it draws only that kind. With ``signals``, every problem has a filter, a shape or a
+carrier.
 """
 
 import sys
@@ -9,17 +10,20 @@ import warnings
 from collections import Counter
 
 import numpy as np
+import qutip
 
 import qutip_pareto as qp
 from tests.draws import FRONTS, PULSES, draw
 from tests.judge import Judge
 
 KINDS = {"all": PULSES + FRONTS, "pulses": PULSES, "fronts": FRONTS}
+KINDS["signals"] = KINDS["all"]
 # As shares of the range: what SciPy may gain near our pulse, near one that holds values at their
 # best, and from afar on a point of a front.
 LOCAL_GAIN, HELD_GAIN, FRONT_GAIN = 1e-4, 2e-3, 0.02
 # In spacings of an even front: a point that SciPy finds this far beyond all of ours is in a hole.
 HOLE = 1.0
+WRONG_VALUE, WRONG_STATE = 1e-7, 1e-5
 FRESH_STARTS = 3
 SLOW_SECONDS = 15
 
@@ -27,13 +31,45 @@ SLOW_SECONDS = 15
 def verdict(seed, kinds="all"):
     """What is wrong with our answer, or "right", and that answer."""
     with warnings.catch_warnings(action="ignore"):
-        _, problem, further = draw(seed, KINDS[kinds])
+        _, problem, further = draw(seed, KINDS[kinds], with_instrument=kinds == "signals")
         rng = np.random.default_rng(seed)
-        if "points" in further:
-            front = qp.paretosolve(**problem, **further)
-            return _of_front(Judge(**problem), front, further["points"], rng), front
-        result = qp.motcsolve(**problem, **further)
-        return _of_pulse(problem, further, result, rng), result
+        is_front = "points" in further
+        answer = (qp.paretosolve if is_front else qp.motcsolve)(**problem, **further)
+        if kinds == "signals":
+            results = list(answer) if is_front else [answer]
+            wanted = [*problem["objectives"], further.get("cost")]
+            clock = next(filter(None, (getattr(item, "clock", None) for item in wanted)), None)
+            if fault := next(
+                filter(None, (_of_signal(problem, own, clock) for own in results)), None
+            ):
+                return fault, answer
+            if clock:
+                # SciPy has no second opinion on whole numbers of slots.
+                return "right" if answer.success else "failure on a clock", answer
+            problem["options"] = {"substeps": max(own._signal.substeps for own in results)}
+        if is_front:
+            return _of_front(Judge(**problem), answer, further["points"], rng), answer
+        return _of_pulse(problem, further, answer, rng), answer
+
+
+def _of_signal(problem, result, clock):
+    """What is wrong with a result's slots, or with its values and states by QuTiP's integrator."""
+    if clock and np.abs(np.diff(result.times) / clock - 1).max() > 1e-9:
+        return "off the clock"
+    again = np.atleast_2d(result.evaluate(problem["H"], args=problem["args"]))
+    sizes = np.abs(result.member_values).max(axis=0) + [
+        item.norm() if isinstance(item, qutip.Qobj) else 1 for item in result.objectives
+    ]
+    if result._repeats == 1 and (np.abs(again - result.member_values) > WRONG_VALUE * sizes).any():
+        return "wrong value"
+    finals, replays = (
+        own if isinstance(own, tuple) else [own]
+        for own in (result.final_state, result.replay(e_ops=[]))
+    )
+    for final, replay in zip(finals, replays, strict=True):
+        if (final - replay.final_state).norm() > WRONG_STATE:
+            return "wrong state"
+    return None
 
 
 def _of_pulse(problem, further, result, rng):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import qutip
+from scipy.signal import bessel, lti
 
 import qutip_pareto as qp
 from tests.problems import random_hermitian, random_state
@@ -27,6 +28,7 @@ class Laboratory:
     def __init__(self, seed, closed=False, even=False, bounded=False):
         self.rng = rng = np.random.default_rng(seed)
         self.seed = seed
+        self.clock = None
         self.size = int(rng.integers(2, 5))
         self.unit = 10.0 ** rng.choice([0, 0, -6, 9])
         self.slots = int(10 ** rng.uniform(2, 3) if self.chance(0.03) else rng.integers(10, 41))
@@ -83,6 +85,43 @@ class Laboratory:
         self.rho0 = self.rho0 if self.rho0.isket else self.ket()
         return self
 
+    def add_instrument(self):
+        """One or more of a filter, a shape and a carrier, and now and then a clock."""
+        forms = self.rng.permutation([self._add_filter, self._add_shape, self._add_carrier])
+        for add in forms[: self.rng.choice([1, 1, 2, 3])]:
+            add()
+        if self.chance(0.5):
+            self.clock = self.duration / self.rng.uniform(10, 40)
+
+    def _add_filter(self):
+        rate = self.rng.uniform(10, 40) / self.duration
+        tail = self.rng.choice([0, 3]) / rate
+        responses = [
+            lti(*bessel(3, rate, analog=True)),
+            lambda frequency: np.exp(-0.5j * frequency / rate) / (1 + 1j * frequency / rate),
+        ]
+        filters = [qp.TransferFunction(own, tail=tail) for own in responses]
+        filters.append(qp.TransferFunction.gaussian(rate, controls=0, tail=tail))
+        self.arguments["transfer"] = filters[self.rng.integers(len(filters))]
+
+    def _add_shape(self):
+        heights = np.zeros((self.controls, 4))
+        heights[:, 0] = 0.1 * self.unit
+        self.arguments["basis"] = qp.Shape(
+            waves, {"heights": heights, "skew": 0}, {"skew": (-1, 1)}
+        )
+        # A shape keeps no least modulus.
+        self.arguments["bounds"] = self.arguments["bounds"] and [
+            qp.Modulus(own.high) if isinstance(own, qp.Modulus) else own
+            for own in self.arguments["bounds"]
+        ]
+
+    def _add_carrier(self):
+        frequency = self.rng.uniform(0.5, 3) * self.unit
+        H = self._plain
+        H[1] = [H[1][0] * qutip.coefficient(lambda t: np.cos(frequency * t)), None]
+        self.arguments["H"] = qp.Ensemble.around(H, **self._errors) if self.is_ensemble else H
+
     def _hamiltonian(self):
         unit = self.unit
         # Without a drift, one control is not enough.
@@ -92,12 +131,14 @@ class Laboratory:
             H.append(qp.fixed(0.3 * unit * self.operator(), "cos(frequency * t)"))
         if self.chance(0.1):
             H.append(qp.tied(self.operator(), lambda u: 0.1 * u[0] ** 2 / unit))
+        self._plain = H
         if not self.is_ensemble:
             return H
         errors = {"amplitudes": [0.9, 1.1]}
         if self.chance(0.5):
             errors = {"shifts": [None, 0.1 * unit * self.operator()]}
-        return qp.Ensemble.around(H, **errors, worst_case=self.chance(0.5))
+        self._errors = errors | {"worst_case": self.chance(0.5)}
+        return qp.Ensemble.around(H, **self._errors)
 
     def _losses(self):
         if not self.lossy:
@@ -120,6 +161,12 @@ class Laboratory:
         if self.chance(0.15):
             bounds.append(qp.Slew(bound * rng.uniform(2, 10) / self.duration))
         return {"bounds": bounds, "basis": basis}
+
+
+def waves(t, T, heights, skew):
+    """Sines of a time that runs unevenly."""
+    share = t / T + skew * (t / T) * (1 - t / T)
+    return heights @ np.sin(np.pi * np.outer(np.arange(1, heights.shape[1] + 1), share))
 
 
 # Each kind gives the objectives, and any further arguments.
@@ -190,9 +237,8 @@ def least_time(lab):
     final = final[0] if lab.is_ensemble else final
     fidelity = qp.TargetState(final if final.isket else final.eigenstates()[1][-1])
     reached = qp.AtLeast(fidelity, lab.witness([fidelity], share).values[0] - 1e-3)
-    return (
-        ([reached], {"cost": qp.Duration()}) if lab.chance(0.5) else ([reached, qp.Duration()], {})
-    )
+    time = qp.Duration(clock=lab.clock)
+    return ([reached], {"cost": time}) if lab.chance(0.5) else ([reached, time], {})
 
 
 def peak(lab):
@@ -223,12 +269,12 @@ def front(lab):
 
 
 def timed_front(lab):
-    return [lab.fidelity(), qp.Duration(shortest=lab.duration / 10)], {"points": 5}
+    return [lab.fidelity(), qp.Duration(shortest=lab.duration / 10, clock=lab.clock)], {"points": 5}
 
 
 def front_of_three(lab):
     others = [lab.operator(), qp.Fluence(), qp.Average(lab.operator())]
-    others.append(qp.Duration(shortest=lab.duration / 10))
+    others.append(qp.Duration(shortest=lab.duration / 10, clock=lab.clock))
     chosen = lab.rng.choice(len(others), 2, replace=False)
     return [lab.fidelity(), *(others[k] for k in chosen)], {"points": 10}
 
@@ -242,9 +288,11 @@ FRONTS = (front, timed_front, front_of_three)
 TIMED = (least_time, timed_front, front_of_three)
 
 
-def draw(seed, kinds=PULSES + FRONTS):
+def draw(seed, kinds=PULSES + FRONTS, with_instrument=False):
     kind = kinds[seed % len(kinds)]
     lab = Laboratory(seed, closed=kind is robust, even=kind is cost, bounded=kind in TIMED)
+    if with_instrument:
+        lab.add_instrument()
     objectives, further = kind(lab)
     problem = lab.arguments | {"rho0": lab.rho0, "objectives": objectives, "seed": seed}
     return Draw(kind.__name__, problem, further)

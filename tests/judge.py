@@ -39,7 +39,8 @@ class Judge:
 
     def parameters_of(self, result):
         stretch = np.ptp(result.times) / np.ptp(self.map.edges)
-        return self.map.parameters(result.controls, stretch)
+        of_shape = self.map.from_user_parameters(result.parameters, stretch)
+        return self.map.parameters(result.controls, stretch) if of_shape is None else of_shape
 
     def values_of(self, result):
         return self.at(self.parameters_of(result)).values
@@ -53,6 +54,8 @@ class Judge:
         if self.map.stretches:
             shortest, longest = self.map.stretches
             stretch = max(longest / 30 ** rng.random(), shortest)
+        if self.map.is_continuous:
+            return self.map.drawn(rng, 1.0, stretch)
         return self.map.nearest(self.map.unit * angles / (stretch or 1), stretch)
 
     def lbfgsb(self, start, **options):
@@ -104,7 +107,7 @@ class Judge:
 
         constraints = [above(~is_equal[owners], "ineq"), above(is_equal[owners], "eq")]
         constraints.append(self._limits(parameters, directions, len(weights)))
-        reach = radius / np.sqrt(size * len(start))
+        reach = radius / np.sqrt(size * (1 if self.map.is_continuous else len(start)))
         bounds = [(-reach, reach)] * size
         bounds += [
             (low, low if equal else np.inf) for low, equal in zip(wanted, is_equal, strict=True)

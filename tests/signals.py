@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 import qutip
 from scipy.integrate import solve_ivp
+from scipy.optimize import minimize
 from scipy.special import erf
 
 import qutip_pareto as qp
@@ -149,3 +150,17 @@ def cross_resonance():
         dressed.append(ket * abs(ket[level, 0]) / ket[level, 0])
     turns = [qutip.qdiags([0, 0, 1, 1], 0), qutip.qdiags([0, 1, 0, 1], 0)]
     return H, qp.TargetGate(qutip.Qobj(qutip.gates.cnot().full()), dressed, up_to=turns)
+
+
+def cross_resonance_error(H, gate, result):
+    """With the best rotations about Z, which SciPy finds."""
+    kets = np.hstack([ket.full() for ket in gate.subspace])
+    U = kets.conj().T @ propagator(H, played(result), result.times, 1e-11) @ kets
+    overlaps = (U @ gate.U.full().conj().T).diagonal()
+
+    def error(angles):
+        phases = np.exp(1j * np.array([[0, 0], [0, 1], [1, 0], [1, 1]]) @ angles)
+        return 1 - abs(phases @ overlaps) ** 2 / 16
+
+    start = -np.angle(overlaps[[2, 1]] / overlaps[0])
+    return minimize(error, start, method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-15}).fun

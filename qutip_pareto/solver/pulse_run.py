@@ -41,6 +41,7 @@ class PulseRun:
         self._grids = grids
         self._search = PulseSearch(run, wish, spent=run.budget.evaluations)
         self._final: Outcome | None = None
+        self._has_last_tick = grids.clock is None
         self._steps = self._all_steps()
         self._seconds = run.budget.seconds
 
@@ -76,6 +77,7 @@ class PulseRun:
         if self._grids.clock:
             self._search, outcome = yield from self._on_clock(outcome, self._grids.clock)
             self._wish = self._wish._replace(cost=self._grids.cost_of(outcome))
+            self._has_last_tick = not self._run.budget.exhausted
         run = self._run.on(self._grids.problem_of(outcome))
         self._final = yield from resolved(run, outcome, self._again)
 
@@ -152,7 +154,7 @@ class PulseRun:
         if self._grids.are_several:
             effort = Effort(budget.evaluations, outcome.effort.restarts, budget.seconds)
             outcome = replace(outcome, effort=effort)
-            if success and not self.finished:
+            if success and not (self.finished and self._has_last_tick):
                 success = False
                 message = f"The objectives are met, but not yet on the final grid. {stopped}"
         return make_result(

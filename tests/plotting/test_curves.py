@@ -4,6 +4,7 @@ import pytest
 import qutip
 
 import qutip_pareto as qp
+from tests import signals
 
 X, Z, UP = qutip.sigmax(), qutip.sigmaz(), qutip.basis(2, 0)
 H, TLIST = [Z, [X, lambda t: 0.1 * np.cos(2 * t)]], np.linspace(0, 20, 81)
@@ -95,3 +96,25 @@ def test_changes_are_centred_on_zero_and_singular_conditions_are_cut_off(result)
     ax = qp.plot_conditions(gramians)[1]
     assert ax.lines[0].get_xdata().max() == 1e16
     assert ax.get_legend().get_texts()[-1].get_text() == "singular"
+
+
+def test_a_signal_is_drawn_beside_its_samples_and_a_drive_in_polar_form():
+    drive = np.array([1, 1j, -0.5, 0])
+    H = [[qutip.sigmax(), drive.real], [qutip.sigmay(), drive.imag]]
+    transfer = qp.TransferFunction.gaussian(5, tail=1)
+    wanted = qp.AtLeast(qutip.sigmaz(), -1)
+    result = qp.motcsolve(H, qutip.basis(2, 0), np.arange(1.0, 6), wanted, transfer=transfer)
+    played = signals.played(result, signals.gaussian_step(5))
+    samples, signal = result.plot_pulse()[1].lines[:2]
+    times = signal.get_xdata()
+    assert samples.get_ydata()[:-1] == pytest.approx(drive.real)
+    assert times[[0, -1]] == pytest.approx([1, 6])
+    assert signal.get_ydata() == pytest.approx([played(t)[0] for t in times], abs=1e-9)
+    sizes, phases = result.plot_pulse(polar=True)[0].axes
+    assert sizes.lines[0].get_ydata()[:-1] == pytest.approx(np.abs(drive))
+    assert sizes.lines[1].get_ydata() == pytest.approx(
+        [np.hypot(*played(t)) for t in times], abs=1e-9
+    )
+    assert phases.lines[0].get_ydata() == pytest.approx([0, np.pi / 2, np.pi, np.nan], nan_ok=True)
+    with pytest.raises(ValueError, match="polar must name two"):
+        result.plot_pulse(polar=[0, 2])

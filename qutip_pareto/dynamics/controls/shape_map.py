@@ -37,6 +37,8 @@ _MOST_CURVED = 48
 _BENT = 0.1
 _NOTICED = 1e-2
 _DECADES = np.arange(-24, 25)
+# Of a typical slack: limits that are nearer than this count alike.
+_NEAR = 1e-2
 _MOST_FIT_STEPS = 30
 _MOST_DRAWS = 20
 _ROUNDING = 1e-9
@@ -197,10 +199,16 @@ class ShapeMap(ControlMap):
         wanted = parameters.clip(self._low + margins, self._high - margins)
         if not self.bounds.restricts:
             return wanted
+        # Away from the nearest limits, by about half of a typical slack.
+        slacks = self.limits.at(parameters)
+        typical = slacks.values.mean()
+        way = slacks.gradient(1 / (slacks.values.clip(0) + _NEAR * typical)) * self.limits.movable
+        way *= typical / 2 / (np.abs(slacks.rates(way)).max() or 1)
+        way *= min(1, self.radian / (np.linalg.norm(way) or 1))
         # Solved this roughly, the projection stays well inside.
         model = np.empty(0), np.empty((0, len(wanted))), 1.0
-        way = constrained_step(self.limits, parameters, wanted - parameters, model, 0.1)
-        return parameters + way
+        preferred = wanted - parameters + way
+        return parameters + constrained_step(self.limits, parameters, preferred, model, 0.1)
 
     def _image(self, parameters: Array) -> "_Image":
         """The latest is kept, since the limits ask for it again and again."""

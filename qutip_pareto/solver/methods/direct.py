@@ -220,7 +220,8 @@ def _distance(run: RunContext, state: SearchState, controls: Array) -> float:
     """|u − controls| / |controls| for the state's pulse u, in angles."""
     unit = run.problem.control_map.unit
     moved = np.linalg.norm((state.evaluation.pulse.controls - controls) / unit)
-    return float(moved / (np.linalg.norm(controls / unit) or 1))
+    size = np.linalg.norm(controls / unit)
+    return float(moved / size) if size else np.inf
 
 
 def _tracked(

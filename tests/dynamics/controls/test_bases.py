@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import qutip
 
 import qutip_pareto as qp
 from tests.problems import DETUNED, GRID, UP, X, Z
@@ -38,3 +39,18 @@ def test_a_carrier_counts_its_time_in_the_middles_of_uneven_slots():
     wave = np.cos(3 * (tlist[:-1] + np.diff(tlist) / 2) + 0.4)
     result = qp.motcsolve([[X, wave]], UP, tlist, qp.AtLeast(Z, -1), basis=qp.Fourier([3]))
     assert result.controls[0] == pytest.approx(wave)
+
+
+def test_parameters_are_the_coefficients_in_the_users_own_functions():
+    tlist = np.linspace(2, 6, 13)
+    phases = np.pi / 2 * ((tlist[1:] + tlist[:-1]) / 2 - 2)
+    matrix = np.column_stack([1e6 + 0 * phases, phases, 0 * phases])
+    H = [[qutip.sigmax(), None]] * 3
+    arguments = qutip.basis(2, 0), tlist, qutip.sigmay()
+    result = qp.motcsolve(H, *arguments, basis=[matrix, qp.Fourier(1), None])
+    own, fourier, free = result.parameters
+    waves = np.column_stack([np.ones(12), np.cos(phases), np.sin(phases)])
+    assert np.array([matrix @ own, waves @ fourier, free]) == pytest.approx(result.controls)
+    alike = qp.motcsolve(H, *arguments, basis=matrix)
+    assert alike.parameters @ matrix.T == pytest.approx(alike.controls)
+    assert qp.motcsolve(H, *arguments).parameters is None

@@ -3,6 +3,8 @@ import pytest
 import qutip
 
 import qutip_pareto as qp
+from qutip_pareto.dynamics.controls.linear import LinearMap
+from qutip_pareto.objectives.readouts import Pulse
 from tests.problems import UP, X, Z
 
 
@@ -17,3 +19,17 @@ def test_a_sparse_drift_with_a_trace_keeps_its_phase():
     n, a, tlist = qutip.num(80), qutip.destroy(80), np.linspace(0, 0.5, 11)
     result = qp.motcsolve([n, [a + a.dag(), None]], qutip.basis(80, 0), tlist, qp.Target(n, 0.5))
     assert (result.final_state - result.replay().final_state).norm() < 1e-6
+
+
+@pytest.mark.parametrize("bounds", [qp.Slew(0.1), qp.Modulus(1, low=0.8), (-0.3, 0.3)])
+def test_a_pulse_that_passes_its_bounds_is_no_success(bounds, monkeypatch):
+    def astray(self, parameters):
+        return Pulse(np.array([[0.5, 0.0], [0.0, 0.1]]), self.edges)
+
+    monkeypatch.setattr(LinearMap, "pulse", astray)
+    H = [[qutip.sigmax(), None], [qutip.sigmay(), None]]
+    with pytest.warns(UserWarning, match="passes bounds by"):
+        result = qp.motcsolve(
+            H, qutip.basis(2, 0), [0, 1, 2], qp.AtLeast(qutip.sigmaz(), -1), bounds=bounds
+        )
+    assert not result.success
