@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -42,19 +42,24 @@ class Image(Protocol):
     @property
     def tangents(self) -> Array: ...
 
-    def curvature(self, gradient: Array) -> Array:
-        """Σ gradient · (the variables' second derivatives), shape (P, P)."""
-
 
 class Composed(Inequality):
     """An ``inner`` one, on the image of parameters that are the variables of a single slot.
 
-    It need not be concave in them. Each slack has a further ``margin``.
+    It need not be concave in them. Each slack has a further ``margin``. For parameters and a
+    gradient (K, V), ``curvature`` gives Σ gradient · (the image's second derivatives).
     """
 
     is_curved = True
 
-    def __init__(self, inner: Inequality, image: Callable[[Array], Image], margin: float) -> None:
+    def __init__(
+        self,
+        inner: Inequality,
+        image: Callable[[Array], Image],
+        curvature: Callable[[Array, Array], Array],
+        margin: float,
+    ) -> None:
+        self._curvature = curvature
         self._inner = inner
         self._image = image
         self._margin = margin
@@ -74,5 +79,21 @@ class Composed(Inequality):
     def hessian(self, variables: Array, duals: Array, stiffness: Array) -> SlotMatrix:
         image = self._image(variables[0])
         matrix = projected([self._inner.hessian(image.variables, duals, stiffness)], image.tangents)
-        bend = image.curvature(self._inner.gradient(image.variables, duals))
+        bend = self._curvature(variables[0], self._inner.gradient(image.variables, duals))
         return SlotMatrix((matrix - bend)[None])
+
+    def convex_near(self, variables: Array) -> Inequality:
+        """The inner one, on the image's tangent plane."""
+        here = variables[0]
+        image = self._image(here)
+
+        def plane(parameters: Array) -> Image:
+            moved = np.tensordot(parameters - here, image.tangents, 1).T
+            return _Plane(image.variables + moved, image.tangents)
+
+        return Composed(self._inner, plane, lambda *_: np.zeros((len(here),) * 2), self._margin)
+
+
+class _Plane(NamedTuple):
+    variables: Array
+    tangents: Array

@@ -51,10 +51,8 @@ def constrained_step(
         value, gradient = objective(change)
         gap = slacks @ duals
         matrix = quadratic.plus(actual.hessians(duals, duals / slacks))
-        try:
-            # Limits that are not convex may need more than the damping.
-            solve, _ = matrix.shifted_until_positive(limits.shifts, damping)
-        except np.linalg.LinAlgError:
+        solve = matrix.factored(limits.shifts(damping))
+        if solve is None:
             break
         newton = _Newton(solve, gradient, actual, slacks, duals)
         step, rises, gains, share = newton.towards(0.0)

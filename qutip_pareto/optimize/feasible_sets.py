@@ -11,6 +11,7 @@ from .inequalities import Inequalities
 from .jacobians import Jacobian
 
 _MOST_NEWTON_STEPS = _MOST_HALVINGS = 30
+_MOST_LINEARISATIONS = 10
 
 
 class FeasibleSet:
@@ -82,7 +83,10 @@ class BoxSet(FeasibleSet):
 
 @dataclass(frozen=True)
 class ConvexSet(FeasibleSet):
-    """The changes from ``origin`` that keep to any convex limits."""
+    """The changes from ``origin`` that keep to any limits.
+
+    Those that are not convex are replaced by convex ones near the answer, again and again.
+    """
 
     limits: Inequalities
     origin: Array
@@ -110,7 +114,12 @@ class ConvexSet(FeasibleSet):
         free = free * ~self.limits.pinned
         if self.limits.slacks(self.origin + free).min(initial=0) >= 0:
             return free
-        change = constrained_step(self.limits, self.origin, preferred, model, accuracy)
+        change = np.zeros_like(free)
+        for _ in range(_MOST_LINEARISATIONS):
+            near = self.limits.convex_near(self.origin + change)
+            change = constrained_step(near, self.origin, preferred, model, accuracy)
+            if near is self.limits or self.limits.slacks(self.origin + change).min() >= 0:
+                break
         # Curved limits may have kept the step from getting inside.
         floor = min(self.limits.slacks(self.origin).min(), 0)
         for _ in range(_MOST_HALVINGS):

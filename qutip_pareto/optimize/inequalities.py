@@ -50,6 +50,10 @@ class Inequality(ABC):
         """The change, cut to that share of the slacks in each slot on its own, if that can be."""
         return change
 
+    def convex_near(self, variables: Array) -> "Inequality":
+        """A concave one that agrees with it to first order there, if that is much cheaper."""
+        return self
+
 
 class Chart(NamedTuple):
     """New slot variables (K, V), with their first and second derivatives by the old ones."""
@@ -115,6 +119,13 @@ class Inequalities:
 
     def slacks(self, parameters: Array) -> Array:
         return self.at(parameters).values
+
+    def convex_near(self, parameters: Array) -> "Inequalities":
+        """With each part's ``convex_near``. Itself, if those are all the parts themselves."""
+        variables = self.layout.expand(parameters)
+        own = [part for part, _ in self.parts]
+        near = [part.convex_near(variables) for part in own]
+        return self if near == own else Inequalities(self.layout, near, self.pinned)
 
     def shifts(self, shift: float) -> Array:
         """The diagonal to add to a Hessian: a shift, and what holds the pinned parameters."""

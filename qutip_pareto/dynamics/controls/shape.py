@@ -1,6 +1,6 @@
 """A pulse that is the user's own function of a few parameters."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from itertools import combinations
 from typing import Any
@@ -14,6 +14,8 @@ from .chain import Expansion, Link
 
 # Of a parameter's scale. It balances the error of a central difference against rounding.
 _STEP = 1e-4
+# Second derivatives are kept for a further use up to so many numbers.
+_MOST_KEPT = 10**7
 
 
 class Shape:
@@ -133,7 +135,7 @@ class ShapeLink(Link):
 
     def __call__(self, scaled: Array) -> Array:
         shape = self._shape
-        flat = (scaled * self._scales).clip(shape._low, shape._high)
+        flat = np.minimum(np.maximum(scaled * self._scales, shape._low), shape._high)
         return shape._values(*self._arguments, flat, self._controls)
 
     def at(self, values: Array) -> Expansion:
@@ -160,13 +162,24 @@ class _Differences(Expansion):
 
     def curvature(self, gradient: Array, changes: Array) -> Array:
         matrix = np.diag(np.tensordot(self._along_axes[2], gradient))
-        rises = np.tensordot(self._along_axes[0], gradient)
+        pairs = np.triu_indices(len(matrix), 1)
+        is_small = len(pairs[0]) * self.values.size <= _MOST_KEPT
+        mixed = self._kept_mixed if is_small else self._mixed()
+        matrix[pairs] = [np.vdot(gradient, own) for own in mixed]
+        matrix += np.triu(matrix, 1).T
+        return changes[:, 0] @ matrix @ changes[:, 0].T
+
+    def _mixed(self) -> Iterator[Array]:
+        """The second derivative by each pair of different parameters."""
+        rises = self._along_axes[0]
         steps = np.diag(self._first)
         for i, j in combinations(range(len(steps)), 2):
-            both = np.vdot(gradient, self._link(self._point + steps[i] + steps[j]) - self.values)
-            matrix[i, j] = (both - rises[i] - rises[j]) / (steps[i, i] * steps[j, j])
-            matrix[j, i] = matrix[i, j]
-        return changes[:, 0] @ matrix @ changes[:, 0].T
+            both = self._link(self._point + steps[i] + steps[j]) - self.values
+            yield (both - rises[i] - rises[j]) / (steps[i, i] * steps[j, j])
+
+    @cached_property
+    def _kept_mixed(self) -> list[Array]:
+        return list(self._mixed())
 
     @cached_property
     def _along_axes(self) -> tuple[Array, Array, Array]:
@@ -183,6 +196,8 @@ class _Differences(Expansion):
 
 def _as_rows(rows: Any, controls: int, count: int) -> Array:
     """A row may be one number, and a single control needs no list around it."""
+    if isinstance(rows, np.ndarray) and rows.shape == (controls, count) and rows.dtype == float:
+        return rows.copy()
     is_listed = isinstance(rows, list | tuple) or np.ndim(rows) > 0
     is_bare = not is_listed or (isinstance(rows, np.ndarray) and rows.shape == (count,))
     listed = [np.asarray(row) for row in ([rows] if is_bare else rows)]

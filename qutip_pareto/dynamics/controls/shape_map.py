@@ -39,6 +39,9 @@ _NOTICED = 1e-2
 _DECADES = np.arange(-24, 25)
 # Of a typical slack: limits that are nearer than this count alike.
 _NEAR = 1e-2
+# Of a scale: the spacing of the points at which limits take their curvature.
+_LATTICE = 0.25
+_KEPT_IMAGES = 8
 _MOST_FIT_STEPS = 30
 _MOST_DRAWS = 20
 _ROUNDING = 1e-9
@@ -73,7 +76,7 @@ class ShapeMap(ControlMap):
         self._quadrature = self._resolving_quadrature()
         self._scales = self._found_scales(model)
         self._means = Chain(self._means_link, len(self._quadrature[0]) * len(model.widths))
-        self._latest: _Image | None = None
+        self._images: tuple[tuple[bytes, _Image], ...] = ()
         controls = self._guessed_means(self._quadrature)
         self._slots = LinearMap(model, controls, bounds, None, stretches)
         self.units = self._slots.units
@@ -186,7 +189,10 @@ class ShapeMap(ControlMap):
         if self.bounds.restricts:
             # A little room keeps a shape that touches a bound from having no inside.
             margin = 1e-12 * self._slots.scale
-            parts += [Composed(part, self._image, margin) for part, _ in self._slots.limits.parts]
+            parts += [
+                Composed(part, self._image, self._rough_curvature, margin)
+                for part, _ in self._slots.limits.parts
+            ]
         return Inequalities(Layout(1, [None] * len(pinned)), parts, pinned)
 
     def feasible_set(self, parameters: Array) -> FeasibleSet:
@@ -208,15 +214,24 @@ class ShapeMap(ControlMap):
         # Solved this roughly, the projection stays well inside.
         model = np.empty(0), np.empty((0, len(wanted))), 1.0
         preferred = wanted - parameters + way
-        return parameters + constrained_step(self.limits, parameters, preferred, model, 0.1)
+        near = self.limits.convex_near(parameters)
+        return parameters + constrained_step(near, parameters, preferred, model, 0.1)
 
     def _image(self, parameters: Array) -> "_Image":
-        """The latest is kept, since the limits ask for it again and again."""
-        image = self._latest
-        if image is None or not np.array_equal(image.parameters, parameters):
-            image = _Image(self, self._means, parameters.copy())
-            self._latest = image
+        """The latest are kept, since the limits ask for them again and again."""
+        # One read and one write, so that threads can share them.
+        known = dict(self._images)
+        key = parameters.tobytes()
+        image = known.pop(key, None) or _Image(self, self._means, parameters.copy())
+        self._images = (*known.items(), (key, image))[-_KEPT_IMAGES:]
         return image
+
+    def _rough_curvature(self, parameters: Array, gradient: Array) -> Array:
+        """That at the nearest point of a lattice. It serves for the many trials within a step."""
+        if not self.has_curvature:
+            return np.zeros((len(parameters),) * 2)
+        nearest = np.clip(_LATTICE * np.round(parameters / _LATTICE), self._low, self._high)
+        return self._image(nearest).curvature(gradient)
 
     def _joined(self, flat: Array, stretch: float | None) -> Array:
         """The parameters, from the user's and a stretch."""
@@ -281,19 +296,17 @@ class ShapeMap(ControlMap):
         return np.where(np.isnan(scales), fallbacks + (fallbacks == 0), scales)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_latest": None}
+        return vars(self) | {"_images": ()}
 
 
 class _Image:
     """The slot means of some parameters, as the variables of a plain map."""
 
     def __init__(self, owner: ShapeMap, means: Chain, parameters: Array) -> None:
-        self.parameters = parameters
         self.stretch = owner.stretch_of(parameters)
         self.point = means.at(owner.source(parameters), self.stretch)
         self._units = owner.units
         self._changes = owner.push_source(parameters)
-        self._has_curvature = owner.has_curvature
 
     @cached_property
     def variables(self) -> Array:
@@ -304,8 +317,7 @@ class _Image:
         return self._in_units(self.point.pushforward(*self._changes), self._changes[1])
 
     def curvature(self, gradient: Array) -> Array:
-        if not self._has_curvature:
-            return np.zeros((len(self.parameters),) * 2)
+        """Σ gradient · (the variables' second derivatives), shape (P, P)."""
         by_means = (gradient.T / self._units)[: len(self.point.values)]
         return self.point.curvature(by_means, *self._changes)
 
