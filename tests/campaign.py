@@ -24,6 +24,7 @@ LOCAL_GAIN, HELD_GAIN, FRONT_GAIN = 1e-4, 2e-3, 0.02
 # In spacings of an even front: a point that SciPy finds this far beyond all of ours is in a hole.
 HOLE = 1.0
 WRONG_VALUE, WRONG_STATE = 1e-7, 1e-5
+JUDGES_SUBSTEPS = 8
 FRESH_STARTS = 3
 SLOW_SECONDS = 15
 
@@ -46,7 +47,8 @@ def verdict(seed, kinds="all"):
             if clock:
                 # SciPy has no second opinion on whole numbers of slots.
                 return "right" if answer.success else "failure on a clock", answer
-            problem["options"] = {"substeps": max(own._signal.substeps for own in results)}
+            substeps = max(own._signal.substeps for own in results)
+            problem["options"] = {"substeps": min(substeps, JUDGES_SUBSTEPS)}
         if is_front:
             return _of_front(Judge(**problem), answer, further["points"], rng), answer
         return _of_pulse(problem, further, answer, rng), answer

@@ -10,8 +10,15 @@ H = [Z, [X, None], qp.fixed(Y, np.cos)]
 TLIST = np.linspace(0, 5, 9)
 
 
+def test_a_saved_front_of_format_4_keeps_its_signals():
+    front = qp.load(SAMPLES / "format4-played.zip")
+    for point in front:
+        assert point.replay().expect[0][-1] == pytest.approx(point.values[0], abs=1e-6)
+        assert set(point.parameters) == {"height", "slopes"}
+
+
 @pytest.mark.parametrize("name", MAKERS)
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_files_of_every_format_open(name, version):
     loaded = qp.load(SAMPLES / f"format{version}-{name}.zip")
     assert loaded.success

@@ -51,15 +51,17 @@ class Piecewise:
     error: float = 0.0
 
     @classmethod
-    def fit(cls, function: Callable[[Array], Array], breaks: Array, most: int) -> "Piecewise":
+    def fit(
+        cls, function: Callable[[Array], Array], breaks: Array, most: int, least_scale: float = 0.0
+    ) -> "Piecewise":
         """Halve the pieces between ``breaks`` until they hold a function, up to the ``most``.
 
         For n points, the function returns the shape (rows, ..., n). All between those axes shares
-        a scale, and is kept in the coefficients.
+        a scale, and is kept in the coefficients. Below a ``least_scale``, values count as small.
         """
         lows = breaks[:-1]
         widths = np.diff(breaks)
-        scales: Any = 0.0
+        scales: Any = least_scale
         kept_lows: list[Array] = []
         kept_coefficients = []
         error = 0.0

@@ -13,7 +13,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.grids import subdivided
 from .controls.chain import AffineLink, Link, Series
-from .controls.magnus import ALPHA, BETA, Magnus, gauss_shares
+from .controls.magnus import ALPHA, BETA, Magnus, gauss_points
 from .controls.timing import Nodes, Timing
 from .kernels.model import SlotModel
 from .modulation import Modulated
@@ -30,18 +30,21 @@ class Steps(NamedTuple):
         For each of its slots, the slot of ``tlist`` whose given values hold there.
     marks
         The indices of those of its edges at which a value along the way counts.
+    kinks
+        Shares of a slot at which the signal is not smooth, and which get the edge of a step.
     """
 
     timing: Timing
     substeps: int
     parents: Array
     marks: Array
+    kinks: tuple[float, ...] = ()
 
     @classmethod
-    def even(cls, timing: Timing, substeps: int) -> "Steps":
-        """In the tail, the given values of the last slot go on."""
+    def of(cls, timing: Timing, kinks: tuple[float, ...]) -> "Steps":
+        """With one in each slot. In the tail, the given values of the last slot go on."""
         slots = np.arange(timing.slot_count + 1)
-        return cls(timing, substeps, slots[:-1].clip(max=timing.sample_count - 1), slots)
+        return cls(timing, 1, slots[:-1].clip(max=timing.sample_count - 1), slots, kinks)
 
     @property
     def halves(self) -> int:
@@ -54,7 +57,22 @@ class Steps(NamedTuple):
         return 2 * self.substeps * self.marks
 
     def nodes(self, stretch: float) -> Nodes:
-        return Nodes(self.timing, gauss_shares(self.substeps), stretch)
+        return Nodes(self.timing, gauss_points(self._shares), stretch)
+
+    def edges(self) -> Array:
+        """Those of the plain slots, at a stretch of one."""
+        starts = Nodes(self.timing, subdivided(self._shares, 2)[:-1], 1.0)
+        return np.append(starts.times, starts.edges[-1])
+
+    @property
+    def _shares(self) -> Array:
+        """The edges of the steps in a slot. The nearest one moves to each kink."""
+        count = self.substeps
+        pinned = {0: 0.0, count: 1.0}
+        for kink in self.kinks if count > 1 else ():
+            pinned.setdefault(min(max(round(kink * count), 1), count - 1), kink)
+        indices = sorted(pinned)
+        return np.interp(np.arange(count + 1), indices, [pinned[index] for index in indices])
 
 
 class Channel(NamedTuple):
@@ -91,7 +109,7 @@ class Channels:
         return len(self.channels) + 2 * self.controls * self._has_ties if self._averages else None
 
     def models(self, steps: Steps) -> list[SlotModel]:
-        edges = subdivided(steps.timing.edges(), 2 * steps.substeps)
+        edges = steps.edges()
         known = {id(model): model for model in self._models}
         built = {key: StepModel(model, self, steps, edges) for key, model in known.items()}
         return [built[id(model)] for model in self._models]

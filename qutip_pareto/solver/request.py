@@ -181,18 +181,23 @@ class Request:
         control_map = _control_map(members.models[0], systems[0].guess, grid)
         drive = None
         if self._is_continuous:
-            longest = max(grid.stretches or [1.0])
-            timing = Timing.of(members.models[0].widths, self._wiring.tail, longest)
-            averages = any(item._quantity._IS_MEAN for item in self._wanted)
-            drive = Drive(
-                control_map, self._wiring, members.models, Steps.even(timing, 1), averages
-            )
+            drive = self._drive(control_map, members.models)
             substeps = substeps or first_substeps(members, listed, drive, self.options.tol)
             drive = drive.with_substeps(substeps)
         problem = ControlProblem.of(members, listed, control_map, None, drive, intervals)
         for item in costs:
             _try_cost(item, problem)
         return Posed(problem, next(iter(costs), None))
+
+    def _drive(self, control_map: ControlMap, models: Sequence[SlotModel]) -> Drive:
+        shortest, longest = control_map.stretches or (1.0, 1.0)
+        widths = models[0].widths
+        timing = Timing.of(widths, self._wiring.tail, longest)
+        # On other grids, a delayed edge has no one place within the slots.
+        is_steady = shortest == longest and not np.ptp(widths)
+        kinks = self._wiring.kinks(longest * widths[0]) if is_steady else ()
+        averages = any(item._quantity._IS_MEAN for item in self._wanted)
+        return Drive(control_map, self._wiring, models, Steps.of(timing, kinks), averages)
 
 
 def _control_map(model: SlotModel, guess: Array, grid: _Grid) -> ControlMap:

@@ -10,7 +10,7 @@ from tests.benchmarks import baselines, front_problems, solves
 from tests.benchmarks.harness import report, timed
 from tests.benchmarks.search import against_earlier
 
-SEEDS = 7
+SEEDS = 15
 
 
 def solved(arguments, **further):

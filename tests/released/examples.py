@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 import qutip
+from scipy.signal import lti
 
 import qutip_pareto as qp
 import qutip_pareto.qiskit as qk
@@ -249,7 +250,49 @@ SINCE_FORMAT_3 = {
         read_back,
     ),
 }
-PICKLED |= SINCE_FORMAT_3
+
+
+def ramp(t, T, height, slopes):
+    return [height + slopes[0] * t / T, slopes[1] * np.sin(t)]
+
+
+def carrier(t):
+    return np.cos(0.4 * t)
+
+
+def played():
+    """It has a part of every kind that format 4 has added to results."""
+    system = [0.2 * Z, [qutip.QobjEvo([X, carrier]), None], [Y, None], qp.tied(Z, squared)]
+    wanted = {"flip": qp.Minimize(Z), "time": qp.Duration(1, clock=0.5)}
+    instrument = {"basis": shape(), "transfer": qp.TransferFunction.gaussian(6, tail=0.5)}
+    return qp.paretosolve(system, UP, TLIST, wanted, points=3, **instrument)
+
+
+def shape():
+    bounds = {"height": (0, 0.5), "slopes": (-0.3, 0.3)}
+    return qp.Shape(ramp, {"height": 0.3, "slopes": [0, 0]}, bounds)
+
+
+def of_played(front):
+    point = front[1]
+    parts = [front.values, point.controls, *point.parameters.values(), point.H(1.1).full()]
+    return [*parts, point.propagator.full().round(6), point.evaluate().round(6)]
+
+
+SINCE_FORMAT_4 = {
+    "played front": (played, of_played),
+    "shape": (shape, lambda own: solved(qp.Target(Z, 0.5), DRIVE, basis=own)),
+    "transfer": (
+        lambda: qp.TransferFunction(lti([1], [0.3, 1]), controls=0, tail=1),
+        lambda own: [own.tail, *solved(X, DRIVE, transfer=own)],
+    ),
+    "impulse response": (
+        lambda: qp.TransferFunction(([0, 0.5], [2, 2])),
+        lambda own: solved(X, DRIVE, transfer=own),
+    ),
+    "clock": (lambda: qp.Duration(clock=0.5), attributes("clock")),
+}
+PICKLED |= SINCE_FORMAT_3 | SINCE_FORMAT_4
 
 
 def restricted_space():
@@ -352,6 +395,7 @@ def signatures():
 
 SAVED = MAKERS | {
     "traded": traded,
+    "played": played,
     "experiment": experiment,
     "report": SINCE_FORMAT_3["measured report"][0],
 }

@@ -15,10 +15,11 @@ from scipy.stats import ortho_group
 
 import qutip_pareto as qp
 from tests.released import examples
-from tests.released.examples import PICKLED, SAMPLES, SINCE_FORMAT_3, numbers
+from tests.released.examples import PICKLED, SAMPLES, SINCE_FORMAT_3, SINCE_FORMAT_4, numbers
 
 VERSIONS = [1, 2, 3, 4]
-SAMPLED = [(v, name) for v in VERSIONS for name in PICKLED if v >= 3 or name not in SINCE_FORMAT_3]
+FIRST_VERSION = dict.fromkeys(SINCE_FORMAT_3, 3) | dict.fromkeys(SINCE_FORMAT_4, 4)
+SAMPLED = [(v, name) for v in VERSIONS for name in PICKLED if v >= FIRST_VERSION.get(name, 1)]
 
 
 def sample(version, name):

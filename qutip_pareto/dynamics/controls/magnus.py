@@ -15,9 +15,9 @@ BETA = 0.5 - 3**0.5 / 3
 _GAUSS_POINTS = 0.5 + np.array([-1, 1]) * 3**0.5 / 6
 
 
-def gauss_shares(substeps: int) -> Array:
-    """Where the Gauss points of so many steps lie in a slot, shape (2 · substeps,)."""
-    return ((np.arange(substeps)[:, None] + _GAUSS_POINTS) / substeps).ravel()
+def gauss_points(edges: Array) -> Array:
+    """The two of each step between some edges, in their order."""
+    return (edges[:-1, None] + np.diff(edges)[:, None] * _GAUSS_POINTS).ravel()
 
 
 class Magnus(AffineLink):

@@ -6,7 +6,7 @@ A sample of height one that lasts from a to b reaches the system as S(t − a) �
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
@@ -17,7 +17,14 @@ from ...core.arrays import Array
 from ...core.checks import ROUNDING, real_array
 from ...core.piecewise import Piecewise
 
-StepResponse: TypeAlias = Callable[[Array], Array]
+
+class StepResponse(Protocol):
+    @property
+    def delay(self) -> float:
+        """When it sets in, and so may have a kink or a jump."""
+
+    def __call__(self, delays: Array) -> Array: ...
+
 
 _NAME = "response of TransferFunction"
 _MOST_PIECES = 2**14
@@ -26,9 +33,10 @@ _MOST_FREQUENCY_PIECES = 512
 _HIGHEST_FREQUENCY = 1e11
 # Of the largest gain: a response whose tabulation is worse than this is refused.
 _WORST_ERROR = 1e-7
-# Of the largest gain: where a delay is measured, and what is nothing.
+# Of the largest gain: where a delay is measured, what is nothing, and what rounding may change.
 _FAINT = 1e-6
 _NEGLIGIBLE = 1e-14
+_MOST_BLUR = 1e-12
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,7 @@ class Gaussian:
     """The gain 2^(−ω² / 2 cutoff²), with no delay."""
 
     cutoff: float
+    delay = 0.0
 
     def __call__(self, delays: Array) -> Array:
         return ndtr(delays * self.cutoff / np.sqrt(np.log(2)))
@@ -58,6 +67,7 @@ class Impulse:
                 f"The times in {_NAME} must rise strictly. For a numerator and a denominator, "
                 "pass scipy.signal.lti(b, a)."
             )
+        self.delay = float(times[0])
         self._ends = times[0], times[-1]
         self._integral = make_interp_spline(times, values, k=1).antiderivative()
 
@@ -111,7 +121,7 @@ class Rational:
 
     def tabulated(self, span: float) -> Tabulated:
         breaks = np.append(0, _doublings(1 / self.rate, span))
-        return Tabulated(_fitted(self._continuous, breaks), self._jump)
+        return Tabulated(_fitted(self._continuous, breaks, abs(self._jump)), self._jump)
 
     def _continuous(self, delays: Array) -> Array:
         """C ∫₀^τ exp(A t) B dt, from the exponential of one larger matrix."""
@@ -147,11 +157,16 @@ class Spectrum:
         self._span = span
         self._width = width
         self._octaves = _doublings(1 / span, _HIGHEST_FREQUENCY / width)
-        self._delay = self._delay_at_the_top()
+        sizes = np.abs(self._gains(self._octaves))
+        self._largest = float(sizes.max())
+        self._delay = self._delay_at(self._octaves[sizes >= _FAINT * self._largest][-1])
+        # Higher up, rounding blurs the phase of the delay.
+        blurs = np.maximum.accumulate(sizes * np.spacing(self._octaves * abs(self._delay)))
+        self._octaves = self._octaves[blurs <= _MOST_BLUR * self._largest]
         self._jump = float(self._undelayed(self._octaves[-1:])[0].real)
         # Just above zero, since sin(ω)/ω and its like have no value there.
         static = self._undelayed(self._octaves[:1] * _NEGLIGIBLE)[0]
-        if abs(static.imag) > ROUNDING * np.abs(self._gains(self._octaves)).max():
+        if abs(static.imag) > ROUNDING * self._largest:
             raise ValueError(
                 f"{_NAME} is {static:.3g} at a frequency of zero, where a filter of real signals "
                 "has a real gain. Write a rotation of the quadratures into the controls' operators."
@@ -160,14 +175,15 @@ class Spectrum:
 
     def tabulated(self) -> Tabulated:
         breaks = np.append(0, self._octaves)
-        integrand = Piecewise.fit(self._integrand, breaks, _MOST_FREQUENCY_PIECES)
+        integrand = Piecewise.fit(self._integrand, breaks, _MOST_FREQUENCY_PIECES, self._largest)
         if integrand.error > _WORST_ERROR:
             raise ValueError(
                 f"{_NAME} is still strong where it changes too fast with the frequency, as an echo "
                 "without a bandwidth does. Multiply it by a Gaussian, or pass its impulse response."
             )
         later = _doublings(self._width, self._span + abs(self._delay))
-        table = _fitted(partial(self._continuous, integrand), np.hstack([-later[::-1], 0, later]))
+        breaks = np.hstack([-later[::-1], 0, later])
+        table = _fitted(partial(self._continuous, integrand), breaks, self._largest)
         return Tabulated(table, self._jump, self._delay)
 
     def _integrand(self, frequencies: Array) -> Array:
@@ -184,7 +200,7 @@ class Spectrum:
         halves = np.diff(integrand.breaks) / 2
         middles = integrand.breaks[:-1] + halves
         weights = 2 * (real + 1j * imaginary) * (halves / self._octave_of(middles))[:, None]
-        least = _NEGLIGIBLE * np.abs(weights).max()
+        least = _NEGLIGIBLE * self._largest
         for middle, half, own in zip(middles, halves, weights, strict=True):
             orders = np.flatnonzero(np.abs(own) > least)
             bessels = spherical_jn(orders[:, None], half * np.abs(delays))
@@ -195,10 +211,8 @@ class Spectrum:
     def _octave_of(self, frequencies: Array) -> Array:
         return self._octaves[(np.searchsorted(self._octaves, frequencies) - 1).clip(0)]
 
-    def _delay_at_the_top(self) -> float:
-        """−dφ/dω at the highest frequency that still passes, over ever longer distances."""
-        sizes = np.abs(self._gains(self._octaves))
-        top = self._octaves[sizes >= _FAINT * sizes.max()][-1]
+    def _delay_at(self, top: float) -> float:
+        """−dφ/dω below a frequency, over ever longer distances."""
         delay = 0.0
         for distance in _doublings(min(1 / self._span, top / 2), top / 2):
             low, high = self._gains(np.array([top - distance, top]))
@@ -244,8 +258,8 @@ def _doublings(first: float, last: float) -> Array:
     return np.geomspace(first, last, count + 1) if count else np.array([last])
 
 
-def _fitted(function: Callable[[Array], Array], breaks: Array) -> Piecewise:
-    table = Piecewise.fit(function, breaks, _MOST_PIECES)
+def _fitted(function: Callable[[Array], Array], breaks: Array, gain: float) -> Piecewise:
+    table = Piecewise.fit(function, breaks, _MOST_PIECES, gain)
     if table.error > _WORST_ERROR:
         raise ValueError(
             f"{_NAME} rings for too many periods to be followed. Check its units, which are those "

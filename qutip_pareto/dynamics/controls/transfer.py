@@ -6,7 +6,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.checks import positive_number, real_number, require_instance
+from ...core.checks import ROUNDING, positive_number, real_number, require_instance
 from .bounds import Controls, read_controls
 from .chain import Link, SideBySide
 from .playback import Filter, Hold, pulse_responses
@@ -130,6 +130,11 @@ class Wiring:
         if self._direct:
             groups.append((self._direct, Hold(nodes)))
         return SideBySide(groups)
+
+    def kinks(self, width: float) -> tuple[float, ...]:
+        """The shares of even slots of a width at which the edges of earlier samples arrive."""
+        shares = {response.delay / width % 1 for *_, response in self._filters}
+        return tuple(sorted(share for share in shares if ROUNDING < share < 1 - ROUNDING))
 
     def cut_off(self, samples: Array, edges: Array) -> tuple[float, float]:
         """The largest signal before the first edge and after the tail, over the largest sample."""

@@ -58,6 +58,10 @@ def test_a_filter_of_high_order_gives_scipys_response_in_any_unit(form, unit):
             lambda w: np.exp(-0.4j * w) / (1 + 0.5j * w),
             lambda t: signals.low_pass_step(0.5)(t - 0.4),
         ),
+        (
+            lambda w: np.exp(-0.4j * w) * 1j * w / (1 + 1j * w),
+            lambda t: (t > 0.4) * np.exp(-abs(t - 0.4)),
+        ),
         (lambda w: 2 ** (-((w / 3) ** 2) / 2), signals.gaussian_step(3)),
         (lambda w: 1 / (1 + w**2), lambda t: (1 - np.sign(t) * np.expm1(-abs(t))) / 2),
         (([0.0, 0.5], [2.0, 2.0]), lambda t: np.clip(2 * t, 0, 1)),
@@ -139,3 +143,13 @@ def test_a_filter_much_faster_than_the_slots_is_not_passed_over():
 def test_a_bad_transfer_is_refused_by_name(transfer, words):
     with pytest.raises((TypeError, ValueError), match=words):
         reaching(transfer())
+
+
+def test_a_delay_needs_no_more_steps_than_a_smooth_signal():
+    H = [Z, [X, SAMPLES]]
+    transfer = qp.TransferFunction(lambda w: np.exp(-1.37j * w))
+    wanted = qp.AtLeast(Y, -1)
+    result = qp.motcsolve(H, UP, np.arange(7.0), wanted, transfer=transfer, options={"substeps": 2})
+    played = signals.played(result, lambda t: signals.sharp_step(t - 1.37))
+    final = signals.densities(H, played, [0, *np.arange(1.37, 6), 6], UP)[-1]
+    assert result.values[0] == pytest.approx(np.trace(Y.full() @ final).real, abs=1e-8)
