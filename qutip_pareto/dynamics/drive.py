@@ -106,7 +106,7 @@ class Drive:
             return values.reshape(len(values), timing.slot_count, len(shares))
 
         most = int(np.clip(8 * _MOST_PIECES // timing.slot_count, 8, _MOST_IN_A_SLOT))
-        table = Piecewise.fit(at_shares, np.array([0.0, 1.0]), most)
+        table = Piecewise.fit(at_shares, np.array([0.0, *self.steps.kinks, 1.0]), most)
         nodes = Nodes(timing, table.breaks[:-1], stretch)
         controls, _, _, terms = table.coefficients.shape
         breaks = np.append(nodes.times, nodes.edges[-1])

@@ -36,7 +36,7 @@ _WORST_ERROR = 1e-7
 # Of the largest gain: where a delay is measured, what is nothing, and what rounding may change.
 _FAINT = 1e-6
 _NEGLIGIBLE = 1e-14
-_MOST_BLUR = 1e-12
+_MOST_BLUR = 1e-9
 
 
 @dataclass(frozen=True)

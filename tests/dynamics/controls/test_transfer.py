@@ -58,10 +58,6 @@ def test_a_filter_of_high_order_gives_scipys_response_in_any_unit(form, unit):
             lambda w: np.exp(-0.4j * w) / (1 + 0.5j * w),
             lambda t: signals.low_pass_step(0.5)(t - 0.4),
         ),
-        (
-            lambda w: np.exp(-0.4j * w) * 1j * w / (1 + 1j * w),
-            lambda t: (t > 0.4) * np.exp(-abs(t - 0.4)),
-        ),
         (lambda w: 2 ** (-((w / 3) ** 2) / 2), signals.gaussian_step(3)),
         (lambda w: 1 / (1 + w**2), lambda t: (1 - np.sign(t) * np.expm1(-abs(t))) / 2),
         (([0.0, 0.5], [2.0, 2.0]), lambda t: np.clip(2 * t, 0, 1)),
@@ -153,3 +149,9 @@ def test_a_delay_needs_no_more_steps_than_a_smooth_signal():
     played = signals.played(result, lambda t: signals.sharp_step(t - 1.37))
     final = signals.densities(H, played, [0, *np.arange(1.37, 6), 6], UP)[-1]
     assert result.values[0] == pytest.approx(np.trace(Y.full() @ final).real, abs=1e-8)
+
+
+def test_a_delayed_high_pass_keeps_its_jumps():
+    transfer = qp.TransferFunction(lambda w: np.exp(-0.4j * w) * 1j * w / (1 + 1j * w), tail=2)
+    expected = by_steps(lambda t: (t > 0.4) * np.exp(-abs(t - 0.4)))
+    assert reaching(transfer)[0] == pytest.approx(expected, abs=1e-7)
