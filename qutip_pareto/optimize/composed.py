@@ -77,9 +77,14 @@ class Composed(Inequality):
         return np.tensordot(image.tangents, self._inner.gradient(image.variables, weights).T)[None]
 
     def hessian(self, variables: Array, duals: Array, stiffness: Array) -> SlotMatrix:
+        return self.hessian_near(variables, variables, duals, stiffness)
+
+    def hessian_near(
+        self, origin: Array, variables: Array, duals: Array, stiffness: Array
+    ) -> SlotMatrix:
         image = self._image(variables[0])
         matrix = projected([self._inner.hessian(image.variables, duals, stiffness)], image.tangents)
-        bend = self._curvature(variables[0], self._inner.gradient(image.variables, duals))
+        bend = self._curvature(origin[0], self._inner.gradient(image.variables, duals))
         return SlotMatrix((matrix - bend)[None])
 
     def convex_near(self, variables: Array) -> Inequality:

@@ -41,6 +41,12 @@ class Inequality(ABC):
     def hessian(self, variables: Array, duals: Array, stiffness: Array) -> SlotMatrix:
         """Σ stiffness ∇s ∇sᵀ − Σ duals ∇²s."""
 
+    def hessian_near(
+        self, origin: Array, variables: Array, duals: Array, stiffness: Array
+    ) -> SlotMatrix:
+        """The same for a trial within a step. Its ∇²s may be that at the step's ``origin``."""
+        return self.hessian(variables, duals, stiffness)
+
     def reach(self, variables: Array, change: Array, share: float) -> Array:
         """For each slack, how much of a change uses up that share of it. NaN if none does."""
         falls = -self.rates(variables, change)
@@ -158,9 +164,13 @@ class Slacks:
             total += part.gradient(self._variables, weights[rows])
         return self.limits.layout.contract(total.T[None])[0]
 
-    def hessians(self, duals: Array, stiffness: Array) -> list[SlotMatrix]:
+    def hessians(
+        self, duals: Array, stiffness: Array, origin: "Slacks | None" = None
+    ) -> list[SlotMatrix]:
+        """For a trial within a step from an ``origin``, if one is given."""
+        first = (origin or self)._variables
         return [
-            part.hessian(self._variables, duals[rows], stiffness[rows])
+            part.hessian_near(first, self._variables, duals[rows], stiffness[rows])
             for part, rows in self.limits.parts
         ]
 

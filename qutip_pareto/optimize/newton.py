@@ -146,7 +146,7 @@ class NewtonModel:
     def _matrix(self, point: ModelPoint, duals: Array) -> Hessian:
         """With the primal-dual form of the barrier's Hessian."""
         terms, left, right = self.lagrangian.curvature(point.penalty, self.derivatives.conditions)
-        terms += point.slacks.hessians(duals, duals / point.slacks.values)
+        terms += point.slacks.hessians(duals, duals / point.slacks.values, self.origin.slacks)
         return self.derivatives.hessian.plus(terms, (left, right))
 
     def _diagonal(self, shift: float) -> Array:

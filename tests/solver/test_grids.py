@@ -234,3 +234,11 @@ def test_tracks_priorities_and_costs_go_through_a_filter(further):
 @pytest.mark.slow
 def test_a_random_problem_with_an_instrument_has_no_fault(seed):
     assert campaign.verdict(seed, "signals")[0] == "right"
+
+
+def test_a_point_that_misses_the_limit_on_its_tick_takes_a_later_one():
+    transfer = qp.TransferFunction.gaussian(6, tail=0.5)
+    arguments = {"bounds": (-1, 1), "cost": qp.Duration(clock=0.2), "transfer": transfer}
+    front = qp.paretosolve([Z, [X, None]], UP, np.linspace(0, 6, 21), [X, Y], points=4, **arguments)
+    assert np.hypot(*front.values.T) == pytest.approx(1, abs=1e-7)
+    assert max(point.times[-1] for point in front) < 2

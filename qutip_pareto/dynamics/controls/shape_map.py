@@ -39,8 +39,6 @@ _NOTICED = 1e-2
 _DECADES = np.arange(-24, 25)
 # Of a typical slack: limits that are nearer than this count alike.
 _NEAR = 1e-2
-# Of a scale: the spacing of the points at which limits take their curvature.
-_LATTICE = 0.25
 _KEPT_IMAGES = 8
 _MOST_FIT_STEPS = 30
 _MOST_DRAWS = 20
@@ -190,7 +188,7 @@ class ShapeMap(ControlMap):
             # A little room keeps a shape that touches a bound from having no inside.
             margin = 1e-12 * self._slots.scale
             parts += [
-                Composed(part, self._image, self._rough_curvature, margin)
+                Composed(part, self._image, self._curvature, margin)
                 for part, _ in self._slots.limits.parts
             ]
         return Inequalities(Layout(1, [None] * len(pinned)), parts, pinned)
@@ -226,12 +224,10 @@ class ShapeMap(ControlMap):
         self._images = (*known.items(), (key, image))[-_KEPT_IMAGES:]
         return image
 
-    def _rough_curvature(self, parameters: Array, gradient: Array) -> Array:
-        """That at the nearest point of a lattice. It serves for the many trials within a step."""
+    def _curvature(self, parameters: Array, gradient: Array) -> Array:
         if not self.has_curvature:
             return np.zeros((len(parameters),) * 2)
-        nearest = np.clip(_LATTICE * np.round(parameters / _LATTICE), self._low, self._high)
-        return self._image(nearest).curvature(gradient)
+        return self._image(parameters).curvature(gradient)
 
     def _joined(self, flat: Array, stretch: float | None) -> Array:
         """The parameters, from the user's and a stretch."""

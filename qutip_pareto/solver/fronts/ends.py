@@ -76,7 +76,9 @@ class End:
     def _blend(self, run: RunContext) -> Subproblem:
         own = np.eye(len(self.ties))[self.axis]
         inside = Constraints.given(run.problem).with_floors(run.problem, self.window.worst)
-        return Subproblem(inside, own + self.weight * self.ties)
+        # A small share of a small weight would be below the tolerance, so all ties count alike.
+        is_tie = self.ties > 0
+        return Subproblem(inside, own + self.weight * is_tie / max(is_tie.sum(), 1))
 
     def _at_top(self, run: RunContext) -> Constraints | None:
         """The constraints at the window's better side or at the limit, if either can be held."""

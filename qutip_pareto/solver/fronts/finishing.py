@@ -115,11 +115,13 @@ class Finishing:
         found: dict[int, Outcome] = {}
         for turn in range(_LATER_TICKS + 1):
             found |= self._round(run.at(f"tick {turn}"), outcomes, dict(ticks))
-            ticks = {
-                index: own + 1
+            failed = [
+                index
                 for index, own in ticks.items()
-                if own < most and not (run.budget.exhausted or self._serves(run, found[index]))
-            }
+                if own < most
+                and not self._serves(run, self._plans[index], found[index], outcomes[index])
+            ]
+            ticks = {} if run.budget.exhausted else {index: ticks[index] + 1 for index in failed}
         return found
 
     def _round(
@@ -138,9 +140,15 @@ class Finishing:
         # A task that the budget has left out still needs its true values.
         return {index: answer or task(run) for index, task, answer in answers}
 
-    def _serves(self, run: RunContext, outcome: Outcome) -> bool:
-        is_inside = self._window.shortfall(outcome.values) <= 2 * run.test.tol
-        return is_inside and run.test.is_feasible(outcome.values)
+    def _serves(self, run: RunContext, plan: Plan, outcome: Outcome, free: Outcome) -> bool:
+        """Whether it keeps what the ``free`` pulse had off the clock."""
+        test = run.test
+        if plan.optimum is not None:
+            own, before = (test.shortfall([plan.optimum], each.values) for each in (outcome, free))
+            if before <= test.tol < own:
+                return False
+        is_inside = self._window.shortfall(outcome.values) <= 2 * test.tol
+        return is_inside and test.is_feasible(outcome.values)
 
     def _tick_range(self, problem: ControlProblem, clock: float, tol: float) -> tuple[int, int]:
         """As far as can be, within the window."""
