@@ -290,6 +290,10 @@ SINCE_FORMAT_4 = {
         lambda: qp.TransferFunction(([0, 0.5], [2, 2])),
         lambda own: solved(X, DRIVE, transfer=own),
     ),
+    "gaussian": (
+        lambda: qp.TransferFunction.gaussian(5),
+        lambda own: solved(X, DRIVE, transfer=own),
+    ),
     "clock": (lambda: qp.Duration(clock=0.5), attributes("clock")),
 }
 PICKLED |= SINCE_FORMAT_3 | SINCE_FORMAT_4

@@ -116,6 +116,15 @@ class Shape:
             return real_array(values, "What f of Shape returns", remedy)
         return values
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds the arguments, and so does not depend on how they are held here."""
+        low, high = self._named(self._low), self._named(self._high)
+        bounds = {name: (low[name], high[name]) for name in low}
+        return {"f": self.f, "guess": self._named(self._guess), "bounds": bounds}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Shape.__init__(self, **state)
+
     def __repr__(self) -> str:
         return f"Shape(guess={self._named(self._guess)})"
 

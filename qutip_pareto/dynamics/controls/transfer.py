@@ -1,5 +1,6 @@
 """What lies between the generator and the system."""
 
+import copy
 from collections.abc import Callable, Sequence
 from typing import Any, Self, TypeAlias
 
@@ -48,6 +49,7 @@ class TransferFunction:
 
     def __init__(self, response: Any, controls: Controls = None, tail: float = 0) -> None:
         self._response = _read_response(response)
+        self._given = response if callable(response) else copy.deepcopy(response)
         self.controls = read_controls(controls)
         self.tail = real_number(tail, "tail")
         if self.tail < 0:
@@ -86,6 +88,18 @@ class TransferFunction:
     def _link(self, step_response: StepResponse, nodes: Nodes) -> Link:
         """From the samples of its controls to their signal at some nodes."""
         return Filter(step_response, nodes)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle holds what was given, and so does not depend on how that is held here."""
+        state = {name: own for name, own in vars(self).items() if name != "_response"}
+        if isinstance(self._response, Gaussian):
+            state["_given"] = {"cutoff": self._response.cutoff}
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        given = self._given
+        self._response = Gaussian(**given) if isinstance(given, dict) else _read_response(given)
 
     def __repr__(self) -> str:
         names = {Gaussian: "gaussian", Impulse: "impulse response", Rational: "lti"}

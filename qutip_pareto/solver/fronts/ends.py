@@ -76,9 +76,15 @@ class End:
     def _blend(self, run: RunContext) -> Subproblem:
         own = np.eye(len(self.ties))[self.axis]
         inside = Constraints.given(run.problem).with_floors(run.problem, self.window.worst)
-        # A small share of a small weight would be below the tolerance, so all ties count alike.
+        if self._sheds_a_cost(run.problem):
+            return Subproblem(inside, own + self.weight * self.ties)
+        # Short of the top, a small share of a small weight would be below the tolerance.
         is_tie = self.ties > 0
         return Subproblem(inside, own + self.weight * is_tie / max(is_tie.sum(), 1))
+
+    def _sheds_a_cost(self, problem: ControlProblem) -> bool:
+        """Whether its first tie is one. It then finds even the limit through a blend."""
+        return problem.objectives[int(self.ties.argmax())]._quantity._HAS_NO_RANGE
 
     def _at_top(self, run: RunContext) -> Constraints | None:
         """The constraints at the window's better side or at the limit, if either can be held."""
@@ -88,7 +94,7 @@ class End:
         limit = optimum.values[self.axis] if optimum.limit < np.inf else np.inf
         best = self.window.best[self.axis]
         if best >= limit and problem.has_residual[self.axis]:
-            if problem.objectives[int(self.ties.argmax())]._quantity._HAS_NO_RANGE:
+            if self.ties.any() and self._sheds_a_cost(problem):
                 # Tracking spends any amplitude, and shedding it again at the limit is slow.
                 return None
             others = np.where(is_own, -np.inf, self.window.worst)
