@@ -1,6 +1,7 @@
 """Ensembles, loss and large systems, and how the time of a Jacobian grows."""
 
 import resource
+import time
 from functools import partial
 from itertools import pairwise
 
@@ -47,6 +48,22 @@ def broadband():
             None if runs is solved else np.median(solved, axis=0)[0],
             remark,
         )
+    peer_seconds, peer_value = np.median(peer, axis=0)
+    seconds = np.median([seconds_to(peer_value, problem, seed) for seed in range(8)])
+    report(f"qutip_pareto, until GRAPE's {peer_value:.4f}", seconds)
+    report("GRAPE", peer_seconds, seconds)
+
+
+def seconds_to(value, problem, seed):
+    """Until a solve first shows a pulse with that value."""
+    shown = []
+
+    def note(values):
+        shown.append((time.perf_counter(), values[0]))
+
+    start = time.perf_counter()
+    qp.motcsolve(**problem, seed=seed, options={"callback": note})
+    return min((moment - start for moment, own in shown if own >= value), default=np.inf)
 
 
 def lossy_jacobians():
