@@ -137,7 +137,7 @@ def improve(run: RunContext, state: SearchState, subproblem: Subproblem) -> Step
     """Descend to the nearest optimum, and end at a pulse that is no worse than the state's.
 
     A soft penalty is the faster, but may let the pulse slip to where the constraints cannot be
-    met. It then begins again with a stiff one.
+    met, or stall where their multipliers are large. It then begins again with a stiff one.
     """
     standing = partial(run.test.standing, subproblem)
     settings = tuning.SEARCH
@@ -149,7 +149,8 @@ def improve(run: RunContext, state: SearchState, subproblem: Subproblem) -> Step
         held = with_barrier(run, state, subproblem, settings.tight_barrier, inverse_penalty)
         steps = descend(run.at(name), held, subproblem)
         best, end = yield from showing_best(steps, best, standing)
-        if standing(end.evaluation).holding >= standing(state.evaluation).holding:
+        holds = standing(end.evaluation).holding >= standing(state.evaluation).holding
+        if holds and run.test.is_stationary(end.slope):
             break
     return end if is_as_good(run, subproblem, end, best) else best
 

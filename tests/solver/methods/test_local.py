@@ -58,3 +58,8 @@ def test_bounds_on_a_basis_hold_at_every_step():
     result = qp.motcsolve(**swap02(250), options={"store_controls": True})
     assert result.success
     assert 0.035 < np.abs(result.history["controls"]).max() <= 0.0355
+
+
+@pytest.mark.parametrize("seed", [22636, 22806])
+def test_a_later_priority_finishes_beside_a_strict_local_optimum(seed):
+    assert campaign.verdict(seed, "pulses")[0] == "right"
