@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..objectives.objective import Objective
+from . import settings as tuning
 from .methods.coarse import solve_coarse_first
 from .methods.costs import cost_note, lower_cost
 from .methods.direct import solve
@@ -91,11 +92,25 @@ class PulseSearch:
         if self._extended and is_plain and run.problem.scaling.is_target.all():
             state = yield from self._under_constraints(run.on(self._extended), state)
         else:
-            state = yield from self._objectives(run, state)
-            yield state
-            if self._extended and run.test.status(self.optima, self._search.outcome()).success:
-                state = yield from lower_cost(run, state, self.optima[-1], self._extended)
+            state = yield from self._objectives_then_cost(run, state)
         self._cost_is_due = False
+        return state
+
+    def _objectives_then_cost(self, run: RunContext, state: SearchState) -> Steps:
+        """A cheaper pulse may lie on the slope of a higher maximum, which is then climbed."""
+        for turn in range(tuning.SEARCH.most_climbs):
+            own = run.at(f"climb {turn}") if turn else run
+            solved = yield from self._objectives(own, state)
+            yield solved
+            if not self._extended:
+                return solved
+            if not run.test.status(self.optima, self._search.outcome()).success:
+                return solved
+            state = yield from lower_cost(own, solved, self.optima[-1], self._extended)
+            gain = self.optima[0].weights @ (state.evaluation.values - solved.evaluation.values)
+            if run.test.is_stationary(gain):
+                return state
+            state = solved.moved_to(state.evaluation)
         return state
 
     def _objectives(self, run: RunContext, state: SearchState) -> Steps:

@@ -76,6 +76,8 @@ class SearchSettings:
         comes back to them from the cheap side. Following a level set that winds is slow.
     yielded
         What a value that is held at a local maximum may lose to later priorities.
+    most_climbs
+        So often, a maximum is sought and its cost lowered, if the lowering leads to a higher one.
     """
 
     few_values: int = 128
@@ -113,6 +115,7 @@ class SearchSettings:
     warm_distance: float = 0.3
     slack_penalty: float | None = 300.0
     yielded: float = 1e-6
+    most_climbs: int = 4
 
 
 @dataclass(frozen=True)

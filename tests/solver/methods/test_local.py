@@ -63,3 +63,7 @@ def test_bounds_on_a_basis_hold_at_every_step():
 @pytest.mark.parametrize("seed", [22636, 22806])
 def test_a_later_priority_finishes_beside_a_strict_local_optimum(seed):
     assert campaign.verdict(seed, "pulses")[0] == "right"
+
+
+def test_a_cost_that_leads_towards_a_higher_maximum_does_not_end_on_its_slope():
+    assert campaign.verdict(23927, "pulses")[0] == "right"
