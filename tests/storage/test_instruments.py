@@ -64,6 +64,9 @@ def test_both_formats_hold_the_complex_drive_as_shares_of_the_full_scale(full_sc
     assert samples == pytest.approx(DRIVE / (full_scale or 1), abs=1e-8)
     assert (records["DATA TYPE"], records["NPOINTS"]) == ("Shape Data", "5")
     assert records["XYPOINTS"] == "(XY..XY)"
+    assert float(records["$SHAPE_INTEGFAC"]) == pytest.approx(
+        abs(-0.7 + 0.2j) / 5 / (full_scale or 1)
+    )
 
 
 def test_any_controls_can_be_the_drive(tmp_path):
