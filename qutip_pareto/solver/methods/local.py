@@ -150,7 +150,10 @@ def improve(run: RunContext, state: SearchState, subproblem: Subproblem) -> Step
         steps = descend(run.at(name), held, subproblem)
         best, end = yield from showing_best(steps, best, standing)
         holds = standing(end.evaluation).holding >= standing(state.evaluation).holding
-        if holds and run.test.is_stationary(end.slope):
+        multipliers = end.warm.multipliers if end.warm else None
+        # Without multipliers there is no penalty, and a second descent would repeat the first.
+        has_penalty = multipliers is not None and len(multipliers) > 0
+        if holds and (run.test.is_stationary(end.slope) or not has_penalty):
             break
     return end if is_as_good(run, subproblem, end, best) else best
 
