@@ -88,6 +88,11 @@ class Signal:
         return float(self.edges[self.samples])
 
     @property
+    def tail(self) -> float:
+        """How long it goes on after the samples."""
+        return float(self.edges[-1]) - self.duration
+
+    @property
     def is_staircase(self) -> bool:
         return self.function.coefficients.shape[-1] == 1
 

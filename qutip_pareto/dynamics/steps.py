@@ -163,7 +163,7 @@ class StepModel(SlotModel):
         }
         controls = channels.terms_of(terms)
         super().__init__(edges, replace(terms, controls=controls, modulated=(), **given))
-        self._origins = [channel.control for channel in channels.channels]
+        self._of_channels = [channel.control for channel in channels.channels]
         self._controls = channels.controls
         self._averaging = channels.averaging
         for index, tie in enumerate(model.coefficients[self._controls : model.drift_index]):
@@ -178,13 +178,8 @@ class StepModel(SlotModel):
     def averaging(self) -> int | None:
         return self._averaging
 
-    def error_terms(self, controls: tuple[int, ...]) -> list[tuple[int, int | Tie]]:
-        self._require_controls(controls, self._controls)
-        return [
-            (term, own if isinstance(own, int) else own.error_of(controls))
-            for term, own in enumerate(self.coefficients)
-            if isinstance(own, Tie) or (isinstance(own, int) and self._origins[own] in controls)
-        ]
+    def _origins(self) -> tuple[int, Sequence[int | None]]:
+        return self._controls, self._of_channels
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 
 from ..core.arrays import Array
+from ..core.grids import middles
 from .style import LEGEND_ABOVE, canvas, colour, finish, next_style, safe_text, with_unit
 
 Drawn = tuple[Figure, Axes]
@@ -90,7 +91,7 @@ def draw_polar(
     marks: dict[str, Any] = {"color": next_style(ax)["color"], "marker": ".", "linestyle": "none"}
     ax.plot([], [], label=f"{prefix}phase of the samples", **marks)
     beside = ax.twinx()
-    beside.plot((samples.times[:-1] + samples.times[1:]) / 2, phases, **marks)
+    beside.plot(middles(samples.times), phases, **marks)
     beside.set(ylabel="phase [rad]", ylim=(-1.1 * np.pi, 1.1 * np.pi))
     beside.set_yticks([-np.pi, 0, np.pi], ["−π", "0", "π"])
     ax.set(xlabel=words.time, ylabel=with_unit("amplitude", words.unit))

@@ -1,5 +1,6 @@
 """One system on a time grid, in arrays."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -97,11 +98,15 @@ class SlotModel:
 
     def error_terms(self, controls: tuple[int, ...]) -> list[tuple[int, int | Tie]]:
         """The terms that change if some controls are too strong by δ, each with its rate in δ."""
-        self._require_controls(controls, len(self.angle_per_value))
+        count, origins = self._origins()
+        if max(controls) >= count:
+            raise ValueError(
+                f"Sensitivity has control={max(controls)}, but H has only {count}, numbered from 0."
+            )
         return [
             (term, own if isinstance(own, int) else own.error_of(controls))
             for term, own in enumerate(self.coefficients)
-            if isinstance(own, Tie) or (isinstance(own, int) and own in controls)
+            if isinstance(own, Tie) or (isinstance(own, int) and origins[own] in controls)
         ]
 
     @property
@@ -109,12 +114,10 @@ class SlotModel:
         """The row of a pulse with the grid's length over its own, if an average needs one."""
         return None
 
-    @staticmethod
-    def _require_controls(controls: tuple[int, ...], count: int) -> None:
-        if max(controls) >= count:
-            raise ValueError(
-                f"Sensitivity has control={max(controls)}, but H has only {count}, numbered from 0."
-            )
+    def _origins(self) -> tuple[int, Sequence[int | None]]:
+        """How many controls the user has, and which of them each control here comes from."""
+        count = len(self.angle_per_value)
+        return count, range(count)
 
     def _strengths(self, count: int) -> Array:
         """About the largest norm of each control's operator."""

@@ -64,4 +64,4 @@ def refined(problem: ControlProblem, error: float, allowed: float) -> ControlPro
 
 def scoring_of(members: Members, objectives: ParetoObjective, signal: Signal) -> Scoring:
     times = members.models[0].edges[0] + signal.edges[: signal.samples + 1]
-    return Scoring(members, objectives, times, float(signal.edges[-1]) - signal.duration)
+    return Scoring(members, objectives, times, signal.tail)

@@ -24,10 +24,10 @@ def coarse_model(problem: ControlProblem) -> ControlProblem | None:
     settings = tuning.COARSE_MODEL
     members = problem.members
     control_map = problem.control_map
-    is_simple = isinstance(control_map, LinearMap) and problem.drive is None
-    if not is_simple or problem.seconds < settings.least_seconds:
+    if not isinstance(control_map, LinearMap) or problem.drive is not None:
         return None
-    assert isinstance(control_map, LinearMap)
+    if problem.seconds < settings.least_seconds:
+        return None
     decay = max(model.decay for model in members.models)
     lossy = members.settings[0].lossy and decay > settings.weak_decay
     loses_decay = lossy != members.settings[0].lossy

@@ -8,7 +8,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...dynamics.batch import Batch, batches_of
 from ...dynamics.kernels.model import SlotModel
-from ...dynamics.signal import Converged, Signal
+from ...dynamics.signal import ACCURACY, Converged, Signal
 from ...objectives import ParetoObjective
 from ...objectives.objective import Call
 from ...objectives.readouts import Pulse
@@ -64,6 +64,10 @@ class Scoring:
     def of_signal(self, signal: Signal, substeps: int) -> Scores:
         models, pulse, steps = signal.on_steps(self._members.models, substeps)
         return self._read(models, pulse, steps.marked_edges)
+
+    def of_true_signal(self, signal: Signal) -> Scores:
+        """To the accuracy of a result, with a warning where that cannot be had."""
+        return self.converged(signal, ACCURACY).checked(ACCURACY)
 
     def converged(self, signal: Signal, accuracy: float) -> Converged[Scores]:
         def compute(substeps: int) -> tuple[Array, Scores]:

@@ -6,10 +6,11 @@ import numpy as np
 from qutip import Qobj
 
 from ...core.arrays import Array, dagger, frozen
+from ...core.checks import ROUNDING
 from ...core.grids import means_on
 from ...core.truncation import resized
 from ...core.warnings import warn_caller
-from ...dynamics.signal import ACCURACY, Signal
+from ...dynamics.signal import Signal
 from ...kinematics.region import KinematicOptimum
 from ...objectives.readouts import Pulse
 from ..problem.accuracy import scoring_of
@@ -19,9 +20,6 @@ from ..problem.outcome import Outcome
 from ..problem.scoring import missing_phase
 from ..runtime.context import RunContext
 from .pulse import PENDING, MOTCResult
-
-# Of a bound, or of a pulse's peak.
-_ROUNDING = 1e-8
 
 
 def make_result(
@@ -92,7 +90,7 @@ def _checked(
     """The verdict, once the pulse is held against its bounds, and its steps against ``tol``."""
     drive = run.problem.drive
     excess = run.problem.control_map.bounds.excess(pulse.controls, pulse.edges)
-    if excess > _ROUNDING:
+    if excess > ROUNDING:
         success = False
         message = (
             f"The pulse passes bounds by {excess:.1e} of its size. Try another guess. {message}"
@@ -113,7 +111,7 @@ def _checked(
     if drive.wiring.has_filters:
         before, after = drive.wiring.cut_off(pulse.controls, pulse.edges - pulse.edges[0])
         message += f" After the tail, up to {after:.1e} of the samples' peak is left of the signal."
-        if before > _ROUNDING:
+        if before > ROUNDING:
             message += f" Up to {before:.1e} of it would arrive before the start."
     return success, message
 
@@ -133,7 +131,7 @@ def _finals(
     """Each member's vectors with their phase. They need more steps than a value at its best."""
     if signal is not None:
         scoring = scoring_of(problem.members, problem.objectives, signal)
-        return scoring.converged(signal, ACCURACY).checked(ACCURACY).states
+        return scoring.of_true_signal(signal).states
     found = {
         k: missing_phase(batch, problem.members.models[k], pulse) * final
         for batch, finals in zip(problem.batches, outcome.finals, strict=True)

@@ -20,7 +20,7 @@ from ...dynamics.controls.timing import Timing
 from ...dynamics.drive import with_carriers
 from ...dynamics.ensemble import members_of
 from ...dynamics.resolution import warn_if_unresolved
-from ...dynamics.signal import ACCURACY, Signal
+from ...dynamics.signal import Signal
 from ...dynamics.terms import Collapse, Hamiltonian, Terms
 from ...kinematics.wishes import require_row
 from ...objectives import ParetoObjective, TargetGate
@@ -221,7 +221,7 @@ class OtherModels(Replayable):
         signal = self._signal
         if signal is None and any(terms.evolving for terms in members):
             signal = Signal.of_staircase(self.controls, self.times)
-        tail = 0.0 if signal is None else float(signal.edges[-1]) - signal.duration
+        tail = 0.0 if signal is None else signal.tail
         systems = self._systems_of(members, signal, args)
         dims: Any = enclosing([system._terms.dims for system in systems])
         listed = self._objectives_in(dims, objectives, Call(args, self.times, [], dims, tail))
@@ -231,10 +231,7 @@ class OtherModels(Replayable):
         scoring = Scoring(whole, listed, self.times, tail)
         pulse = Pulse(self.controls, self.times)
         with small_matrix_threads(dims.shape[0]):
-            if signal is None:
-                scores = scoring.of_slots(pulse)
-            else:
-                scores = scoring.converged(signal, ACCURACY).checked(ACCURACY)
+            scores = scoring.of_slots(pulse) if signal is None else scoring.of_true_signal(signal)
         costs = np.zeros((len(members), len(listed)))
         for row, readout in scoring.readouts[0].of_pulse.items():
             # A file does not hold the function of a cost, but it has the value.

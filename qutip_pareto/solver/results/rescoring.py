@@ -12,7 +12,7 @@ from ...core.truncation import enclosing, resized
 from ...core.warnings import warn_caller
 from ...dynamics.kernels.model import SlotModel
 from ...dynamics.resolution import on_finer_slots, parts_that_resolve, unresolved_terms
-from ...dynamics.signal import ACCURACY, Signal
+from ...dynamics.signal import Signal
 from ...dynamics.terms import Terms
 from ...objectives.readouts import Pulse, Setting
 from ..problem.accuracy import scoring_of
@@ -39,8 +39,8 @@ def member_values_on(result: Replayable, members: Sequence[Terms], pulse: Pulse)
 def member_values_under(result: Replayable, signal: Signal) -> Array:
     """The same for the result's own terms, and another signal on its slots."""
     members = _members(result, [system._terms for system in result._systems], result.times)
-    scores = scoring_of(members, result.objectives, signal).converged(signal, ACCURACY)
-    return scores.checked(ACCURACY).values(result.member_values)
+    scores = scoring_of(members, result.objectives, signal).of_true_signal(signal)
+    return scores.values(result.member_values)
 
 
 def _members(result: Replayable, members: Sequence[Terms], edges: Array) -> Members:
