@@ -13,6 +13,7 @@ from .dynamics.signal import Signal
 from .dynamics.terms import Terms
 from .kinematics import KinematicFront
 from .objectives import ParetoObjective
+from .solver.results.filter_functions import FilterFunction
 from .solver.results.front import ParetoFront
 from .solver.results.pulse import PENDING, MOTCResult, restored_parameters
 from .storage import archive
@@ -99,6 +100,9 @@ def _loaded(content: dict[str, Any]) -> Any:
                 _signal=Signal.restored(entry["signal"]) if entry.get("signal") else None,
                 _stretch=entry.get("stretch", 1.0),
                 _repeats=content.get("repeats", 1),
+                _filter_functions=tuple(
+                    FilterFunction(**own) for own in entry.get("filter_functions", ())
+                ),
             )
         )
     if content["kind"] == "result":

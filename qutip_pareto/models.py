@@ -1,5 +1,6 @@
 """Ready-made systems, states and fields. ħ = 1, so frequencies are angular."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,13 +10,34 @@ from numpy.typing import ArrayLike
 from qutip import Qobj
 
 from .core.arrays import Array, dagger
-from .core.checks import Seed, random_generator, real_array, real_number, slot_edges, whole_number
+from .core.checks import (
+    ROUNDING,
+    Seed,
+    random_generator,
+    real_array,
+    real_number,
+    slot_edges,
+    whole_number,
+)
 from .core.coefficients import CoefficientLike
 from .core.operators import hermitian_matrix
 
-__all__ = ["Model", "ladder", "random_field", "spin_pair", "thermal_state", "transmon"]
+__all__ = [
+    "Model",
+    "dressed_states",
+    "ladder",
+    "random_field",
+    "relaxation",
+    "spin_pair",
+    "thermal_state",
+    "transmon",
+]
 
 _MOST_LEVELS = 16_384
+# An eigenstate continues a bare state if it holds more than this share of it.
+_CLEAR_SHARE = 2 / 3
+# Of the spectrum's size: levels that are closer than this are degenerate.
+_DEGENERATE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -145,6 +167,124 @@ def transmon(
     observables = {"n": qutip.num(levels)} | {f"P{k}": qutip.fock_dm(levels, k) for k in n}
     observables["leakage"] = qutip.qdiags((n > 1).astype(float), 0)
     return Model(qutip.qdiags(energies, 0), ((a + a.dag()) / 2, 0.5j * (a.dag() - a)), observables)
+
+
+def relaxation(levels: int | Sequence[int], T1: ArrayLike, T2: ArrayLike) -> list[Qobj]:
+    """The collapse operators for the times on a datasheet, to pass as ``c_ops``.
+
+    They are a / √T₁ and √(2γ) a†a, with the pure dephasing rate γ = 1/T₂ − 1/(2T₁). Level 1
+    then decays to level 0 as exp(−t/T₁), and their coherence as exp(−t/T₂). Higher levels follow
+    as in an oscillator at zero temperature. An operator whose rate is zero is left out.
+
+    Parameters
+    ----------
+    levels : int or list of int
+        The size of the system, or of each of several in their tensor product.
+    T1, T2 : float or list of float
+        In the units of ``tlist``, for all systems or for each. ``np.inf`` means no such loss.
+
+    Returns
+    -------
+    list of Qobj
+
+    Examples
+    --------
+    >>> len(relaxation([3, 3], T1=[50e3, 70e3], T2=40e3))
+    4
+    """
+    sizes = [whole_number(n, "levels", 2, _MOST_LEVELS) for n in np.ravel(np.array(levels, object))]
+    if not 1 < math.prod(sizes) <= _MOST_LEVELS:
+        raise ValueError(f"levels must give between 2 and {_MOST_LEVELS} levels in all.")
+    decays = _rates(T1, "T1", len(sizes))
+    dephasings = _rates(T2, "T2", len(sizes)) - decays / 2
+    found = []
+    for k, (size, decay, dephasing) in enumerate(zip(sizes, decays, dephasings, strict=True)):
+        if dephasing < -ROUNDING * decay:
+            raise ValueError(
+                f"T2 exceeds 2 T1 = {2 / decay:g}, which no loss allows, since decay alone takes "
+                "that much coherence. Check the order and the units, or pass T2 = 2 * T1."
+            )
+        ops = []
+        if decay:
+            ops.append(np.sqrt(decay) * qutip.destroy(size))
+        if dephasing > ROUNDING * decay:
+            ops.append(np.sqrt(2 * dephasing) * qutip.num(size))
+        found += [qutip.expand_operator(op, sizes, k) for op in ops]
+    return found
+
+
+def _rates(times: ArrayLike, name: str, count: int) -> Array:
+    given = np.asarray(times)
+    if given.dtype.kind not in "iuf" or given.shape not in ((), (count,)) or not (given > 0).all():
+        raise ValueError(
+            f"{name} must be a time above zero, or one for each of the {count} entries of levels, "
+            f"but is {times!r:.40}. For no such loss, pass np.inf."
+        )
+    return np.broadcast_to(1 / given, count)
+
+
+def dressed_states(H0: Qobj, labels: Sequence[int | Sequence[int]]) -> list[Qobj]:
+    """The eigenstates that continue some bare states, to pass as a ``subspace``.
+
+    Each has a positive overlap with its bare state, which fixes the phases of a gate. Among
+    degenerate levels, they are the orthonormal states that are nearest to the bare ones.
+
+    Parameters
+    ----------
+    H0 : Qobj
+        The drift with its couplings.
+    labels : list
+        Each bare state as the level of every subsystem, such as ``(0, 1)``, or by its flat index.
+
+    Returns
+    -------
+    list of Qobj
+
+    Raises
+    ------
+    ValueError
+        If no eigenstate holds over two thirds of a bare state, as at a resonance.
+
+    Examples
+    --------
+    >>> X, Z, one = qutip.sigmax(), qutip.sigmaz(), qutip.qeye(2)
+    >>> H0 = 5 * (Z & one) + 6 * (one & Z) + 0.1 * (X & X)
+    >>> dressed_states(H0, [(0, 1)])[0].full().real.ravel().round(2) + 0
+    array([ 0.  ,  1.  ,  0.05,  0.  ])
+    """
+    energies, vectors = np.linalg.eigh(hermitian_matrix(H0, "H0"))
+    if isinstance(labels, str) or not np.iterable(labels) or not (labels := list(labels)):
+        raise TypeError("labels must list bare states, such as [(0, 0), (0, 1)] or [0, 1].")
+    indices = [_flat_index(label, H0.dims[0]) for label in labels]
+    if len(set(indices)) < len(indices):
+        raise ValueError(f"labels must name different states, but is {labels!r:.60}.")
+    is_apart = np.diff(energies) > _DEGENERATE * np.abs(energies).max()
+    groups = np.cumsum([0, *is_apart])
+    projected = []
+    for label, index in zip(labels, indices, strict=True):
+        shares = np.bincount(groups, np.abs(vectors[index]) ** 2)
+        if shares.max() <= _CLEAR_SHARE:
+            raise ValueError(
+                f"labels has {label!r}, which no eigenstate of H0 clearly continues: the nearest "
+                f"holds {shares.max():.0%} of it. Detune the levels that it mixes with, or choose "
+                "from H0.eigenstates() yourself."
+            )
+        own = vectors[:, groups == shares.argmax()]
+        projected.append(own @ own[index].conj())
+    left, _, right = np.linalg.svd(np.transpose(projected), full_matrices=False)
+    return [Qobj(ket, dims=[H0.dims[0], [1]]) for ket in (left @ right).T]
+
+
+def _flat_index(label: int | Sequence[int], sizes: list[int]) -> int:
+    if not np.iterable(label):
+        return whole_number(label, "each of labels", 0, math.prod(sizes) - 1)
+    if len(label) != len(sizes):
+        raise ValueError(
+            f"labels has {label!r}, but H0 has the dims {sizes}. Give one level for each subsystem."
+        )
+    levels = zip(label, sizes, strict=True)
+    checked = [whole_number(level, f"each level in {label!r}", 0, n - 1) for level, n in levels]
+    return int(np.ravel_multi_index(checked, sizes))
 
 
 def thermal_state(H0: Qobj, kT: float) -> Qobj:

@@ -11,7 +11,10 @@ from scipy.linalg import expm
 
 @dataclass
 class Evolution:
-    """A Hamiltonian, and a list of collapse operators, for each slot between the ``times``."""
+    """A Hamiltonian, and a list of collapse operators, for each slot between the ``times``.
+
+    The Hamiltonians may have a decay.
+    """
 
     times: np.ndarray
     hamiltonians: list
@@ -35,18 +38,19 @@ class Evolution:
             found.append(vector.reshape(rho.shape))
         return np.array(found)
 
-    def response(self, errors):
-        """The A with U(δ) = U (1 − i δ A + …), where each slot's H gains δ times its error."""
+    def response(self, errors, frequency=0):
+        """The A with U(δ) = U (1 − i δ A + …), where H gains δ exp(iωt) times each slot's error."""
         size = len(self.hamiltonians[0])
         both = np.eye(2 * size)
         for (width, H, _), error in zip(self.slots, errors, strict=True):
-            both = expm(-1j * width * np.block([[H, error], [0 * H, H]])) @ both
+            shifted = H - frequency * np.eye(size)
+            both = expm(-1j * width * np.block([[H, error], [0 * H, shifted]])) @ both
         return 1j * both[:size, :size].conj().T @ both[:size, size:]
 
 
 def liouvillian(H, collapse):
     one = np.eye(len(H))
-    total = -1j * (np.kron(H, one) - np.kron(one, H.T))
+    total = -1j * (np.kron(H, one) - np.kron(one, H.conj()))
     for c in collapse:
         rate = c.conj().T @ c
         total += np.kron(c, c.conj()) - (np.kron(rate, one) + np.kron(one, rate.T)) / 2
@@ -108,18 +112,18 @@ def leakage(evolution, kets):
     return 1 - at_edges(evolution, projector / kets.shape[1], projector)[-1]
 
 
-def state_sensitivity(evolution, errors, rho):
+def state_sensitivity(response, rho):
     """A quarter of the quantum Fisher information."""
     populations, basis = np.linalg.eigh(rho)
-    response = basis.conj().T @ evolution.response(errors) @ basis
+    response = basis.conj().T @ response @ basis
     sums = np.add.outer(populations, populations).clip(1e-12)
     differences = np.subtract.outer(populations, populations)
     return (differences**2 / sums * np.abs(response) ** 2).sum() / 2
 
 
-def gate_sensitivity(evolution, errors, gate, kets, generator=None, keep_phase=False):
+def gate_sensitivity(response, gate, kets, generator=None, keep_phase=False):
     """What is left of the response once the free rotations have undone all that they can."""
-    rest = (evolution.response(errors) @ kets).ravel()
+    rest = (response @ kets).ravel()
     free = [] if keep_phase else [kets]
     if generator is not None:
         free.append(kets @ gate.conj().T @ generator @ gate)
@@ -128,6 +132,15 @@ def gate_sensitivity(evolution, errors, gate, kets, generator=None, keep_phase=F
         angles = np.linalg.solve((ways.conj().T @ ways).real, (ways.conj().T @ rest).real)
         rest = rest - ways @ angles
     return np.linalg.norm(rest) ** 2 / len(gate) / (2 if keep_phase else 1)
+
+
+def noise(evolution, errors, omega, spectrum, sensitivity):
+    """Each frequency has a cosine and a sine, whose infidelities add."""
+    responses = [evolution.response(errors, frequency) for frequency in omega]
+    filtered = [
+        sensitivity((A + A.conj().T) / 2) + sensitivity((A - A.conj().T) / 2j) for A in responses
+    ]
+    return np.trapezoid(spectrum * filtered, omega) / (2 * np.pi)
 
 
 def fluence(controls, times, envelope=1):

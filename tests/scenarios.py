@@ -19,20 +19,30 @@ FEATURES = (
     "ensemble",
     "worst case",
     "loss",
+    "decay",
+    "traceless",
     "keep phase",
     "states",
     "uneven grid",
     "odd units",
 )
 # The features that the package refuses beside an objective, or beside another feature.
+ERRORS = ("of a state", "of a gate", "of the amplitude")
 EXCLUDED = {
-    "mixed state": {"keep phase", "states"},
-    "sensitivity of a state": {"loss"},
-    "sensitivity of a gate": {"loss"},
-    "sensitivity to the amplitude": {"loss"},
+    "state": {"traceless"},
+    "mixed state": {"keep phase", "states", "decay", "traceless"},
+    **{
+        f"{kind} {of}": {"loss", "decay", "traceless"}
+        for kind in ("sensitivity", "noise")
+        for of in ERRORS
+    },
+    "tied noise": {"loss", "decay", "traceless"},
     "out of band": {"duration", "uneven grid"},
-    "keep phase": {"loss"},
+    "keep phase": {"loss", "traceless"},
     "loss": {"keep phase"},
+    "decay": {"traceless"},
+    "states": {"traceless"},
+    "traceless": {"decay", "keep phase", "states"},
 }
 LEVELS, SLOTS = 3, 7
 STRETCH = 0.8
@@ -96,6 +106,12 @@ class Scenario:
         self.states = [random_state(LEVELS, kind, rng) for _ in range(count)]
         self.targets = [random_state(LEVELS, "pure", rng) for _ in range(count)]
         self.weights = rng.uniform(0.5, 2, len(self.errors))
+        if "decay" in features:
+            root = self.operator()
+            self.drift = self.drift - 0.2j * self.unit * root @ root
+        if "traceless" in features:
+            self.states = [2 * as_density(self.states[0]) - 2 / LEVELS]
+            self.decay = self.decay + self.decay.conj().T
 
     def operator(self):
         """With a trace, which only a phase can tell."""
@@ -257,24 +273,52 @@ def running(scenario, kind, function, sense=-1):
     return Wanted(objective if sense < 0 else qp.Maximize(objective), value, sense)
 
 
-def sensitivity(scenario, of_gate, of_amplitude):
+def leakage(scenario, when):
+    objective, (_, kets, *_) = drawn_gate(scenario, scenario.rng.choice(["levels", "dressed"]))
+    inside = kets @ kets.conj().T
+
+    def value(result, member):
+        arguments = scenario.evolution(result, member), inside / 2, inside
+        if when == "average":
+            return 1 - reference.average(*arguments)
+        return 1 - reference.at_edges(*arguments)[-1 if when == "end" else slice(None)]
+
+    return Wanted(qp.Leakage(objective.subspace, when=when), value, -1)
+
+
+def error(scenario, of, noisy=False):
+    """A Sensitivity or a Noise. The noise has a band that is dense enough to be thinned out."""
     op = scenario.unit * scenario.operator()
-    objective = qp.Sensitivity(control=0) if of_amplitude else qp.Sensitivity(qutip.Qobj(op))
+    omega = scenario.unit * np.append(np.linspace(0, 2, 20), [7, 90])
+    spectrum = scenario.rng.uniform(0, 1e-6, len(omega)) / scenario.unit
+    kind = partial(qp.Noise, spectrum=spectrum, omega=omega) if noisy else qp.Sensitivity
+    objective = kind(control=0) if of == "of the amplitude" else kind(qutip.Qobj(op))
+    if of == "tied":
+        objective = kind(qp.tied(qutip.Qobj(op / scenario.unit), scenario.tie))
     beside, parts = drawn_gate(scenario, scenario.rng.choice(["levels", "dressed", "whole"]))
 
     def value(result, member):
+        pulse = member.amplitude * result.controls.T
         errors = [op] * SLOTS
-        if of_amplitude:
+        if of == "of the amplitude":
             errors = [
                 values[0] * scenario.operators[0] + scenario.tie_error(values) * scenario.tied
-                for values in member.amplitude * result.controls.T
+                for values in pulse
             ]
-        evolution = scenario.evolution(result, member)
-        if of_gate:
-            return reference.gate_sensitivity(evolution, errors, *parts)
-        return reference.state_sensitivity(evolution, errors, density(member))
+        elif of == "tied":
+            errors = [scenario.tie(values) * op / scenario.unit for values in pulse]
 
-    return Wanted(objective, value, -1, 10.0, (beside,) if of_gate else ())
+        def harm(response):
+            if of == "of a state":
+                return reference.state_sensitivity(response, density(member))
+            return reference.gate_sensitivity(response, *parts)
+
+        evolution = scenario.evolution(result, member)
+        if noisy:
+            return reference.noise(evolution, errors, omega, spectrum, harm)
+        return harm(evolution.response(errors))
+
+    return Wanted(objective, value, -1, 1e-6 if noisy else 10.0, (beside,) * (of != "of a state"))
 
 
 def functional_of_state(scenario):
@@ -346,9 +390,10 @@ OBJECTIVES = {
     "average": partial(running, kind=qp.Average, function=reference.average),
     "peak": partial(running, kind=qp.Peak, function=reference.at_edges),
     "raised peak": partial(running, kind=qp.Peak, function=reference.at_edges, sense=1),
-    "sensitivity of a state": partial(sensitivity, of_gate=False, of_amplitude=False),
-    "sensitivity of a gate": partial(sensitivity, of_gate=True, of_amplitude=False),
-    "sensitivity to the amplitude": partial(sensitivity, of_gate=True, of_amplitude=True),
+    **{f"leakage, {when}": partial(leakage, when=when) for when in ("end", "average", "peak")},
+    **{f"sensitivity {of}": partial(error, of=of) for of in ERRORS},
+    **{f"noise {of}": partial(error, of=of, noisy=True) for of in ERRORS},
+    "tied noise": partial(error, of="tied", noisy=True),
     "functional of the state": functional_of_state,
     "functional of the propagator": functional_of_propagator,
     "fluence": fluence,

@@ -8,11 +8,22 @@ from qutip import Qobj
 from ..core.arrays import Array
 from ..core.checks import Seed, random_generator, real_number
 from ..core.coefficients import Args
-from ..core.state import unstacked
+from ..core.state import read_state, unstacked
 from ..dynamics import ControlSystem
-from ..dynamics.terms import Collapse, Hamiltonian, read_terms
+from ..dynamics.terms import Collapse, Hamiltonian, Terms, read_terms
 from ..measurement import MeasurementPlan
 from ..measurement.confusion import read_confusion
+
+
+def require_countable(terms: Terms, rho0: Qobj | None) -> None:
+    """Refuse a system whose outcomes have no probabilities that sum to one."""
+    if terms.decay is not None:
+        raise ValueError(
+            "H has a drift that decays, but counts are shares of the shots that arrive. Add a sink "
+            "level, and pass the decay into it as c_ops."
+        )
+    if rho0 is not None:
+        read_state(rho0, "rho0", thin=True)
 
 
 class SimulatedApparatus:
@@ -49,6 +60,7 @@ class SimulatedApparatus:
         readout: ArrayLike | None = None,
     ) -> None:
         terms = read_terms(H).unguessed()
+        require_countable(terms, rho0)
         drift, drive = (
             real_number(drift_factor, "drift_factor"),
             real_number(drive_factor, "drive_factor"),

@@ -31,6 +31,7 @@ from ..solver.problem.diagnosis import Diagnosis
 from ..solver.request import CostLike, Request, Setup
 from ..solver.runtime.context import RunContext
 from ..solver.runtime.fingerprint import generic_controls
+from .apparatus import require_countable
 from .calibration import Calibration
 from .controller import Controller, OutOfBudget
 from .course import plan_course
@@ -152,6 +153,7 @@ class ClosedLoop:
             )
         if problem.members.are_listed:
             raise TypeError("rho0 must be the one state that the apparatus prepares, not a list.")
+        require_countable(terms, rho0)
         self._run = run = RunContext.of(ConvergenceTest(problem, checked.tol), checked, rng)
         self._plan = MeasurementPlan(problem.objectives._observables(), bases, shots=shots)
         self._calibration = self._read_readout(readout)

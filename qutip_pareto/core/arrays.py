@@ -98,3 +98,20 @@ def times_matrix(stack: Array, matrix: Array) -> Array:
 def side_by_side(parts: Sequence[Array], empty: Array) -> Array:
     """Joined along their second axis, without a copy if there is one. ``empty`` stands for none."""
     return np.concatenate(parts, axis=1) if len(parts) > 1 else parts[0] if parts else empty
+
+
+def pack_hermitian(matrices: Array) -> Array:
+    """Each Hermitian matrix of a stack as N² real numbers, so that Tr(AB) is a dot product."""
+    return (matrices.real + matrices.imag).reshape(*matrices.shape[:-2], -1)
+
+
+def unpack_hermitian(rows: Array) -> Array:
+    size = math.isqrt(rows.shape[-1])
+    square = rows.reshape(*rows.shape[:-1], size, size)
+    return (0.5 + 0.5j) * square + (0.5 - 0.5j) * square.swapaxes(-1, -2)
+
+
+def bracket(first: Array, second: Array) -> Array:
+    """−i [A, B] for stacks of Hermitian matrices, which is Hermitian too."""
+    product = -1j * (first @ second)
+    return product + dagger(product)

@@ -1,6 +1,6 @@
 """A checked quantum state, in the spectral form that unitary dynamics works with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ class State:
 
     No unitary moves the multiple of the identity. Splitting it off keeps full precision
     for nearly mixed states, and makes a pseudo-pure state as cheap as a ket. The basis of a *thin*
-    ket is that ket alone.
+    ket is that ket alone. A *deviation matrix* is traceless, as NMR writes its states.
     """
 
     floor: float
@@ -30,6 +30,11 @@ class State:
     basis: Array
     ket: Qobj | None
     dims: Any  # those of operators on this space
+    is_deviation: bool = False
+
+    @property
+    def trace(self) -> float:
+        return 0.0 if self.is_deviation else 1.0
 
     @property
     def populations(self) -> Array:
@@ -44,6 +49,10 @@ class State:
     @property
     def is_thin(self) -> bool:
         return self.basis.shape[1] < len(self.basis)
+
+    def without_floor(self) -> "State":
+        """With all of ρ in its excess, for an evolution that changes the identity too."""
+        return replace(self, floor=0.0, polarization=1.0, excess=self.populations)
 
     def expect(self, operators: Array, frame: Array) -> Array:
         """Expectation values after a propagator has taken ``basis`` to ``frame``."""
@@ -68,8 +77,11 @@ def unstacked(state: Any) -> Any:
     return vector_to_operator(state) if isinstance(state, Qobj) and state.isoperket else state
 
 
-def read_state(state: Any, name: str, thin: bool = False) -> State:
-    """Check a ket, a density matrix or an operator-ket. A large ket may be left ``thin``."""
+def read_state(state: Any, name: str, thin: bool = False, deviation: bool = False) -> State:
+    """Check a ket, a density matrix or an operator-ket, and on request a ``deviation`` matrix.
+
+    A large ket may be left ``thin``.
+    """
     if isinstance(state, list | tuple) and state and isinstance(state[0], Qobj):
         raise TypeError(f"{name} is a list of states, but must be one. Pass them one at a time.")
     state = unstacked(state)
@@ -85,15 +97,36 @@ def read_state(state: Any, name: str, thin: bool = False) -> State:
 
     remedy = "Pass a ket, or a density matrix such as qutip.ket2dm(ket)."
     populations, basis = np.linalg.eigh(hermitian_matrix(state, name, remedy, _STATE_ROUNDING))
-    _require_one(populations.sum(), "trace", name)
-    if populations[0] < -_STATE_ROUNDING:
-        raise ValueError(f"{name} has the negative eigenvalue {populations[0]:.3g}. {remedy}")
-    populations = populations.clip(0) / populations.clip(0).sum()
+    is_deviation = abs(populations.sum()) < _STATE_ROUNDING * np.abs(populations).sum()
+    if is_deviation and not deviation:
+        raise ValueError(
+            f"{name} is traceless, but only a whole state has probabilities. Add the identity, as "
+            "in (1 + epsilon * op) / N, with epsilon so small that no eigenvalue is negative."
+        )
+    if is_deviation:
+        populations = populations - populations.mean()
+    else:
+        _require_one(populations.sum(), "trace", name)
+        if populations[0] < -_STATE_ROUNDING:
+            raise ValueError(f"{name} has the negative eigenvalue {populations[0]:.3g}. {remedy}")
+        populations = populations.clip(0) / populations.clip(0).sum()
     excess = populations - populations[0]
-    excess[excess < _EIGENVALUE_ROUNDING] = 0
+    excess[excess < _EIGENVALUE_ROUNDING * np.abs(populations).sum()] = 0
     polarization = excess.sum()
     excess = excess / polarization if polarization else np.eye(len(excess))[-1]
-    return State(populations[0], polarization, excess, basis, None, dims)
+    return State(populations[0], polarization, excess, basis, None, dims, bool(is_deviation))
+
+
+def initial_state(rho0: Any, dims: Any) -> State:
+    """That of a solve in some space. Where there is none, any ket stands in."""
+    return pure_state(dims) if rho0 is None else read_state(rho0, "rho0", thin=True, deviation=True)
+
+
+def even_mixture(kets: Array, dims: Any) -> State:
+    """Of some orthonormal columns, which are all of its basis."""
+    size, count = kets.shape
+    excess = (np.arange(size) >= size - count) / count
+    return State(0.0, 1.0, excess, kets + 0j, None, dims)
 
 
 def pure_state(dims: Any) -> State:
@@ -101,6 +134,11 @@ def pure_state(dims: Any) -> State:
     size = dims.shape[0]
     basis = np.eye(size, 1 if size > LARGE else size, dtype=complex)[:, ::-1]
     return State(0.0, 1.0, np.eye(1, size, size - 1)[0], basis, None, dims)
+
+
+def pure_state_with_sink(dims: Any) -> State:
+    """One with a further level, which holds what has decayed out of the space."""
+    return pure_state(Dimensions([[dims.shape[0] + 1]] * 2))
 
 
 def _from_ket(ket: Qobj, vector: Array, name: str, dims: Any, thin: bool) -> State:

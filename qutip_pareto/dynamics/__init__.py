@@ -1,5 +1,6 @@
 """From controls to the final state and its Jacobian."""
 
+from ..core.ties import tied
 from .controllability import lie_rank
 from .controls.bases import BSplines, Fourier
 from .controls.bounds import Box, Modulus, Slew
@@ -9,7 +10,6 @@ from .ensemble import Ensemble
 from .gramian import Gramian, plot_conditions
 from .system import ControlSystem
 from .terms import fixed
-from .ties import tied
 
 __all__ = [
     "BSplines",

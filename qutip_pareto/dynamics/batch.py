@@ -10,6 +10,7 @@ import numpy as np
 from ..core.arrays import Array, side_by_side
 from ..core.memory import require_memory
 from ..core.operators import SMALL
+from ..core.ties import Scaled, Tie
 from ..objectives.readouts import Coupling, FinalReadout, Inputs, Pulse, Readouts, Residual
 from ..optimize.jacobians import PathRows
 from ..optimize.slots import Quadratic
@@ -17,7 +18,6 @@ from .kernels.choice import choose_kernel
 from .kernels.equation import Equation
 from .kernels.kernel import Costates, Expansion, Jacobians, Workload
 from .kernels.model import SlotModel
-from .ties import Scaled, Tie
 
 # What one more batch costs in Python, for each evaluation.
 _SECONDS_FOR_A_BATCH = 2e-4
@@ -82,7 +82,7 @@ class Batch:
     ) -> "Batch":
         own = [models[k] for k in members]
         equations = partial(Equation, own, readouts.setting.lossy, elastic)
-        return cls(equations, readouts, len(own[0].widths), members, not readouts.setting.lossy)
+        return cls(equations, readouts, len(own[0].widths), members, readouts.setting.is_unitary)
 
     @property
     def seconds(self) -> float:
@@ -179,6 +179,9 @@ class BatchEvolution:
         if inputs not in self._finals:
             self._finals[inputs] = self._evolutions[self._batch.kernel_of(inputs)].final(inputs)
         return self._finals[inputs]
+
+    def path(self, inputs: Inputs) -> Array:
+        return self._evolutions[self._batch.kernel_of(inputs)].path(inputs)
 
     def propagator(self) -> Array | None:
         return self._evolutions[0].propagator()

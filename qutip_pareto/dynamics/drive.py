@@ -37,7 +37,8 @@ _MOST_IN_A_SLOT = 64
 class Drive:
     """For a control map's pulses through a ``wiring``, on some ``steps``, to some ``members``.
 
-    With ``averages``, an objective is a mean over time.
+    With ``averages``, an objective is a mean over time. With ``has_ties``, one is tied to the
+    controls.
     """
 
     control_map: ControlMap
@@ -45,6 +46,7 @@ class Drive:
     members: Sequence[SlotModel]
     steps: Steps
     averages: bool = False
+    has_ties: bool = False
 
     def with_substeps(self, substeps: int) -> "Drive":
         return replace(self, steps=self.steps._replace(substeps=substeps))
@@ -83,7 +85,9 @@ class Drive:
     @cached_property
     def _channels(self) -> Channels:
         is_free = self.control_map.stretches is not None
-        return Channels(self.members, self.averages and is_free and self.wiring.tail > 0)
+        return Channels(
+            self.members, self.averages and is_free and self.wiring.tail > 0, self.has_ties
+        )
 
     @cached_property
     def _chain(self) -> Chain:

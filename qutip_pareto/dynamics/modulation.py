@@ -177,7 +177,7 @@ def _require_hermitian(probes: list[Qobj], name: str) -> None:
     if max(abs(matrix - matrix.conj().T).max() for matrix in matrices) > ROUNDING * size:
         raise ValueError(
             f"{name} is not Hermitian at all times. Add its adjoint, as in op + op.dag(), and give "
-            "each quadrature a control of its own."
+            "each quadrature a control of its own. A decay needs a constant entry of its own in H."
         )
 
 

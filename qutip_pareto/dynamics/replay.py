@@ -93,14 +93,21 @@ class SignalPart:
 
 
 def replay_hamiltonian(
-    terms: Terms, edges: Array, controls: Array, given: Array, origin: float = 0.0
+    terms: Terms,
+    edges: Array,
+    controls: Array,
+    given: Array,
+    origin: float = 0.0,
+    on_matrices: bool = False,
 ) -> QobjEvo:
     """H(origin + t) for the controls' slot values, and the ``given`` tied and fixed terms'."""
     driven = terms.controls + terms.tied + terms.fixed
-    return _with_drift(terms, _in_steps(driven, [*controls, *given], edges, origin))
+    return _with_drift(terms, _in_steps(driven, [*controls, *given], edges, origin), on_matrices)
 
 
-def signal_hamiltonian(terms: Terms, signal: Signal, start: float, origin: float = 0.0) -> QobjEvo:
+def signal_hamiltonian(
+    terms: Terms, signal: Signal, start: float, origin: float = 0.0, on_matrices: bool = False
+) -> QobjEvo:
     """H(origin + t) for a result's terms, and a signal that begins at a time ``start``."""
     held = through_tail(terms, signal).fixed
     parts = _in_steps(held, [term.coefficient for term in held], start + signal.edges, origin)
@@ -112,7 +119,7 @@ def signal_hamiltonian(terms: Terms, signal: Signal, start: float, origin: float
         if abs(term.matrix).max():
             part = SignalPart(signal, control, modulated, scale, start - origin)
             parts.append([op, _coefficient(part)])
-    return _with_drift(terms, parts or [0 * terms.controls[0].op])
+    return _with_drift(terms, parts or [0 * terms.controls[0].op], on_matrices)
 
 
 def through_tail(terms: Terms, signal: Signal) -> Terms:
@@ -166,16 +173,23 @@ def _in_steps(
     return parts
 
 
-def _with_drift(terms: Terms, driven: list[Any]) -> QobjEvo:
+def _with_drift(terms: Terms, driven: list[Any], on_matrices: bool) -> QobjEvo:
+    """QuTiP's commutator with H leaves a decay out, so that needs a Liouvillian ``on_matrices``."""
     parts: list[Any] = []
     for term in terms.constant:
         op, scale = _well_scaled(term)
         parts.append(op if scale == 1 else [op, const(scale)])
     parts += driven
-    if terms.liouvillians:
+    decays = terms.decay is not None and (on_matrices or terms.is_open)
+    if terms.liouvillians or decays:
         listed = (part if isinstance(part, list) else [part, const(1)] for part in parts)
-        parts = [*terms.liouvillians, *([qutip.liouvillian(op), factor] for op, factor in listed)]
+        parts = [*terms.liouvillians, *([_generator(op), factor] for op, factor in listed)]
     return QobjEvo(parts, compress=False)
+
+
+def _generator(op: Qobj) -> Qobj:
+    """ρ → −i (op ρ − ρ op†)."""
+    return -1j * (qutip.spre(op) - qutip.spost(op.dag()))
 
 
 def _coefficient(function: Steps | SignalPart) -> Any:
@@ -183,7 +197,8 @@ def _coefficient(function: Steps | SignalPart) -> Any:
 
 
 def _well_scaled(term: Term) -> tuple[Qobj, float]:
-    size = float(abs(term.matrix).max())
+    matrix = term.matrix if term.decay is None else term.matrix - 0.5j * term.decay
+    size = float(abs(matrix).max())
     if 0 < size < _SMALL:
-        return Qobj(term.matrix / size, dims=term.op._dims, isherm=True), size
+        return Qobj(matrix / size, dims=term.op._dims, isherm=term.decay is None), size
     return term.op, 1.0

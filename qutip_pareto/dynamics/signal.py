@@ -11,6 +11,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.grids import middles, slots_at, time_rounding
 from ..core.piecewise import Piecewise
+from ..core.ties import Tie
 from ..core.warnings import warn_caller
 from ..objectives.readouts import Inputs, Pulse
 from .batch import evolved
@@ -20,7 +21,6 @@ from .kernels.model import SlotModel
 from .modulation import Modulated
 from .steps import Channels, Steps
 from .terms import Terms
-from .ties import Tie
 
 # A short piece of a slot gets the steps of this share of it, since it has a feature to itself.
 _LEAST_SHARE = 1 / 8
@@ -103,11 +103,11 @@ class Signal:
         return replace(self, function=self.function.padded(end), edges=np.append(self.edges, end))
 
     def on_steps(
-        self, models: Sequence[SlotModel], substeps: int
+        self, models: Sequence[SlotModel], substeps: int, has_ties: bool = False
     ) -> tuple[list[SlotModel], Pulse, Steps]:
         """The models and the pulse of about so many steps in a slot, with edges on all breaks."""
         steps = self._steps([own for model in models for own in model.terms.modulated], substeps)
-        channels = Channels(models)
+        channels = Channels(models, has_ties=has_ties)
         nodes = steps.nodes(1.0)
         values = channels.link(nodes, self.duration).at(self.function(nodes.times)).values
         finer = channels.models(steps)

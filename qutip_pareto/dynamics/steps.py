@@ -4,7 +4,7 @@ The controls of that model are *channels*. Each is one of the user's controls, o
 carrier. All members of an ensemble share them.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -12,13 +12,13 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.grids import subdivided
+from ..core.ties import Tie
 from .controls.chain import AffineLink, Link, Series
 from .controls.magnus import ALPHA, BETA, Magnus, gauss_points
 from .controls.timing import Nodes, Timing
 from .kernels.model import SlotModel
 from .modulation import Modulated
 from .terms import Term, Terms
-from .ties import Tie
 
 
 class Steps(NamedTuple):
@@ -89,11 +89,14 @@ class Channels:
     ``averages``, a last row has the grid's length over the pulse's.
     """
 
-    def __init__(self, models: Sequence[SlotModel], averages: bool = False) -> None:
+    def __init__(
+        self, models: Sequence[SlotModel], averages: bool = False, has_ties: bool = False
+    ) -> None:
         self.controls = len(models[0].terms.controls)
         self._models = models
         self._averages = averages
-        self._has_ties = any(callable(t.coefficient) for own in models for t in own.terms.tied)
+        of_terms = any(callable(t.coefficient) for own in models for t in own.terms.tied)
+        self._has_ties = has_ties or of_terms
         on_carriers = {_key(own): own for model in models for own in model.terms.modulated}
         carried = {own.control for own in on_carriers.values()}
         self.channels = [
@@ -162,14 +165,11 @@ class StepModel(SlotModel):
             part: tuple(map(held, getattr(terms, part))) for part in ("fixed", "tied", "rated")
         }
         controls = channels.terms_of(terms)
+        self._of_samples = model
         super().__init__(edges, replace(terms, controls=controls, modulated=(), **given))
         self._of_channels = [channel.control for channel in channels.channels]
         self._controls = channels.controls
         self._averaging = channels.averaging
-        for index, tie in enumerate(model.coefficients[self._controls : model.drift_index]):
-            if isinstance(tie, Tie):
-                on_nodes = _GaussTie(tie.name, tie.function, tie.sizes, first=len(controls))
-                self.coefficients[len(controls) + index] = on_nodes
         if len(steps.timing.tail):
             count = 2 * steps.substeps * steps.timing.sample_count
             self.stretching = 1.0 * (np.arange(steps.halves) < count)
@@ -177,6 +177,10 @@ class StepModel(SlotModel):
     @property
     def averaging(self) -> int | None:
         return self._averaging
+
+    def tie(self, name: str, function: Callable[[Array], Any]) -> Tie:
+        sizes = self._of_samples.tie(name, function).sizes
+        return _GaussTie(name, function, sizes, first=len(self.terms.controls))
 
     def _origins(self) -> tuple[int, Sequence[int | None]]:
         return self._controls, self._of_channels

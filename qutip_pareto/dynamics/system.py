@@ -21,7 +21,7 @@ from ..objectives import ParetoObjective
 from ..objectives.collection import Objectives, read_operators, small_content
 from ..objectives.expectation import Expectations
 from ..objectives.fidelities import hermitian_basis, superoperator
-from ..objectives.readouts import Inputs, Pulse, Readouts, Setting
+from ..objectives.readouts import Inputs, Pulse, Readouts
 from .batch import Batch
 from .gramian import Gramian
 from .kernels.choice import choose_kernel
@@ -30,6 +30,7 @@ from .kernels.kernel import Workload
 from .kernels.model import SlotModel
 from .replay import replay_hamiltonian
 from .resolution import warn_if_unresolved
+from .settings import settings_for
 from .signal import Signal
 from .terms import Collapse, Hamiltonian, Term, Terms, read_terms
 
@@ -43,7 +44,8 @@ class ControlSystem:
         ``[H0, [H1, guess1], ...]``. Every pair is a control. A guess is an array of K or
         K + 1 values, a number, a string or function of ``t``, a QuTiP coefficient, or ``None``
         for a random pulse resonant with the drift. :func:`fixed` marks a term that is given,
-        and :func:`tied` one that follows the controls. H0 may be a Liouvillian.
+        and :func:`tied` one that follows the controls. H0 may be a Liouvillian, or have a decay,
+        as in H − iΓ/2.
     tlist : array_like
         The K + 1 slot edges, evenly spaced or not.
     c_ops : list, optional
@@ -106,9 +108,9 @@ class ControlSystem:
     def hamiltonian(self, u: ArrayLike) -> QobjEvo:
         """H(t) for QuTiP's solvers, with a pulse in it.
 
-        Controls and fixed terms are zero outside the grid. It is a Liouvillian if H0 is one,
-        and does not include ``c_ops``. Give the solver a ``max_step`` below the slots' width, or
-        it may step over a pulse that follows a pause.
+        Controls and fixed terms are zero outside the grid. It is a Liouvillian if H0 is one, or
+        if H0 decays beside other losses, and does not include ``c_ops``. Give the solver a
+        ``max_step`` below the slots' width, or it may step over a pulse that follows a pause.
 
         Parameters
         ----------
@@ -120,12 +122,13 @@ class ControlSystem:
         QobjEvo
         """
         controls = self._pulse(u)
-        return replay_hamiltonian(self._terms, self.times, controls, self._given_values(controls))
+        given = self._given_values(controls)
+        return replay_hamiltonian(self._terms, self.times, controls, given)
 
     def propagator(self, u: ArrayLike) -> Qobj:
         """U(T) for a pulse, global phase included.
 
-        For an open system, it is the superoperator.
+        For an open system, it is the superoperator. For a drift with decay, it is not unitary.
 
         Parameters
         ----------
@@ -251,7 +254,7 @@ class ControlSystem:
         """An optimiser asks for the same values again and again, so the latest is kept."""
         content, (known, batch) = small_content(rho0, observables), self._latest
         if batch is None or content is None or content != known:
-            setting = Setting(self._read_state(rho0), self._terms.is_open)
+            (setting,) = settings_for([self._read_state(rho0)], [self._terms])
             operators = read_operators(observables, "observables", self._terms.dims, "H", True)
             readout = np.arange(len(operators)), Expectations(operators, setting)
             readouts, slots = Readouts(setting, [readout], {}), len(self.times) - 1
@@ -315,7 +318,7 @@ class ControlSystem:
             return kernel(angles.values).final(inputs)[0]
 
     def _read_state(self, rho0: Qobj) -> State:
-        state = read_state(rho0, "rho0", thin=True)
+        state = read_state(rho0, "rho0", thin=True, deviation=True)
         require_space(unstacked(rho0), "rho0", self._terms.dims, "H")
         return state
 

@@ -13,11 +13,12 @@ from ..core.arrays import Array
 from ..core.coefficients import Args, CoefficientLike, is_function, slot_values, warn_if_lagging
 from ..core.grids import means_on
 from ..core.operators import finite_matrix, hermitian_matrix, require_space
+from ..core.ties import Scaled, TiedTerm
 from ..core.truncation import resized
 from ..storage.qobjs import qobj_content, read_qobj
+from .decay import split_drift
 from .losses import RatedLoss, check_loss, dissipates, read_losses
 from .modulation import Evolving, Modulated, constant_part
-from .ties import Scaled, TiedTerm
 
 _OF_TERMS, _OF_LOSSES = ("constant", "controls", "fixed", "tied"), ("c_ops", "liouvillians")
 
@@ -25,10 +26,6 @@ _LIST_FORM = "[H0, [H1, guess1], [H2, guess2], ...]"
 _QUADRATURES = (
     "Write a complex drive u(t) a + conj(u(t)) a.dag() as two real quadratures: "
     "[a + a.dag(), u.real], [1j * (a - a.dag()), u.imag]."
-)
-_DECAY = (
-    "If its anti-Hermitian part stands for decay, -0.5j * rate * level.proj(), add a sink level "
-    "and pass c_ops=[np.sqrt(rate) * sink * level.dag()] instead. Otherwise check how it was built."
 )
 
 
@@ -88,17 +85,18 @@ Collapse: TypeAlias = (
 
 @dataclass(frozen=True)
 class Term:
-    """One checked term of the Hamiltonian."""
+    """One checked term of the Hamiltonian: op = matrix − i decay / 2, if it has a ``decay``."""
 
     name: str
     op: Qobj
     matrix: Any
     coefficient: Any = None
+    decay: Any = None
 
     @classmethod
     def checked(cls, name: str, op: Any, coefficient: Any = None) -> "Term":
-        matrix = hermitian_matrix(op, name, _DECAY, keep_sparse=True)
-        return cls(name, op.copy(), matrix, coefficient)
+        matrix, decay = split_drift(op, name)
+        return cls(name, op.copy(), matrix, coefficient, decay)
 
     def times(self, factor: float) -> "Term":
         return replace(self, op=self.op * factor, matrix=self.matrix * factor)
@@ -127,6 +125,7 @@ class Terms:
 
     In a result, the coefficient of a tied term is its values for the result's pulse. The parts of
     operators that depend on time are ``evolving`` as they were given, and then ``modulated``.
+    The ``drive_factor`` by which all controls are too strong is in their operators already.
     """
 
     constant: tuple[Term, ...]
@@ -138,6 +137,7 @@ class Terms:
     rated: tuple[RatedLoss, ...] = ()
     evolving: tuple[Evolving, ...] = ()
     modulated: tuple[Modulated, ...] = ()
+    drive_factor: float = 1.0
 
     @cached_property
     def losses(self) -> tuple[Qobj, ...]:
@@ -149,6 +149,12 @@ class Terms:
         """A zero rate leaves the system closed."""
         acting = (np.any(loss.coefficient) and dissipates(loss.op) for loss in self.rated)
         return bool(self.losses) or any(acting)
+
+    @cached_property
+    def decay(self) -> Any:
+        """The matrix Γ of a drift H − iΓ/2, or None."""
+        rates = [term.decay for term in self.constant if term.decay is not None]
+        return sum(rates[1:], rates[0]) if rates else None
 
     @property
     def dims(self) -> Any:
@@ -191,6 +197,7 @@ class Terms:
             tied=tuple(tied),
             evolving=tuple(evolving),
             modulated=tuple(own.times(factor) for own in self.modulated),
+            drive_factor=factor * self.drive_factor,
         )
 
     def on_slots(self, old: Array, new: Array) -> "Terms":
@@ -226,7 +233,8 @@ class Terms:
             for part in (*_OF_TERMS, "rated")
         }
         losses = {part: qobj_content(getattr(self, part)) for part in _OF_LOSSES}
-        return driven | losses | {"modulated": [own.content() for own in self.modulated]}
+        modulated = [own.content() for own in self.modulated]
+        return driven | losses | {"modulated": modulated, "drive_factor": self.drive_factor}
 
     @classmethod
     def restored(cls, content: dict[str, Any]) -> "Terms":
@@ -237,6 +245,7 @@ class Terms:
             for part, kind in kinds.items()
         }
         driven["modulated"] = tuple(map(Modulated.restored, content["modulated"]))
+        driven["drive_factor"] = content.get("drive_factor", 1.0)
         return cls(**driven, **{part: read_qobj(content[part]) for part in _OF_LOSSES})
 
 

@@ -112,7 +112,7 @@ class Landscape:
     """
 
     def __init__(self, rho0: Qobj, observable: Qobj) -> None:
-        self._state = state = read_state(rho0, "rho0")
+        self._state = state = read_state(rho0, "rho0", deviation=True)
         self._operator = hermitian_matrix(observable, "observable")
         require_space(observable, "observable", state.dims, "rho0")
         self._density = (state.basis * state.populations) @ dagger(state.basis)
@@ -210,7 +210,7 @@ def steerable_count(rho0: Qobj, observables: Objectives | None = None) -> int:
     >>> steerable_count(qutip.basis(11, 0)), steerable_count(qutip.thermal_dm(11, 2))
     (20, 110)
     """
-    state = read_state(rho0, "rho0")
+    state = read_state(rho0, "rho0", deviation=True)
     labels = classes(state.populations)
     if observables is None:
         return orbit_dimension(state)

@@ -1,6 +1,6 @@
 """The limit for kets of a large system, from a few extreme eigenvectors and no square array."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +11,7 @@ from scipy.linalg import orth
 
 from ..core.arrays import Array, dagger
 from ..core.operators import top_levels
-from ..core.state import pure_state
+from ..core.state import State, pure_state
 from ..objectives import ParetoObjective
 from ..objectives.objective import Interval
 from .region import KinematicOptimum, LooseRegion
@@ -25,13 +25,20 @@ class ReducedProblem(ScaledProblem):
     """
 
     def __init__(
-        self, objectives: ParetoObjective, mixing: Array, intervals: Mapping[int, Interval]
+        self,
+        objectives: ParetoObjective,
+        states: Sequence[State],
+        mixing: Array,
+        intervals: Mapping[int, Interval],
     ) -> None:
-        size = objectives._dims.shape[0]
+        size = len(states[0].excess)
         self.whole = [
             sparse.csr_array((size, size) if k in intervals else objectives._items[k]._matrix())
             for k in range(len(objectives))
         ]
+        for matrix in self.whole:
+            # The state may have a sink, on which all operators are zero.
+            matrix.resize((size, size))
         ends = [top_levels(sign * matrix, 1)[1] for matrix in self.whole for sign in (1, -1)]
         self._frame = orth(np.hstack([*ends, np.eye(size, 2)]))
         state = pure_state(Dimensions([[self._frame.shape[1]]] * 2))

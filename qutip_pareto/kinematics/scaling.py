@@ -42,11 +42,13 @@ class ScaledProblem:
         intervals: Mapping[int, Interval] | None = None,
     ) -> None:
         self.objectives, self.states, self.state = objectives, states, states[0]
-        self.intervals, (matrices, self.centres) = dict(intervals or {}), self._matrices()
+        self.intervals = dict(intervals or {})
+        matrices, means = self._matrices()
         self.is_linear = ~np.isin(np.arange(len(objectives)), list(self.intervals))
-        centred = matrices - self.centres[:, None, None] * np.eye(matrices.shape[-1])
+        centred = matrices - means[:, None, None] * np.eye(matrices.shape[-1])
         self.parts: Array = centred * self.is_linear[:, None, None]
         self.mixing = objectives._mixing(np.ones(1)) if mixing is None else mixing
+        self.centres = means * self.state.trace
         levels = np.linalg.eigvalsh(self.parts)
         widths = levels @ np.transpose([state.excess - state.excess[::-1] for state in states])
         polarizations = np.array([state.polarization for state in states])
@@ -75,14 +77,16 @@ class ScaledProblem:
         self.targets = np.where(self.is_floor, self._floors, wanted)[self.is_target]
 
     def _matrices(self) -> tuple[Array, Array]:
-        """The operators, and their mean eigenvalues."""
+        """The operators, and their mean eigenvalues. They are zero on any sink of the state."""
         matrices = self.objectives._operators
+        if sinks := len(self.state.excess) - matrices.shape[-1]:
+            matrices = np.pad(matrices, [(0, 0), (0, sinks), (0, sinks)])
         return matrices, traces(matrices) / matrices.shape[-1]
 
     @classmethod
     def read(cls, rho0: Qobj, objectives: Objectives) -> "ScaledProblem":
         """For the functions that need no Hamiltonian."""
-        state = read_state(rho0, "rho0")
+        state = read_state(rho0, "rho0", deviation=True)
         return cls(read_objectives(objectives, state.dims, "rho0")._observables(), [state])
 
     @cached_property

@@ -7,6 +7,8 @@ from .duration import Duration
 from .expectation import Maximize, Minimize
 from .functional import Functional
 from .gate import TargetGate
+from .leakage import Leakage
+from .noise import Noise
 from .running import Average, Peak
 from .sensitivity import Sensitivity
 from .state import TargetState
@@ -19,8 +21,10 @@ __all__ = [
     "Duration",
     "Fluence",
     "Functional",
+    "Leakage",
     "Maximize",
     "Minimize",
+    "Noise",
     "OutOfBand",
     "ParetoObjective",
     "Peak",

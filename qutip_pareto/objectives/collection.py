@@ -132,7 +132,7 @@ class ParetoObjective(Summarized):
         -------
         ndarray, shape (m,)
         """
-        checked = self._observables()._read_state(state, "state")
+        checked = self._observables()._read_state(state, "state", deviation=True)
         return checked.expect(self._operators, checked.basis)
 
     def ranges(self, rho0: Qobj) -> Array:
@@ -147,8 +147,8 @@ class ParetoObjective(Summarized):
         -------
         ndarray, shape (m, 2)
         """
-        state = self._observables()._read_state(rho0, "rho0")
-        centres = traces(self._operators) / len(state.excess)
+        state = self._observables()._read_state(rho0, "rho0", deviation=True)
+        centres = state.trace * traces(self._operators) / len(state.excess)
         return centres[:, None] + state.polarization * self._excess_ranges(state)
 
     def dominates(self, first: ArrayLike, second: ArrayLike) -> bool:
@@ -216,8 +216,8 @@ class ParetoObjective(Summarized):
         each = np.eye(len(shares))
         return np.array([shares if item.member is None else each[item.member] for item in self])
 
-    def _read_state(self, state: Qobj, name: str) -> State:
-        checked = read_state(state, name)
+    def _read_state(self, state: Qobj, name: str, deviation: bool = False) -> State:
+        checked = read_state(state, name, deviation=deviation)
         self._require_space(checked.dims, name)
         return checked
 
@@ -317,7 +317,10 @@ class ParetoObjective(Summarized):
 
     def _readouts(self, setting: Setting) -> Readouts:
         """The operators share one, and any other objective has its own."""
-        linear, readouts = self._are_linear(setting.lossy), Readouts(setting, [], {})
+        for item in self:
+            item._quantity._require_setting(setting)
+        linear = self._are_linear(setting.lossy)
+        readouts = Readouts(setting, [], {})
         if (shared := np.flatnonzero(linear)).size:
             small = len(setting.state.basis) <= SMALL
             stack = self._operators[shared] if small else [self._items[k]._matrix() for k in shared]

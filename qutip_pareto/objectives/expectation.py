@@ -29,6 +29,20 @@ def require_observable(op: Any, name: str) -> None:
     hermitian_matrix(op, name, keep_sparse=True)
 
 
+def value_range(matrix: Any, setting: Setting) -> Interval:
+    """Bounds on Tr(ρ · matrix) at any time."""
+    if setting.state.is_deviation:
+        levels = np.linalg.eigvalsh(dense(matrix))
+        low = float(levels[::-1] @ setting.state.populations)
+        high = float(levels @ setting.state.populations)
+    else:
+        low, high = spectral_range(matrix)
+    if setting.decays:
+        low = min(low, 0.0)
+        high = max(high, 0.0)
+    return Interval(low, high, high - low)
+
+
 class Expectations(FinalReadout):
     """Tr(Θρ) for a stack of matrices, or for a list of dense and sparse ones."""
 
@@ -40,11 +54,13 @@ class Expectations(FinalReadout):
         self._populations = state.polarization * state.excess[-state.rank :, None]
         self._parts: Any
         if isinstance(operators, list) and not self._lossy and any(map(sparse.issparse, operators)):
-            self.offsets = np.real([op.trace() for op in operators]) / size
-            self._parts = [*map(traceless_operator, operators)]
+            means = np.real([op.trace() for op in operators]) / size
+            self._parts = operators if setting.decays else [*map(traceless_operator, operators)]
         else:
             stack = np.array([*map(dense, operators)]) if isinstance(operators, list) else operators
-            self.offsets, self._parts = traces(stack) / size, traceless(stack)
+            means = traces(stack) / size
+            self._parts = stack if setting.decays else traceless(stack)
+        self.offsets = means * (0.0 if setting.decays else state.trace)
 
     def values(self, final: Array) -> Array:
         if isinstance(self._parts, list):
@@ -129,8 +145,7 @@ class Expectation(Qobj, Objective, metaclass=_GoalType):
         return True
 
     def _interval(self, context: ValueContext) -> Interval:
-        low, high = spectral_range(self._matrix())
-        return Interval(low, high, high - low)
+        return value_range(self._matrix(), context.setting)
 
     def _in_call(self, call: Call) -> Self:
         fitted = self if call.dims is None else resized(self, call.dims)

@@ -38,6 +38,39 @@ class KetFidelity(SumOfSquares):
         self._transfer, self.needs_phase = transfer, transfer.keep_phase
 
 
+class DecayingFidelity(FinalReadout):
+    """The same where the kets lose norm: what they have lost is missing from it too.
+
+    That is 1 − ‖ψ‖²/d, or half of it with the phase. A residual would have to hold its root.
+    """
+
+    has_curvature = True
+
+    def __init__(self, kept: KetFidelity, transfer: Transfer) -> None:
+        self._kept = kept
+        self._share = 1 / (1 + transfer.keep_phase) / len(transfer.kets)
+        self.inputs = kept.inputs
+        self.needs_phase = kept.needs_phase
+        self.offsets = kept.offsets
+
+    def values(self, final: Array) -> Array:
+        lost = final.shape[-2] - (flat_real(final) ** 2).sum(axis=-1, keepdims=True)
+        return self._kept.values(final) - self._share * lost
+
+    def costates(self, final: Array) -> Array:
+        return self._kept.costates(final) + 2 * self._share * final[..., None, :, :]
+
+    def curvature(self, final: Array, weights: Array, changes: Array) -> Array:
+        of_norm = 2 * self._share * weights[..., None, None] * changes
+        return self._kept.curvature(final, weights, changes) + of_norm
+
+    def remarks(self, final: Array) -> dict[str, Array]:
+        found = self._kept.remarks(final)
+        if "leakage" in found:
+            found["leakage"] += 1 - (flat_real(final) ** 2).sum(axis=-1) / final.shape[-2]
+        return found
+
+
 class GateFidelity(KetFidelity):
     def remarks(self, final: Array) -> dict[str, Array]:
         kets = self._transfer.kets
@@ -174,7 +207,7 @@ class ChannelFidelity(FinalReadout):
         # The images of the |i⟩⟨j|, over d².
         self._units = np.kron(transfer.images, transfer.images.conj()) / self._size**2
         self._unturned = mixed_pairs(self._units, 1)
-        self._outside = (np.eye(kets.shape[1]) - kets.T @ kets.conj()).ravel()
+        self._projector = (kets.T @ kets.conj()).ravel()
         self._beats = _beats(transfer.levels)
         self._angles = FreeAngles(self._beats)
         self._latest: Latest[tuple[Array, Array]] = Latest()
@@ -198,7 +231,7 @@ class ChannelFidelity(FinalReadout):
 
     def remarks(self, final: Array) -> dict[str, Array]:
         mixture = final[..., :: self._size + 1, :].mean(axis=-2)
-        found = {"leakage": (mixture @ self._outside.conj()).real}
+        found = {"leakage": (1 - (mixture @ self._projector.conj()).real).clip(0)}
         return found if self.is_linear else found | {"angles": self._best(final)[1]}
 
     def _best(self, final: Array) -> tuple[Array, Array]:

@@ -1,12 +1,13 @@
 """The user's own function of the final state or of the propagator."""
 
 from collections.abc import Callable, Iterator
+from itertools import combinations_with_replacement, islice
 from typing import Any, Literal, Self
 
 import numpy as np
 from qutip import Qobj
 
-from ..core.arrays import Array, dagger, generic_unitary
+from ..core.arrays import Array, dagger, flat_real, from_flat_real, generic_unitary
 from ..core.checks import real_number, sole_entry
 from .fidelities import hermitian_basis, mixed_pairs, stacking_order, superoperator
 from .objective import Interval, Objective, ValueContext
@@ -16,6 +17,8 @@ from .readouts import FinalReadout, Inputs, Readout, Setting
 _STEP = 6e-6
 _SAMPLES = 24
 _LONGEST_STEP = 3e-3
+# Second derivatives are taken if they need no more calls of the function than this.
+_MOST_CALLS = 2000
 
 
 class Functional(Objective):
@@ -30,10 +33,11 @@ class Functional(Objective):
         ``f(X)`` gets a ``Qobj``, and returns a real value or the pair ``(value, gradient)``. The
         gradient G has the shape of X, with df = Re Tr(G† dX). Half of that and its complex
         conjugate, as other conventions have it, are recognised. Without a gradient, finite
-        differences in X are taken, which need no further propagation.
+        differences in X are taken, which need no further propagation. Second derivatives come
+        from differences too: of the gradient, or for a small X of the value.
     of : {"state", "propagator"}, default: "state"
-        The state is a ket if ``rho0`` is one and nothing is lost, and else a density matrix. Under
-        loss, the propagator is a superoperator.
+        The state is a ket if ``rho0`` is one and there are no collapse operators, and else a
+        density matrix. With those, the propagator is a superoperator.
     weight : float, default: 1
         Its factor in a weighted sum.
     member : int, optional
@@ -95,15 +99,25 @@ class _Function(FinalReadout):
     def __init__(self, function: Callable[[Qobj], Any], setting: Setting) -> None:
         self._function, self._state, self._size = function, setting.state, len(setting.state.basis)
         self._lossy, self.needs_phase = setting.lossy, not setting.lossy
+        self._decays = setting.decays
         self.inputs = self._inputs(setting)
         self._step = self._fitting_step()
         self._convention = self._recognised()
+        sample = self.samples(1)[0]
+        ways = sum(1 for _ in islice(self._directions(sample), _MOST_CALLS + 1))
+        has_gradient = self._call(sample)[1] is not None
+        self.has_curvature = (ways if has_gradient else ways * (ways + 3) / 2) <= _MOST_CALLS
 
     def values(self, final: Array) -> Array:
         return np.array([[self._call(vectors)[0]] for vectors in final])
 
     def costates(self, final: Array) -> Array:
         return np.array([[self._costate(vectors)] for vectors in final])
+
+    def curvature(self, final: Array, weights: Array, changes: Array) -> Array:
+        each = zip(final, weights[:, 0], flat_real(changes), strict=True)
+        rows = [weight * self._bent(vectors, own) for vectors, weight, own in each]
+        return from_flat_real(np.array(rows), final.shape[-2:])
 
     def samples(self, count: int) -> Array:
         """After random unitaries. A constant seed gives the same ones in every call."""
@@ -126,8 +140,36 @@ class _Function(FinalReadout):
         raise NotImplementedError
 
     def _directions(self, vectors: Array) -> Iterator[Array]:
-        """An orthonormal basis of the changes that an evolution can bring about."""
+        """They span the changes that an evolution can bring about, and f is defined along each.
+
+        Unless ``_by_differences`` is replaced too, they are orthonormal.
+        """
         raise NotImplementedError
+
+    def _proper(self, vectors: Array) -> Array:
+        """The nearest that an evolution can give, for some that are off by a small step."""
+        return vectors
+
+    def _bent(self, vectors: Array, changes: Array) -> Array:
+        """The Hessian times some changes, as real rows."""
+        ways = np.array(list(self._directions(vectors)))
+        duals = np.linalg.pinv(flat_real(ways), rcond=1e-10)
+        hessian = self._second_differences(vectors, ways)
+        return changes @ duals @ ((hessian + hessian.T) / 2) @ duals.T
+
+    def _second_differences(self, vectors: Array, ways: Array) -> Array:
+        """Along each pair of ways, and only forward."""
+        steps = self._step * ways
+        here, gradient = self._call(vectors)
+        if gradient is not None:
+            moved = np.array([self._costate(vectors + step) for step in steps])
+            return flat_real(moved - self._costate(vectors)) @ flat_real(ways).T / self._step
+        rises = [self._call(self._proper(vectors + step))[0] - here for step in steps]
+        found = np.empty((len(ways), len(ways)))
+        for i, j in combinations_with_replacement(range(len(ways)), 2):
+            both = self._call(self._proper(vectors + steps[i] + steps[j]))[0] - here
+            found[i, j] = found[j, i] = both - rises[i] - rises[j]
+        return found / self._step**2
 
     def _call(self, vectors: Array) -> tuple[float, Array | None]:
         argument = self._argument(vectors)
@@ -212,6 +254,12 @@ class _OfKets(_Function):
 
     def _directions(self, vectors: Array) -> Iterator[Array]:
         """The kets stay orthonormal, so f is only asked about proper states and unitaries."""
+        if self._decays:
+            yield from (
+                from_flat_real(np.eye(1, 2 * vectors.size, k)[0], vectors.shape)
+                for k in range(2 * vectors.size)
+            )
+            return
         count = len(vectors)
         frame = np.vstack([vectors, np.linalg.qr(vectors.T, mode="complete").Q[:, count:].T])
         for row in range(count):
@@ -222,6 +270,12 @@ class _OfKets(_Function):
                     if row < column < count:
                         way[column] = -np.conj(phase) * frame[row]
                     yield way / np.linalg.norm(way)
+
+    def _proper(self, vectors: Array) -> Array:
+        """One step of Newton and Schulz's iteration, which leaves the fourth power of the step."""
+        if self._decays:
+            return vectors
+        return 1.5 * vectors - 0.5 * vectors @ dagger(vectors) @ vectors
 
 
 class _OfUnitary(_OfKets):
@@ -243,17 +297,27 @@ class _OfDensity(_Function):
     def _pulled(self, vectors: Array, gradient: Array) -> Array:
         return gradient.reshape(1, -1)
 
-    def _by_differences(self, vectors: Array) -> Array:
-        """Towards pure states and on one side only, so that ρ stays positive."""
-        here, levels = self._call(vectors)[0], np.eye(self._size)
-        slopes = np.empty((self._size, self._size))
-        for row, column in np.ndindex(slopes.shape):
+    def _directions(self, vectors: Array) -> Iterator[Array]:
+        """Towards pure states, so that ρ stays positive, and under a decay last towards zero."""
+        levels = np.eye(self._size)
+        for row, column in np.ndindex(levels.shape):
             ket = levels[row] + (1 if row <= column else 1j) * levels[column]
-            way = np.kron(ket, ket.conj()) / np.vdot(ket, ket) - vectors
-            near, far = (
-                self._call(vectors + step * way)[0] for step in (self._step, 2 * self._step)
-            )
-            slopes[row, column] = (4 * near - far - 3 * here) / (2 * self._step)
+            yield np.kron(ket, ket.conj()) / np.vdot(ket, ket) - vectors
+        if self._decays:
+            yield -vectors
+
+    def _by_differences(self, vectors: Array) -> Array:
+        """On one side only."""
+        here = self._call(vectors)[0]
+
+        def slope(way: Array) -> float:
+            near = self._call(vectors + self._step * way)[0]
+            far = self._call(vectors + 2 * self._step * way)[0]
+            return (4 * near - far - 3 * here) / (2 * self._step)
+
+        found = np.array([*map(slope, self._directions(vectors))])
+        of_trace = -found[-1] if self._decays else 0.0
+        slopes = of_trace + found[: self._size**2].reshape(self._size, -1)
         own = slopes.diagonal()
         coherences = slopes - (own[:, None] + own) / 2
         upper = np.triu(coherences) + 1j * np.tril(coherences).T

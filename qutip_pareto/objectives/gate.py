@@ -7,27 +7,30 @@ import numpy as np
 from qutip import Qobj
 
 from ..core.arrays import Array, dagger
-from ..core.checks import whole_number
 from ..core.commuting import clashes, shared_eigenvectors
 from ..core.operators import (
-    finite_matrix,
     hermitian_matrix,
     operator_dims,
-    require_space,
     require_subsystems,
     unitary_matrix,
 )
-from ..core.truncation import moved_levels, resized
 from ..core.warnings import warn_caller
-from .fidelities import ChannelFidelity, GateFidelity, Transfer
+from .fidelities import ChannelFidelity, DecayingFidelity, GateFidelity, Transfer
 from .objective import Call, Interval, Objective, ValueContext
 from .readouts import Readout, Setting
+from .subspace import (
+    KET_ROUNDING,
+    columns_of,
+    fits,
+    is_dressed,
+    read_subspace,
+    require_subspace,
+    subspace_in_call,
+)
 
-# Kets often come out of a solver, whose default accuracy this is.
-_KET_ROUNDING = 1e-6
 NO_PHASE_UNDER_LOSS = (
     "keep_phase=True has no meaning under loss, since a density matrix has no global phase. Leave "
-    "it out, or add a level that serves as the reference."
+    "it out, or write the loss as a decay of the drift, H0 - 0.5j * rate * level.proj()."
 )
 _NOT_A_GENERATOR = (
     "up_to takes the generator K of a free rotation exp(-i θ K), and not the rotation. For any "
@@ -65,7 +68,7 @@ class TargetGate(Objective):
     See Also
     --------
     Sensitivity : makes the gate robust.
-    Peak : limits the leakage on the way.
+    Leakage : limits the leakage on the way.
     """
 
     _sense = 1
@@ -89,7 +92,8 @@ class TargetGate(Objective):
     ) -> None:
         self._weigh(weight)
         self._assign(member)
-        self.subspace, self.keep_phase = _read_subspace(subspace), bool(keep_phase)
+        self.subspace = None if subspace is None else read_subspace(subspace)
+        self.keep_phase = bool(keep_phase)
         if isinstance(U, Qobj) and U.issuper:
             U = Qobj(unitary_matrix(U, "U of TargetGate"), dims=operator_dims(U))
         if (part := self._cut(U)) is not U:
@@ -113,7 +117,7 @@ class TargetGate(Objective):
         shape = op.shape if isinstance(op, Qobj) else np.shape(op)
         if self.subspace is None or len(shape) != 2 or shape[0] <= len(self.subspace):
             return op
-        if shape != (shape[0],) * 2 or not self._fits(shape[0]):
+        if shape != (shape[0],) * 2 or not fits(self.subspace, shape[0]):
             return op
         kets = self._input_kets(shape[0])
         return dagger(kets) @ Qobj(op).full() @ kets
@@ -131,21 +135,11 @@ class TargetGate(Objective):
         return generator
 
     @property
-    def _is_dressed(self) -> bool:
-        return self.subspace is not None and isinstance(self.subspace[0], Qobj)
-
-    def _fits(self, size: int) -> bool:
-        return self.subspace[0].shape[0] == size if self._is_dressed else max(self.subspace) < size
-
-    @property
     def _is_of_format_2(self) -> bool:
         return not (self.up_to or self.keep_phase)
 
     def _input_kets(self, size: int) -> Array:
-        if self._is_dressed:
-            left, _, right = np.linalg.svd(np.hstack([k.full() for k in self.subspace]), False)
-            return left @ right
-        return (np.arange(size)[:, None] == (self.subspace or range(size))).astype(float)
+        return columns_of(self.subspace or tuple(range(size)), size)
 
     def _gate_columns(self, size: int) -> tuple[Array, Array]:
         """The subspace's vectors, and where the gate takes them."""
@@ -167,22 +161,15 @@ class TargetGate(Objective):
                 f"{name} is a gate on {self.U.shape[0]} levels, but {owner} has {size}. "
                 "List its levels with subspace=."
             )
-        if self._is_dressed:
-            require_space(self.subspace[0], f"the subspace of {name}", dims, owner)
-        elif self._whole is not None or self.U.shape[0] == size:
+        if not is_dressed(self.subspace) and (self._whole is not None or self.U.shape[0] == size):
             require_subsystems(self.U if self._whole is None else self._whole, name, dims, owner)
-        if self.subspace is not None and not self._fits(size):
-            raise ValueError(
-                f"{name} has the subspace {self.subspace}, but {owner} has {size} levels."
-            )
+        if self.subspace is not None:
+            require_subspace(self.subspace, dims, name, owner)
 
     def _in_call(self, call: Call) -> Self:
-        if call.dims is not None and self._is_dressed:
-            return self._with(subspace=tuple(resized(ket, call.dims) for ket in self.subspace))
-        if call.dims is None or call.given_dims is None:
-            return self
-        levels = self.subspace or range(self.U.shape[0])
-        return self._with(subspace=moved_levels(levels, call.given_dims, call.dims), _whole=None)
+        given = self.subspace or tuple(range(self.U.shape[0]))
+        subspace = subspace_in_call(given, call)
+        return self if subspace is given else self._with(subspace=subspace, _whole=None)
 
     def _goal(self) -> str:
         return "make gate"
@@ -194,7 +181,10 @@ class TargetGate(Objective):
         if setting.lossy and self.keep_phase:
             raise ValueError(NO_PHASE_UNDER_LOSS)
         transfer = self._transfer(len(setting.state.basis))
-        return ChannelFidelity(transfer) if setting.lossy else GateFidelity(transfer)
+        if setting.lossy:
+            return ChannelFidelity(transfer)
+        readout = GateFidelity(transfer)
+        return DecayingFidelity(readout, transfer) if setting.decays else readout
 
     def _content(self, times: Array | None) -> dict[str, Any]:
         return super()._content(times) | {"op": self.U}
@@ -217,7 +207,7 @@ def _warn_if_leaving(generator: Array, kets: Array) -> None:
     inside = dagger(kets) @ generator @ kets
     outside = np.linalg.norm(generator @ kets - kets @ inside, 2)
     levels = np.linalg.eigvalsh(generator)
-    if outside <= _KET_ROUNDING * np.ptp(levels):
+    if outside <= KET_ROUNDING * np.ptp(levels):
         return
     # What is likely meant: each ket turns as the bare level that it comes from.
     diagonal = inside.diagonal().real
@@ -238,27 +228,3 @@ def _shown(entries: Array) -> str:
     cleaned = np.real_if_close(entries * large + 0.0)
     formats: Any = {"all": lambda entry: f"{entry:.6g}"}
     return " ".join(np.array2string(cleaned, separator=", ", formatter=formats).split())
-
-
-def _read_subspace(subspace: Any) -> Any:
-    """A tuple of levels or of kets, or None."""
-    if subspace is None:
-        return None
-    if isinstance(subspace, Qobj) or not np.iterable(subspace):
-        raise TypeError(
-            f"subspace must list levels, such as [0, 1], or kets, but is {subspace!r:.60}."
-        )
-    entries = tuple(subspace)
-    if not any(isinstance(entry, Qobj) for entry in entries):
-        levels = tuple(whole_number(level, "each level of subspace", 0) for level in entries)
-        if len(set(levels)) != len(levels) or len(levels) < 2:
-            raise ValueError(f"subspace must list two or more different levels, not {levels}.")
-        return levels
-    if not all(isinstance(e, Qobj) and e.isket and e.dims == entries[0].dims for e in entries):
-        raise TypeError("subspace must list either levels, or kets of one space.")
-    kets = np.hstack([finite_matrix(ket, "each ket of subspace") for ket in entries])
-    if len(entries) < 2 or np.abs(dagger(kets) @ kets - np.eye(len(entries))).max() > _KET_ROUNDING:
-        raise ValueError(
-            "subspace must list two or more orthonormal kets, such as those of H0.eigenstates()."
-        )
-    return tuple(ket.copy() for ket in entries)

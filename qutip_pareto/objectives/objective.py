@@ -10,6 +10,7 @@ from qutip.core.dimensions import Dimensions
 from ..core.arrays import Array
 from ..core.checks import real_number, whole_number
 from ..core.coefficients import Args
+from ..core.ties import Scaled
 from .readouts import Pulse, Readout, Setting
 
 
@@ -40,6 +41,8 @@ class Call(NamedTuple):
         How long the system evolves after the ``grid``.
     given_grid, given_dims
         Those for which it was written, if they are others.
+    longest
+        The greatest T, if that is free.
     """
 
     args: Args
@@ -49,6 +52,7 @@ class Call(NamedTuple):
     tail: float = 0.0
     given_grid: Array | None = None
     given_dims: Dimensions | None = None
+    longest: float = 0.0
 
 
 class Objective(ABC):
@@ -82,6 +86,8 @@ class Objective(ABC):
     _IS_MEAN = False
     # Whether it concerns an error of the controls, which tied terms follow.
     _follows_ties = False
+    # A user's function of the controls that its readout needs at all times.
+    _tied: Scaled | None = None
     # Whether it is a user's function, of which no bound is known.
     _IS_OPAQUE = False
     # Whether it means something else once slots are joined.
@@ -158,6 +164,9 @@ class Objective(ABC):
 
     def _require_space(self, dims: Dimensions, name: str, owner: str) -> None:  # noqa: B027
         """Refuse a space that this does not fit."""
+
+    def _require_setting(self, setting: Setting) -> None:  # noqa: B027
+        """Refuse a kind of state or of loss with which this has no meaning."""
 
     def _in_call(self, call: Call) -> Self:
         """Itself, or a copy that is fitted to a call."""

@@ -15,7 +15,8 @@ from typing import Any, Generic, NamedTuple, Self, TypeAlias, TypeVar
 import numpy as np
 
 from ..core.arrays import Array, dagger
-from ..core.state import State
+from ..core.state import State, pure_state, pure_state_with_sink
+from ..core.ties import Scaled
 from ..optimize.slots import SlotMatrix
 
 Found = TypeVar("Found")
@@ -44,16 +45,30 @@ class Pulse(NamedTuple):
         return len(self.controls) + (self.stretch is not None), len(self.grid) - 1
 
 
+class Tones(NamedTuple):
+    """The functions a cos ωt and then a sin ωt, for each frequency ω and its amplitude a."""
+
+    frequencies: Array
+    amplitudes: Array
+
+
 class Coupling(NamedTuple):
     """A perturbation V(t), which is ``operator`` / T plus the terms of some ``controls``.
 
-    Each ket gets a second half: its derivative by δ, where H gains δ·V. A density matrix gets one
-    more entry: ∫⟨V⟩dt. T is the length of the grid or, if ``averaged``, that of the pulse.
+    T is the length of the grid or, if ``averaged``, that of the pulse. The operator is multiplied
+    by any function of the controls to which it is ``tied``.
+
+    Each ket gets a second half: its derivative by δ, where H gains δ·V. Vectors ``of_matrices`` get
+    one more entry: ∫⟨V⟩dt. With ``tones``, the final vectors are instead the Hermitian matrices
+    ∫ f(t) U†(t) V(t) U(t) dt for each tone f, as the real rows of ``pack_hermitian``.
     """
 
     operator: Any = None
     controls: tuple[int, ...] = ()
     averaged: bool = False
+    of_matrices: bool = False
+    tied: Scaled | None = None
+    tones: Tones | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,11 +91,36 @@ class Inputs:
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """An initial state, whether its vectors are density matrices, and which ``pair`` it begins."""
+    """An initial state, and how it evolves.
+
+    Attributes
+    ----------
+    lossy
+        Whether its vectors are density matrices.
+    pair
+        Which pair of an initial and a target state it begins.
+    decays
+        Whether population leaves the model, so that neither norms nor traces are kept.
+    """
 
     state: State
     lossy: bool
     pair: int = 0
+    decays: bool = False
+
+    @property
+    def is_unitary(self) -> bool:
+        return not (self.lossy or self.decays)
+
+    @property
+    def extreme_state(self) -> State:
+        """One whose orbit, with its mixtures, holds all that this evolution can lead to."""
+        if self.decays:
+            return pure_state_with_sink(self.state.dims)
+        if self.is_unitary or self.state.is_deviation:
+            # A loss that keeps the identity only mixes what unitaries give.
+            return self.state
+        return pure_state(self.state.dims)
 
     @cached_property
     def state_inputs(self) -> Inputs:

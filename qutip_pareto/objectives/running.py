@@ -7,12 +7,13 @@ import numpy as np
 from qutip import Qobj
 
 from ..core.arrays import Array, flat_real
-from ..core.operators import hermitian_matrix, require_space, spectral_range
+from ..core.operators import hermitian_matrix, require_space
 from ..core.truncation import resized
-from .expectation import Expectations
+from .errors import centred
+from .expectation import Expectations, value_range
 from .objective import Call, Interval, Objective, ValueContext
 from .readouts import Coupling, FinalReadout, Inputs, Readout, Setting
-from .sensitivity import centred, halves
+from .sensitivity import halves
 
 
 class Running(Objective):
@@ -37,8 +38,7 @@ class Running(Objective):
         return self if call.dims is None else self._with(op=resized(self.op, call.dims))
 
     def _interval(self, context: ValueContext) -> Interval:
-        low, high = spectral_range(self._matrix())
-        return Interval(low, high, high - low)
+        return value_range(self._matrix(), context.setting)
 
     def _matrix(self) -> Any:
         return hermitian_matrix(self.op, "op", keep_sparse=True)
@@ -51,7 +51,6 @@ class Average(Running):
     r"""The time average :math:`\frac{1}{T} \int_0^T \langle O \rangle \, dt`. Bare, it is lowered.
 
     The integral is exact, also within the slots. Behind a filter, it goes on through the tail.
-    For the leakage of a gate, pass the mixture of its inputs as ``rho0``.
 
     Parameters
     ----------
@@ -64,20 +63,20 @@ class Average(Running):
 
     See Also
     --------
-    Peak
+    Peak, Leakage
     """
 
     _IS_MEAN = True
 
     def _readout(self, setting: Setting) -> Readout:
-        return _Integral(self._matrix(), setting)
+        return Integral(self._matrix(), setting)
 
 
 class Peak(Running):
     """The greatest ⟨op⟩ at the slot edges, the first and the last included. Bare, it is lowered.
 
-    For the leakage of a gate, pass the mixture of its inputs as ``rho0``. For an
-    :class:`Ensemble`, it is the peak of the members' mean, or in the worst case their highest.
+    For an :class:`Ensemble`, it is the peak of the members' mean, or in the worst case their
+    highest.
 
     Parameters
     ----------
@@ -90,27 +89,39 @@ class Peak(Running):
 
     See Also
     --------
-    Average
+    Average, Leakage
     """
 
     _IS_EXTREMUM = True
     _NEEDS_GRID = True
 
     def _readout(self, setting: Setting) -> Readout:
-        readout = Expectations([self._matrix()], setting)
-        readout.inputs = replace(readout.inputs, at_edges=True)
-        return readout
+        return at_edges(self._matrix(), setting)
 
 
-class _Integral(FinalReadout):
-    """For a ket ψ with the derivative χ by δ, ∫⟨V⟩dt is Re ⟨ψ|iχ⟩."""
+def at_edges(matrix: Any, setting: Setting) -> FinalReadout:
+    """Tr(ρ · matrix) at every slot edge."""
+    readout = Expectations([matrix], setting)
+    readout.inputs = replace(readout.inputs, at_edges=True)
+    return readout
+
+
+class Integral(FinalReadout):
+    """The mean of ⟨V⟩ over time. For a ket ψ with the derivative χ by δ, ∫⟨V⟩dt is Re ⟨ψ|iχ⟩.
+
+    That holds only for a unitary evolution, so under a decay it takes the density matrix.
+    """
 
     has_curvature = True
 
     def __init__(self, matrix: Any, setting: Setting) -> None:
-        unit, self._norm, self.offsets = centred(matrix)
-        self.inputs = Inputs(setting.state_inputs.vectors, coupling=Coupling(unit, averaged=True))
-        state, self.is_linear = setting.state, setting.lossy
+        state = setting.state
+        unit, self._norm, mean = centred(matrix, keep_trace=setting.decays)
+        self.offsets = 0.0 if setting.decays else mean * state.trace
+        self.is_linear = not setting.is_unitary
+        vectors = replace(setting, lossy=self.is_linear).state_inputs.vectors
+        coupling = Coupling(unit, averaged=True, of_matrices=self.is_linear)
+        self.inputs = Inputs(vectors, coupling=coupling)
         self._factors = self._norm * state.polarization * state.excess[-state.rank :, None]
 
     def values(self, final: Array) -> Array:

@@ -11,7 +11,7 @@ from ..core.operators import as_list_of_qobjs, require_space
 from ..core.state import read_state
 from ..core.truncation import resized
 from .expectation import Expectations, Weighted
-from .fidelities import KetFidelity, Transfer
+from .fidelities import DecayingFidelity, KetFidelity, Transfer
 from .gate import NO_PHASE_UNDER_LOSS
 from .objective import Call, Interval, Objective, ValueContext
 from .readouts import Inputs, Readout, Residual, Setting, SumOfSquares
@@ -66,7 +66,12 @@ class TargetState(Weighted):
         keep_phase: bool = False,
     ) -> None:
         given: Any = rho
-        state = read_state(given, "rho of TargetState")
+        state = read_state(given, "rho of TargetState", deviation=True)
+        if state.is_deviation:
+            raise ValueError(
+                "rho of TargetState is traceless, so it has no fidelity. Ask for the overlap with "
+                "it, as in Maximize(rho)."
+            )
         density = given.proj() if given.isket else state.evolved(state.basis)
         super().__init__(density, weight, member=member)
 
@@ -86,6 +91,14 @@ class TargetState(Weighted):
             return super()._readout(setting)
         difference = _Difference(setting.state_inputs, self.full().reshape(1, -1))
         return SumOfSquares(difference, self._purity, -1.0)
+
+    def _require_setting(self, setting: Setting) -> None:
+        _require_whole_state(setting)
+        if setting.decays and not (setting.lossy or self._is_linear(True)):
+            raise ValueError(
+                "A mixed TargetState cannot go with a drift that decays, which changes the purity "
+                "but propagates kets. Use Maximize(rho), or write the decay as c_ops into a sink."
+            )
 
     @property
     def _purity(self) -> float:
@@ -147,9 +160,12 @@ class TargetKets(Objective):
         if setting.lossy or setting.state.ket is None:
             return Expectations([self.kets[pair].proj().full()], setting)
         inputs, image = setting.state_inputs, self.kets[pair].full().T
-        return KetFidelity(
-            Transfer(inputs.vectors, image, np.empty((0, 1)), self.keep_phase), inputs
-        )
+        transfer = Transfer(inputs.vectors, image, np.empty((0, 1)), self.keep_phase)
+        readout = KetFidelity(transfer, inputs)
+        return DecayingFidelity(readout, transfer) if setting.decays else readout
+
+    def _require_setting(self, setting: Setting) -> None:
+        _require_whole_state(setting)
 
     @property
     def _listed_targets(self) -> int:
@@ -160,6 +176,14 @@ class TargetKets(Objective):
 
     def __repr__(self) -> str:
         return f"<TargetState: {self._goal()}>"
+
+
+def _require_whole_state(setting: Setting) -> None:
+    if setting.state.is_deviation:
+        raise ValueError(
+            "TargetState is a fidelity, which a traceless rho0 does not have. Ask for the overlap "
+            "with the wanted operator, as in Maximize(Sz)."
+        )
 
 
 class _Difference(Residual):

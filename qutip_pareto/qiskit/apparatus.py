@@ -41,8 +41,8 @@ class CircuitApparatus:
         seed: Seed = None,
     ) -> None:
         terms = read_terms(H)
-        if terms.is_open:
-            raise ValueError("H is a Liouvillian, and circuits are unitary. Use a noisy backend.")
+        if terms.is_open or terms.decay is not None:
+            raise ValueError("H has losses, and circuits are unitary. Use a noisy backend.")
         self._system, self._device = (
             ControlSystem(terms.unguessed(), tlist, args=args),
             device_of(backend),

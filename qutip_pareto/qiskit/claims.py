@@ -92,6 +92,11 @@ def _point(result: MOTCResult, direct: bool) -> tuple[Any, Any, Array]:
         )
     if result.bound == "unitary":
         return result.initial_state, result.propagator, result.values
+    if result._systems[0]._terms.decay is not None:
+        raise ValueError(
+            "result has a drift that decays, and a circuit loses no population. Solve again with "
+            "start=result and without the decay, or with c_ops that lead to a sink level."
+        )
     if not direct or result.final_state is None:
         raise ValueError(
             "result is of an open system, which has no unitary propagator to make a circuit of. "

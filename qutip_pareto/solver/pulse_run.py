@@ -158,5 +158,11 @@ class PulseRun:
                 success = False
                 message = f"The objectives are met, but not yet on the final grid. {stopped}"
         return make_result(
-            run, self._rho0, search.optima[0], search.weights, outcome, (success, message)
+            run,
+            self._rho0,
+            search.optima[0],
+            search.weights,
+            outcome,
+            (success, message),
+            self._wish.cost,
         )

@@ -175,6 +175,7 @@ class Request:
         padded = None if all(own.dims == dims for own in terms) else dims
         given_grid = None if grid is self._grid else self._grid.edges
         call = Call(args, systems[0].times, self._wanted, padded, self._wiring.tail, given_grid)
+        call = call._replace(longest=max(self.durations or [0.0]))
         listed = read_objectives(self._objectives, dims, "H", call)
         costs = [item._in_call(call) for item in self._costs]
         members, listed = read_members(systems, self._ensemble, self._rho0, listed, costs)
@@ -197,7 +198,8 @@ class Request:
         is_steady = shortest == longest and not np.ptp(widths)
         kinks = self._wiring.kinks(longest * widths[0]) if is_steady else ()
         averages = any(item._quantity._IS_MEAN for item in self._wanted)
-        return Drive(control_map, self._wiring, models, Steps.of(timing, kinks), averages)
+        has_ties = any(item._quantity._tied for item in self._wanted)
+        return Drive(control_map, self._wiring, models, Steps.of(timing, kinks), averages, has_ties)
 
 
 def _control_map(model: SlotModel, guess: Array, grid: _Grid) -> ControlMap:
@@ -231,6 +233,8 @@ def _read_cost(cost: Any) -> Objective:
 def _try_cost(cost: Objective, problem: ControlProblem) -> None:
     """A bad function should fail now, not after the search."""
     cost._require_space(problem.objectives._dims, "cost", "H")
+    for readouts in problem.readouts:
+        cost._quantity._require_setting(readouts.setting)
     readout = cost._readout(problem.readouts[0].setting)
     if isinstance(readout, PulseReadout):
         readout.value_and_gradient(problem.control_map.pulse(problem.control_map.guess))

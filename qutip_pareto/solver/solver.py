@@ -32,6 +32,7 @@ from .problem.members import InitialStates
 from .pulse_run import PulseRun
 from .pulse_search import Wish
 from .request import CostLike, Request, Setup
+from .results.filter_functions import warn_if_untrusted
 from .results.front import ParetoFront
 from .results.pulse import MOTCResult
 from .runtime.context import RunContext
@@ -155,6 +156,7 @@ class MOTCSolver:
             request = self._request(rho0, tlist, objectives, cost, args)
             result = self._begin(request, rho0, track, priority, start, seed).finish()
             request.warn_if_unresolved(result)
+        warn_if_untrusted([result])
         if not result.success:
             warn_caller(result.message)
         return result
@@ -206,6 +208,7 @@ class MOTCSolver:
             states = copied_states(rho0, len(run.problem.members))
             front = FrontRun(run, states, *choice, window, grids).solve()
             request.warn_if_unresolved(front[0])
+        warn_if_untrusted(front)
         if not front.success:
             warn_caller(front.message)
         return front

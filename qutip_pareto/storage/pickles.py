@@ -18,6 +18,7 @@ _GONE: dict[str, dict[str, str | None]] = {
     "dynamics.exponentials": dict.fromkeys(("Diagonalised", "Exponentials", "Table")),
     "dynamics.model": {"SlotModel": None},
     "dynamics.propagation": {"Workspace": None},
+    "dynamics.ties": dict.fromkeys(("Scaled", "TiedTerm"), "core.ties"),
     "kinematics.outlook": {},
     "objectives.single": {},
     "solver.apparatus": {},

@@ -44,7 +44,10 @@ def test_any_objective_has_its_value_beside_many_features(kind, features, seed):
     check_value(kind, features, seed)
 
 
-@pytest.mark.parametrize("features", [[], ["loss", "duration"], ["ensemble"], ["worst case"]])
+@pytest.mark.parametrize(
+    "features",
+    [[], ["loss", "duration"], ["ensemble"], ["worst case"], ["decay"], ["decay", "loss"]],
+)
 def test_a_gate_reports_its_leakage(features):
     scenario = Scenario(0, features)
     objective, (_, kets, *_) = drawn_gate(scenario, "dressed")

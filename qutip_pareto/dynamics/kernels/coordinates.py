@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.ties import Tie
 from ...objectives.readouts import Pulse
 from ...optimize.jacobians import PathRows
 from ...optimize.slots import Quadratic, SlotMatrix
-from ..ties import Tie
 from .model import stretches
 
 # For estimates of time, before there is a pulse.

@@ -39,8 +39,15 @@ class Equation:
         keep_phase: bool = False,
         coupling: Coupling | None = None,
     ) -> None:
-        self._models, self.lossy, self.coupling, first = models, lossy, coupling, models[0]
-        self.members, self.levels, self.slots = len(models), first.size, len(first.widths)
+        first = models[0]
+        lossy = lossy if coupling is None else coupling.of_matrices
+        self._models = models
+        self.lossy = lossy
+        self.coupling = coupling
+        self.decays = any(model.decay_rate for model in models)
+        self.members = len(models)
+        self.levels = first.size
+        self.slots = len(first.widths)
         self.keep_phase = keep_phase and not lossy
         self._own = self.levels**2 if lossy else self.levels
         whole = self._own + (0 if coupling is None else 1 if lossy else self._own)
@@ -54,6 +61,8 @@ class Equation:
         coefficients = [np.array(c) if isinstance(c[0], np.ndarray) else c[0] for c in each]
         self._jumps: list[tuple[int, Array]] = []
         self._losses = self._dissipators(coefficients) if lossy else {}
+        if self.decays:
+            self._add_decay()
         self._sources = self._coupled(coefficients)
         self._scales = [size or 1 / first.duration for size in self._sizes]
         is_steady = coupling and coupling.averaged and first.averaging is None
@@ -63,7 +72,16 @@ class Equation:
 
     @property
     def is_unitary(self) -> bool:
-        return not self.lossy and self.coupling is None
+        return not (self.lossy or self.decays) and self.coupling is None
+
+    @property
+    def has_tones(self) -> bool:
+        return self.coupling is not None and self.coupling.tones is not None
+
+    @property
+    def model(self) -> SlotModel:
+        """That of the first member."""
+        return self._models[0]
 
     @cached_property
     def table_nodes(self) -> int:
@@ -75,10 +93,20 @@ class Equation:
     @cached_property
     def exponentials(self) -> Exponentials:
         """Of the Hamiltonian of the first member."""
-        order, one = self.coordinates.order, np.eye(self.levels)
-        parts = [dense(self._models[0].parts[k]) + self._means[0, k] * one for k in order]
-        generators = np.array(parts, complex) / np.array(self._scales)[order, None, None]
-        return Exponentials(generators, self.coordinates.given[0], Diagonalised)
+        return Exponentials(self.hamiltonians, self.coordinates.given[0], Diagonalised)
+
+    @cached_property
+    def hamiltonians(self) -> Array:
+        """The first member's dense matrix on each axis, in the order of the coordinates."""
+        one = np.eye(self.levels)
+        pairs = zip(self._models[0].parts, self._means[0], strict=True)
+        return self._by_axis({k: dense(part) + mean * one for k, (part, mean) in enumerate(pairs)})
+
+    @cached_property
+    def perturbations(self) -> Array:
+        """The same for the operators of the coupling."""
+        stacks = {k: replace(own, size=self.levels) for k, own in self._sources.items()}
+        return self._by_axis({k: own.first().toarray() for k, own in stacks.items()})
 
     @cached_property
     def generators(self) -> list[SparseStack]:
@@ -123,6 +151,12 @@ class Equation:
         if not self.lossy:
             return np.ascontiguousarray(vectors).view(complex)
         return (0.5 + 0.5j) * vectors + (0.5 - 0.5j) * vectors[..., self._transposed]
+
+    def _by_axis(self, matrices: dict[int, Array]) -> Array:
+        stack = np.zeros((len(self._scales), self.levels, self.levels), complex)
+        for axis, matrix in matrices.items():
+            stack[axis] = matrix / self._scales[axis]
+        return stack[self.coordinates.order]
 
     def _hamiltonian(self, term: int) -> SparseStack:
         parts = SparseStack.of([model.parts[term] for model in self._models])
@@ -171,6 +205,19 @@ class Equation:
             self._sizes[axis] += dissipator.summed().norm_bound() / 2
         return found
 
+    def _add_decay(self) -> None:
+        """−Γψ/2 for a ket, and −(Γρ + ρΓ)/2 for a density matrix, on the drift's axis."""
+        drift = self._models[0].drift_index
+        each = [
+            0 * m.parts[drift] if m.terms.decay is None else m.terms.decay for m in self._models
+        ]
+        damping = SparseStack.of(each) * -0.5
+        if self.lossy:
+            one = SparseStack.identity(self.levels)
+            damping = damping.kron(one) + one.kron(damping.conj()) + self._losses[drift]
+        self._losses[drift] = damping
+        self._sizes[drift] += max(model.decay_rate for model in self._models) / 2
+
     def _dissipator(self, ops: Sequence[Qobj], axis: int) -> SparseStack:
         matrices = [finite_matrix(op, "c_ops", keep_sparse=True) for op in ops]
         jump, one = SparseStack.of(matrices), SparseStack.identity(self.levels)
@@ -190,14 +237,24 @@ class Equation:
         """The operator of the perturbation on each axis that it adds."""
         if self.coupling is None:
             return {}
-        (operator, controls, averaged), first, found = self.coupling, self._models[0], {}
+        operator, controls, averaged, _, tied, tones = self.coupling
+        first = self._models[0]
+        found = {}
         for term, coefficient in first.error_terms(controls) if controls else ():
             found[len(coefficients)] = self._hamiltonian(term)
             coefficients.append(coefficient)
             self._sizes.append(self._sizes[term])
+        ones = np.ones((1, self.slots))
         if operator is not None:
             found[len(coefficients)] = stack = SparseStack.of([operator]) * (1 / first.duration)
-            has_row = averaged and first.averaging is not None
-            coefficients.append(first.averaging if has_row else np.ones((1, self.slots)))
+            if tied is not None:
+                coefficients.append(first.tie("op", tied.times(first.terms.drive_factor)))
+            else:
+                has_row = averaged and first.averaging is not None
+                coefficients.append(first.averaging if has_row else ones)
             self._sizes.append(np.linalg.norm(stack.entries) if self.lossy else 1 / first.duration)
+        if tones is not None and coefficients[-1] is not ones:
+            # Tones need a clock: a last axis whose angles are the slots' shares of the grid.
+            coefficients.append(ones)
+            self._sizes.append(1 / first.duration)
         return found

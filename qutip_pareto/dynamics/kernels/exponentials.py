@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from functools import cached_property, lru_cache, partial, reduce
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -30,6 +30,18 @@ class Diagonalised:
     def __init__(self, generators: Array, coordinates: Array) -> None:
         self._generators = generators
         self._levels, self._vectors = np.linalg.eigh(np.tensordot(coordinates.T, generators, 1))
+
+    @property
+    def widest_spectrum(self) -> float:
+        return float(np.ptp(self._levels, axis=1).max())
+
+    def partway(self, shares: Array) -> Self:
+        """For each slot in turn, those of its coordinates times these positive shares."""
+        twin = object.__new__(type(self))
+        twin._generators = self._generators
+        twin._levels = np.concatenate(self._levels[:, None] * shares[:, None])
+        twin._vectors = np.repeat(self._vectors, len(shares), axis=0)
+        return twin
 
     def propagators(self, out: Array | None = None) -> Array:
         phases = np.exp(-1j * self._levels)
@@ -127,7 +139,7 @@ class Table:
     ) -> None:
         self._centres = centres
         self._radii = np.where(radii > 0, radii, 1.0)
-        self._orders = [_order(radius) for radius in radii]
+        self._orders = [chebyshev_order(radius) for radius in radii]
         angles = [np.pi * (np.arange(order) + 0.5) / order for order in self._orders]
         grid = np.array(np.meshgrid(*map(np.cos, angles), indexing="ij")).reshape(len(radii), -1)
         exact = method(centres[:, None] + radii[:, None] * grid)
@@ -247,7 +259,7 @@ class Exponentials:
 
 def table_nodes(angles: Array, given: Array, size: int) -> int:
     """How many exponentials a table for these angles takes, or zero if it would not pay."""
-    nodes = math.prod(map(_order, _radii(angles, given)))
+    nodes = math.prod(map(chebyshev_order, _radii(angles, given)))
     affordable = min(_LARGEST_TABLE, _NODES_PER_SLOT * angles.shape[1], _TABLE_ENTRIES / size**2)
     return nodes * (nodes <= affordable)
 
@@ -278,7 +290,7 @@ def _chebyshev(x: Array, order: int) -> Array:
 
 
 @lru_cache(256)
-def _order(radius: float) -> int:
+def chebyshev_order(radius: float) -> int:
     """How many Chebyshev polynomials an axis of this half-width needs.
 
     On the Bernstein ellipse ρ the exponential is at most exp(radius (ρ − 1/ρ) / 2), so

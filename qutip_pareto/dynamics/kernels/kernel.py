@@ -76,6 +76,10 @@ class Evolution(ABC):
         """The gradient and the Hessian of their sum, if the kernel has a ``hessian_rank``."""
         raise NotImplementedError
 
+    def path(self, inputs: Inputs) -> Array:
+        """The integrals of a coupling with tones, up to every edge."""
+        raise NotImplementedError
+
     def path_rows(self, costates: Costates, shares: Array) -> PathRows:
         """The Jacobian of one value at every edge, summed with these shares of the members.
 

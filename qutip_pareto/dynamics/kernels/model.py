@@ -1,6 +1,6 @@
 """One system on a time grid, in arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -8,9 +8,9 @@ import numpy as np
 
 from ...core.arrays import Array, dense, traceless_operator
 from ...core.operators import finite_matrix
+from ...core.ties import Tie
 from ..guesses import resonant_angles
 from ..terms import Terms
-from ..ties import Tie
 from .sparse_stacks import norm_of
 
 
@@ -41,9 +41,9 @@ class SlotModel:
         self.mean_levels = np.array([op.trace().real / self.size for op in operators])
         strengths = self._strengths(count)
         self.angle_per_value = strengths[:, None] * self.widths
-        sizes = 0.1 / (strengths * self.duration)
+        self._least_sizes = 0.1 / (strengths * self.duration)
         ties = [
-            Tie(t.name, t.coefficient, sizes) if callable(t.coefficient) else t.coefficient
+            self.tie(t.name, t.coefficient) if callable(t.coefficient) else t.coefficient
             for t in terms.tied
         ]
         given = [np.ones(len(self.widths)), *(term.coefficient for term in terms.fixed)]
@@ -61,7 +61,17 @@ class SlotModel:
         """About how many lifetimes of the fastest decay the pulse lasts."""
         spans = [(op, self.duration) for op in self.terms.losses]
         spans += [(loss.op, abs(loss.rates) @ self.widths) for loss in self.terms.rated]
-        return float(sum(span * op.norm("one") ** (2 - op.issuper) for op, span in spans))
+        of_losses = sum(span * op.norm("one") ** (2 - op.issuper) for op, span in spans)
+        return float(of_losses + self.decay_rate * self.duration)
+
+    @cached_property
+    def decay_rate(self) -> float:
+        """The norm of Γ in a drift H − iΓ/2."""
+        return 0.0 if self.terms.decay is None else norm_of(self.terms.decay)
+
+    def tie(self, name: str, function: Callable[[Array], Any]) -> Tie:
+        """The coefficient that a function of the user's controls gives."""
+        return Tie(name, function, self._least_sizes)
 
     def slot_values(self, controls: Array) -> Array:
         """The coefficient of each term in each slot."""
@@ -101,7 +111,7 @@ class SlotModel:
         count, origins = self._origins()
         if max(controls) >= count:
             raise ValueError(
-                f"Sensitivity has control={max(controls)}, but H has only {count}, numbered from 0."
+                f"An error has control={max(controls)}, but H has only {count}, numbered from 0."
             )
         return [
             (term, own if isinstance(own, int) else own.error_of(controls))

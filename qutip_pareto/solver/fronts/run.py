@@ -237,7 +237,8 @@ class FrontRun:
         verdict = diagnosis.verdict([optimum], outcome, stopped)
         if missed := self._outside(outcome):
             verdict = False, f"No pulse was found in the window. {missed} {stopped or _WIDEN}"
-        return make_result(run, self._rho0, optimum, weights, outcome, verdict)
+        cost = self._grids.cost_of(outcome)
+        return make_result(run, self._rho0, optimum, weights, outcome, verdict, cost)
 
     def _outside(self, outcome: Outcome) -> str:
         """How near a pulse has come to the window, unless it is inside."""

@@ -13,8 +13,8 @@ from ...dynamics.controls.bounds import Ring, SlotLimits
 from ...dynamics.controls.control_map import ControlMap
 from ...dynamics.controls.linear import LinearMap
 from ...dynamics.kernels.model import SlotModel
+from ...dynamics.settings import settings_for
 from ...objectives import Average
-from ...objectives.readouts import Setting
 from .. import settings as tuning
 from .control_problem import ControlProblem
 
@@ -37,11 +37,11 @@ def coarse_model(problem: ControlProblem) -> ControlProblem | None:
     if len(kept) == len(members) and not (joins_slots or loses_decay):
         return None
     models = [_simplified(members.models[k], cuts, lossy) for k in kept]
-    own = {setting: Setting(setting.state, lossy, setting.pair) for setting in members.settings}
+    own = {setting: replace(setting, lossy=lossy) for setting in members.settings}
     objectives = problem.objectives
     if loses_decay and (exposure := _exposure(problem)):
         objectives = objectives._with_items([*objectives, exposure[0]])
-        own = dict.fromkeys(own, Setting(exposure[1], False))
+        own = dict.fromkeys(own, settings_for([exposure[1]], [models[0].terms])[0])
     if joins_slots:
         controls = control_map.pulse(control_map.guess).controls
         guess = means_on(controls, control_map.edges, models[0].edges)

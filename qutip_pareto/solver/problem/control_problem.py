@@ -182,7 +182,9 @@ class ControlProblem:
             offsets[batch.members, : len(batch.owners)] = batch.offsets
         factors = (scaling.varies * scaling.signs / scaling.scales)[owners]
         shifts = factors * (offsets - scaling.centres[owners])
-        return factors, np.where(scaling.is_linear[owners], 0.0, shifts)
+        # Where the trace is kept, an observable's offset is its centre, and only rounding is left.
+        is_centred = scaling.is_linear[owners] & (not self.readouts[0].setting.decays)
+        return factors, np.where(is_centred, 0.0, shifts)
 
     @cached_property
     def entry_places(self) -> Array:

@@ -103,7 +103,9 @@ class ConvergenceTest:
         model = self.problem.propagated[0]
         batch = self.problem.batches[0]
         by_propagator = len(batch.kernels) == 1 and not batch.keeps_phase
-        if model.size > _LARGEST_FOR_LIE_RANK or batch.readouts.setting.lossy or not by_propagator:
+        if model.size > _LARGEST_FOR_LIE_RANK or not (
+            batch.readouts.setting.is_unitary and by_propagator
+        ):
             return None
         algebra = lie_algebra(model.generators)
         return algebra if len(algebra) < model.size**2 - 1 else None

@@ -9,7 +9,6 @@ import numpy as np
 
 from ...core.arrays import Array, flat_real, from_flat_real
 from ...core.operators import LARGE, top_levels
-from ...core.state import pure_state
 from ...kinematics.face import gap_coefficients
 from ...kinematics.reduced import ReducedProblem, ReducedRegion
 from ...kinematics.region import KinematicOptimum, LooseRegion, Region
@@ -52,18 +51,13 @@ def limit_of(
     mixing: Array,
     intervals: Mapping[int, Interval],
 ) -> Limit:
-    lossy = settings[0].lossy
-    # Loss can lead to any state, and those are the mixtures of the pure ones.
-    states = [pure_state(own.state.dims) if lossy else own.state for own in settings]
+    states = [own.extreme_state for own in settings]
     thin = all(state.is_thin for state in states)
-    scaling = (
-        ReducedProblem(objectives, mixing, intervals)
-        if thin
-        else ScaledProblem(objectives, states, mixing, intervals)
-    )
-    if not lossy:
+    scaling = (ReducedProblem if thin else ScaledProblem)(objectives, states, mixing, intervals)
+    if settings[0].is_unitary:
         return Limit(scaling, "unitary", "the best that any unitary gives", not thin)
-    return Limit(scaling, "eigenvalue", "the best that any state gives", False)
+    source = "unitary" if states[0].is_deviation else "state"
+    return Limit(scaling, "eigenvalue", f"the best that any {source} gives", False)
 
 
 class GapResidual(Residual):

@@ -9,10 +9,11 @@ from qutip import Qobj
 
 from ...core.arrays import Array, frozen
 from ...core.operators import require_space
-from ...core.state import State, pure_state, read_state, unstacked
+from ...core.state import State, initial_state, unstacked
 from ...core.truncation import resized
 from ...dynamics import ControlSystem, Ensemble
 from ...dynamics.kernels.model import SlotModel
+from ...dynamics.settings import settings_for
 from ...objectives import ParetoObjective
 from ...objectives.objective import Objective
 from ...objectives.readouts import Setting
@@ -20,8 +21,8 @@ from ...objectives.readouts import Setting
 InitialStates: TypeAlias = Qobj | Sequence[Qobj] | None
 
 _MIXTURE = (
-    "Beside a gate, an objective such as Peak needs the mixture of the gate's inputs: "
-    "rho0=sum(ket.proj() for ket in inputs) / len(inputs)."
+    "For the population that leaves a gate's subspace, use Leakage. Any other objective such as "
+    "Peak needs the mixture of the gate's inputs: rho0=sum(ket.proj() for ket in inputs) / d."
 )
 
 
@@ -64,7 +65,7 @@ def read_members(
     costs: Sequence[Objective],
 ) -> tuple[Members, ParetoObjective]:
     """Each pair of an initial and a target state is a member, and is given its target."""
-    dims, lossy = objectives._dims, any(system._terms.is_open for system in systems)
+    dims = objectives._dims
     shares = np.ones(1) if ensemble is None else ensemble.weights
     several = isinstance(rho0, list | tuple)
     given: list[Any] = list(rho0) if several else [rho0]  # type: ignore[arg-type]
@@ -87,7 +88,8 @@ def read_members(
             "transfers in every member, list their targets in one TargetState."
         )
     padded = any(system._terms.dims != dims for system in systems)
-    settings = [Setting(_state(own, dims, padded), lossy, k) for k, own in enumerate(given)]
+    states = [_state(own, dims, padded) for own in given]
+    settings = settings_for(states, [system._terms for system in systems])
     settings *= len(systems) // len(settings)
     models = [
         system._model if system._terms.dims == dims else _padded(system, setting, dims)
@@ -101,12 +103,16 @@ def read_members(
 
 def _require_a_state(rho0: InitialStates, objectives: Sequence[Objective]) -> None:
     """Refuse None where a state is needed, and the identity with which other packages begin."""
-    if rho0 is None and any(item._quantity._NEEDS_STATE for item in objectives):
+    needs_state = any(item._quantity._NEEDS_STATE for item in objectives)
+    if rho0 is None and needs_state:
         raise TypeError(
             f"rho0 is None, which serves only for gates. Pass the initial state. {_MIXTURE}"
         )
-    is_unitary = isinstance(rho0, Qobj) and (rho0.issuper or rho0.isunitary)
-    if is_unitary and any(item._quantity._OF_PROPAGATOR for item in objectives):
+    if not isinstance(rho0, Qobj) or not any(item._quantity._OF_PROPAGATOR for item in objectives):
+        return
+    # A Pauli matrix is unitary, and is also a deviation matrix.
+    may_be_state = needs_state and rho0.isherm and not rho0.tr()
+    if rho0.issuper or (rho0.isunitary and not may_be_state):
         raise ValueError(f"rho0 is a propagator, and not a state. {_gate_advice(objectives)}")
 
 
@@ -136,17 +142,17 @@ def _paired(objectives: ParetoObjective, states: list[Any], advice: str) -> Pare
 
 
 def _state(given: Any, dims: Any, padded: bool) -> State:
-    if given is None:
-        return pure_state(dims)
     given = resized(unstacked(given), dims) if padded else unstacked(given)
-    state = read_state(given, "rho0", thin=True)
-    require_space(given, "rho0", dims, "H")
+    state = initial_state(given, dims)
+    if given is not None:
+        require_space(given, "rho0", dims, "H")
     return state
 
 
 def _padded(system: ControlSystem, setting: Setting, dims: Any) -> SlotModel:
     state = setting.state
-    if abs(resized(state.evolved(state.basis), system._terms.dims).norm() - 1) > 1e-9:
+    whole = state.evolved(state.basis)
+    if abs(resized(whole, system._terms.dims).norm() / whole.norm() - 1) > 1e-9:
         raise ValueError(
             f"rho0 has population beyond the levels {system._terms.dims.as_list()[0]} of a member. "
             "Give each member its own state, or more levels."

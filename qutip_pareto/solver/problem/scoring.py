@@ -55,6 +55,7 @@ class Scoring:
         call = Call(None, times, list(objectives), tail=tail)
         objectives = objectives._with_items(item._in_call(call) for item in objectives)
         self._members = members
+        self._has_ties = any(item._quantity._tied for item in objectives)
         self._kinds = members.kinds(objectives)
         self.readouts = [objectives._readouts(members.settings[kind[0]]) for kind in self._kinds]
 
@@ -62,7 +63,7 @@ class Scoring:
         return self._read(self._members.models, pulse, None)
 
     def of_signal(self, signal: Signal, substeps: int) -> Scores:
-        models, pulse, steps = signal.on_steps(self._members.models, substeps)
+        models, pulse, steps = signal.on_steps(self._members.models, substeps, self._has_ties)
         return self._read(models, pulse, steps.marked_edges)
 
     def of_true_signal(self, signal: Signal) -> Scores:

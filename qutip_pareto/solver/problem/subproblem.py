@@ -167,13 +167,11 @@ class Subproblem:
 
     def by_extreme_levels(self, problem: ControlProblem) -> "Subproblem | None":
         """With a residual for the limit, if that is of observables in a large closed system."""
-        scaling, lossy = problem.scaling, problem.readouts[0].setting.lossy
-        if (
-            not isinstance(scaling, ReducedProblem)
-            or lossy
-            or self.weights[~scaling.is_linear].any()
-        ):
+        scaling = problem.scaling
+        is_reduced = isinstance(scaling, ReducedProblem) and problem.readouts[0].setting.is_unitary
+        if not is_reduced or self.weights[~scaling.is_linear].any():
             return None
+        assert isinstance(scaling, ReducedProblem)
         residuals = tuple(
             (ExtremeResidual(readouts.setting, scaling.weighted_sum(self.weights, kind)),)
             for kind, readouts in enumerate(problem.readouts)

@@ -12,6 +12,7 @@ from ...core.truncation import resized
 from ...core.warnings import warn_caller
 from ...dynamics.signal import Signal
 from ...kinematics.region import KinematicOptimum
+from ...objectives.objective import Objective
 from ...objectives.readouts import Pulse
 from ..problem.accuracy import scoring_of
 from ..problem.control_problem import ControlProblem
@@ -19,6 +20,7 @@ from ..problem.members import Members
 from ..problem.outcome import Outcome
 from ..problem.scoring import missing_phase
 from ..runtime.context import RunContext
+from .filter_functions import filter_functions
 from .pulse import PENDING, MOTCResult
 
 
@@ -29,6 +31,7 @@ def make_result(
     weights: Array,
     outcome: Outcome,
     verdict: tuple[bool, str],
+    cost: Objective | None,
 ) -> MOTCResult:
     problem = run.problem
     scaling = problem.scaling
@@ -58,8 +61,11 @@ def make_result(
     history["gap"] = np.array([gap(values) for values in history["values"]])
     for key in {"values", "track"} & history.keys():
         history[key] = scaling.user_values(history[key])
+    success, message = _checked(run, outcome, pulse, *verdict)
+    filters = tuple(filter_functions(problem, cost, outcome.parameters))
     return MOTCResult(
-        *_checked(run, outcome, pulse, *verdict),
+        success,
+        message + "".join(own.doubt for own in filters),
         times=frozen(pulse.edges),
         controls=frozen(pulse.controls),
         values=frozen(scaling.user_values(outcome.values)),
@@ -81,6 +87,7 @@ def make_result(
         _signal=signal,
         _stretch=pulse.stretch or 1.0,
         _repeats=members.repeats,
+        _filter_functions=filters,
     )
 
 

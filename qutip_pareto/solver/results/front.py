@@ -8,8 +8,6 @@ import numpy as np
 
 from ...core.arrays import Array, frozen
 from ...core.operators import LARGE
-from ...core.state import pure_state, read_state
-from ...core.truncation import resized
 from ...kinematics.boxes import Boxes
 from ...kinematics.front_result import FrontResult
 from ...kinematics.scaling import ScaledProblem
@@ -243,18 +241,17 @@ class ParetoFront(FrontResult, Sequence[MOTCResult]):
 
     def _limit(self) -> ScaledProblem | None:
         first = self._points[0]
-        linear = self.objectives._are_linear(first.bound != "unitary").all()
-        if not linear or self.objectives._dims.shape[0] > LARGE:
+        if self.objectives._dims.shape[0] > LARGE:
             return None
-        given, dims = self.initial_state, self.objectives._dims
+        settings = first._settings([system._terms for system in first._systems])
+        if not self.objectives._are_linear(settings[0].lossy).all():
+            return None
         mixing = self.objectives._mixing(first._shares)
-        listed = given if isinstance(given, tuple) else [given] * len(first._shares)
-        if not isinstance(given, tuple) and all(item.member is None for item in self.objectives):
-            listed, mixing = listed[:1], mixing.sum(axis=1, keepdims=True)
-        states = [read_state(resized(state, dims), "initial_state") for state in listed]
-        if first.bound != "unitary":
-            states = [pure_state(state.dims) for state in states]
-        return ScaledProblem(self.objectives, states, mixing)
+        are_alike = all(item.member is None for item in self.objectives)
+        if are_alike and not isinstance(self.initial_state, tuple):
+            settings = settings[:1]
+            mixing = mixing.sum(axis=1, keepdims=True)
+        return ScaledProblem(self.objectives, [own.extreme_state for own in settings], mixing)
 
     def _reached(self) -> Array:
         return np.array([point.success for point in self._points], bool)

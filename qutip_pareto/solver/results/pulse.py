@@ -17,6 +17,7 @@ from ...objectives.readouts import Pulse
 from ...storage.qobjs import qobj_content
 from ...storage.saveable import Saveable
 from .figures import SolveFigures
+from .filter_functions import FilterFigures, FilterFunction
 from .other_models import OtherModels
 from .rescoring import changes, member_values_on, member_values_under
 from .waveform import Waveform
@@ -33,7 +34,7 @@ class _Propagator:
             # To a dataclass, this means that the field has no default.
             raise AttributeError("propagator")
         if vars(result)["propagator"] is PENDING:
-            closed = result.bound == "unitary"
+            closed = not any(system._terms.is_open for system in result._systems)
             found = [
                 s._unitary(result.controls, result._signal) if closed else None
                 for s in result._systems
@@ -46,7 +47,7 @@ class _Propagator:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class MOTCResult(Summarized, Saveable, SolveFigures, OtherModels, Waveform):
+class MOTCResult(Summarized, Saveable, SolveFigures, FilterFigures, OtherModels, Waveform):
     """One pulse, what it achieves, and how far that is from the exact limit.
 
     For an :class:`Ensemble` or several initial states, ``H``, ``final_state`` and ``propagator``
@@ -76,12 +77,14 @@ class MOTCResult(Summarized, Saveable, SolveFigures, OtherModels, Waveform):
         How far that sum is below its bound, among states that meet the constraints. If there
         are only constraints, the largest distance from one, as a fraction of its range.
     bound : {"unitary", "eigenvalue"}
-        The maximum over all unitaries or, under loss, over all states.
+        The maximum over all unitaries or, under loss, over all states. With a decay, those may have
+        any trace up to one. For a traceless ``rho0``, loss leaves the unitaries' maximum as it is.
     initial_state : Qobj
     final_state : Qobj
-        A ket if ``rho0`` is one and nothing is lost.
+        A ket if ``rho0`` is one and there are no collapse operators. A decay lowers its norm.
     propagator : Qobj or None
-        An open system has none. That of a large system is computed when it is first read.
+        An open system has none, and with a decay it is not unitary. That of a large system is
+        computed when it is first read.
     member_values : ndarray, shape (members, m)
     leakage : float or None
         For a :class:`TargetGate`, the mean population that leaves its subspace.
@@ -124,6 +127,7 @@ class MOTCResult(Summarized, Saveable, SolveFigures, OtherModels, Waveform):
     # T over the length of tlist, and how many initial states each Hamiltonian has.
     _stretch: float = 1.0
     _repeats: int = 1
+    _filter_functions: tuple[FilterFunction, ...] = ()
 
     _KIND = "result"
     _PLAIN = (
@@ -138,7 +142,9 @@ class MOTCResult(Summarized, Saveable, SolveFigures, OtherModels, Waveform):
 
     def _effect_of(self, times: Array, controls: Array) -> str:
         terms = [system._terms for system in self._systems]
-        is_opaque = any(item._quantity._IS_OPAQUE for item in self.objectives)
+        is_opaque = any(
+            item._quantity._IS_OPAQUE or item._quantity._tied for item in self.objectives
+        )
         is_padding = np.array_equal(controls[:, : len(self.times) - 1], self.controls)
         if self._signal is not None and is_padding and not is_opaque:
             longer = self._signal.until(times[-1] - times[0])
@@ -173,6 +179,7 @@ class MOTCResult(Summarized, Saveable, SolveFigures, OtherModels, Waveform):
         content["parameters"] = parameters_content(self.parameters)
         content["signal"] = self._signal and self._signal.content()
         content["stretch"] = self._stretch
+        content["filter_functions"] = [own._asdict() for own in self._filter_functions]
         follows_ties = self._signal and any(system._terms.tied for system in self._systems)
         if self is not first and (follows_ties or len(self.times) != len(first.times)):
             content["systems"] = self._systems_content()

@@ -12,8 +12,8 @@ from qutip import Qobj, QobjEvo
 from ...core.arrays import Array
 from ...core.checks import real_array
 from ...core.grids import time_rounding
-from ...core.state import unstacked
-from ...core.truncation import resized
+from ...core.state import initial_state, unstacked
+from ...core.truncation import enclosing, resized
 from ...core.warnings import warn_caller
 from ...dynamics import ControlSystem
 from ...dynamics.replay import (
@@ -23,8 +23,11 @@ from ...dynamics.replay import (
     through_tail,
     warn_if_unknown_later,
 )
+from ...dynamics.settings import settings_for
 from ...dynamics.signal import Signal
+from ...dynamics.terms import Terms
 from ...objectives import ParetoObjective
+from ...objectives.readouts import Setting
 
 # Of the pulse's peak: a control this small is off.
 _OFF = 1e-5
@@ -57,14 +60,17 @@ class Replayable:
     def H(self) -> QobjEvo | tuple[QobjEvo, ...]:
         """The Hamiltonian with this pulse. Integrate it with :attr:`solver_options`.
 
-        It has the true signal of a shape, a filter or a carrier, up to the end of any tail.
+        It has the true signal of a shape, a filter or a carrier, up to the end of any tail. With
+        a decay, it is a Liouvillian unless the state stays a ket.
         """
         if any(map(self._may_be_stepped_over, range(len(self._systems)))):
             warn_caller(
                 "The state rests before a part of this pulse, so QuTiP's integrator may step over "
                 "that part. Call result.replay(), or pass options=result.solver_options."
             )
-        return self._for_members([self._hamiltonian(system) for system in self._systems])
+        return self._for_members(
+            [self._hamiltonian(k, self._start(k)) for k in range(len(self._systems))]
+        )
 
     @property
     def c_ops(self) -> list[Qobj | QobjEvo] | tuple[list[Qobj | QobjEvo], ...]:
@@ -91,12 +97,15 @@ class Replayable:
             return self.times
         return np.append(self.times, self.times[0] + self._signal.edges[len(self.times) :])
 
-    def _hamiltonian(self, system: ControlSystem, origin: float = 0.0) -> QobjEvo:
-        """For times that count from an ``origin``."""
+    def _hamiltonian(self, member: int, state: Qobj | None, origin: float = 0.0) -> QobjEvo:
+        """For a state, and times that count from an ``origin``."""
+        system = self._systems[member]
+        terms = system._terms
+        on_matrices = state is not None and not state.isket
         if self._signal is not None:
-            return signal_hamiltonian(system._terms, self._signal, self.times[0], origin)
+            return signal_hamiltonian(terms, self._signal, self.times[0], origin, on_matrices)
         given = system._given_values(self.controls)
-        return replay_hamiltonian(system._terms, self.times, self.controls, given, origin)
+        return replay_hamiltonian(terms, self.times, self.controls, given, origin, on_matrices)
 
     def _losses(self, system: ControlSystem, origin: float = 0.0) -> list[Qobj | QobjEvo]:
         terms = system._terms if self._signal is None else through_tail(system._terms, self._signal)
@@ -114,7 +123,10 @@ class Replayable:
         largest_jump = max(system._model.largest_jump(self.controls) for system in self._systems)
         least_error = largest_jump * np.spacing(np.abs(self.times - origin).max())
         atol = max(1e-14, _ROUNDING_MARGIN * float(least_error))
-        return {"max_step": shortest / 2, "atol": atol, "rtol": 1e-12, "nsteps": 10**9}
+        options = {"max_step": shortest / 2, "atol": atol, "rtol": 1e-12, "nsteps": 10**9}
+        if any(system._terms.decay is not None for system in self._systems):
+            options["normalize_output"] = False
+        return options
 
     def replay(
         self,
@@ -160,7 +172,7 @@ class Replayable:
         origin = self.times[0]
         elapsed = (times - origin).clip(0)
         options = self._options(origin) | {"store_final_state": True}
-        H = self._hamiltonian(system, origin)
+        H = self._hamiltonian(member, state, origin)
         c_ops = self._losses(system, origin)
         if elapsed[0] > 0:
             # QuTiP takes the state to be that at the first of the times.
@@ -187,6 +199,12 @@ class Replayable:
         each = isinstance(given, list | tuple) and len(given) == len(self._systems)
         return unstacked(given[member] if each else given)  # type: ignore[index]
 
+    def _settings(self, members: Sequence[Terms]) -> list[Setting]:
+        """Those of the result's own initial states, in some systems."""
+        dims = enclosing([terms.dims for terms in members])
+        starts = (resized(self._start(k), dims) for k in range(len(members)))
+        return settings_for([initial_state(start, dims) for start in starts], members)
+
     def _for_members(self, items: list[Any]) -> Any:
         return tuple(items) if isinstance(self.final_state, tuple) else items[0]
 
@@ -203,7 +221,7 @@ class Replayable:
         if not risky.any() or self._start(member) is None:
             return bool(risky.any())
         moments = (times[pauses] + times[starts])[risky] / 2
-        H = self._hamiltonian(system)
+        H = self._hamiltonian(member, self._start(member))
         states = self._replayed(member, None, None, moments).states
         rates = [
             _rate(H(t), list(system._terms.c_ops), state)

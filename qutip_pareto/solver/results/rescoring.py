@@ -7,14 +7,13 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.coefficients import Args
 from ...core.grids import subdivided
-from ...core.state import pure_state, read_state
-from ...core.truncation import enclosing, resized
+from ...core.truncation import enclosing
 from ...core.warnings import warn_caller
 from ...dynamics.kernels.model import SlotModel
 from ...dynamics.resolution import on_finer_slots, parts_that_resolve, unresolved_terms
 from ...dynamics.signal import Signal
 from ...dynamics.terms import Terms
-from ...objectives.readouts import Pulse, Setting
+from ...objectives.readouts import Pulse
 from ..problem.accuracy import scoring_of
 from ..problem.members import Members
 from ..problem.scoring import Scoring
@@ -45,12 +44,7 @@ def member_values_under(result: Replayable, signal: Signal) -> Array:
 
 def _members(result: Replayable, members: Sequence[Terms], edges: Array) -> Members:
     dims = enclosing([terms.dims for terms in members])
-    lossy = result.bound != "unitary" or any(terms.is_open for terms in members)
-    settings = []
-    for k in range(len(members)):
-        start = resized(result._start(k), dims)
-        state = pure_state(dims) if start is None else read_state(start, "rho0", thin=True)
-        settings.append(Setting(state, lossy, k))
+    settings = result._settings(members)
     models = [SlotModel(edges, terms.padded(dims)) for terms in members]
     return Members(result._systems, models, settings, np.ones(len(members)))
 

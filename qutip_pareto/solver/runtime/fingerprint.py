@@ -100,6 +100,8 @@ def _since_format_3(problem: ControlProblem, objectives: list[Objective]) -> Ite
     for row, item in enumerate(objectives):
         if item._quantity._IS_OPAQUE:
             yield np.array(item._interval(ValueContext(problem.readouts[0].setting, (0, 0), list)))
+        if tied := item._quantity._tied:
+            yield problem.model.tie("op", tied)(guess)
         if not item._is_of_format_2:
             yield row, objective_content(item, control_map.edges)
 

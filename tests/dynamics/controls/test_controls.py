@@ -67,11 +67,11 @@ def basis_in_a_modulus(unit, window):
 
 
 BOUNDS = [pair, pairs_of_arrays, boxes, modulus, ring, slews, basis_in_a_modulus]
-PAIRS = list(product(BOUNDS, FEATURES))
+PAIRS = list(product(BOUNDS, (own for own in FEATURES if compatible("state", [own]))))
 
 
 def check_bounds(kind, features, seed):
-    scenario = Scenario(seed, compatible(kind, features))
+    scenario = Scenario(seed, compatible("state", features))
     scenario.guess *= np.array([3, 9, 1e-2, 1, 7, 1, 5]) + 2 * (kind is not ring)
     unit = scenario.unit
     arguments, excesses = kind(unit, unit * np.append(0, scenario.rng.uniform(0.1, 0.3, SLOTS - 1)))

@@ -23,7 +23,18 @@ PHASED = qp.TargetGate(qutip.rand_unitary(2, seed=3), [0, 2], up_to=GENERATORS, 
 KET = qp.TargetState(qutip.rand_ket(3, seed=1), keep_phase=True)
 RUNNING = [qp.Average(N), qp.Peak(N), qp.Maximize(qp.Peak(qutip.jmat(1, "x")))]
 ROBUST = [qp.Sensitivity(N), qp.Sensitivity(control=1)]
+BAND = {"spectrum": lambda w: 1 / (1 + w), "omega": np.linspace(0, 30, 7)}
+NOISY = [qp.Noise(N, **BAND), qp.Noise(control=1, **BAND), qp.Noise(TIED, **BAND)]
+LEAKS = [qp.Leakage([2, 0], when=when) for when in ("end", "average", "peak")]
+DECAY = -0.2j * N
 CASES = {
+    "noise of a state": {"further": NOISY, "terms": [FIXED], "residuals": True, "slots": 9},
+    "noise of a gate": {"further": [TURNED, *NOISY, TIME], "residuals": True, "slots": 8},
+    "noise, large angles": {"further": [GATE, *NOISY[:2]], "strength": 9, "ensemble": True},
+    "leakage": {"further": [GATE, *LEAKS], "residuals": True, "slots": 9},
+    "decay": {"terms": [DECAY], "further": [PHASED, TURNED, *LEAKS, TIME], "slots": 9},
+    "decay of a ket": {"terms": [DECAY], "further": [KET, *RUNNING], "kind": "pure", "slots": 9},
+    "decay and loss": {"terms": [DECAY], "further": [GATE, *LEAKS], "c_ops": LOSS, "slots": 9},
     "ket": {"kind": "pure"},
     "mixed, tabulated": {"controls": 1, "slots": 300},
     "diagonalised": {"controls": 4, "slots": 7},

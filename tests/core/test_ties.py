@@ -5,7 +5,7 @@ import pytest
 import qutip
 
 import qutip_pareto as qp
-from qutip_pareto.dynamics.ties import Scaled
+from qutip_pareto.core.ties import Scaled
 from tests import problems
 from tests.problems import GRID, UP, X, Y, Z, expm_propagator
 

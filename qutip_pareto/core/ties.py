@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from ..core.arrays import Array
-from ..core.checks import real_array
-from ..core.coefficients import Args, further_arguments
-from ..core.operators import hermitian_matrix
+from .arrays import Array
+from .checks import real_array
+from .coefficients import Args, further_arguments
+from .operators import hermitian_matrix
 
 # Of a control's size. It balances the error of a difference of fourth order against rounding.
 _STEP = 5e-4
