@@ -250,7 +250,7 @@ def dressed_states(H0: Qobj, labels: Sequence[int | Sequence[int]]) -> list[Qobj
     >>> X, Z, one = qutip.sigmax(), qutip.sigmaz(), qutip.qeye(2)
     >>> H0 = 5 * (Z & one) + 6 * (one & Z) + 0.1 * (X & X)
     >>> dressed_states(H0, [(0, 1)])[0].full().real.ravel().round(2) + 0
-    array([ 0.  ,  1.  ,  0.05,  0.  ])
+    array([ 0.  ,  1.  , -0.05,  0.  ])
     """
     energies, vectors = np.linalg.eigh(hermitian_matrix(H0, "H0"))
     if isinstance(labels, str) or not np.iterable(labels) or not (labels := list(labels)):

@@ -2,7 +2,7 @@
 
 Run ``python -m tests.campaign FIRST LAST`` for a range of seeds. With ``pulses`` or ``fronts``
 after those, it draws only that kind. With ``signals``, every problem has a filter, a shape or a
-carrier.
+carrier. With ``physics``, it also draws noise, leakage, traceless states and drifts with decay.
 """
 
 import sys
@@ -13,10 +13,10 @@ import numpy as np
 import qutip
 
 import qutip_pareto as qp
-from tests.draws import FRONTS, PULSES, draw
+from tests.draws import FRONTS, PHYSICS, PULSES, draw
 from tests.judge import Judge
 
-KINDS = {"all": PULSES + FRONTS, "pulses": PULSES, "fronts": FRONTS}
+KINDS = {"all": PULSES + FRONTS, "pulses": PULSES, "fronts": FRONTS, "physics": PHYSICS}
 KINDS["signals"] = KINDS["all"]
 # As shares of the range: what SciPy may gain near our pulse, near one that holds values at their
 # best, and from afar on a point of a front.

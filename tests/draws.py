@@ -25,7 +25,7 @@ class Laboratory:
     Thresholds come from a *witness*, a random pulse within the limits, so they can be met.
     """
 
-    def __init__(self, seed, closed=False, even=False, bounded=False):
+    def __init__(self, seed, closed=False, even=False, bounded=False, physics=False):
         self.rng = rng = np.random.default_rng(seed)
         self.seed = seed
         self.clock = None
@@ -41,6 +41,9 @@ class Laboratory:
         self.lossy = self.chance(0.25) and not closed
         self.is_ensemble = self.chance(0.25)
         self.rho0 = random_state(self.size, "mixed" if self.chance(0.3) else "pure", rng)
+        self.physics = physics
+        self.decays = physics and not closed and self.chance(0.5)
+        self.lossy |= self.decays
         self.arguments = {"H": self._hamiltonian(), "tlist": self.tlist, "c_ops": self._losses()}
         self.arguments |= self._limits(
             bounded or self.lossy or self.is_ensemble or self.chance(0.6)
@@ -75,7 +78,7 @@ class Laboratory:
         if U is None or levels < self.size:
             U = qutip.rand_unitary(levels, seed=self.rng)
         up_to = [qutip.num(levels)] if self.chance(0.25) else None
-        keep_phase = self.chance(0.1) and not self.lossy
+        keep_phase = self.chance(0.1) and not self.arguments["c_ops"]
         return qp.TargetGate(U, range(levels), up_to=up_to, keep_phase=keep_phase)
 
     def fidelity(self):
@@ -127,6 +130,8 @@ class Laboratory:
         # Without a drift, one control is not enough.
         H = [self.operator() * unit * (not self.chance(0.1))]
         H += [[self.operator(), None] for _ in range(self.controls)]
+        if self.decays:
+            H.append(-0.5j * self.rng.uniform(0.005, 0.1) * unit * qutip.num(self.size))
         if self.chance(0.1):
             H.append(qp.fixed(0.3 * unit * self.operator(), "cos(frequency * t)"))
         if self.chance(0.1):
@@ -141,7 +146,7 @@ class Laboratory:
         return qp.Ensemble.around(H, **self._errors)
 
     def _losses(self):
-        if not self.lossy:
+        if not self.lossy or (self.decays and self.chance(0.8)):
             return None
         decay = np.sqrt(self.rng.uniform(0.005, 0.1) * self.unit) * qutip.destroy(self.size)
         return [[decay, lambda t: 0.5 + t / self.duration]] if self.chance(0.2) else [decay]
@@ -194,7 +199,7 @@ def floor(lab):
 
 
 def state(lab):
-    keep_phase = lab.chance(0.2) and not lab.lossy
+    keep_phase = lab.chance(0.2) and not lab.arguments["c_ops"]
     return [qp.TargetState(lab.pure().ket(), keep_phase=keep_phase)], {}
 
 
@@ -235,7 +240,7 @@ def least_time(lab):
     lab.pure()
     final = lab.witness([qp.Fluence()], share).final_state
     final = final[0] if lab.is_ensemble else final
-    fidelity = qp.TargetState(final if final.isket else final.eigenstates()[1][-1])
+    fidelity = qp.TargetState(final.unit() if final.isket else final.eigenstates()[1][-1])
     reached = qp.AtLeast(fidelity, lab.witness([fidelity], share).values[0] - 1e-3)
     time = qp.Duration(clock=lab.clock)
     return ([reached], {"cost": time}) if lab.chance(0.5) else ([reached, time], {})
@@ -259,6 +264,26 @@ def robust(lab):
     ], {}
 
 
+def noisy(lab):
+    omega = np.geomspace(0.1, 100, 30) / lab.duration
+    band = {"spectrum": 1e-3 / omega ** lab.rng.uniform(0, 1.5), "omega": omega}
+    band["spectrum"] *= 1e-2 / np.trapezoid(band["spectrum"], omega)
+    noise = qp.Noise(lab.operator() / lab.duration, **band)
+    noise = qp.Noise(control=0, **band) if lab.chance(0.3) else noise
+    return ([lab.fidelity()], {"cost": noise}) if lab.chance(0.3) else ([lab.fidelity(), noise], {})
+
+
+def leaky(lab):
+    when = str(lab.rng.choice(["end", "average", "peak"]))
+    return [lab.fidelity(), qp.Leakage(range(lab.size - 1), 0.3, when)], {}
+
+
+def deviation(lab):
+    op = lab.operator()
+    lab.rho0 = (op - op.tr() / lab.size) * 10.0 ** lab.rng.integers(-5, 2)
+    return two(lab)
+
+
 def functional(lab):
     first, second = lab.operator(), lab.operator()
     return [qp.Functional(lambda own: qutip.expect(first, own) * qutip.expect(second, own))], {}
@@ -275,6 +300,7 @@ def timed_front(lab):
 def front_of_three(lab):
     others = [lab.operator(), qp.Fluence(), qp.Average(lab.operator())]
     others.append(qp.Duration(shortest=lab.duration / 10, clock=lab.clock))
+    others += [qp.Leakage([0], when="average")] * lab.physics
     chosen = lab.rng.choice(len(others), 2, replace=False)
     return [lab.fidelity(), *(others[k] for k in chosen)], {"points": 10}
 
@@ -284,13 +310,15 @@ PULSES = (
     *(least_time, least_time, peak, average, robust, functional),
 )
 FRONTS = (front, timed_front, front_of_three)
+PHYSICS = (*PULSES, *[noisy, leaky, deviation] * 4, *FRONTS)
 # Against a shorter time, a pulse without bounds only grows stronger.
 TIMED = (least_time, timed_front, front_of_three)
 
 
 def draw(seed, kinds=PULSES + FRONTS, with_instrument=False):
     kind = kinds[seed % len(kinds)]
-    lab = Laboratory(seed, closed=kind is robust, even=kind is cost, bounded=kind in TIMED)
+    closed = kind in (robust, noisy, deviation)
+    lab = Laboratory(seed, closed, kind is cost, kind in TIMED, physics=kinds is PHYSICS)
     if with_instrument:
         lab.add_instrument()
     objectives, further = kind(lab)

@@ -11,11 +11,12 @@ from scipy.linalg import expm, expm_frechet
 from scipy.signal import lti
 
 import qutip_pareto as qp
+from qutip_pareto.core.arrays import pack_hermitian
 from qutip_pareto.dynamics.controls.chain import Expansion, Link, Series
 from qutip_pareto.dynamics.kernels import choice
 from qutip_pareto.dynamics.kernels.kernel import Evolution, Jacobians, Kernel
 from qutip_pareto.objectives.objective import Interval, Objective
-from qutip_pareto.objectives.readouts import FinalReadout
+from qutip_pareto.objectives.readouts import Coupling, FinalReadout, Inputs, Tones
 from tests.problems import UP, X, Z, replayed_values
 
 H, TLIST = [Z, [X, None]], np.linspace(0, 10, 21)
@@ -107,6 +108,35 @@ def test_a_new_objective_is_traded_against_an_old_one():
     z = np.array([replayed_values(H, UP, TLIST, [Z], point.controls)[0] for point in front])
     assert front.values[:, 0] == pytest.approx(1 - z**2)
     assert z[[0, -1]] == pytest.approx([0, 1], abs=2e-3)
+
+
+class Emission(Variance):
+    """Raise |∫ exp(2it) ⟨X⟩ dt / T|², which depends on the whole trajectory."""
+
+    def _readout(self, setting):
+        return EmissionReadout(setting.state_inputs.vectors)
+
+
+class EmissionReadout(FinalReadout):
+    def __init__(self, kets):
+        tones = Tones(frequencies=np.array([2.0]), amplitudes=np.ones(1))
+        self.inputs = Inputs(kets, coupling=Coupling(X.full(), tones=tones))
+        self.state = pack_hermitian(kets.T @ kets.conj())
+
+    def values(self, final):
+        return ((final @ self.state) ** 2).sum(axis=-1, keepdims=True)
+
+    def costates(self, final):
+        return 2 * (final @ self.state)[:, None, :, None] * self.state
+
+
+def test_a_new_objective_over_a_whole_trajectory_needs_only_its_readout():
+    result = qp.motcsolve(H, UP, TLIST, Emission(), bounds=(-1, 1), options={"starts": 1})
+    times = np.linspace(0, 10, 2001)
+    dipole = result.replay(e_ops=X, tlist=times).expect[0]
+    expected = abs(np.trapezoid(np.exp(2j * times) * dipole, times) / 10) ** 2
+    assert result.values[0] == pytest.approx(expected, rel=1e-4)
+    assert expected > 0.2
 
 
 def test_an_incomplete_objective_fails_when_it_is_made():

@@ -180,8 +180,8 @@ class BatchEvolution:
             self._finals[inputs] = self._evolutions[self._batch.kernel_of(inputs)].final(inputs)
         return self._finals[inputs]
 
-    def path(self, inputs: Inputs) -> Array:
-        return self._evolutions[self._batch.kernel_of(inputs)].path(inputs)
+    def path(self, inputs: Inputs, factors: Array) -> Array:
+        return self._evolutions[self._batch.kernel_of(inputs)].path(factors)
 
     def propagator(self) -> Array | None:
         return self._evolutions[0].propagator()

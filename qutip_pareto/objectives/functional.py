@@ -19,6 +19,8 @@ _SAMPLES = 24
 _LONGEST_STEP = 3e-3
 # Second derivatives are taken if they need no more calls of the function than this.
 _MOST_CALLS = 2000
+# Their error is about the step. Beyond this one, it would make a flat maximum look like a saddle.
+_LONGEST_FOR_CURVATURE = 3e-5
 
 
 class Functional(Objective):
@@ -106,7 +108,8 @@ class _Function(FinalReadout):
         sample = self.samples(1)[0]
         ways = sum(1 for _ in islice(self._directions(sample), _MOST_CALLS + 1))
         has_gradient = self._call(sample)[1] is not None
-        self.has_curvature = (ways if has_gradient else ways * (ways + 3) / 2) <= _MOST_CALLS
+        calls = ways if has_gradient else ways * (ways + 3) / 2
+        self.has_curvature = calls <= _MOST_CALLS and self._step <= _LONGEST_FOR_CURVATURE
 
     def values(self, final: Array) -> Array:
         return np.array([[self._call(vectors)[0]] for vectors in final])

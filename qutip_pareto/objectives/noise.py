@@ -144,20 +144,20 @@ class Filtered(SumOfSquares):
         squares = (final @ self.residual.matrix) ** 2
         return squares.reshape(*final.shape[:-2], final.shape[-2] // 2, -1).sum(axis=-1)
 
-    def next_order(self, path: Array) -> float:
-        """About what the value leaves out, from one member's integrals Z up to each edge.
+    def next_order(self, final: Array, path: Callable[[Array], Array]) -> float:
+        """About what one member's value leaves out. ``path`` gives Z(t) for the tones' factors.
 
         The second term of the error's Magnus series is ½ ∫ −i [dZ, Z], whose infidelity is of
         fourth order in the noise. So is the square of the value, by which that saturates.
         """
         # Any generic factors will do, and a constant seed gives the same ones in every call.
-        factors = np.random.default_rng(0).normal(size=(_SAMPLES, path.shape[1]))
+        factors = np.random.default_rng(0).normal(size=(_SAMPLES, len(final)))
         total = 0.0
         for own in factors:
-            integrals = unpack_hermitian(own @ path)
+            integrals = unpack_hermitian(path(own))
             second = bracket(integrals[1:], integrals[:-1]).sum(axis=0) / 2
             total += np.sum((pack_hermitian(second) @ self.residual.matrix) ** 2)
-        return total / _SAMPLES + float(self.values(path[-1])[0]) ** 2
+        return float(total) / _SAMPLES + float(self.values(final)[0]) ** 2
 
 
 class _Harmful(Residual):

@@ -25,7 +25,12 @@ def flicker_noise():
     arguments, noise = physics.flicker_qubit()
     arguments["objectives"] = [qp.Target(qp.TargetGate(X), 1), noise]
     for seed in range(3):
-        solved(f"seed {seed}", arguments, lambda r: f"{r.values[1]:.3e} at a gate error of {1 - r.values[0]:.0e}", seed=seed)
+        solved(
+            f"seed {seed}",
+            arguments,
+            lambda r: f"{r.values[1]:.3e} at a gate error of {1 - r.values[0]:.0e}",
+            seed=seed,
+        )
     wanted = {
         "gate": qp.AtLeast(qp.TargetGate(X), 1 - 1e-6),
         "noise": qp.Noise(Z / 2, spectrum=lambda w: 1e-4 / w, omega=np.geomspace(1e-3, 30, 100)),

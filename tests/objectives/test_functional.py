@@ -3,6 +3,7 @@ import pytest
 import qutip
 
 import qutip_pareto as qp
+from qutip_pareto.optimize.hessian import Hessian
 from qutip_pareto.solver.problem.evaluation import Evaluation
 from tests import problems
 from tests.objectives.qutrit import LOSS, TLIST, system
@@ -11,8 +12,10 @@ from tests.problems import UP, X, propagator_of, random_state
 
 @pytest.mark.parametrize("of", ["state", "propagator"])
 @pytest.mark.parametrize(("kind", "c_ops"), [("pure", None), ("full", None), ("pure", LOSS)])
-def test_a_functional_has_the_same_slopes_in_every_convention(of, kind, c_ops):
+@pytest.mark.parametrize("decay", [0, 0.2])
+def test_a_functional_has_the_same_derivatives_in_every_convention(of, kind, c_ops, decay):
     H, _, rng = system(5)
+    H[0] -= 1j * decay * qutip.num(3)
     rho0, numbers = random_state(3, kind, rng), rng.normal(size=162).view(complex)
 
     def with_gradient(X, form=lambda gradient: gradient):
@@ -28,6 +31,13 @@ def test_a_functional_has_the_same_slopes_in_every_convention(of, kind, c_ops):
     guess, way = problem.control_map.guess, rng.normal(size=10)
     up, here, down = (Evaluation(problem, guess + step * way) for step in (1e-5, 0, -1e-5))
     assert here.row_jacobian @ way == pytest.approx((up.values - down.values) / 2e-5, rel=1e-5)
+    # A channel of a qutrit has too many directions for second differences of its value.
+    assert problem.has_hessian.tolist() == [not (c_ops and of == "propagator"), True, True]
+    for row in np.flatnonzero(problem.has_hessian):
+        terms = here.hessian(np.eye(3)[row], (), np.empty(0))
+        bent = Hessian.of(problem.control_map.limits.layout, terms).times(way)
+        expected = (up.row_jacobian[1] - down.row_jacobian[1]) / 2e-5
+        assert np.linalg.norm(bent - expected) <= 1e-3 * np.linalg.norm(expected)
     evolution = qp.ControlSystem(H, TLIST, c_ops).propagator([u for _, u in H[1:]])
     argument = evolution if of == "propagator" else evolution(rho0) if kind == "pure" else None
     argument = evolution @ rho0 @ evolution.dag() if argument is None else argument

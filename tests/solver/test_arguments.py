@@ -39,7 +39,7 @@ def test_ordinary_forms_flip_a_qubit(change):
         ({"H": [Z, [X, Y]]}, r"\[H0, \[H1, None\], \[H2, None\]\]"),
         ({"H": [Z, [X, "cos(w*t)"]]}, r"H\[1\] cannot be evaluated.*'w'.*args="),
         ({"H": [*H, qp.fixed(Y, lambda t: 1 / 0)]}, r"H\[2\].*ZeroDivisionError"),
-        ({"H": [Z - 0.05j * UP.proj(), H[1]]}, "sink level.*c_ops"),
+        ({"H": [Z + 0.05j * UP.proj(), H[1]]}, "may only decay"),
         ({"rho0": [UP, UP]}, "list of states.*TargetGate"),
         ({"objectives": qutip.QobjEvo([X, np.cos])}, "cannot depend on time"),
         ({"objectives": [[X, np.cos]]}, "cannot depend on time"),

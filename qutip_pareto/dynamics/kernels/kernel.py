@@ -76,8 +76,8 @@ class Evolution(ABC):
         """The gradient and the Hessian of their sum, if the kernel has a ``hessian_rank``."""
         raise NotImplementedError
 
-    def path(self, inputs: Inputs) -> Array:
-        """The integrals of a coupling with tones, up to every edge."""
+    def path(self, factors: Array) -> Array:
+        """For a coupling with tones: the integral of one sum of them, up to many times in turn."""
         raise NotImplementedError
 
     def path_rows(self, costates: Costates, shares: Array) -> PathRows:

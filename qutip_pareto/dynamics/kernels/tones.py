@@ -100,9 +100,9 @@ class ToneEvolution(Evolution):
         each = (np.tensordot(self._weights_in(p), self._rows[p], ((0, 1), (0, 1))) for p in parts)
         return np.sum(list(each), axis=0)[None]
 
-    def path(self, inputs: Inputs) -> Array:
-        in_slots = self._weights.swapaxes(1, 2) @ self._rows
-        return np.cumsum(np.pad(in_slots, [(1, 0), (0, 0), (0, 0)]), axis=0)[None]
+    def path(self, factors: Array) -> Array:
+        terms = (self._weights @ factors)[..., None] * self._rows
+        return np.cumsum(np.concatenate(terms), axis=0)
 
     def jacobians(
         self, costates: Sequence[Costates], residuals: Sequence[Residual], condense: bool
@@ -115,8 +115,12 @@ class ToneEvolution(Evolution):
             final = self.final(residual.inputs)
             values.append(residual(final))
             rows.append(residual.linear(final, self._changes.reshape(1, size, *final.shape[1:])))
-        of_residuals = np.concatenate(rows, axis=2).swapaxes(1, 2)
-        return Jacobians(np.hstack(values), of_residuals, np.reshape(slopes, (1, -1, size)))
+        joined = np.hstack([np.concatenate(rows, axis=2), np.hstack(values)[:, None]]).swapaxes(
+            1, 2
+        )
+        if condense and joined.shape[1] > size:
+            joined = np.asarray(np.linalg.qr(joined, mode="r"))
+        return Jacobians(joined[..., -1], joined[..., :-1], np.reshape(slopes, (1, -1, size)))
 
     def hessian(self, expansions: Sequence[Expansion]) -> Quadratic:
         costates = sum((part.costate[0] for part in expansions[1:]), expansions[0].costate[0])

@@ -22,7 +22,8 @@ InitialStates: TypeAlias = Qobj | Sequence[Qobj] | None
 
 _MIXTURE = (
     "For the population that leaves a gate's subspace, use Leakage. Any other objective such as "
-    "Peak needs the mixture of the gate's inputs: rho0=sum(ket.proj() for ket in inputs) / d."
+    "Peak needs the mixture of the gate's inputs: "
+    "rho0=sum(ket.proj() for ket in inputs) / len(inputs)."
 )
 
 

@@ -1,6 +1,7 @@
 """What a result keeps of each Noise: its filter function, and how far second order holds."""
 
 from collections.abc import Hashable, Iterable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -120,6 +121,10 @@ def _of_member(
     readouts = Readouts(setting, [], {}).plus(0, resolved).plus(1, own)
     batch = Batch.of(problem.propagated, np.array([member]), readouts, pulse.stretch is not None)
     evolution = batch.evolve(pulse)
-    path = evolution.path(own.inputs)[0]
+    final = evolution.final(own.inputs)[0]
     values = resolved.by_frequency(evolution.final(resolved.inputs))[0]
-    return values, float(own.values(path[-1])[0]), own.next_order(path)
+    return (
+        values,
+        float(own.values(final)[0]),
+        own.next_order(final, partial(evolution.path, own.inputs)),
+    )
