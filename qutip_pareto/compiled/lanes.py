@@ -2,7 +2,7 @@
 
 Each *lane* of a vector belongs to another problem, so a loop over the entries of a small matrix
 runs at the processor's full width whatever its size. LLVM splits them where registers are narrower.
-Indices count whole vectors, and are not checked.
+Indices count whole vectors of the flattened array, and are not checked.
 """
 
 from contextlib import suppress
@@ -38,11 +38,17 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
-# The annotations of a loop are its one signature. All arrays are flat.
+# The annotations of a loop are its one signature. A digit tells the dimensions of an array.
 Written: TypeAlias = Annotated[Any, types.Array(types.float64, 1, "C")]
+Written2: TypeAlias = Annotated[Any, types.Array(types.float64, 2, "C")]
+Written3: TypeAlias = Annotated[Any, types.Array(types.float64, 3, "C")]
+Written4: TypeAlias = Annotated[Any, types.Array(types.float64, 4, "C")]
 Floats: TypeAlias = Annotated[Any, types.Array(types.float64, 1, "C", readonly=True)]
+Floats2: TypeAlias = Annotated[Any, types.Array(types.float64, 2, "C", readonly=True)]
+Floats3: TypeAlias = Annotated[Any, types.Array(types.float64, 3, "C", readonly=True)]
 Integers: TypeAlias = Annotated[Any, types.Array(types.int64, 1, "C", readonly=True)]
 Indices: TypeAlias = Annotated[Any, types.Array(types.uint32, 1, "C", readonly=True)]
+Indices2: TypeAlias = Annotated[Any, types.Array(types.uint32, 2, "C", readonly=True)]
 _SCALARS = {int: types.int64, float: types.float64, None: types.void}
 # An index of this type needs no test for being negative.
 unsigned: Any = types.uint64
@@ -95,6 +101,19 @@ def load(_: Any, array: Any, index: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8)
 
     return _VECTOR(array, index), code
+
+
+@intrinsic
+def load_from(_: Any, array: Any, first: Any) -> Any:
+    """Eight consecutive numbers of the flattened array, which may begin at any of them."""
+
+    def code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        index = context.cast(builder, arguments[1], signature.args[1], types.int64)
+        address = builder.bitcast(builder.gep(data, [index]), _REGISTER.as_pointer())
+        return builder.load(address, align=8)
+
+    return _VECTOR(array, first), code
 
 
 @intrinsic

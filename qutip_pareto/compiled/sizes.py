@@ -1,13 +1,23 @@
-"""The width of the compiled loops' vectors, and scratch space for them."""
+"""The width of the compiled loops' vectors, and space for them."""
+
+import math
+from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array
 
 LANES = 8
+_CACHE_LINE = 64
+
+
+def aligned(*shape: int, dtype: Any = float) -> Array:
+    """Zeros that begin on a cache line."""
+    size = math.prod(shape)
+    buffer = np.zeros(size + LANES, dtype)
+    first = -buffer.ctypes.data % _CACHE_LINE // buffer.itemsize
+    return buffer[first : first + size].reshape(shape)
 
 
 def scratch(vectors: int) -> Array:
-    """Zeros that begin on a cache line."""
-    buffer = np.zeros(LANES * (vectors + 1))
-    return buffer[-buffer.__array_interface__["data"][0] // 8 % LANES :][: LANES * vectors]
+    return aligned(LANES * vectors)

@@ -6,11 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 from qutip import Qobj, QobjEvo
-from scipy import sparse
 
 from ..core.arrays import Array, dense, flat_real, real_rows, traceless, traceless_operator, traces
 from ..core.checks import require_instance
-from ..core.operators import hermitian_matrix, require_space, spectral_range
+from ..core.operators import SMALL, hermitian_matrix, require_space, spectral_range
 from ..core.truncation import resized
 from .objective import Call, Interval, Objective, ValueContext, plain_goal
 from .readouts import FinalReadout, Readout, Setting
@@ -53,7 +52,7 @@ class Expectations(FinalReadout):
         size, self.is_linear = len(state.basis), setting.lossy
         self._populations = state.polarization * state.excess[-state.rank :, None]
         self._parts: Any
-        if isinstance(operators, list) and not self._lossy and any(map(sparse.issparse, operators)):
+        if isinstance(operators, list) and not self._lossy and size > SMALL:
             means = np.real([op.trace() for op in operators]) / size
             self._parts = operators if setting.decays else [*map(traceless_operator, operators)]
         else:
@@ -76,9 +75,10 @@ class Expectations(FinalReadout):
         return self._applied(2 * self._populations * final).swapaxes(-2, -3)
 
     def curvature(self, final: Array, weights: Array, changes: Array) -> Array:
-        parts = (
-            np.array([*map(dense, self._parts)]) if isinstance(self._parts, list) else self._parts
-        )
+        if isinstance(self._parts, list):
+            factors = weights[..., None, None, :, None]
+            return 2 * self._populations * (factors * self._applied(changes)).sum(axis=-2)
+        parts = self._parts
         totals = (weights @ parts.reshape(len(parts), -1)).reshape(
             *weights.shape[:-1], *parts.shape[1:]
         )

@@ -66,12 +66,14 @@ class TargetState(Weighted):
         keep_phase: bool = False,
     ) -> None:
         given: Any = rho
-        state = read_state(given, "rho of TargetState", deviation=True)
+        state = read_state(given, "rho of TargetState", thin=True, deviation=True)
         if state.is_deviation:
             raise ValueError(
                 "rho of TargetState is traceless, so it has no fidelity. Ask for the overlap with "
                 "it, as in Maximize(rho)."
             )
+        if state.is_thin and np.count_nonzero(state.basis) <= len(state.basis) / 2:
+            given = given.to("csr")
         density = given.proj() if given.isket else state.evolved(state.basis)
         super().__init__(density, weight, member=member)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...compiled.recursions import running_products
 from ...core.arrays import Array
+from ...core.operators import SMALL
 from .exponentials import Exponentials, Series, table_nodes
 from .kernel import Workload
 from .propagation import KEPT_ENTRIES, blocks
@@ -40,8 +41,9 @@ class DenseKernel(VectorKernel):
     def for_workload(cls, workload: Workload) -> Self | None:
         equation = workload.equation
         has_better = equation.is_unitary and workload.inputs[0].is_plain
-        fits = equation.members == 1 and equation.size <= LONGEST_DENSE
-        return cls(workload) if fits and not has_better else None
+        if equation.members > 1 or (has_better and equation.levels <= SMALL):
+            return None
+        return cls(workload) if workload.reached.size <= LONGEST_DENSE else None
 
     def sweep(self, angles: Array) -> Sweep:
         return _DenseSweep(
@@ -61,10 +63,9 @@ class _DenseSweep(Sweep):
             self._path[part.start : part.stop + 1] = running_products(
                 steps, self._path[part.start], True
             )
-        self.final = self._path[None, -1]
 
-    def path(self) -> Array:
-        return self._path[None]
+    def path(self, places: Array | slice) -> Array:
+        return self._path[None, :, places]
 
     def slopes(self, costates: Array, sources: Array, ends: Array) -> Array:
         found, rows = np.empty((len(sources), len(self._norms), self._slots)), 0 * costates[0]

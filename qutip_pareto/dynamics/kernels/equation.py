@@ -1,9 +1,9 @@
 """The equations of motion of a batch of systems, as generators and their angles.
 
-In each slot, the vectors are multiplied by exp(Σ_a angle_a G_a). All G are real: a ket is held as
-its real and imaginary parts in turn, and a Hermitian matrix as the sum of the two.
+In each slot, the vectors are multiplied by exp(Σ_a angle_a G_a).
 """
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from ...core.arrays import Array, dagger, dense
+from ...core.arrays import Array, dense
 from ...core.operators import finite_matrix
 from ...objectives.readouts import Coupling
 from .coordinates import Axis, Coordinates
 from .exponentials import Diagonalised, Exponentials, table_nodes
 from .model import SlotModel
-from .sparse_stacks import SparseStack
+from .packing import Packing
+from .sparse_stacks import SparseStack, reachable
 
 # Beyond this many entries in its superoperator, a dense collapse operator acts by matrix products.
 _LARGEST_JUMP = 2e5
@@ -51,10 +52,9 @@ class Equation:
         self.keep_phase = keep_phase and not lossy
         self._own = self.levels**2 if lossy else self.levels
         whole = self._own + (0 if coupling is None else 1 if lossy else self._own)
-        # The length of a real vector, and the places of the transposed matrix in it.
-        self.size = whole if lossy else 2 * whole
         square = np.arange(self._own if lossy else 0).reshape(self.levels, -1)
         self._transposed = np.append(square.T, np.arange(self._own, whole))
+        self.packing = Packing(whole, self._transposed if lossy else None)
         self._means = np.array([model.mean_levels for model in models]) * self.keep_phase
         sizes = (np.array([model.norms for model in models]) + np.abs(self._means)).max(axis=0)
         self._sizes, each = sizes.tolist(), zip(*(m.coefficients for m in models), strict=True)
@@ -69,6 +69,11 @@ class Equation:
         steady = len(coefficients) - 1 if is_steady else None
         axes = [Axis(c, self._scales[k], k != steady) for k, c in enumerate(coefficients)]
         self.coordinates = Coordinates(axes, first.widths, self.members, elastic, first.stretching)
+
+    @property
+    def size(self) -> int:
+        """The length of a real vector."""
+        return self.packing.size
 
     @property
     def is_unitary(self) -> bool:
@@ -109,48 +114,48 @@ class Equation:
         return self._by_axis({k: own.first().toarray() for k, own in stacks.items()})
 
     @cached_property
+    def complex_generators(self) -> list[SparseStack]:
+        """On the entries that are held, in the order of the coordinates."""
+        each = (self._generator(k) * (1 / self._scales[k]) for k in self.coordinates.order)
+        return [replace(own, size=self.packing.length).summed() for own in each]
+
+    @cached_property
     def generators(self) -> list[SparseStack]:
-        """In the order of the coordinates."""
-        return [
-            self._real(self._generator(k) * (1 / self._scales[k])) for k in self.coordinates.order
-        ]
+        """The same on real vectors."""
+        return [*map(self.packing.real_form, self.complex_generators)]
 
     @cached_property
     def norms(self) -> Array:
         """Upper bounds on those of the generators. A commutator is up to twice its operator."""
         order = self.coordinates.order
         exact = (1 + self.lossy) * np.array(self._sizes)[order] / np.array(self._scales)[order]
-        bounds = [generator.norm_bound() for generator in self.generators]
+        bounds = [generator.norm_bound() for generator in self.complex_generators]
         return exact if self._jumps else np.minimum(exact, bounds)
+
+    def reached_from(self, vectors: Array) -> "Equation":
+        """For only those entries to which the generators can lead from some inputs."""
+        is_reached = np.zeros(self.packing.length, bool)
+        is_reached[: vectors.shape[1]] = vectors.any(axis=0)
+        if self._jumps or is_reached.all():
+            return self
+        kept = reachable(self.complex_generators, is_reached)
+        if self.lossy:
+            # Rounding may leave an entry of an input without its transpose.
+            kept = np.union1d(kept, self._transposed[kept])
+        if len(kept) == self.packing.length:
+            return self
+        twin = copy.copy(self)
+        for cached in ("generators", "norms"):
+            vars(twin).pop(cached, None)
+        twin.packing = self.packing.keeping(kept)
+        twin.complex_generators = [own.within(kept) for own in self.complex_generators]
+        return twin
 
     @cached_property
     def jumps(self) -> list[tuple[int, Array]]:
         """Dense collapse operators, with their axes, whose part cρc† the generators leave out."""
         place = self.coordinates.order.index
         return [(place(k), op / np.sqrt(self._scales[k])) for k, op in self._jumps]
-
-    def jump(self, op: Array, vectors: Array) -> Array:
-        """That part, for real vectors as rows."""
-        matrices = self.unpack(vectors)[:, : self._own].reshape(-1, *op.shape)
-        return self.start((op @ matrices @ dagger(op)).reshape(len(vectors), -1))
-
-    def start(self, vectors: Array) -> Array:
-        """The real vectors for some inputs."""
-        padding = (self.size if self.lossy else self.size // 2) - vectors.shape[-1]
-        return self.pack(np.hstack([vectors, np.zeros((len(vectors), padding))]))
-
-    def pack(self, vectors: Array) -> Array:
-        """The adjoint of ``unpack``, and its inverse."""
-        if not self.lossy:
-            return np.ascontiguousarray(vectors, complex).view(float)
-        return (
-            vectors.real + vectors.imag + (vectors.real - vectors.imag)[..., self._transposed]
-        ) / 2
-
-    def unpack(self, vectors: Array) -> Array:
-        if not self.lossy:
-            return np.ascontiguousarray(vectors).view(complex)
-        return (0.5 + 0.5j) * vectors + (0.5 - 0.5j) * vectors[..., self._transposed]
 
     def _by_axis(self, matrices: dict[int, Array]) -> Array:
         stack = np.zeros((len(self._scales), self.levels, self.levels), complex)
@@ -180,15 +185,6 @@ class Equation:
             else:
                 total += SparseStack(0, rows + self._own, columns, -1j * entries)
         return total
-
-    def _real(self, generator: SparseStack) -> SparseStack:
-        real, imaginary = generator.parts()
-        if self.lossy:
-            imaginary = replace(imaginary, columns=self._transposed[imaginary.columns])
-        else:
-            quarter_turn = SparseStack.of([np.array([[0, -1], [1, 0]])])
-            real, imaginary = real.kron(SparseStack.identity(2)), imaginary.kron(quarter_turn)
-        return replace(real + imaginary, size=self.size).summed()
 
     def _dissipators(self, coefficients: list[Any]) -> dict[int, SparseStack]:
         """For each axis that has one. It adds those of the rates that depend on time."""

@@ -3,9 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from ...core.arrays import Array
+from ...core.memory import require_memory
 from ...objectives.readouts import Inputs, Residual
 from ...optimize.jacobians import PathRows
 from ...optimize.slots import Quadratic
@@ -28,6 +32,22 @@ class Workload:
     @property
     def columns(self) -> int:
         return sum(len(inputs.vectors) for inputs in self.inputs)
+
+    @property
+    def read_columns(self) -> int:
+        return sum(len(inputs.vectors) for inputs in self.inputs[: self.read or None])
+
+    @cached_property
+    def reached(self) -> Equation:
+        """The equation of just the entries that the inputs can reach."""
+        # The generators and the terms of a series, and every √K-th vector of the path.
+        vectors = (2 * self.columns + self.costates) * (100 + self.equation.slots**0.5)
+        require_memory(
+            8.0 * self.equation.size * vectors,
+            f"A system of {self.equation.levels} levels",
+            "Truncate it, or give a gate a smaller subspace.",
+        )
+        return self.equation.reached_from(np.vstack([part.vectors for part in self.inputs]))
 
 
 class Costates(NamedTuple):

@@ -4,11 +4,12 @@ import math
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import gammaln
 
 from ...compiled.loader import in_threads, is_enabled, loops
 from ...compiled.sizes import LANES, scratch
 from ...core.arrays import Array
-from .action import series_plan, shared_pattern, typical_terms
+from .equation import Equation
 from .kernel import Workload
 from .lane_propagation import LARGEST_IN_LANES
 from .vectors import Sweep, VectorKernel
@@ -16,9 +17,31 @@ from .vectors import Sweep, VectorKernel
 # For one entry or one row of a product, in all lanes.
 _SECONDS = 4.5e-10
 # Beyond these numbers of entries, the generators leave the cache and the path takes much memory.
-_LARGEST_PATTERN, _LONGEST_PATH = 4e5, 2.5e8
+_LARGEST_PATTERN, _LONGEST_PATH = 2e5, 2.5e8
 _SMALL_TABLE = 400
 _NONE = np.empty(0)
+# A longer series takes fewer products in all, but its largest term costs digits.
+_LONGEST_SUBSTEP = 6.0
+# For each order from 1 on, the norm up to which the last term is below 1e-16.
+_REACHES = np.exp((gammaln(np.arange(2, 60)) + math.log(1e-16)) / np.arange(1, 59))
+
+
+def series_plan(reach: Array) -> tuple[Array, Array]:
+    """For exponents of at most these norms: the number of substeps, and the order in each."""
+    substeps = (reach // _LONGEST_SUBSTEP).astype(int) + 1
+    return substeps, _REACHES[1:].searchsorted(reach / substeps) + 2
+
+
+def typical_terms(equation: Equation) -> int:
+    """The products in one sweep."""
+    return int(np.dot(*series_plan(equation.norms @ equation.coordinates.typical)))
+
+
+def shared_pattern(equation: Equation) -> tuple[Array, Array, Array]:
+    """The rows and columns of all generators together, and each entry's place among those."""
+    keys = np.concatenate([g.rows * equation.size + g.columns for g in equation.generators])
+    distinct, places = np.unique(keys, return_inverse=True)
+    return *np.divmod(distinct, equation.size), places
 
 
 class LaneKernel(VectorKernel):
@@ -50,7 +73,7 @@ class LaneKernel(VectorKernel):
         forward, back = (
             math.ceil(equation.members * n / LANES) for n in (workload.columns, workload.costates)
         )
-        products = forward
+        products = float(forward)
         if not self.offers_paths:
             products += back * (2.5 + 1.5 * firsts[varied] / len(rows))
         if self.offers_paths or (self.offers_residuals and workload.inputs[0].is_plain):
@@ -60,7 +83,6 @@ class LaneKernel(VectorKernel):
     @classmethod
     def for_workload(cls, workload: Workload) -> Self | None:
         equation = workload.equation
-        path = equation.members * equation.slots * workload.columns * equation.size
         alone = equation.is_unitary and equation.members == 1 and workload.inputs[0].is_plain
         if (
             alone
@@ -69,10 +91,12 @@ class LaneKernel(VectorKernel):
         ):
             # A table is the faster, and this saves building the generators.
             return None
-        if not is_enabled() or path > _LONGEST_PATH or equation.jumps:
+        if not is_enabled() or equation.jumps:
             return None
-        entries = sum(len(generator.rows) for generator in equation.generators)
-        return cls(workload) if 0 < entries <= _LARGEST_PATTERN else None
+        equation = workload.reached
+        path = equation.members * equation.slots * workload.columns * equation.size
+        entries = sum(len(generator.rows) for generator in equation.complex_generators)
+        return cls(workload) if 0 < entries <= _LARGEST_PATTERN and path <= _LONGEST_PATH else None
 
     def sweep(self, angles: Array) -> Sweep:
         return _LaneSweep(self, angles)
@@ -102,10 +126,9 @@ class _LaneSweep(Sweep):
         self._path = np.empty((self._members, self._slots + 1, *kernel.start.shape))
         self._path[:, 0] = kernel.start
         self._run("sweep", len(kernel.start), 1, len(kernel.start), self._path)
-        self.final = self._path[:, -1]
 
-    def path(self) -> Array:
-        return self._path
+    def path(self, places: Array | slice) -> Array:
+        return self._path[:, :, places]
 
     def slopes(self, costates: Array, sources: Array, ends: Array) -> Array:
         found = np.zeros((self._members, len(sources), self._varied, self._slots))

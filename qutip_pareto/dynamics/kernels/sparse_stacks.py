@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
 
 from ...core.arrays import Array
 
@@ -26,6 +27,9 @@ class SparseStack:
             rows, columns = np.nonzero(stack.any(axis=0))
             return cls(stack.shape[1], rows, columns, stack[:, rows, columns])
         each = [sparse.csr_array(matrix) for matrix in matrices]
+        if len(each) == 1:
+            only = each[0].tocoo()
+            return cls(only.shape[0], only.row.astype(int), only.col.astype(int), only.data[None])
         rows, columns = np.array(sum(map(abs, each[1:]), abs(each[0])).nonzero(), int)
         entries: list[Any] = [matrix[rows, columns] if len(rows) else [] for matrix in each]
         return cls(each[0].shape[0], rows, columns, np.array(entries))
@@ -73,6 +77,15 @@ class SparseStack:
         rows, columns = np.divmod(places[order[firsts[kept]]], self.size)
         return SparseStack(self.size, rows, columns, entries[:, kept])
 
+    def within(self, kept: Array) -> "SparseStack":
+        """Its block of some ascending rows and columns."""
+        places = np.full(self.size, -1)
+        places[kept] = np.arange(len(kept))
+        rows = places[self.rows]
+        columns = places[self.columns]
+        inside = (rows >= 0) & (columns >= 0)
+        return SparseStack(len(kept), rows[inside], columns[inside], self.entries[:, inside])
+
     def first(self) -> Any:
         """The first member's, for SciPy."""
         return sparse.csr_array((self.entries[0], (self.rows, self.columns)), (self.size,) * 2)
@@ -82,6 +95,17 @@ class SparseStack:
         sizes = np.abs(self.entries).max(axis=0)
         sums = (np.bincount(side, sizes, 1).max() for side in (self.rows, self.columns))
         return float(np.sqrt(np.prod(list(sums))))
+
+
+def reachable(stacks: Sequence[SparseStack], is_start: Array) -> Array:
+    """The places that products of these matrices can fill, for a vector with only some entries."""
+    size = len(is_start)
+    starts = np.flatnonzero(is_start)
+    # One further node leads to all the starts.
+    sources = np.concatenate([np.full(len(starts), size), *(own.columns for own in stacks)])
+    ends = np.concatenate([starts, *(own.rows for own in stacks)])
+    graph = sparse.csr_array((np.ones(len(ends)), (sources, ends)), (size + 1, size + 1))
+    return np.sort(breadth_first_order(graph, size, return_predecessors=False))[:-1]
 
 
 def norm_of(operator: Any) -> float:

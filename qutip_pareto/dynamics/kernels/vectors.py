@@ -23,16 +23,18 @@ Bend: TypeAlias = Callable[[Array], Array]
 
 
 class Sweep(ABC):
-    """Real vectors, carried through the slots. ``final`` has the shape (members, vectors, n).
+    """Real vectors, carried through the slots.
 
     The last three methods are only for a kernel that ``offers_residuals``.
     """
 
-    final: Array
+    def final(self, places: Array) -> Array:
+        """Some of them at the last edge. Shape (members, places, n)."""
+        return self.path(slice(None))[:, -1, places]
 
     @abstractmethod
-    def path(self) -> Array:
-        """At every edge. Shape (members, K + 1, vectors, n)."""
+    def path(self, places: Array | slice) -> Array:
+        """At every edge. Shape (members, K + 1, places, n)."""
 
     @abstractmethod
     def slopes(self, costates: Array, sources: Array, ends: Array) -> Array:
@@ -55,8 +57,8 @@ class VectorKernel(Kernel):
     """A subclass says how to sweep."""
 
     def __init__(self, workload: Workload, with_propagators: bool) -> None:
-        self.equation = equation = workload.equation
-        self.start = equation.start(np.vstack([part.vectors for part in workload.inputs]))
+        self.equation = equation = workload.reached
+        self.start = equation.packing.start(np.vstack([part.vectors for part in workload.inputs]))
         ends = np.cumsum([len(part.vectors) for part in workload.inputs])
         self.places = dict(
             zip(workload.inputs, np.split(np.arange(ends[-1]), ends[:-1]), strict=True)
@@ -75,8 +77,10 @@ class VectorKernel(Kernel):
 
 
 def fits_propagators(workload: Workload) -> bool:
-    equation = workload.equation
-    entries = equation.members * equation.slots * equation.size**2
+    equation = workload.reached
+    # Readouts take the tangents with all their entries, and not only those that are reached.
+    unpacked = workload.columns * equation.packing.length * (equation.packing.kept is not None)
+    entries = equation.members * equation.slots * equation.size * max(equation.size, unpacked)
     return equation.size <= _LONGEST_WITH_PROPAGATORS and entries <= _MOST_ENTRIES
 
 
@@ -93,8 +97,8 @@ class VectorEvolution(Evolution):
 
     def final(self, inputs: Inputs) -> Array:
         if inputs not in self._finals:
-            vectors = self._sweep.path() if inputs.at_edges else self._sweep.final
-            self._finals[inputs] = self._equation.unpack(vectors[..., self._places[inputs], :])
+            read = self._sweep.path if inputs.at_edges else self._sweep.final
+            self._finals[inputs] = self._equation.packing.unpack(read(self._places[inputs]))
         return self._finals[inputs]
 
     def jacobians(
@@ -129,7 +133,7 @@ class VectorEvolution(Evolution):
     def path_rows(self, costates: Costates, shares: Array) -> PathRows:
         inputs, gradients = costates
         kept = np.flatnonzero(shares) if shares.any() else [0]
-        outputs = self._equation.pack(gradients) * shares[:, None, None, None, None]
+        outputs = self._equation.packing.pack(gradients) * shares[:, None, None, None, None]
         seen = self._seen_from_the_end(outputs, self._onwards)
         if seen is not None:
             return PathRows(_by_slot(seen[kept])[:, 0], _by_slot(self._at_the_end(inputs)[kept]))
@@ -181,21 +185,25 @@ class VectorEvolution(Evolution):
         if not self._has_propagators:
             units = np.tile(np.eye(value.shape[1]), (len(final), 1, 1))
             return self._backwards([Costates(residual.inputs, residual.adjoint(final, units))])
-        changes = self._equation.unpack(self._at_the_end(residual.inputs).swapaxes(1, 2))
+        changes = self._equation.packing.unpack(self._at_the_end(residual.inputs).swapaxes(1, 2))
         changes = changes.reshape(len(final), -1, *final.shape[1:])
         return residual.linear(final, residual.components(changes)).swapaxes(1, 2)
 
     def _from_tangents(self, costates: Costates) -> Array:
         tangents = self._final_tangents[costates.inputs]
         members, slots, axes = tangents.shape[:3]
-        rows = self._equation.pack(costates.gradients).reshape(members, -1, tangents[0, 0, 0].size)
+        rows = self._equation.packing.pack(costates.gradients).reshape(
+            members, -1, tangents[0, 0, 0].size
+        )
         slopes = rows @ tangents.reshape(members, slots * axes, -1).swapaxes(1, 2)
         return slopes.reshape(members, -1, slots, axes).swapaxes(2, 3).reshape(slopes.shape)
 
     def _backwards(self, costates: Sequence[Costates]) -> Array:
         equation, columns, sources, ends = self._equation, [], [], []
         for inputs, gradients in costates:
-            columns.append(equation.pack(gradients).reshape(equation.members, -1, equation.size))
+            columns.append(
+                equation.packing.pack(gradients).reshape(equation.members, -1, equation.size)
+            )
             edges = range(equation.slots + 1) if inputs.at_edges else [equation.slots]
             ends += [edge for edge in edges for _ in range(gradients.shape[-3])]
             sources += [self._places[inputs]] * (len(edges) * gradients.shape[-3])
@@ -215,7 +223,9 @@ class VectorEvolution(Evolution):
         members, slots, size, _ = steps.shape
         costates = np.zeros((members, slots + 1, len(places), size))
         ends = slice(None) if inputs.at_edges else -1
-        costates[:, ends] = equation.pack(sum((p.costate for p in parts[1:]), parts[0].costate))
+        costates[:, ends] = equation.packing.pack(
+            sum((p.costate for p in parts[1:]), parts[0].costate)
+        )
         after = carry_back(steps, costates)[:, 1:]
         right, left, own = self._sweep.second_order(places, after)
         self._tangents[inputs] = right
@@ -224,8 +234,10 @@ class VectorEvolution(Evolution):
         curvatures = [part.curvature for part in parts if part.curvature is not None]
 
         def bend(changes: Array) -> Array:
-            vectors = equation.unpack(changes)
-            return equation.pack(sum((f(vectors) for f in curvatures[1:]), curvatures[0](vectors)))
+            vectors = equation.packing.unpack(changes)
+            return equation.packing.pack(
+                sum((f(vectors) for f in curvatures[1:]), curvatures[0](vectors))
+            )
 
         if curvatures and inputs.at_edges:
             bent = self._bent_on_the_way(bend, right)
