@@ -1,29 +1,11 @@
 """Chebyshev series of sparse matrices in strips, as ``dynamics.kernels.steppers`` describes them.
 
-A group has the shape (2, n), with a chunk of zeros at each end of its two planes. The arrays of
-``Strips`` come first. ``table`` is space for their patterns, summed with the ``weights``.
+A group has the shape (2, n), with a chunk of zeros at each end of its two planes. A ``table`` is
+space for the patterns of Y, which are those of the strips, summed with the ``weights``.
 """
 
-from .lanes import (
-    Floats,
-    Floats2,
-    Floats3,
-    Indices,
-    Indices2,
-    Written2,
-    Written3,
-    Written4,
-    entry,
-    fused,
-    helper,
-    load,
-    load_from,
-    negated,
-    spread,
-    store,
-    times,
-    unsigned,
-)
+from .arguments import Floats, Floats2, Floats3, Indices, Strips, Written2, Written3, Written4
+from .lanes import entry, fused, helper, load, load_from, negated, spread, store, times, unsigned
 from .sizes import LANES
 
 
@@ -40,7 +22,8 @@ def _sum_patterns(patterns: Floats3, weights: Floats, table: Written2) -> None:
 @helper
 def _product(
     starts: Indices,
-    items: Indices2,
+    firsts: Indices,
+    numbers: Indices,
     table: Floats2,
     share: float,
     x: Floats2,
@@ -55,15 +38,15 @@ def _product(
         real = imaginary = spread(0.0)
         middle = starts[unsigned(2 * chunk + 1)]
         for k in range(starts[unsigned(2 * chunk)], middle):
-            first = items[unsigned(k), 0]
-            pattern = load(table, items[unsigned(k), 1])
+            first = firsts[unsigned(k)]
+            pattern = load(table, numbers[unsigned(k)])
             real = fused(pattern, load_from(x, first), real)
             imaginary = fused(pattern, load_from(x, plane + first), imaginary)
         # Sums of their own, since each product must wait for the one before it.
         minus_real = more_imaginary = spread(0.0)
         for k in range(middle, starts[unsigned(2 * chunk + 2)]):
-            first = items[unsigned(k), 0]
-            pattern = load(table, items[unsigned(k), 1])
+            first = firsts[unsigned(k)]
+            pattern = load(table, numbers[unsigned(k)])
             minus_real = fused(pattern, load_from(x, plane + first), minus_real)
             more_imaginary = fused(pattern, load_from(x, first), more_imaginary)
         place = chunk + 1
@@ -97,9 +80,7 @@ def _add_dots(x: Floats2, y: Floats2, sums: Written2) -> None:
 
 @entry
 def clenshaw(
-    starts: Indices,
-    items: Indices2,
-    patterns: Floats3,
+    strips: Strips,
     weights: Floats,
     table: Written2,
     coefficients: Floats,
@@ -111,30 +92,28 @@ def clenshaw(
 
     If they are too few for that, they are used in turn.
     """
+    starts, firsts, numbers, patterns = strips
     _sum_patterns(patterns, weights, table)
     room = len(terms) - 1
     last = len(coefficients) - 1
     _mix(coefficients[last], group, 0.0, terms[1 + (last - 1) % room])
     for m in range(last - 1, -1, -1):
+        following = terms[1 + m % room]
         later = terms[1 + (m + 1) % room if m + 2 <= last else 0]
         target = terms[1 + (m - 1) % room] if m else total
         share = 1.0 if m else 0.5
         _product(
-            starts, items, table, share, terms[1 + m % room], later, coefficients[m], group, target
+            starts, firsts, numbers, table, share, following, later, coefficients[m], group, target
         )
 
 
 @entry
 def adjoint(
-    starts: Indices,
-    items: Indices2,
-    patterns: Floats3,
+    strips: Strips,
     weights: Floats,
     table: Written2,
     coefficients: Floats,
-    starts_of_axes: Indices2,
-    items_of_axes: Indices2,
-    patterns_of_axes: Floats3,
+    axes: Strips,
     terms: Floats3,
     costates: Written3,
     spares: Written3,
@@ -142,28 +121,32 @@ def adjoint(
 ) -> None:
     """With the strips of Y†, takes the ``costates`` back, and adds to their ``sums`` for each axis.
 
-    ``terms`` are all those of ``clenshaw``. There are two ``spares`` for each costate, and one
-    more.
+    The ``axes`` have their starts one after the other, and the ``terms`` are all those of
+    ``clenshaw``. There are two ``spares`` for each costate, and one more.
     """
+    starts, firsts, numbers, patterns = strips
     _sum_patterns(patterns, weights, table)
-    zero = terms[0]
     moved = spares[2 * len(costates)]
     for g in range(len(costates)):
         _mix(1.0, costates[g], 0.0, spares[2 * g])
-        _mix(0.0, zero, coefficients[0], costates[g])
+        _mix(0.0, terms[0], 0.0, spares[2 * g + 1])
+        _mix(0.0, terms[0], coefficients[0], costates[g])
     for m in range(len(coefficients) - 1):
         share = 1.0 if m else 0.5
-        for axis in range(len(starts_of_axes)):
-            own = patterns_of_axes[axis]
+        term = terms[m + 1]
+        for axis in range(sums.shape[1]):
+            own = axes.starts[axis * len(starts) : (axis + 1) * len(starts)]
+            # Taking the term away again reads less than adding zeros would.
             _product(
-                starts_of_axes[axis],
-                items_of_axes,
                 own,
+                axes.firsts,
+                axes.numbers,
+                axes.patterns[axis],
                 share,
-                terms[m + 1],
-                zero,
-                0.0,
-                zero,
+                term,
+                term,
+                -1.0,
+                term,
                 moved,
             )
             for g in range(len(costates)):
@@ -171,5 +154,5 @@ def adjoint(
         for g in range(len(costates)):
             latest = spares[2 * g + m % 2]
             other = spares[2 * g + 1 - m % 2]
-            _product(starts, items, table, share, latest, other if m else zero, 0.0, zero, other)
+            _product(starts, firsts, numbers, table, share, latest, other, 0.0, other, other)
             _mix(coefficients[m + 1], other, 1.0, costates[g])

@@ -1,6 +1,7 @@
 """Unitary frames through the slots, with a stretch of time in each lane."""
 
-from .lanes import Floats, Integers, Written, entry, fused, load, scatter, spread, store, unsigned
+from .arguments import Floats, Integers, Written
+from .lanes import entry, fused, load, scatter, spread, store, unsigned
 from .matrices import combine, conjugate, product, real_product
 from .sizes import LANES
 from .slot_exponentials import polynomials, series, series_slope

@@ -6,7 +6,7 @@ Indices count whole vectors of the flattened array, and are not checked.
 """
 
 from contextlib import suppress
-from typing import Annotated, Any, TypeAlias
+from typing import Any
 
 import numba
 from llvmlite import ir
@@ -14,6 +14,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, register_model
 
+from .arguments import Written
 from .cache import LoopCache
 from .sizes import LANES
 
@@ -38,17 +39,6 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
-# The annotations of a loop are its one signature. A digit tells the dimensions of an array.
-Written: TypeAlias = Annotated[Any, types.Array(types.float64, 1, "C")]
-Written2: TypeAlias = Annotated[Any, types.Array(types.float64, 2, "C")]
-Written3: TypeAlias = Annotated[Any, types.Array(types.float64, 3, "C")]
-Written4: TypeAlias = Annotated[Any, types.Array(types.float64, 4, "C")]
-Floats: TypeAlias = Annotated[Any, types.Array(types.float64, 1, "C", readonly=True)]
-Floats2: TypeAlias = Annotated[Any, types.Array(types.float64, 2, "C", readonly=True)]
-Floats3: TypeAlias = Annotated[Any, types.Array(types.float64, 3, "C", readonly=True)]
-Integers: TypeAlias = Annotated[Any, types.Array(types.int64, 1, "C", readonly=True)]
-Indices: TypeAlias = Annotated[Any, types.Array(types.uint32, 1, "C", readonly=True)]
-Indices2: TypeAlias = Annotated[Any, types.Array(types.uint32, 2, "C", readonly=True)]
 _SCALARS = {int: types.int64, float: types.float64, None: types.void}
 # An index of this type needs no test for being negative.
 unsigned: Any = types.uint64
@@ -82,11 +72,18 @@ def entry(function: Any) -> Any:
 
 
 def _signature(function: Any) -> Any:
-    *arguments, result = (
-        hint.__metadata__[0] if hasattr(hint, "__metadata__") else _SCALARS[hint]
-        for hint in function.__annotations__.values()
-    )
+    *arguments, result = map(_kind, function.__annotations__.values())
     return result(*arguments)
+
+
+def _kind(hint: Any) -> Any:
+    """Numba's type for a number, or for an array or a record of ``arguments``."""
+    if hasattr(hint, "__metadata__"):
+        dtype, dimensions, access = hint.__metadata__
+        return types.Array(getattr(types, dtype), dimensions, "C", readonly=access == "read")
+    if hasattr(hint, "_fields"):
+        return types.BaseTuple.from_types([*map(_kind, hint.__annotations__.values())], hint)
+    return _SCALARS[hint]
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -3,18 +3,8 @@
 A matrix is its entries by rows, each as a vector of real parts and one of imaginary parts.
 """
 
-from .lanes import (
-    Floats,
-    Written,
-    fused,
-    helper,
-    load,
-    negated,
-    spread,
-    store,
-    times,
-    unsigned,
-)
+from .arguments import Floats, Written
+from .lanes import fused, helper, load, negated, spread, store, times, unsigned
 
 
 @helper

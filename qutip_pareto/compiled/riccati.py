@@ -4,7 +4,8 @@ The lanes run along the state, whose rows are padded to ``width``, a whole numbe
 Blocks have ``size`` rows, a multiple of four.
 """
 
-from .lanes import Floats, Written, entry, fused, helper, load, spread, store, summing, unsigned
+from .arguments import Floats, Written
+from .lanes import entry, fused, helper, load, spread, store, summing, unsigned
 from .sizes import LANES
 
 

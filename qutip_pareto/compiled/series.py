@@ -4,46 +4,43 @@ The lanes are columns, members or slots. With X the exponent of a substep, the t
 x_p = X x_(p−1)/p. Their adjoints for a costate λ are m_(p−1) = λ + Xᵀ m_p/p, so the derivative of
 λ·exp(X)x along G is Σ m_p·G x_(p−1)/p.
 
-The arguments that all loops share are:
-
-``sizes``
-    The length n of a vector, the slots, the axes, the varied axes, the most terms and substeps.
-``starts``, ``columns``
-    The pattern of X by rows, and then that of Xᵀ.
-``firsts``, ``places``
-    Where each axis's entries begin, and for each entry its row, its column, and its places in X
-    and in Xᵀ.
-``entries``, ``angles``
-    Shapes (members, entries) and (members, slots, axes).
-``plan``
-    For each slot its substeps and the order of its series.
-``w``
-    Scratch space: the exponents, the lanes' entries, their angles, zeros, and then vectors.
+A loop works on the groups of lanes from ``first`` to before ``last``, in a scratch space ``w``.
 """
 
-from .lanes import (
+from .arguments import (
     Floats,
+    Floats3,
+    Floats4,
+    Generators,
     Indices,
+    InSlots,
     Integers,
+    Places,
+    Slots,
     Written,
-    entry,
-    fused,
-    helper,
-    load,
-    plus,
-    scatter,
-    spread,
-    store,
-    times,
-    unsigned,
+    Written4,
+    Written5,
 )
+from .lanes import entry, fused, helper, load, plus, spread, store, times, unsigned
 from .sizes import LANES
 
 
 @helper
-def _gather(w: Written, target: int, count: int, lane: int, source: Floats, first: int) -> None:
+def _gather(w: Written, target: int, lane: int, source: Floats) -> None:
+    for i in range(len(source)):
+        w[unsigned((target + i) * LANES + lane)] = source[i]
+
+
+@helper
+def _scatter(w: Written, source: int, lane: int, target: Written) -> None:
+    for i in range(len(target)):
+        target[i] = w[unsigned((source + i) * LANES + lane)]
+
+
+@helper
+def _clear(w: Written, target: int, count: int) -> None:
     for i in range(count):
-        w[unsigned((target + i) * LANES + lane)] = source[unsigned(first + i)]
+        store(w, target + i, spread(0.0))
 
 
 @helper
@@ -53,25 +50,16 @@ def _add(w: Written, target: int, count: int, first: int, second: int) -> None:
 
 
 @helper
-def _exponent(
-    w: Written,
-    firsts: Integers,
-    places: Indices,
-    filled: int,
-    entries: int,
-    angles: int,
-    share: float,
-) -> None:
+def _exponent(w: Written, at: Places, g: Generators, share: float) -> None:
     """X and Xᵀ of one substep."""
-    for k in range(filled):
-        store(w, k, spread(0.0))
-    for axis in range(len(firsts) - 1):
-        angle = times(load(w, angles + axis), spread(share))
-        for k in range(firsts[axis], firsts[axis + 1]):
-            place = places[unsigned(4 * k + 2)]
-            total = fused(angle, load(w, entries + k), load(w, place))
+    _clear(w, 0, at.entries // 2)
+    for axis in range(len(g.firsts) - 1):
+        angle = times(load(w, at.angles + axis), spread(share))
+        for k in range(g.firsts[axis], g.firsts[axis + 1]):
+            place = g.places[unsigned(k)]
+            total = fused(angle, load(w, at.entries + k), load(w, place))
             store(w, place, total)
-            store(w, places[unsigned(4 * k + 3)], total)
+            store(w, g.transposed_places[unsigned(k)], total)
 
 
 @helper
@@ -97,40 +85,24 @@ def _product(
 
 @helper
 def _push(
-    w: Written,
-    places: Indices,
-    first: int,
-    last: int,
-    entries: int,
-    back: int,
-    x: int,
-    by: float,
-    y: int,
+    w: Written, rows: Indices, columns: Indices, entries: int, x: int, by: float, y: int
 ) -> None:
-    """y += by · G x for one axis, or Gᵀ x if ``back`` is 1."""
-    for k in range(first, last):
-        row, column = y + places[unsigned(4 * k + back)], x + places[unsigned(4 * k + 1 - back)]
+    """y += by · G x, for the entries of one axis."""
+    for k in range(len(rows)):
+        row = y + rows[k]
         value = times(load(w, entries + k), spread(by))
-        store(w, row, fused(value, load(w, column), load(w, row)))
+        store(w, row, fused(value, load(w, x + columns[k]), load(w, row)))
 
 
 @helper
 def _pair(
-    w: Written,
-    places: Indices,
-    first: int,
-    last: int,
-    entries: int,
-    m: int,
-    x: int,
-    by: float,
-    y: int,
+    w: Written, rows: Indices, columns: Indices, entries: int, m: int, x: int, by: float, y: int
 ) -> None:
-    """y += by · m·G x for one axis."""
+    """y += by · m·G x, for the entries of one axis."""
     total = spread(0.0)
-    for k in range(first, last):
-        left, right = load(w, m + places[unsigned(4 * k)]), load(w, x + places[unsigned(4 * k + 1)])
-        total = fused(times(left, right), load(w, entries + k), total)
+    for k in range(len(rows)):
+        both = times(load(w, m + rows[k]), load(w, x + columns[k]))
+        total = fused(both, load(w, entries + k), total)
     store(w, y, fused(total, spread(by), load(w, y)))
 
 
@@ -171,231 +143,239 @@ def _adjoints(
         _product(w, starts, columns, n, n, y + power * n, power, costate, y + (power - 1) * n)
 
 
-@helper
-def _by_axis(
-    w: Written, source: int, n: int, varied: int, count: int, group: int, used: int, target: Written
-) -> None:
-    for lane in range(used):
-        place, column = divmod(group * LANES + lane, count)
-        for axis in range(varied):
-            scatter(
-                w,
-                source + axis * n,
-                n,
-                lane,
-                target,
-                ((place * varied + axis) * count + column) * n,
-            )
-
-
 @entry
 def sweep(
-    sizes: Integers,
-    starts: Indices,
-    columns: Indices,
-    firsts: Integers,
-    places: Indices,
-    entries: Floats,
-    angles: Floats,
-    plan: Integers,
-    w: Written,
-    count: int,
-    path: Written,
-    first: int,
-    last: int,
+    g: Generators, slots: Slots, at: Places, w: Written, path: Written4, first: int, last: int
 ) -> None:
-    """Fills a ``path`` of the shape (members, slots + 1, count, n) from its first edge."""
-    n, slots, axes, total = sizes[0], sizes[1], sizes[2], firsts[sizes[2]]
-    own, items = len(columns), len(entries) // total * count
-    turns = own + total
-    x = turns + axes + n
+    """Fills a ``path`` of the shape (members, K + 1, count, n) from its first edge."""
+    members, edges, count, n = path.shape
     for group in range(first, last):
-        used = min(LANES, items - group * LANES)
+        used = min(LANES, members * count - group * LANES)
         for lane in range(used):
             member, column = divmod(group * LANES + lane, count)
-            _gather(w, own, total, lane, entries, member * total)
-            _gather(w, x, n, lane, path, (member * (slots + 1) * count + column) * n)
-        for slot in range(slots):
+            _gather(w, at.entries, lane, g.entries[member])
+            _gather(w, at.x, lane, path[member, 0, column])
+        for slot in range(edges - 1):
             for lane in range(used):
-                member = (group * LANES + lane) // count
-                _gather(w, turns, axes, lane, angles, (member * slots + slot) * axes)
-            _exponent(w, firsts, places, own // 2, own, turns, 1.0 / plan[2 * slot])
-            for _ in range(plan[2 * slot]):
-                _horner(w, starts, columns, n, 0, plan[2 * slot + 1], x, x + n, x)
+                _gather(w, at.angles, lane, slots.angles[(group * LANES + lane) // count, slot])
+            _exponent(w, at, g, 1.0 / slots.substeps[slot])
+            for _ in range(slots.substeps[slot]):
+                _horner(w, g.starts, g.neighbours, n, 0, slots.orders[slot], at.x, at.spare, at.x)
             for lane in range(used):
                 member, column = divmod(group * LANES + lane, count)
-                scatter(
-                    w, x, n, lane, path, ((member * (slots + 1) + slot + 1) * count + column) * n
-                )
+                _scatter(w, at.x, lane, path[member, slot + 1, column])
+
+
+@helper
+def _substep_back(
+    w: Written, at: Places, g: Generators, n: int, varied: int, order: int, x: int, share: float
+) -> None:
+    """Takes the costate back over the substep that begins at x, and adds its slopes to the sums."""
+    _add(w, at.terms, n, x, at.zero)
+    for power in range(1, order):
+        term = at.terms + power * n
+        _product(w, g.starts, g.neighbours, n, 0, term - n, power, at.zero, term)
+    m = at.x
+    for power in range(order, 0, -1):
+        term = at.terms + (power - 1) * n
+        for a in range(varied):
+            own = slice(g.firsts[a], g.firsts[a + 1])
+            _pair(
+                w,
+                g.rows[own],
+                g.columns[own],
+                at.entries + own.start,
+                m,
+                term,
+                share / power,
+                at.sums + a,
+            )
+        target = at.x if power == 1 else at.spare + power % 2 * n
+        _product(w, g.starts, g.neighbours, n, n, m, power, at.x, target)
+        m = target
 
 
 @entry
 def slopes(
-    sizes: Integers,
-    starts: Indices,
-    columns: Indices,
-    firsts: Integers,
-    places: Indices,
-    entries: Floats,
-    angles: Floats,
-    plan: Integers,
+    g: Generators,
+    slots: Slots,
+    at: Places,
     w: Written,
-    count: int,
-    path: Floats,
+    path: Floats4,
     sources: Integers,
     ends: Integers,
-    costates: Floats,
-    found: Written,
+    costates: Floats3,
+    found: Written4,
     first: int,
     last: int,
 ) -> None:
     """For ``costates`` (members, c, n), each of one column of the path at one edge, the
-    derivatives (members, c, varied, slots).
+    derivatives (members, c, varied, K).
     """
-    n, slots, axes, varied, total = sizes[0], sizes[1], sizes[2], sizes[3], firsts[sizes[2]]
-    own, width = len(columns), len(sources)
-    turns, items = own + total, len(costates) // n
-    zero = turns + axes
-    costate, spare, sums = zero + n, zero + 2 * n, zero + 4 * n
-    terms = sums + varied
-    kept = terms + sizes[4] * n
+    members, count, n = costates.shape
     for group in range(first, last):
-        used, latest = min(LANES, items - group * LANES), 0
-        _add(w, costate, n, zero, zero)
+        used = min(LANES, members * count - group * LANES)
+        latest = 0
+        _clear(w, at.x, n)
         for lane in range(used):
-            member, column = divmod(group * LANES + lane, width)
-            _gather(w, own, total, lane, entries, member * total)
+            member, column = divmod(group * LANES + lane, count)
+            _gather(w, at.entries, lane, g.entries[member])
             latest = max(latest, ends[column])
         for slot in range(latest - 1, -1, -1):
-            substeps, order = plan[2 * slot], plan[2 * slot + 1]
+            substeps = slots.substeps[slot]
+            order = slots.orders[slot]
             for lane in range(used):
-                member, column = divmod(group * LANES + lane, width)
-                _gather(w, turns, axes, lane, angles, (member * slots + slot) * axes)
-                place = (member * (slots + 1) + slot) * count + sources[column]
-                _gather(w, kept, n, lane, path, place * n)
+                member, column = divmod(group * LANES + lane, count)
+                _gather(w, at.angles, lane, slots.angles[member, slot])
+                _gather(w, at.kept, lane, path[member, slot, sources[column]])
                 if ends[column] == slot + 1:
-                    _gather(w, costate, n, lane, costates, (group * LANES + lane) * n)
-            _exponent(w, firsts, places, own // 2, own, turns, 1.0 / substeps)
-            for step in range(substeps - 1):
-                _horner(
-                    w, starts, columns, n, 0, order, kept + step * n, spare, kept + step * n + n
-                )
-            for axis in range(varied):
-                store(w, sums + axis, spread(0.0))
+                    _gather(w, at.x, lane, costates[member, column])
+            _exponent(w, at, g, 1.0 / substeps)
+            for x in range(at.kept, at.kept + (substeps - 1) * n, n):
+                _horner(w, g.starts, g.neighbours, n, 0, order, x, at.spare, x + n)
+            _clear(w, at.sums, slots.varied)
             for step in range(substeps - 1, -1, -1):
-                _add(w, terms, n, kept + step * n, zero)
-                for power in range(1, order):
-                    term = terms + power * n
-                    _product(w, starts, columns, n, 0, term - n, power, zero, term)
-                m = costate
-                for power in range(order, 0, -1):
-                    term, by = terms + (power - 1) * n, 1.0 / (power * substeps)
-                    for a in range(varied):
-                        _pair(w, places, firsts[a], firsts[a + 1], own, m, term, by, sums + a)
-                    target = costate if power == 1 else spare + power % 2 * n
-                    _product(w, starts, columns, n, n, m, power, costate, target)
-                    m = target
+                _substep_back(w, at, g, n, slots.varied, order, at.kept + step * n, 1.0 / substeps)
             for lane in range(used):
-                for axis in range(varied):
-                    place = ((group * LANES + lane) * varied + axis) * slots + slot
-                    found[place] = w[(sums + axis) * LANES + lane]
+                member, column = divmod(group * LANES + lane, count)
+                for axis in range(slots.varied):
+                    found[member, column, axis, slot] = w[(at.sums + axis) * LANES + lane]
+
+
+@helper
+def _left_tangents(
+    w: Written, at: Places, g: Generators, n: int, varied: int, order: int, substeps: int
+) -> None:
+    """The ∂Eᵀ λ, for the λ that is kept last. It keeps the costate after each substep too."""
+    _clear(w, at.tangents, varied * n)
+    for step in range(substeps - 1, -1, -1):
+        _adjoints(w, g.starts, g.neighbours, n, order, at.kept + step * n, at.zero, at.terms)
+        if step:
+            _add(w, at.kept + (step - 1) * n, n, at.terms, at.zero)
+        for a in range(varied):
+            own = slice(g.firsts[a], g.firsts[a + 1])
+            source = carried = at.tangents + a * n
+            for power in range(order, 0, -1):
+                target = carried if power == 1 else at.spare + power % 2 * n
+                m = at.terms + power * n
+                by = 1.0 / (power * substeps)
+                _product(w, g.starts, g.neighbours, n, n, source, power, carried, target)
+                _push(w, g.columns[own], g.rows[own], at.entries + own.start, m, by, target)
+                source = target
+
+
+@helper
+def _right_tangents(
+    w: Written,
+    at: Places,
+    g: Generators,
+    n: int,
+    varied: int,
+    order: int,
+    share: float,
+    paired: int,
+) -> None:
+    """Carries x and its tangents over a substep. So many axes are ``paired`` with the adjoints."""
+    _add(w, at.spare, n, at.x, at.zero)
+    for a in range(varied):
+        _add(w, at.rests + 2 * a * n, n, at.tangents + a * n, at.zero)
+    for power in range(1, order + 1):
+        old = (1 - power % 2) * n
+        new = power % 2 * n
+        by = share / power
+        for a in range(varied):
+            rest = at.rests + 2 * a * n
+            m = at.terms + power * n
+            for b in range(paired):
+                own = slice(g.firsts[b], g.firsts[b + 1])
+                place = at.sums + a * varied + b
+                _pair(
+                    w, g.rows[own], g.columns[own], at.entries + own.start, m, rest + old, by, place
+                )
+            own = slice(g.firsts[a], g.firsts[a + 1])
+            _product(w, g.starts, g.neighbours, n, 0, rest + old, power, at.zero, rest + new)
+            _push(
+                w,
+                g.rows[own],
+                g.columns[own],
+                at.entries + own.start,
+                at.spare + old,
+                by,
+                rest + new,
+            )
+            _add(w, at.tangents + a * n, n, at.tangents + a * n, rest + new)
+        _product(w, g.starts, g.neighbours, n, 0, at.spare + old, power, at.zero, at.spare + new)
+        _add(w, at.x, n, at.x, at.spare + new)
+
+
+@helper
+def _scatter_tangents(w: Written, at: Places, group: int, used: int, target: Written5) -> None:
+    _, length, varied, count, n = target.shape
+    for lane in range(used):
+        place, column = divmod(group * LANES + lane, count)
+        member, slot = divmod(place, length)
+        for axis in range(varied):
+            _scatter(w, at.tangents + axis * n, lane, target[member, slot, axis, column])
 
 
 @entry
 def in_slots(
-    sizes: Integers,
-    starts: Indices,
-    columns: Indices,
-    firsts: Integers,
-    places: Indices,
-    entries: Floats,
-    angles: Floats,
-    plan: Integers,
+    g: Generators,
+    slots: Slots,
+    at: Places,
     w: Written,
-    count: int,
-    vectors: Floats,
-    costates: Floats,
-    moved: Written,
-    right: Written,
-    left: Written,
-    bends: Written,
+    vectors: Floats4,
+    costates: Floats4,
+    wanted: InSlots,
     first: int,
     last: int,
 ) -> None:
-    """For ``vectors`` x and ``costates`` λ of the shape (members, slots, count, n), each slot's
-    E x, ∂_a E x, ∂_a Eᵀ λ, and the halves of λ·∂_a ∂_b E x with a before b.
-
-    An empty array asks for nothing. The derivatives have their axis before that of the count.
-    """
-    n, slots, axes, total = sizes[0], sizes[1], sizes[2], firsts[sizes[2]]
-    own, items, varied = len(columns), len(vectors) // n, sizes[3] * (len(right) > 0)
-    turns, second = own + total, len(costates) > 0
-    zero = turns + axes
-    x, spare, tangents = zero + n, zero + 2 * n, zero + 4 * n
-    rests, sums = tangents + varied * n, tangents + 3 * varied * n
-    adjoints = sums + varied * varied
-    kept, held = adjoints + (sizes[4] + 1) * n, -1
+    """For ``vectors`` and any ``costates`` of the shape (members, K, count, n)."""
+    members, length, count, n = vectors.shape
+    varied = slots.varied * (wanted.right.size > 0)
+    paired = varied * (costates.size > 0)
+    # The member whose entries all lanes have.
+    held = -1
     for group in range(first, last):
-        used, substeps, order = min(LANES, items - group * LANES), 1, 2
-        lowest, highest = (
-            group * LANES // (slots * count),
-            (group * LANES + used - 1) // (slots * count),
-        )
+        used = min(LANES, members * length * count - group * LANES)
+        lowest = group * LANES // (length * count)
+        highest = (group * LANES + used - 1) // (length * count)
+        substeps = 1
+        order = 2
         for lane in range(used):
-            item = group * LANES + lane
-            member, slot = divmod(item // count, slots)
+            place, column = divmod(group * LANES + lane, count)
+            member, slot = divmod(place, length)
             if lowest != held or highest != held:
-                _gather(w, own, total, lane, entries, member * total)
-            _gather(w, turns, axes, lane, angles, item // count * axes)
-            _gather(w, x, n, lane, vectors, item * n)
-            substeps, order = max(substeps, plan[2 * slot]), max(order, plan[2 * slot + 1])
+                _gather(w, at.entries, lane, g.entries[member])
+            _gather(w, at.angles, lane, slots.angles[member, slot])
+            _gather(w, at.x, lane, vectors[member, slot, column])
+            if paired:
+                _gather(w, at.spare, lane, costates[member, slot, column])
+            substeps = max(substeps, slots.substeps[slot])
+            order = max(order, slots.orders[slot])
         held = lowest if lowest == highest else -1
-        _exponent(w, firsts, places, own // 2, own, turns, 1.0 / substeps)
-        if second:
-            for lane in range(used):
-                _gather(w, kept + (substeps - 1) * n, n, lane, costates, (group * LANES + lane) * n)
-            for k in range(varied * n):
-                store(w, tangents + k, spread(0.0))
-            for k in range(varied * varied):
-                store(w, sums + k, spread(0.0))
-            for step in range(substeps - 1, -1, -1):
-                _adjoints(w, starts, columns, n, order, kept + step * n, zero, adjoints)
-                if step:
-                    _add(w, kept + (step - 1) * n, n, adjoints, zero)
-                for a in range(varied):
-                    source = carried = tangents + a * n
-                    for power in range(order, 0, -1):
-                        target = carried if power == 1 else spare + power % 2 * n
-                        m, by = adjoints + power * n, 1.0 / (power * substeps)
-                        _product(w, starts, columns, n, n, source, power, carried, target)
-                        _push(w, places, firsts[a], firsts[a + 1], own, 1, m, by, target)
-                        source = target
-            _by_axis(w, tangents, n, varied, count, group, used, left)
-        for k in range(varied * n):
-            store(w, tangents + k, spread(0.0))
+        _exponent(w, at, g, 1.0 / substeps)
+        if paired:
+            _add(w, at.kept + (substeps - 1) * n, n, at.spare, at.zero)
+            _left_tangents(w, at, g, n, varied, order, substeps)
+            _scatter_tangents(w, at, group, used, wanted.left)
+        _clear(w, at.tangents, varied * n)
+        _clear(w, at.sums, paired * paired)
         for step in range(substeps):
-            if not varied:
-                _horner(w, starts, columns, n, 0, order, x, spare, x)
-                continue
-            if second and step:
-                _adjoints(w, starts, columns, n, order, kept + step * n, zero, adjoints)
-            _add(w, spare, n, x, zero)
-            for a in range(varied):
-                _add(w, rests + 2 * a * n, n, tangents + a * n, zero)
-            for power in range(1, order + 1):
-                old, new, by = (1 - power % 2) * n, power % 2 * n, 1.0 / (power * substeps)
-                for a in range(varied):
-                    rest, m = rests + 2 * a * n, adjoints + power * n
-                    for b in range(varied * second):
-                        place = sums + a * varied + b
-                        _pair(w, places, firsts[b], firsts[b + 1], own, m, rest + old, by, place)
-                    _product(w, starts, columns, n, 0, rest + old, power, zero, rest + new)
-                    _push(w, places, firsts[a], firsts[a + 1], own, 0, spare + old, by, rest + new)
-                    _add(w, tangents + a * n, n, tangents + a * n, rest + new)
-                _product(w, starts, columns, n, 0, spare + old, power, zero, spare + new)
-                _add(w, x, n, x, spare + new)
-        _by_axis(w, tangents, n, varied, count, group, used, right)
+            if paired and step:
+                _adjoints(
+                    w, g.starts, g.neighbours, n, order, at.kept + step * n, at.zero, at.terms
+                )
+            if varied:
+                _right_tangents(w, at, g, n, varied, order, 1.0 / substeps, paired)
+            else:
+                _horner(w, g.starts, g.neighbours, n, 0, order, at.x, at.spare, at.x)
+        if varied:
+            _scatter_tangents(w, at, group, used, wanted.right)
         for lane in range(used):
-            item, pairs = group * LANES + lane, varied * varied * second
-            scatter(w, x, n * (len(moved) > 0), lane, moved, item * n)
-            scatter(w, sums, pairs, lane, bends, item * pairs)
+            place, column = divmod(group * LANES + lane, count)
+            member, slot = divmod(place, length)
+            if wanted.moved.size:
+                _scatter(w, at.x, lane, wanted.moved[member, slot, column])
+            for a in range(paired):
+                _scatter(w, at.sums + a * paired, lane, wanted.bends[member, slot, column, a])

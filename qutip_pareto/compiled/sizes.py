@@ -1,4 +1,4 @@
-"""The width of the compiled loops' vectors, and space for them."""
+"""The sizes that the compiled loops share with their callers, and space for their vectors."""
 
 import math
 from typing import Any
@@ -8,6 +8,8 @@ import numpy as np
 from ..core.arrays import Array
 
 LANES = 8
+# The 1/k!, as far as the exponential of a matrix with a norm of a third needs them.
+TAYLOR = tuple(1 / math.factorial(k) for k in range(13))
 _CACHE_LINE = 64
 
 

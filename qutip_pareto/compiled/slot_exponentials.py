@@ -1,22 +1,12 @@
 """The exponential of one slot in each lane, and its derivatives: from a table, or by a series."""
 
-import math
-
-from .lanes import (
+from .arguments import (
     Integers,
     Written,
-    helper,
-    load,
-    minus,
-    plus,
-    spread,
-    store,
-    times,
 )
+from .lanes import helper, load, minus, plus, spread, store, times
 from .matrices import mix, square_product
-
-# Of 1/k!, for a norm of at most a third.
-_TAYLOR = tuple(1 / math.factorial(k) for k in range(13))
+from .sizes import TAYLOR
 
 
 @helper
@@ -53,16 +43,16 @@ def series(w: Written, n: int, squarings: int, x: int) -> int:
         mix(
             w,
             size,
-            _TAYLOR[k + 1],
+            TAYLOR[k + 1],
             x,
-            1.0 if k < 9 else _TAYLOR[12],
+            1.0 if k < 9 else TAYLOR[12],
             last + size if k < 9 else cube,
             last + size,
         )
         last += size
-        mix(w, size, _TAYLOR[k + 2], square, 1.0, last, last)
+        mix(w, size, TAYLOR[k + 2], square, 1.0, last, last)
         for e in range(last, last + size, 2 * n + 2):
-            store(w, e, plus(load(w, e), spread(_TAYLOR[k])))
+            store(w, e, plus(load(w, e), spread(TAYLOR[k])))
     for _ in range(squarings):
         square_product(w, n, last, last, last + size)
         last += size
@@ -76,7 +66,7 @@ def series_slope(w: Written, n: int, squarings: int, x: int, g: int) -> int:
     square, cube, total, spare = g + size, g + 2 * size, g + 3 * size, g + 4 * size
     _leibniz(w, n, g, x, x, g, square, spare)
     _leibniz(w, n, square, x, x + size, g, cube, spare)
-    mix(w, size, _TAYLOR[12], cube, 0.0, cube, total)
+    mix(w, size, TAYLOR[12], cube, 0.0, cube, total)
     for step in range(4 + squarings):
         own, k = x + (2 + step) * size, 9 - 3 * step
         if step:
@@ -91,8 +81,8 @@ def series_slope(w: Written, n: int, squarings: int, x: int, g: int) -> int:
                 spare,
             )
         if k >= 0:
-            mix(w, size, _TAYLOR[k + 1], g, 1.0, total, total)
-            mix(w, size, _TAYLOR[k + 2], square, 1.0, total, total)
+            mix(w, size, TAYLOR[k + 1], g, 1.0, total, total)
+            mix(w, size, TAYLOR[k + 2], square, 1.0, total, total)
     return total
 
 

@@ -1,6 +1,7 @@
 """Products of many small real matrices, for which a call of BLAS costs more than the arithmetic."""
 
-from .lanes import Floats, Written, entry, helper, unsigned
+from .arguments import Floats, Written
+from .lanes import entry, helper, unsigned
 
 
 @helper

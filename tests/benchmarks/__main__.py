@@ -17,6 +17,7 @@ def main(names):
         kinematics,
         laboratory,
         ladder,
+        many_body,
         physics,
         scale,
         search,
@@ -40,7 +41,8 @@ def main(names):
         *(search.small_solves, search.other_solves, search.large_solves),
         *(heuristics.heuristics, heuristics.front_heuristics),
         *(kernels.broadband, kernels.lossy_jacobians, kernels.lossy_gate),
-        *(kernels.fourteen_spins, kernels.growth),
+        *(kernels.growth, kernels.margins),
+        *(many_body.ghz_chain, many_body.large_maxima, many_body.many_spins),
         *(scale.slots, slots.every_feature, scale.large, scale.importing),
         *(kinematics.kinematics, tomography.tomography),
     ]

@@ -1,14 +1,16 @@
 """Ensembles, loss and large systems, and how the time of a Jacobian grows."""
 
-import resource
 import time
+from contextlib import suppress
 from functools import partial
 from itertools import pairwise
+from unittest import mock
 
 import numpy as np
 import qutip
 
 import qutip_pareto as qp
+from qutip_pareto.dynamics.kernels import choice
 from qutip_pareto.solver.problem.evaluation import Evaluation
 from tests.benchmarks import peers
 from tests.benchmarks.harness import report, timed
@@ -18,7 +20,6 @@ from tests.problems import (
     lambda_system,
     lossy_transmons,
     random_hermitian,
-    spin_chain,
 )
 
 
@@ -85,33 +86,53 @@ def lossy_gate():
     report("qutip_pareto", seconds, remark=f"average fidelity {average:.4f}")
 
 
-def fourteen_spins():
-    """Three steps towards a maximum, with 100 slots."""
-    options = {"max_evaluations": 4}
-    seconds, _ = timed(partial(qp.motcsolve, *spin_chain(14, 100, T=5), options=options), 1)
-    report("qutip_pareto", seconds, remark=f"peak {resource.getrusage(0).ru_maxrss / 1e6:.2f} GB")
+def growing(levels, controls, members, lossy):
+    """A problem of the growth grid, with 200 slots."""
+    rng = np.random.default_rng(0)
+    a = qutip.destroy(levels) / np.sqrt(levels - 1)
+    hops = [
+        1j**k * a ** (1 + k // 2) + a.dag() * a * (k >= 2 * levels - 2) for k in range(controls)
+    ]
+    ops = [(hop + hop.dag()) / 2 if lossy else random_hermitian(levels, rng) for hop in hops]
+    H = [
+        a.dag() * a,
+        *([op, 0.5 * np.sin(np.arange(200) * (k + 1) / 9)] for k, op in enumerate(ops)),
+    ]
+    return {
+        "H": qp.Ensemble.around(H, amplitudes=np.linspace(1, 1.1, members)) if members > 1 else H,
+        "rho0": qutip.basis(levels, 0),
+        "tlist": np.linspace(0, 80, 201),
+        "objectives": a.dag() * a,
+        "c_ops": [0.05 * a] * lossy,
+    }
+
+
+def margins():
+    """For each kernel, its widest lead over all others in (levels, controls, members, loss)."""
+    points = [
+        (n, c, 1, lossy) for n in (2, 4, 8, 16, 32) for c in (1, 3) for lossy in (False, True)
+    ]
+    problems = {point: growing(*point) for point in [*points, (2, 2, 45, False), (4, 2, 9, True)]}
+    problems["stiff"] = growing(3, 1, 1, True) | {"c_ops": [50 * qutip.destroy(3)]}
+    best = {}
+    for name, problem in problems.items():
+        times = {}
+        for kind in choice.KERNELS:
+            # A kernel that does not serve leaves the problem without one.
+            with mock.patch.object(choice, "KERNELS", [kind]), suppress(AttributeError, TypeError):
+                times[kind.__name__] = evaluation_seconds(2, **problem)
+        (winner, least), *others = sorted(times.items(), key=lambda pair: pair[1])
+        if others:
+            best[winner] = max(best.get(winner, (0, "")), (others[0][1] / least, str(name)))
+    for kind, (margin, name) in best.items():
+        print(f"  {kind:<44}{margin:.1f} times, at {name}")
 
 
 def growth():
-    """Steps at which a slightly larger problem takes over three times as long, with 200 slots."""
+    """Steps at which a slightly larger problem takes over three times as long."""
 
-    def seconds(levels, controls, members, lossy):
-        rng, a = np.random.default_rng(0), qutip.destroy(levels) / np.sqrt(levels - 1)
-        hops = [
-            1j**k * a ** (1 + k // 2) + a.dag() * a * (k >= 2 * levels - 2) for k in range(controls)
-        ]
-        ops = [(hop + hop.dag()) / 2 if lossy else random_hermitian(levels, rng) for hop in hops]
-        H = [
-            a.dag() * a,
-            *([op, 0.5 * np.sin(np.arange(200) * (k + 1) / 9)] for k, op in enumerate(ops)),
-        ]
-        H = qp.Ensemble.around(H, amplitudes=np.linspace(1, 1.1, members)) if members > 1 else H
-        problem = {
-            "rho0": qutip.basis(levels, 0),
-            "tlist": np.linspace(0, 80, 201),
-            "objectives": a.dag() * a,
-        }
-        return evaluation_seconds(3 if levels < 30 else 2, H=H, c_ops=[0.05 * a] * lossy, **problem)
+    def seconds(levels, *others):
+        return evaluation_seconds(3 if levels < 30 else 2, **growing(levels, *others))
 
     sizes = [2, 3, 4, 5, 6, 7, 8, 9, 11, 13, 16, 17, 20, 24, 28, 33, 40, 41, 48, 56, 64]
     counts = [1, 2, 3, 4, 6, 9, 13, 20, 30, 45, 68, 100, 150, 200]

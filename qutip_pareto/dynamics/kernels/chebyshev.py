@@ -66,7 +66,7 @@ class _ChebyshevSweep(Sweep):
         count = len(self._steps)
         self._stride = math.isqrt(count) if count * kernel.start.size > _KEPT_NUMBERS else 1
         # For each group, what it is before every stride-th step, and last at the end.
-        self._kept: dict[int, list[Array]] = {}
+        self._kept: dict[int, Array] = {}
 
     def final(self, places: Array) -> Array:
         ends = {index: self._kept[index][-1] for index in self._propagated(places)}
@@ -75,7 +75,7 @@ class _ChebyshevSweep(Sweep):
     def path(self, places: Array | slice) -> Array:
         places = np.arange(len(self._kernel.start))[places]
         indices = self._propagated(places)
-        work = self._stepper.workspace(self._terms)
+        work = self._stepper.workspace()
         is_edge = np.isin(np.arange(len(self._steps)), self._edges)
         found = [
             self._picked(groups, places)
@@ -115,9 +115,8 @@ class _ChebyshevSweep(Sweep):
     ) -> Array:
         """For costates of one group, in some rows of a stack. Shape (K, rows, axes, columns)."""
         stepper = self._stepper
-        work = stepper.workspace(self._terms)
-        like = self._kept[index][0]
-        stack = aligned(rows.max() + 1, *like.shape, dtype=like.dtype)
+        stack = _stack_like(self._kept[index][0], rows.max() + 1)
+        work = stepper.workspace(self._terms, len(stack))
         arrivals = self._edges[ends]
         arriving = set(arrivals.tolist())
         sums = []
@@ -141,16 +140,22 @@ class _ChebyshevSweep(Sweep):
         missing = [index for index in indices if index not in self._kept]
 
         def work(first: int, last: int) -> None:
-            space = stepper.workspace(3)
+            space = stepper.workspace()
             for index in missing[first:last]:
-                vectors = self._kernel.start[index * stepper.columns :][: stepper.columns]
-                group = stepper.group(vectors)
-                kept = []
-                for number, step in enumerate(self._steps):
-                    if number % self._stride == 0:
-                        kept.append(group)
-                    group = stepper.advance(step, group, space)
-                self._kept[index] = [*kept, group]
+                group = stepper.group(
+                    self._kernel.start[index * stepper.columns :][: stepper.columns]
+                )
+                kept = _stack_like(group, math.ceil(len(self._steps) / self._stride) + 1)
+                spares = _stack_like(group, 2)
+                kept[0] = group
+                for number, step in enumerate(self._steps, 1):
+                    is_kept = number % self._stride == 0 or number == len(self._steps)
+                    after = (
+                        kept[math.ceil(number / self._stride)] if is_kept else spares[number % 2]
+                    )
+                    stepper.advance(step, group, after, space)
+                    group = after
+                self._kept[index] = kept
 
         if missing:
             in_threads(work, len(missing), len(missing) * self._kernel.sweep_seconds)
@@ -163,8 +168,10 @@ class _ChebyshevSweep(Sweep):
         groups = {index: self._kept[index][first // self._stride] for index in indices}
         yield first, groups
         for number in range(first + 1, min(first + self._stride, len(self._steps))):
-            step = self._steps[number - 1]
-            groups = {k: self._stepper.advance(step, own, work) for k, own in groups.items()}
+            earlier = groups
+            groups = {index: _stack_like(own, 1)[0] for index, own in earlier.items()}
+            for index in indices:
+                self._stepper.advance(self._steps[number - 1], earlier[index], groups[index], work)
             yield number, groups
 
     def _picked(self, groups: dict[int, Array], places: Array) -> Array:
@@ -177,3 +184,7 @@ class _ChebyshevSweep(Sweep):
         if self._kernel.equation.lossy:
             return vectors
         return packing.as_real(phases * packing.as_complex(vectors))
+
+
+def _stack_like(group: Array, count: int) -> Array:
+    return aligned(count, *group.shape, dtype=group.dtype)

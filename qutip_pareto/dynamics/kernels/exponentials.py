@@ -237,11 +237,12 @@ class Exponentials:
         self._centres = np.concatenate([np.zeros(self._controls), (low + high) / 2])
         self._tables: dict[bytes, Table] = {}
 
-    def at(self, angles: Array) -> Callable[[slice], Any]:
-        """Gives the exponentials of any block of slots."""
+    def at(self, angles: Array, method: type | None = None) -> Callable[[slice], Any]:
+        """Gives the exponentials of any block of slots. Another ``method`` may stand in."""
         coordinates, table = self.coordinates(angles), self.table(angles)
         if table is None:
-            return lambda part: self._method(coordinates[:, part])
+            direct = self._method if method is None else partial(method, self.generators)
+            return lambda part: direct(coordinates[:, part])
         return lambda part: Tabulated(table, coordinates[:, part])
 
     def coordinates(self, angles: Array) -> Array:

@@ -1,6 +1,5 @@
 """The compiled propagation of a unitary frame. Each lane carries a stretch of the slots."""
 
-import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ from ...compiled.sizes import LANES, scratch
 from ...core.arrays import Array, real_rows
 from .exponentials import Exponentials, Table
 from .propagation import Propagation
+from .taylor import LONGEST_SERIES, Taylor, are_few, reach_of, squarings_for
 
 # Beyond so many levels BLAS is the faster, and beyond so many entries blocks save memory.
 LARGEST_IN_LANES, _MOST_ENTRIES = 40, 2**24
@@ -29,14 +29,14 @@ class _Source(NamedTuple):
     room: int
 
 
-def squarings_for(coordinates: Array) -> int:
-    return max(math.ceil(math.log2(3 * np.abs(coordinates).sum(axis=0).max() + 1e-300)), 0)
-
-
 def propagate(
-    exponentials: Exponentials, angles: Array, start: Array
+    exponentials: Exponentials, angles: Array, start: Array, columns: int
 ) -> "Propagation | LanePropagation":
-    table, coordinates = exponentials.table(angles), exponentials.coordinates(angles)
+    """In the way that is the fastest with the tangents of so many columns."""
+    table = exponentials.table(angles)
+    coordinates = exponentials.coordinates(angles)
+    if table is None and are_few(columns, len(start)) and reach_of(coordinates) < LONGEST_SERIES:
+        return Propagation(exponentials, angles, start, Taylor)
     fits = len(start) <= LARGEST_IN_LANES and angles.size * start.size <= _MOST_ENTRIES
     if fits and (table or squarings_for(coordinates) <= MOST_SQUARINGS) and loops("frames"):
         return LanePropagation(exponentials, table, angles, start)

@@ -1,17 +1,19 @@
 """The compiled kernel for any equation and any number of members: Taylor series in vector lanes."""
 
 import math
+from itertools import accumulate
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import gammaln
 
+from ...compiled.arguments import Generators, InSlots, Places, Slots, read_only
 from ...compiled.loader import in_threads, is_enabled, loops
 from ...compiled.sizes import LANES, scratch
 from ...core.arrays import Array
 from .equation import Equation
 from .kernel import Workload
 from .lane_propagation import LARGEST_IN_LANES
+from .taylor import series_plan
 from .vectors import Sweep, VectorKernel
 
 # For one entry or one row of a product, in all lanes.
@@ -19,17 +21,8 @@ _SECONDS = 4.5e-10
 # Beyond these numbers of entries, the generators leave the cache and the path takes much memory.
 _LARGEST_PATTERN, _LONGEST_PATH = 2e5, 2.5e8
 _SMALL_TABLE = 400
-_NONE = np.empty(0)
-# A longer series takes fewer products in all, but its largest term costs digits.
-_LONGEST_SUBSTEP = 6.0
-# For each order from 1 on, the norm up to which the last term is below 1e-16.
-_REACHES = np.exp((gammaln(np.arange(2, 60)) + math.log(1e-16)) / np.arange(1, 59))
-
-
-def series_plan(reach: Array) -> tuple[Array, Array]:
-    """For exponents of at most these norms: the number of substeps, and the order in each."""
-    substeps = (reach // _LONGEST_SUBSTEP).astype(int) + 1
-    return substeps, _REACHES[1:].searchsorted(reach / substeps) + 2
+_NO_COSTATES = np.empty((0,) * 4)
+_NOTHING = InSlots(_NO_COSTATES, *np.empty((3, 0, 0, 0, 0, 0)))
 
 
 def typical_terms(equation: Equation) -> int:
@@ -53,18 +46,22 @@ class LaneKernel(VectorKernel):
         generators, size, varied = equation.generators, equation.size, equation.coordinates.varied
         turned = np.lexsort([rows, columns])
         counts = np.append(np.bincount(rows, minlength=size), np.bincount(columns, minlength=size))
-        table = [rows[places], columns[places], places, len(rows) + np.argsort(turned)[places]]
+        indices = np.array(
+            [rows[places], columns[places], places, len(rows) + np.argsort(turned)[places]],
+            np.uint32,
+        )
         firsts = np.cumsum([0, *(len(g.rows) for g in generators)])
         entries = [np.broadcast_to(g.entries, (equation.members, len(g.rows))) for g in generators]
-        self.tables = (
-            np.cumsum([0, *counts], dtype=np.uint32),
-            np.append(columns, rows[turned]).astype(np.uint32),
-            firsts,
-            np.array(table, np.uint32).T.ravel(),
-            np.hstack(entries).ravel(),
+        self.generators = Generators(
+            starts=np.cumsum([0, *counts], dtype=np.uint32),
+            neighbours=np.append(columns, rows[turned]).astype(np.uint32),
+            firsts=firsts,
+            rows=indices[0],
+            columns=indices[1],
+            places=indices[2],
+            transposed_places=indices[3],
+            entries=np.ascontiguousarray(np.hstack(entries)),
         )
-        # The scratch vectors for the exponents and the lanes' entries.
-        self.room = 2 * len(rows) + int(firsts[-1])
         # Shape (members, K, axes), with zeros in place of the varied ones.
         given = equation.coordinates.given
         self.given_angles = np.pad(given, [(0, 0), (varied, 0), (0, 0)]).swapaxes(1, 2).copy()
@@ -115,59 +112,88 @@ class _LaneSweep(Sweep):
         substeps, orders = series_plan(
             equation.norms[:varied] @ np.abs(angles) + kernel.given_reach
         )
-        plan = np.array([substeps, orders])
-        most_substeps, order = plan.max(axis=1).tolist()
-        axes = whole.shape[2]
-        sizes = np.array([self._size, self._slots, axes, varied, order, most_substeps])
-        self._shared = sizes, *kernel.tables, whole.ravel(), plan.T.ravel()
-        vectors = 6 + 3 * axes + order + most_substeps
-        self._room = kernel.room + axes * (axes + 2) + vectors * self._size
+        places, self._room = _places(
+            kernel.generators, self._size, whole.shape[2], int(orders.max()), int(substeps.max())
+        )
+        self._shared = (
+            read_only(kernel.generators),
+            read_only(Slots(whole, varied, substeps, orders)),
+            places,
+        )
         self._seconds = float(substeps @ orders) * kernel.product_seconds
         self._path = np.empty((self._members, self._slots + 1, *kernel.start.shape))
         self._path[:, 0] = kernel.start
-        self._run("sweep", len(kernel.start), 1, len(kernel.start), self._path)
+        self._run("sweep", len(kernel.start), 1, self._path)
 
     def path(self, places: Array | slice) -> Array:
         return self._path[:, :, places]
 
     def slopes(self, costates: Array, sources: Array, ends: Array) -> Array:
         found = np.zeros((self._members, len(sources), self._varied, self._slots))
-        arguments = self._path, sources, ends, costates, found
-        self._run("slopes", len(sources), 3, self._path.shape[2], *arguments)
+        self._run(
+            "slopes",
+            len(sources),
+            3,
+            self._path,
+            sources,
+            ends,
+            np.ascontiguousarray(costates),
+            found,
+        )
         return found
 
     def propagators(self) -> Array:
         columns = np.empty((self._members, self._slots, self._size, self._size))
         columns[:] = np.eye(self._size)
-        self._in_slots(1, columns, _NONE, columns, _NONE, _NONE, _NONE)
+        self._in_slots(1, columns, _NO_COSTATES, _NOTHING._replace(moved=columns))
         return np.ascontiguousarray(columns.swapaxes(2, 3))
 
     def tangents(self, sources: Array) -> Array:
         right = np.empty((self._members, self._slots, self._varied, len(sources), self._size))
-        self._in_slots(
-            1 + 2 * self._varied, self._path[:, :-1, sources], _NONE, _NONE, right, _NONE, _NONE
-        )
+        vectors = self._path[:, :-1, sources]
+        self._in_slots(1 + 2 * self._varied, vectors, _NO_COSTATES, _NOTHING._replace(right=right))
         return right
 
     def second_order(self, sources: Array, costates: Array) -> tuple[Array, Array, Array]:
         members, slots, varied = self._members, self._slots, self._varied
         right, left = np.empty((2, members, slots, varied, len(sources), self._size))
         bends = np.empty((members, slots, len(sources), varied, varied))
-        vectors = self._path[:, :-1, sources]
-        self._in_slots(2 + 4 * varied, vectors, costates, _NONE, right, left, bends)
+        wanted = _NOTHING._replace(right=right, left=left, bends=bends)
+        self._in_slots(2 + 4 * varied, self._path[:, :-1, sources], costates, wanted)
         ordered = bends.sum(axis=(0, 2))
         return right, left, ordered + ordered.swapaxes(1, 2)
 
-    def _in_slots(self, products: int, vectors: Array, *arrays: Array) -> None:
-        count = vectors.shape[2]
-        self._run("in_slots", self._slots * count, products / self._slots, count, vectors, *arrays)
+    def _in_slots(self, products: int, vectors: Array, costates: Array, wanted: InSlots) -> None:
+        given = map(np.ascontiguousarray, (vectors, costates))
+        items = self._slots * vectors.shape[2]
+        self._run("in_slots", items, products / self._slots, *given, wanted)
 
-    def _run(self, name: str, items: int, sweeps: float, count: int, *arrays: Array) -> None:
+    def _run(self, name: str, items: int, sweeps: float, *arguments: Any) -> None:
         """A loop over so many items of each member, each with the work of so many sweeps."""
         loop: Any = getattr(loops("series"), name)
-        flat, groups = [array.ravel() for array in arrays], math.ceil(self._members * items / LANES)
+        groups = math.ceil(self._members * items / LANES)
 
         def work(first: int, last: int) -> None:
-            loop(*self._shared, scratch(self._room), count, *flat, first, last)
+            loop(*self._shared, scratch(self._room), *arguments, first, last)
 
         in_threads(work, groups, groups * sweeps * self._seconds)
+
+
+def _places(
+    generators: Generators, size: int, axes: int, order: int, substeps: int
+) -> tuple[Places, int]:
+    """Those in the scratch space, and its length."""
+    lengths = Places(
+        entries=len(generators.rows),
+        angles=axes,
+        zero=size,
+        x=size,
+        spare=2 * size,
+        tangents=axes * size,
+        rests=2 * axes * size,
+        sums=axes**2,
+        terms=(order + 1) * size,
+        kept=substeps * size,
+    )
+    *starts, end = accumulate(lengths, initial=len(generators.neighbours))
+    return Places(*starts), end

@@ -10,6 +10,7 @@ import numpy as np
 from ...compiled.recursions import running_products
 from ...core.arrays import Array
 from .exponentials import Exponentials
+from .taylor import Taylor, are_few
 
 # Entries of the matrices of one block, which should stay in the cache,
 _BLOCK_ENTRIES = 2**16
@@ -48,7 +49,10 @@ class Propagation:
     held transposed, so that the inner product of two of their vectors is one of real rows.
     """
 
-    def __init__(self, exponentials: Exponentials, angles: Array, start: Array) -> None:
+    def __init__(
+        self, exponentials: Exponentials, angles: Array, start: Array, method: type | None = None
+    ) -> None:
+        self._method = method
         self._exponentials, self._angles = exponentials, angles
         self._start, self._kept = start.T, None
         last = self._start
@@ -63,22 +67,25 @@ class Propagation:
 
         They come block by block, with their places among the angles, in scratch space.
         """
-        size, take = len(self.frame), WORKSPACE.take
+        size = len(self.frame)
         controls, slots = self._angles.shape
         for part, exponentials, frames in self._blocks():
             count = part.stop - part.start
-            for control in range(controls):
-                slopes = exponentials.derivatives(control, take("slots", count, size, size))
-                moved, after = take("moved", count, columns, size), frames[1:]
-                np.matmul(frames[:-1, -columns:], slopes.swapaxes(1, 2), out=moved)
+            after = frames[1:]
+            for control, moved in enumerate(_moved(exponentials, controls, frames[:-1, -columns:])):
                 if columns == size:
                     # A whole tangent is anti-Hermitian, so the sum of its real and imaginary parts
                     # holds all of it. The derivatives' factor 1 − i makes that sum a real part.
-                    moved, after = moved.view(float), after.view(float)
+                    moved = moved.view(float)
                 else:
                     np.conjugate(moved, out=moved)
-                packed = slopes.view(moved.dtype).ravel()[: count * columns * size]
-                np.matmul(moved, after.swapaxes(1, 2), out=packed.reshape(count, columns, size))
+                space = WORKSPACE.take("slots", count * columns * size)
+                packed = space.view(moved.dtype)[: len(space)]
+                np.matmul(
+                    moved,
+                    after.view(moved.dtype).swapaxes(1, 2),
+                    out=packed.reshape(count, columns, size),
+                )
                 places = slice(control * slots + part.start, control * slots + part.stop)
                 yield places, packed.view(float).reshape(count, -1)
 
@@ -99,13 +106,24 @@ class Propagation:
         if self._kept is not None:
             yield from self._kept
             return
-        frame, read = self._start, self._exponentials.at(self._angles)
+        frame, read = self._start, self._exponentials.at(self._angles, self._method)
         for part in blocks(self._angles.shape[1], len(frame)):
             exponentials = read(part)
             steps = WORKSPACE.take("slots", part.stop - part.start, len(frame), len(frame))
             frames = running_products(exponentials.propagators(steps), frame, transposed=True)
             frame = frames[-1]
             yield part, exponentials, frames
+
+
+def _moved(exponentials: Any, controls: int, kets: Array) -> Iterator[Array]:
+    """For each control, each slot's derivative applied to its rows of kets, in scratch space."""
+    count, columns, size = kets.shape
+    if isinstance(exponentials, Taylor) and are_few(columns, size):
+        yield from exponentials.moved(controls, kets)
+        return
+    for control in range(controls):
+        slopes = exponentials.derivatives(control, WORKSPACE.take("slots", count, size, size))
+        yield np.matmul(kets, slopes.swapaxes(1, 2), out=WORKSPACE.take("moved", *kets.shape))
 
 
 def unpack(rows: Array, size: int, columns: int) -> Array:

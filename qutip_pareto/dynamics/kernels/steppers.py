@@ -8,18 +8,22 @@ b_0. Its terms also give the exact derivative of λ · b_0 along a generator G, 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from ...compiled.arguments import Strips, read_only
 from ...compiled.loader import loops
 from ...compiled.sizes import LANES, aligned
 from ...core.arrays import Array, dagger
 from .chebyshev_series import Step
 from .equation import Equation
 from .sparse_stacks import SparseStack
-from .strips import Strips
+from .strips import of_each, strips_of
+
+# The recurrence needs so many terms at a time. Where no more are kept, they stay in the cache.
+_FEWEST_TERMS = 3
 
 
 class Stepper(ABC):
@@ -37,12 +41,12 @@ class Stepper(ABC):
         """The inverse of ``group``."""
 
     @abstractmethod
-    def workspace(self, terms: int) -> Any:
-        """What one thread needs for steps with up to so many terms."""
+    def workspace(self, terms: int = 0, costates: int = 0) -> Any:
+        """What one thread needs to advance, or to take so many groups back over so many terms."""
 
     @abstractmethod
-    def advance(self, step: Step, group: Array, work: Any) -> Array:
-        """The group after the step."""
+    def advance(self, step: Step, group: Array, after: Array, work: Any) -> None:
+        """Fills another group with this one ``after`` the step."""
 
     @abstractmethod
     def retreat(self, step: Step, group: Array, costates: Array, work: Any) -> Array:
@@ -55,6 +59,17 @@ class Stepper(ABC):
     def slopes(self, sums: Array) -> Array:
         """With the shape (..., groups, axes, columns)."""
         return sums
+
+
+class _Workspace(NamedTuple):
+    """The arguments of the compiled loops that stay the same from step to step."""
+
+    forward: Strips
+    back: Strips
+    axes: Strips
+    table: Array
+    terms: Array
+    spares: Array
 
 
 class LaneStepper(Stepper):
@@ -79,10 +94,10 @@ class LaneStepper(Stepper):
             one * (not self._is_unitary),
             one * 1j * (not equation.lossy),
         ]
-        self._strips = Strips.of(self._matrices, self._width)
+        self._strips = strips_of(self._matrices, self._width)
         chunks = len(self._strips.starts) // 2
         self._shape = 2, LANES * (chunks + 2)
-        self.seconds = 7e-10 * (len(self._strips.items) + 6 * chunks)
+        self.seconds = 1e-9 * (len(self._strips.firsts) + 6 * chunks)
 
     def group(self, vectors: Array) -> Array:
         padded = np.zeros((self.columns, vectors.shape[1]))
@@ -101,42 +116,22 @@ class LaneStepper(Stepper):
             return np.concatenate(planes)
         return self._packing.as_real(planes[0] + 1j * planes[1])
 
-    def workspace(self, terms: int) -> tuple[Array, Array, dict[int, Array]]:
-        """A table of patterns, a zero group before those of the terms, and spares by number."""
-        most = max(own.patterns.shape[1] for own in (self._strips, self._adjoint))
-        return aligned(most, LANES), aligned(terms + 1, *self._shape), {}
+    def workspace(self, terms: int = 0, costates: int = 0) -> _Workspace:
+        each = [self._strips, self._adjoint, self._each] if costates else [self._strips] * 3
+        forward, back, axes = map(read_only, each)
+        table = aligned(max(forward.patterns.shape[1], back.patterns.shape[1]), LANES)
+        kept = aligned(1 + max(terms, _FEWEST_TERMS), *self._shape)
+        return _Workspace(forward, back, axes, table, kept, aligned(2 * costates + 1, *self._shape))
 
-    def advance(self, step: Step, group: Array, work: Any) -> Array:
-        table, terms, _ = work
-        after = aligned(*self._shape)
-        # Three terms at a time are enough here, and stay in the cache.
-        loops("chebyshev").clenshaw(
-            *self._strips, step.weights, table, step.coefficients, group, terms[:4], after
-        )
-        return after
+    def advance(self, step: Step, group: Array, after: Array, work: _Workspace) -> None:
+        self._clenshaw(step, group, work.terms[: 1 + _FEWEST_TERMS], after, work)
 
-    def retreat(self, step: Step, group: Array, costates: Array, work: Any) -> Array:
-        table, terms, spares = work
-        count = len(costates)
-        if count not in spares:
-            spares[count] = aligned(2 * count + 1, *self._shape)
-        compiled = loops("chebyshev")
-        compiled.clenshaw(
-            *self._strips, step.weights, table, step.coefficients, group, terms, spares[count][0]
-        )
-        sums = np.zeros((count, self._varied, 2, LANES))
+    def retreat(self, step: Step, group: Array, costates: Array, work: _Workspace) -> Array:
+        self._clenshaw(step, group, work.terms, work.spares[0], work)
+        sums = np.zeros((len(costates), self._varied, 2, LANES))
         weights = -step.weights if self._is_unitary else step.weights
-        compiled.adjoint(
-            *self._adjoint,
-            weights,
-            table,
-            step.coefficients,
-            *self._each,
-            terms,
-            costates,
-            spares[count],
-            sums,
-        )
+        series = work.back, weights, work.table, step.coefficients
+        loops("chebyshev").adjoint(*series, work.axes, work.terms, costates, work.spares, sums)
         return sums
 
     def slopes(self, sums: Array) -> Array:
@@ -144,16 +139,22 @@ class LaneStepper(Stepper):
             return sums.reshape(*sums.shape[:-2], -1)
         return sums.reshape(*sums.shape[:-2], -1, self._width).sum(axis=-2)
 
+    def _clenshaw(
+        self, step: Step, group: Array, terms: Array, total: Array, work: _Workspace
+    ) -> None:
+        series = work.forward, step.weights, work.table, step.coefficients
+        loops("chebyshev").clenshaw(*series, group, terms, total)
+
     @cached_property
     def _adjoint(self) -> Strips:
         """Without loss, that is the negative."""
         if self._is_unitary:
             return self._strips
-        return Strips.of([own.conj().T for own in self._matrices], self._width)
+        return strips_of([own.conj().T for own in self._matrices], self._width)
 
     @cached_property
     def _each(self) -> Strips:
-        return self._strips.of_each(self._varied)
+        return of_each(self._strips, self._varied)
 
     def _planes(self, group: Array) -> Array:
         """A view of the shape (2, width, size)."""
@@ -180,15 +181,15 @@ class SciPyStepper(Stepper):
     def vectors(self, group: Array) -> Array:
         return self._equation.packing.as_real(group.T)
 
-    def workspace(self, terms: int) -> Any:
+    def workspace(self, terms: int = 0, costates: int = 0) -> Any:
         """A matrix with the pattern of all, whose entries each step sets."""
         stack = self._stack
         return sparse.csr_array(
             (stack.entries[0] + 0j, (stack.rows, stack.columns)), (stack.size,) * 2
         )
 
-    def advance(self, step: Step, group: Array, work: Any) -> Array:
-        return self._terms(step, group, work)[0]
+    def advance(self, step: Step, group: Array, after: Array, work: Any) -> None:
+        after[:] = self._terms(step, group, work)[0]
 
     def retreat(self, step: Step, group: Array, costates: Array, work: Any) -> Array:
         terms = self._terms(step, group, work)

@@ -7,62 +7,51 @@ read besides the vectors. The real and the imaginary parts of a matrix have stri
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from ...compiled.arguments import Strips
 from ...compiled.sizes import LANES, aligned
 from ...core.arrays import Array
 
 
-class Strips(NamedTuple):
-    """Those of several matrices together.
+def strips_of(matrices: Sequence[Any], width: int) -> Strips:
+    """For so many columns side by side, in vectors with a chunk of zeros in front."""
+    size = matrices[0].shape[0]
+    height = LANES // width
+    chunks = -(-size // height)
+    span = size + height
+    parts = [_entries(matrix, height, span) for matrix in matrices]
+    keys = np.unique(np.concatenate([np.unique(own[0]) for own in parts]))
+    values = np.zeros((len(keys), len(matrices), height))
+    for index, (own, lanes, entries) in enumerate(parts):
+        values[np.searchsorted(keys, own), index, lanes] = entries
+    distinct, numbers = _distinct(values)
+    patterns = aligned(len(matrices), len(distinct), LANES)
+    patterns[:] = np.repeat(distinct.swapaxes(0, 1), width, axis=2)
+    lists, firsts = np.divmod(keys, span)
+    starts = np.searchsorted(lists, np.arange(2 * chunks + 1))
+    return _as_strips(starts, width * firsts, numbers, patterns)
 
-    Attributes
-    ----------
-    starts : shape (2 · chunks + 1,)
-        Where the real and then the imaginary strips of each chunk begin.
-    items : shape (strips, 2)
-        The first number that each reads, in a vector with a chunk of zeros in front, and its
-        pattern.
-    patterns : shape (matrices, patterns, 8)
-    """
 
-    starts: Array
-    items: Array
-    patterns: Array
+def of_each(strips: Strips, count: int) -> Strips:
+    """Those of each of the first matrices alone, with their ``starts`` one after the other."""
+    starts = []
+    chosen = np.empty(0, int)
+    for patterns in strips.patterns[:count]:
+        own = np.flatnonzero(patterns.any(axis=1)[strips.numbers])
+        starts.append(len(chosen) + np.searchsorted(own, strips.starts))
+        chosen = np.append(chosen, own)
+    return _as_strips(
+        np.concatenate(starts), strips.firsts[chosen], strips.numbers[chosen], strips.patterns
+    )
 
-    @classmethod
-    def of(cls, matrices: Sequence[Any], width: int) -> "Strips":
-        """For so many columns side by side."""
-        size = matrices[0].shape[0]
-        height = LANES // width
-        chunks = -(-size // height)
-        span = size + height
-        parts = [_entries(matrix, height, span) for matrix in matrices]
-        keys = np.unique(np.concatenate([np.unique(own[0]) for own in parts]))
-        values = np.zeros((len(keys), len(matrices), height))
-        for index, (own, lanes, entries) in enumerate(parts):
-            values[np.searchsorted(keys, own), index, lanes] = entries
-        distinct, numbers = _distinct(values)
-        patterns = aligned(len(matrices), len(distinct), LANES)
-        patterns[:] = np.repeat(distinct.swapaxes(0, 1), width, axis=2)
-        lists, firsts = np.divmod(keys, span)
-        starts = np.searchsorted(lists, np.arange(2 * chunks + 1))
-        items = np.column_stack([width * firsts, numbers])
-        return cls(starts.astype(np.uint32), items.astype(np.uint32), patterns)
 
-    def of_each(self, count: int) -> "Strips":
-        """Those of the first matrices alone, with a row of ``starts`` for each."""
-        starts = []
-        items = []
-        total = 0
-        for patterns in self.patterns[:count]:
-            is_own = patterns.any(axis=1)[self.items[:, 1]]
-            starts.append(total + np.append(0, np.cumsum(is_own))[self.starts])
-            items.append(self.items[is_own])
-            total += len(items[-1])
-        return Strips(np.array(starts, np.uint32), np.concatenate(items), self.patterns)
+def _as_strips(starts: Array, firsts: Array, numbers: Array, patterns: Array) -> Strips:
+    return Strips(
+        starts.astype(np.uint32), firsts.astype(np.uint32), numbers.astype(np.uint32), patterns
+    )
 
 
 def _entries(matrix: Any, height: int, span: int) -> tuple[Array, Array, Array]:

@@ -20,9 +20,9 @@ from .lane_propagation import (
     MOST_SQUARINGS,
     LanePropagation,
     propagate,
-    squarings_for,
 )
 from .propagation import Propagation, pack, unpack
+from .taylor import LONGEST_SERIES, are_few, reach_of, squarings_for
 
 # Up to this many numbers in a tangent, one matrix takes them to all derivatives at once.
 _SMALL_TANGENT = 256
@@ -40,10 +40,11 @@ class UnitaryKernel(Kernel):
 
     def __init__(self, workload: Workload) -> None:
         self._equation, self._first = equation, first = workload.equation, workload.inputs[0]
-        size, self.seconds = equation.levels, _seconds(equation)
+        size = equation.levels
         read = workload.inputs[: workload.read or 1]
-        columns = max(len(own.vectors) if own is first else size for own in read)
-        self.hessian_rank = size * min(size, 2 * columns)
+        self._columns = max(len(own.vectors) if own is first else size for own in read)
+        self.seconds = _seconds(equation, self._columns)
+        self.hessian_rank = size * min(size, 2 * self._columns)
 
     @cached_property
     def start(self) -> Array:
@@ -59,7 +60,7 @@ class UnitaryKernel(Kernel):
         return cls(workload) if equation.is_unitary and equation.members == 1 and plain else None
 
     def __call__(self, angles: Array) -> "UnitaryEvolution":
-        run = propagate(self._equation.exponentials, angles, self.start)
+        run = propagate(self._equation.exponentials, angles, self.start, self._columns)
         return UnitaryEvolution(self, run, angles.size)
 
     def columns(self, inputs: Inputs) -> int:
@@ -190,7 +191,7 @@ class UnitaryEvolution(Evolution):
         return residual.linear(self.final(residual.inputs), changes[None])[0]
 
 
-def _seconds(equation: Equation) -> float:
+def _seconds(equation: Equation, columns: int) -> float:
     size, axes, nodes = equation.levels, equation.coordinates.varied, equation.table_nodes
     product, squarings = 1e-8 + 1.5e-10 * size**3, squarings_for(equation.coordinates.typical)
     slot = 15 * product + 2e-7 * size**2 * (1 + axes / 4) + 3e-6
@@ -199,6 +200,8 @@ def _seconds(equation: Equation) -> float:
         slot = 8e-11 * size**2 * (2 + axes) * nodes / math.factorial(min(axes, 3)) + product * (
             2 + 2 * axes
         )
+    elif are_few(columns, size) and reach_of(equation.coordinates.typical) < LONGEST_SERIES:
+        slot = product * (8 + squarings) + 1e-8 * size**2 * columns * (1 + axes)
     elif is_enabled() and size <= LARGEST_IN_LANES and squarings <= MOST_SQUARINGS:
         slot = product * (2 * (6 + squarings) + axes * (12 + 2 * squarings))
     return equation.slots * slot + 3e-4

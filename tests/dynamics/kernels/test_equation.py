@@ -4,11 +4,13 @@ import qutip
 from scipy.linalg import expm
 
 import qutip_pareto as qp
+from tests.judge import Judge
 from tests.problems import (
     TIGHT,
     check_slopes,
     random_hermitian,
     random_state,
+    spin_chain,
 )
 
 
@@ -46,3 +48,19 @@ def test_a_liouvillian_drift_is_the_same_as_c_ops():
             qutip.expect(X, final), abs=1e-7
         )
         assert (system.propagator(system.guess)(up) - final).norm() < 1e-7
+
+
+@pytest.mark.parametrize(("spins", "rate", "reached"), [(9, 0, 2 * 9), (4, 0.1, 4**2 + 1)])
+def test_only_the_levels_that_can_be_reached_are_propagated(spins, rate, reached):
+    """A field along z keeps the number of flipped spins, and a loss only lowers it."""
+    (drift, _), _, tlist, (first, _, last) = spin_chain(spins, 12, T=12)
+    H = [drift, [first, None], [last, None]]
+    start, end = (qutip.basis([2] * spins, np.eye(spins, dtype=int)[k].tolist()) for k in (0, -1))
+    c_ops = [rate * qutip.expand_operator(qutip.destroy(2), [2] * spins, 1)] * bool(rate)
+    problem = H, start, tlist, qp.Minimize(last), c_ops
+    assert Judge(*problem).problem.batches[0].kernels[0].equation.size == reached
+    result = qp.motcsolve(*problem, bounds=(-2, 2), options={"starts": 1})
+    replayed = result.replay().final_state
+    assert qutip.expect(last, replayed) == pytest.approx(result.values[0], abs=1e-6)
+    assert (replayed - result.final_state).norm() < 1e-5
+    assert qutip.expect(end.proj(), replayed) == pytest.approx(0.5 - result.values[0], abs=1e-6)
