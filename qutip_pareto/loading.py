@@ -64,7 +64,9 @@ def _loaded(content: dict[str, Any]) -> Any:
         return _verification(content)
     listed = ParetoObjective._restored(content["objectives"])
     if content["kind"] == "loop result":
-        return LoopResult(**{name: content[name] for name in LoopResult._PLAIN}, objectives=listed)
+        plain = {name: content[name] for name in LoopResult._PLAIN}
+        parameters = restored_parameters(content.get("parameters"))
+        return LoopResult(**plain, objectives=listed, parameters=parameters)
     start = read_qobj(content["initial_state"])
     shared = content.get("front", {}) | {"objectives": listed, "initial_state": start}
     if content["kind"] == "kinematic front":

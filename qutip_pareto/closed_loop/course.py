@@ -1,5 +1,6 @@
 """What the model says before anything is measured: where to start, and what to steer to."""
 
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array
+from ..objectives.objective import Objective
 from ..objectives.readouts import PulseReadout
 from ..solver.methods.direct import solve
 from ..solver.methods.tracks import Track, scaled_path
@@ -15,10 +17,11 @@ from ..solver.problem.control_problem import ControlProblem
 from ..solver.problem.convergence import ConvergenceTest
 from ..solver.problem.evaluation import Evaluation
 from ..solver.problem.subproblem import Subproblem
+from ..solver.pulse_search import PulseSearch, Wish
 from ..solver.runtime.context import RunContext
 from ..solver.search import Search
 
-_DESIGN_TOL = 1e-6
+DESIGN_TOL = 1e-6
 
 
 class Course(NamedTuple):
@@ -37,8 +40,9 @@ def plan_course(
     modelled: bool,
     cost: PulseReadout | None,
     track: Track | None,
+    lowered_first: Objective | None = None,
 ) -> tuple[Course, Array]:
-    """With the scaled values that the model promises."""
+    """With the scaled values that the model promises. It also lowers ``lowered_first``."""
     scaling, guess = problem.scaling, problem.control_map.guess
     weights = scaling.scaled_weights(problem.objectives._weights)
     optimum = problem.limit.region.optimum(weights)
@@ -48,11 +52,16 @@ def plan_course(
     course = Course(guess, weights, float(weights @ optimum.values), cost, path)
     if not modelled or (track and not weights.any()):
         return course, optimum.values
-    test, own = ConvergenceTest(problem, _DESIGN_TOL), np.random.default_rng(rng.integers(2**63))
-    run = RunContext.of(test, Options(tol=_DESIGN_TOL), own)
-    subproblem = Subproblem.toward(problem, optimum, _DESIGN_TOL)
-    method = partial(solve, subproblem=subproblem, local=test.restricted)
-    outcome = Search(run, subproblem, method, guess).finish()
+    test, own = ConvergenceTest(problem, DESIGN_TOL), np.random.default_rng(rng.integers(2**63))
+    run = RunContext.of(test, Options(tol=DESIGN_TOL), own)
+    if lowered_first is None:
+        subproblem = Subproblem.toward(problem, optimum, DESIGN_TOL)
+        method = partial(solve, subproblem=subproblem, local=test.restricted)
+        outcome = Search(run, subproblem, method, guess).finish()
+    else:
+        search = PulseSearch(run, Wish(lowered_first, None))
+        deque(search.steps(), maxlen=0)
+        outcome = search.outcome()
     if run.budget.interrupted:
         raise KeyboardInterrupt
     promised = np.where(scaling.is_target, optimum.values, outcome.values)

@@ -27,16 +27,16 @@ class Laboratory(LeastSquaresProblem[Reading]):
 
     def __init__(self, problem: ControlProblem, wanted: Array, modelled: bool) -> None:
         self.problem, self.wanted, self.modelled = problem, wanted, modelled
-        self.radian = 1 / np.sqrt(len(problem.model.widths))
+        self.radian = problem.control_map.radian * np.sqrt(len(problem.control_map.unit))
         self.drift, self.now = DriftWatch(len(wanted)), -1.0
         self._is_floor = problem.scaling.is_floor | ~problem.scaling.is_target
-        self._readings: list[Reading] = []
-        self._surprises: list[Array] = []
+        self.readings: list[Reading] = []
+        self.surprises: list[Array] = []
 
     def learn(self, reading: Reading) -> None:
         expected = Evaluation(self.problem, reading.parameters).values if self.modelled else 0
-        self._readings.append(reading)
-        self._surprises.append(reading.values - expected)
+        self.readings.append(reading)
+        self.surprises.append(reading.values - expected)
         self.drift.learn(reading)
         self.now = max(self.now, reading.time)
 
@@ -76,19 +76,19 @@ class Laboratory(LeastSquaresProblem[Reading]):
         return slopes
 
     def _regression(self, point: Reading) -> tuple[Array, Array]:
-        offsets = np.array([reading.parameters for reading in self._readings]) - point.parameters
+        offsets = np.array([reading.parameters for reading in self.readings]) - point.parameters
         size, lengths = offsets.shape[1], np.linalg.norm(offsets, axis=1) / self.radian
         # Old readings fade as far ones do: a drift turns the state too, by twice its scaled values.
-        ages = self.now - np.array([reading.time for reading in self._readings])
+        ages = self.now - np.array([reading.time for reading in self.readings])
         turns = 2 * np.abs(self.drift.rates).max() * ages
         bends = _CURVATURE[self.modelled] * lengths**2 + _CURVATURE[False] * turns * (
             turns + 2 * lengths
         )
-        noise = self.drift.excess * np.array([own.variances.mean() for own in self._readings])
+        noise = self.drift.excess * np.array([own.variances.mean() for own in self.readings])
         prior = _SLOPE[self.modelled] / self.radian / np.sqrt(size)
         slopes, covariance = regress(
             np.column_stack([offsets, turns / prior]),
-            np.array(self._surprises),
+            np.array(self.surprises),
             noise + bends**2 + 1e-12,
             prior,
         )

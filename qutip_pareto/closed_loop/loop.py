@@ -17,6 +17,7 @@ from ..core.warnings import warn_caller
 from ..dynamics.controls.bases import Basis
 from ..dynamics.controls.bounds import Bounds
 from ..dynamics.controls.shape import Shape
+from ..dynamics.controls.transfer import Transfer
 from ..dynamics.resolution import warn_if_unresolved
 from ..dynamics.terms import Collapse, Hamiltonian, read_terms
 from ..measurement import MeasurementPlan
@@ -24,7 +25,7 @@ from ..measurement.confusion import Confusion
 from ..objectives.collection import Objectives
 from ..objectives.readouts import PulseReadout
 from ..solver.arguments import open_checkpoint
-from ..solver.methods.tracks import TrackLike, read_track, track_digest
+from ..solver.methods.tracks import Track, TrackLike, read_track, track_digest
 from ..solver.options import Options, read_options
 from ..solver.problem.convergence import ConvergenceTest
 from ..solver.problem.diagnosis import Diagnosis
@@ -34,14 +35,25 @@ from ..solver.runtime.fingerprint import generic_controls
 from .apparatus import require_countable
 from .calibration import Calibration
 from .controller import Controller, OutOfBudget
-from .course import plan_course
+from .course import DESIGN_TOL, plan_course
 from .laboratory import Laboratory
 from .log import Entry, Measured, MeasurementLog, read_answer
 from .messages import message
 from .readings import Reading
 from .result import LoopResult
+from .tuner import Tuner
+from .value_plan import ValuePlan
 
 _DEFAULT_TOL = 0.01
+_SOLVERS_OPTIONS = (
+    "max_evaluations",
+    "starts",
+    "method",
+    "map",
+    "num_cpus",
+    "callback",
+    "substeps",
+)
 
 
 class ClosedLoop:
@@ -51,9 +63,11 @@ class ClosedLoop:
 
     Parameters
     ----------
-    H, rho0, tlist, objectives, c_ops, bounds, basis, cost, args, seed
+    H, rho0, tlist, objectives, c_ops, bounds, basis, cost, args, seed, transfer
         As for :func:`motcsolve`. They are the model. A :class:`Maximize` or :class:`Minimize`
         climbs for as long as the apparatus gains, which may end above or below the model's value.
+        With a gate, or any other objective that is no observable, the experiment must return
+        values with errors. A ``cost`` is then lowered in the model, before the first pulse.
     jacobian : {"model", "sampled"}, default: "model"
         ``"model"`` starts from the model's own solution, and corrects the model's Jacobian by
         the data. ``"sampled"`` starts from the guess, and takes only units from the model. It
@@ -96,11 +110,13 @@ class ClosedLoop:
     """
 
     _pending: tuple[Array, bool] | None
+    # A MeasurementPlan, or a ValuePlan that stands for one.
+    _plan: Any
 
     def __init__(
         self,
         H: Hamiltonian,
-        rho0: Qobj,
+        rho0: Qobj | None,
         tlist: ArrayLike,
         objectives: Objectives,
         c_ops: Collapse = None,
@@ -109,7 +125,7 @@ class ClosedLoop:
         shots: int = 10_000,
         bases: Sequence[Qobj] | None = None,
         bounds: Bounds = None,
-        basis: Basis = None,
+        basis: Basis | Shape = None,
         cost: CostLike = None,
         max_pulses: int = 2000,
         max_shots: int | None = None,
@@ -118,74 +134,65 @@ class ClosedLoop:
         options: Mapping[str, Any] | None = None,
         readout: ArrayLike | Literal["calibrate"] | None = None,
         track: TrackLike = None,
+        transfer: Transfer = None,
     ) -> None:
         if jacobian not in ("model", "sampled"):
             raise ValueError(f"jacobian must be 'model' or 'sampled', not {jacobian!r}.")
-        checked = read_options(options)
-        for name in (
-            "max_evaluations",
-            "starts",
-            "method",
-            "map",
-            "num_cpus",
-            "callback",
-            "substeps",
-        ):
-            if getattr(checked, name) != getattr(Options(), name):
-                raise KeyError(
-                    f"options[{name!r}] does not apply to a closed loop. See max_pulses."
-                )
-        checked = replace(checked, tol=float((options or {}).get("tol") or _DEFAULT_TOL))
-        terms, rng = read_terms(H).with_collapse(c_ops), random_generator(seed)
-        if isinstance(basis, Shape):
-            raise TypeError(
-                "basis is a Shape, but a closed loop steers slot values, or the coefficients of a "
-                "linear basis. Use Fourier, BSplines or a matrix."
-            )
-        setup = Setup([terms], None, bounds, basis)
-        problem, lowered = Request(setup, rho0, tlist, objectives, cost, args, checked).posed(rng)
+        modelled = jacobian == "model"
+        checked = _read_options(options)
+        terms = read_terms(H).with_collapse(c_ops)
+        rng = random_generator(seed)
+        setup = Setup([terms], None, bounds, basis, transfer)
+        # The model follows a continuous signal as closely as its own solve needs.
+        exact = replace(checked, tol=DESIGN_TOL)
+        problem, lowered = Request(setup, rho0, tlist, objectives, cost, args, exact).posed(rng)
         warn_if_unresolved(terms, problem.model.edges, args)
         of_pulse = lowered and lowered._readout(problem.readouts[0].setting)
         if not isinstance(of_pulse, PulseReadout | None) or problem.control_map.stretches:
             raise ValueError(
-                "A closed loop keeps one grid, and measures only at its end. So it takes no "
-                "Duration, and cost must be one of the pulse alone, such as Fluence()."
+                "A closed loop keeps one grid, so it takes no Duration. Its cost must be one of "
+                "the pulse alone, such as Fluence()."
             )
         if problem.members.are_listed:
             raise TypeError("rho0 must be the one state that the apparatus prepares, not a list.")
-        require_countable(terms, rho0)
         self._run = run = RunContext.of(ConvergenceTest(problem, checked.tol), checked, rng)
-        self._plan = MeasurementPlan(problem.objectives._observables(), bases, shots=shots)
+
+        has_counts = all(isinstance(item._quantity, Qobj) for item in problem.objectives)
+        if has_counts:
+            require_countable(terms, rho0)
+            self._plan = MeasurementPlan(problem.objectives._observables(), bases, shots=shots)
+        else:
+            _refuse_without_counts(bases=bases, readout=readout, track=track)
+            self._plan = ValuePlan(problem, shots)
         self._calibration = self._read_readout(readout)
-        self._shots = self._plan.shots * len(self._plan.bases)
+        self._shots = self._plan.shots * max(len(self._plan.bases), 1)
         self._first_shots = self._calibration.shots if self._calibration else 0
         self._budget = whole_number(max_pulses, "max_pulses", 1)
         if max_shots is not None:
             total = whole_number(max_shots, "max_shots", self._first_shots + self._shots)
             self._budget = min(self._budget, (total - self._first_shots) // self._shots)
+
         with small_matrix_threads(problem.model.size):
             if obstacle := Diagnosis(run.test).obstacle:
                 raise ValueError(obstacle)
-            track, known = read_track(track, problem), self._plan._confusion
-            # Only what is given, so that the checkpoints of earlier releases match.
-            newer = (
-                known and known.matrix,
-                self._calibration and "calibrate",
-                track_digest(track, generic_controls(problem)),
+            track = read_track(track, problem)
+            self._log = MeasurementLog(
+                open_checkpoint(run, lowered, *self._request(jacobian, track))
             )
-            request: list[Any] = [None, "loop", jacobian, self._plan.shots, self._plan.bases]
-            request += [part for part in newer if part is not None]
-            self._log = MeasurementLog(open_checkpoint(run, lowered, *request))
-            course, wanted = plan_course(problem, rng, jacobian == "model", of_pulse, track)
+            lowered_first = None if has_counts else lowered
+            course, wanted = plan_course(problem, rng, modelled, of_pulse, track, lowered_first)
         if self._calibration and self._log.calibration is not None:
             self._calibrate(self._calibration, self._log.calibration)
-        laboratory = Laboratory(problem, wanted, jacobian == "model")
-        self._controller = Controller(laboratory, course, checked.tol, rng)
+        kind = Controller if has_counts else Tuner
+        self._controller = kind(Laboratory(problem, wanted, modelled), course, checked.tol, rng)
         self._restart()
 
     @property
     def plan(self) -> MeasurementPlan:
-        """What to measure after the pulse that :meth:`ask` gives."""
+        """What to measure after the pulse that :meth:`ask` gives.
+
+        For a gate, it has only the ``observables``, which are the objectives, and the ``shots``.
+        """
         return self._calibration.plan if self._calibration else self._plan
 
     @plan.setter
@@ -261,6 +268,8 @@ class ClosedLoop:
         budget, bar = self._run.budget, self._run.options.start_progress_bar(self._budget)
         budget.resume_clock(0)
         budget.interrupted = False
+        if hasattr(experiment, "_resume_after"):
+            experiment._resume_after(len(self._log) + (self._log.calibration is not None))
         try:
             for _ in range(self._budget + 1):
                 if budget.exhausted or (controls := self.ask()) is None:
@@ -292,7 +301,19 @@ class ClosedLoop:
             problem.objectives,
             self._log.history(problem.control_map.unit.shape, len(errors)),
             {"pulses": len(self._log), "shots": shots},
+            problem.control_map.user_parameters(reading.parameters),
         )
+
+    def _request(self, jacobian: str, track: Track | None) -> list[Any]:
+        """What tells a checkpoint's loop. It has only what is given, so earlier releases' match."""
+        known = getattr(self._plan, "_confusion", None)
+        newer = (
+            known and known.matrix,
+            self._calibration and "calibrate",
+            track_digest(track, generic_controls(self._run.problem)),
+        )
+        given = [part for part in newer if part is not None]
+        return [None, "loop", jacobian, self._plan.shots, self._plan.bases, *given]
 
     def _read_readout(self, readout: Any) -> Calibration | None:
         if readout is True or (isinstance(readout, str) and readout == "calibrate"):
@@ -332,3 +353,20 @@ class ClosedLoop:
             return "Nothing has been measured yet. Run it to go on."
         unfinished = None if ended else self._run.budget.exhausted or "waiting"
         return message(self._controller, self._run.test.tol, unfinished)
+
+
+def _read_options(options: Mapping[str, Any] | None) -> Options:
+    checked = read_options(options)
+    for name in _SOLVERS_OPTIONS:
+        if getattr(checked, name) != getattr(Options(), name):
+            raise KeyError(f"options[{name!r}] does not apply to a closed loop. See max_pulses.")
+    return replace(checked, tol=float((options or {}).get("tol") or _DEFAULT_TOL))
+
+
+def _refuse_without_counts(**arguments: Any) -> None:
+    for name, given in arguments.items():
+        if given is not None and given is not False:
+            raise ValueError(
+                f"{name} needs objectives that are all observables of the final state. Leave it "
+                "out, and let the experiment return values with errors."
+            )

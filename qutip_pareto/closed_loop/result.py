@@ -7,6 +7,7 @@ from ..core.arrays import Array
 from ..core.display import Summarized, Summary
 from ..objectives import ParetoObjective
 from ..solver.results.figures import PulseFigures
+from ..solver.results.pulse import parameters_content
 from ..solver.results.waveform import Waveform
 from ..storage.saveable import Saveable
 
@@ -32,6 +33,8 @@ class LoopResult(Summarized, Saveable, PulseFigures, Waveform):
         The ``"controls"``, ``"values"`` and ``"errors"`` of every pulse that was sent.
     stats : dict
         The numbers of ``"pulses"`` and ``"shots"``.
+    parameters : dict, ndarray, tuple or None
+        Those of a :class:`Shape` or another ``basis``, as for a :class:`MOTCResult`.
     """
 
     success: bool
@@ -43,9 +46,13 @@ class LoopResult(Summarized, Saveable, PulseFigures, Waveform):
     objectives: ParetoObjective
     history: dict[str, Array]
     stats: dict[str, Any]
+    parameters: Any = None
 
     _KIND = "loop result"
     _PLAIN = ("success", "message", "times", "controls", "values", "errors", "history", "stats")
+
+    def _content(self) -> dict[str, Any]:
+        return super()._content() | {"parameters": parameters_content(self.parameters)}
 
     def _summary(self) -> Summary:
         spent = f"{self.stats['pulses']} pulses, {self.stats['shots']} shots"

@@ -1,6 +1,6 @@
 """From the counts of one point's circuits to values, errors, leakage and fidelity."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,34 +24,53 @@ class Choices(NamedTuple):
 
 @dataclass(frozen=True)
 class Finding:
-    """It has the rows of the design. ``expected`` is what the backend's noise model predicts."""
+    """It has the rows of the design. ``expected`` is what the backend's noise model predicts.
+
+    ``errors`` is the shot noise, and ``bias`` what an extrapolation is likely to leave. ``kept`` is
+    the share of the shots that each value is taken from.
+    """
 
     values: Array
     errors: Array
     expected: Array
+    bias: Array | float = 0.0
+    kept: Array | float = 1.0
     leakage: float = np.nan
     fidelity: float = np.nan
     state: Array | None = None
+
+    @property
+    def stated_errors(self) -> Array:
+        return np.hypot(self.errors, self.bias)
 
 
 def analyse(
     schedule: Schedule, counts: Array, readout: Readout | None, choices: Choices
 ) -> Finding:
-    design, frequencies = schedule.design, counts / counts.sum(axis=1, keepdims=True)
-    values, errors = _estimate(schedule, counts, readout, choices)
+    design = schedule.design
+    frequencies = counts / counts.sum(axis=1, keepdims=True)
     if readout is not None:
         undo = corrections(readout.flips, schedule.readers)
         frequencies = np.einsum("cij,cj->ci", undo, frequencies).clip(0)
-    leakage = float(np.vdot(design.leakage, frequencies[: len(design.leakage)]))
+    frequencies = schedule.of_settings(frequencies)
+    leakage = max(float(np.vdot(design.leakage, frequencies)), 0.0)
     expected = foreseen(schedule, 1000, choices).expected
+    found = replace(
+        _estimate(schedule, counts, readout, choices), expected=expected, leakage=leakage
+    )
+    if choices.zne:
+        # Folding leaves the one-qubit gates and the readout as they are.
+        found = replace(found, bias=np.maximum(found.bias, np.abs(expected - design.predicted)))
     if design.final is None:
-        return Finding(values, errors, expected, leakage)
-    bases, levels = basis_matrices(counts.shape[1]), len(design.final)
+        return found
+
+    bases = basis_matrices(counts.shape[1]) if design.bases is None else design.bases
+    levels = len(design.final)
     of_inputs = frequencies[: len(design.mixture) * len(bases)].reshape(-1, *bases.shape[:2])
     state = Likelihood(np.tensordot(design.mixture, of_inputs, 1), bases).maximise(1e-7)[0]
     if choices.discard_leaked:
         state = padded(state[:levels, :levels] / np.trace(state[:levels, :levels]).real)
-    return Finding(values, errors, expected, leakage, _fidelity(padded(design.final), state), state)
+    return replace(found, fidelity=_fidelity(padded(design.final), state), state=state)
 
 
 def foreseen(schedule: Schedule, shots: int, choices: Choices) -> Finding:
@@ -59,30 +78,43 @@ def foreseen(schedule: Schedule, shots: int, choices: Choices) -> Finding:
     design = schedule.design
     if schedule.forecast is None:
         return Finding(design.predicted, 0 * design.predicted, design.predicted)
-    counts = schedule.forecast[int(not choices.mitigate)] * shots * schedule.repeats[:, None]
-    values, errors = _estimate(schedule, counts, None, choices)
-    values += design.predicted - design.exact
-    return Finding(values, errors / max(schedule.contrast[1], 1e-3) ** choices.mitigate, values)
+    chances = schedule.forecast[int(not choices.mitigate)]
+    errors = _estimate(schedule, chances * shots * schedule.repeats[:, None], None, choices).errors
+    if choices.mitigate:
+        errors /= max(schedule.readout_contrast, 1e-3)
+    values = claimed_under(schedule, chances, choices)
+    return Finding(values, errors, values)
+
+
+def claimed_under(schedule: Schedule, chances: Array, choices: Choices) -> Array:
+    """The claimed values, each with the shift that these chances have from the exact ones."""
+    design = schedule.design
+    values = _estimate(schedule, chances, None, choices).values
+    return design.predicted + (values - design.exact)
 
 
 def _estimate(
     schedule: Schedule, counts: Array, readout: Readout | None, choices: Choices
-) -> tuple[Array, Array]:
-    design, count = schedule.design, len(schedule.design.predicted)
+) -> Finding:
+    design = schedule.design
+    count = len(design.predicted)
     values = schedule.on_circuits(design.coefficients, choices.zne)
     bends = values - schedule.on_circuits(design.coefficients, choices.zne, line=True)
     rows = np.vstack([values, schedule.on_circuits(design.norms, choices.zne), bends])
     means, covariance = _mitigated(rows, counts, readout, schedule.readers)
-    # What the parabola adds to the line, beyond its own noise, bounds what it still misses.
-    bias = (means**2 - covariance.diagonal())[2 * count :].clip(0)
-    found, kept = means[:count], means[count : 2 * count]
+    # What the parabola adds to the line, beyond its own noise, is about what it still misses.
+    bias = np.sqrt((means**2 - covariance.diagonal())[2 * count :].clip(0))
+    found = means[:count]
+    kept = np.ones(count)
     slopes = np.eye(count, len(means))
     if choices.discard_leaked:
+        kept = means[count : 2 * count]
         if kept.min() <= 0:
             raise ValueError("Every shot leaked, so none is left. Pass discard_leaked=False.")
         found = found / kept
         slopes = (slopes - found[:, None] * np.eye(count, len(means), count)) / kept[:, None]
-    return found, np.sqrt(np.einsum("ij,jk,ik->i", slopes, covariance, slopes).clip(0) + bias)
+    errors = np.sqrt(np.einsum("ij,jk,ik->i", slopes, covariance, slopes).clip(0))
+    return Finding(found, errors, design.predicted, bias, kept)
 
 
 def _mitigated(

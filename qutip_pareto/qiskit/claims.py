@@ -1,7 +1,7 @@
 """What a verification checks, read from a result, a front, or a state and a propagator."""
 
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from qutip import Qobj
@@ -20,6 +20,9 @@ Subject: TypeAlias = (
 )
 
 
+_SAME_PROPAGATOR = 1e-6
+
+
 @dataclass(frozen=True)
 class Claim:
     """The circuits prepare ``start`` and apply ``propagator``. These values should come out.
@@ -34,10 +37,50 @@ class Claim:
     objectives: ParetoObjective
     values: Array
     promised: Array | None = None
+    # Which point or member it is, if there are several.
+    name: str = ""
+
+    @property
+    def levels(self) -> int:
+        return len(np.asarray(self.final if self.propagator is None else self.propagator))
+
+    def arrays(self) -> list[Array | None]:
+        """All that tells it from another."""
+        start = None if self.start is None else self.start.full()
+        return [start, self.propagator, self.objectives._operators, self.values]
 
 
-def is_front(subject: Any) -> bool:
-    return isinstance(subject, ParetoFront | KinematicFront)
+class _Point(NamedTuple):
+    """``applied`` is what the pulse itself gives, where that is not the ``promised`` propagator."""
+
+    start: Qobj | None
+    promised: Any
+    values: Array | None
+    applied: Any = None
+    name: str = ""
+
+
+def has_points(subject: Any) -> bool:
+    """Whether it is a front or of an ensemble, so that a report has a row for each."""
+    is_ensemble = isinstance(subject, MOTCResult) and isinstance(subject.final_state, tuple)
+    return is_ensemble or isinstance(subject, ParetoFront | KinematicFront)
+
+
+def scope_of(subject: Any, propagator: Any, observables: Objectives | None, direct: bool) -> str:
+    """What a verdict is about, in words for the report."""
+    if isinstance(subject, Qobj | tuple) or (observables is not None and propagator is None):
+        scope = (
+            "The values were computed from the propagator itself, so this checks the circuits and "
+            "the device, and no claim of a pulse."
+        )
+    else:
+        tested = "the pulse's propagator" if propagator is None else "the given propagator"
+        scope = f"This checks that {tested} gives the values of the result."
+    if direct:
+        scope += " Its final state was prepared directly."
+    if getattr(subject, "success", True) is False:
+        scope += " The solve did not succeed, so those are not the values that were asked for."
+    return scope
 
 
 def read_claims(
@@ -45,19 +88,26 @@ def read_claims(
 ) -> list[Claim]:
     if isinstance(subject, tuple) and len(subject) == 3 and isinstance(subject[0], Qobj):
         subject, propagator, observables = subject
-    if is_front(subject) and propagator is not None:
-        raise ValueError("propagator cannot replace those of a whole front. Pass one point.")
-    points: list[tuple[Any, Any, Array | None]]
+    if has_points(subject) and propagator is not None:
+        raise ValueError(
+            "propagator cannot replace those of a whole front or ensemble. Pass the result of one "
+            "point of one system."
+        )
     if isinstance(subject, Qobj):
         if propagator is None or observables is None:
             raise TypeError("result is a state, so propagator= and observables= are needed too.")
-        points = [(subject, propagator, None)]
+        points = [_Point(subject, propagator, None)]
     elif isinstance(subject, KinematicFront):
-        pairs = zip(subject.propagators, subject.values, strict=True)
-        points = [(subject.initial_state, U, values) for U, values in pairs]
-    elif isinstance(subject, MOTCResult | ParetoFront):
-        results = subject if isinstance(subject, ParetoFront) else [subject]
-        points = [_point(result, direct) for result in results]
+        pairs = enumerate(zip(subject.propagators, subject.values, strict=True))
+        points = [_Point(subject.initial_state, *own, name=f"point {k}") for k, own in pairs]
+    elif isinstance(subject, ParetoFront):
+        points = [
+            point._replace(name=f"{point.name} of point {k}".removeprefix(" of "))
+            for k, result in enumerate(subject)
+            for point in _members(result, direct)
+        ]
+    elif isinstance(subject, MOTCResult):
+        points = _members(subject, direct)
     else:
         raise TypeError(
             "result must be a MOTCResult, a front, or a state with propagator= and observables=, "
@@ -71,38 +121,48 @@ def read_claims(
             "result has no observable and no gate among its objectives, and circuits measure "
             "nothing else. Pass observables=."
         )
+    claims = []
+    for start, promised, values, applied, name in points:
+        applied = applied if propagator is None else propagator
+        claimed = None if values is None or not own else values[rows]
+        claim = _claim(start, promised, applied, objectives._part(rows), claimed, direct)
+        claims.append(replace(claim, name=name))
+    return claims
+
+
+def _members(result: MOTCResult, direct: bool) -> list[_Point]:
+    """Each member of an ensemble claims its own values."""
+    if not isinstance(result.final_state, tuple):
+        return [_member(result, 0, result.values, direct)]
     return [
-        _claim(
-            start,
-            promised,
-            propagator,
-            objectives._part(rows),
-            None if values is None or not own else values[rows],
-            direct,
-        )
-        for start, promised, values in points
+        _member(result, k, values, direct)._replace(name=f"member {k}")
+        for k, values in enumerate(result.member_values)
     ]
 
 
-def _point(result: MOTCResult, direct: bool) -> tuple[Any, Any, Array]:
-    if isinstance(result.final_state, tuple):
-        raise ValueError(
-            "result is of an ensemble, and circuits measure one system. Pass a state, with one "
-            "member's propagator= and observables=."
-        )
-    if result.bound == "unitary":
-        return result.initial_state, result.propagator, result.values
-    if result._systems[0]._terms.decay is not None:
+def _member(result: MOTCResult, index: int, values: Array, direct: bool) -> _Point:
+    def own(entry: Any) -> Any:
+        return entry[index] if isinstance(entry, tuple) else entry
+
+    system = result._systems[index]
+    if result.bound == "unitary" and not system._terms.is_open:
+        promised = own(result.propagator)
+        # A result whose controls were replaced keeps the propagator of the old ones.
+        applied = system._unitary(result.controls, result._signal)
+        is_same = np.abs((applied - promised).full()).max() < _SAME_PROPAGATOR
+        return _Point(own(result.initial_state), promised, values, None if is_same else applied)
+    if system._terms.decay is not None:
         raise ValueError(
             "result has a drift that decays, and a circuit loses no population. Solve again with "
             "start=result and without the decay, or with c_ops that lead to a sink level."
         )
-    if not direct or result.final_state is None:
+    final = own(result.final_state)
+    if not direct or final is None:
         raise ValueError(
             "result is of an open system, which has no unitary propagator to make a circuit of. "
             "Pass direct=True to prepare its final state instead, if it has one."
         )
-    return result.final_state, np.eye(result.final_state.shape[0]), result.values
+    return _Point(final, np.eye(final.shape[0]), values)
 
 
 def _claim(

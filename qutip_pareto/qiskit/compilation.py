@@ -1,29 +1,25 @@
 """From a claim to circuits on a device, with what its noise model predicts for them."""
 
 from dataclasses import replace
-from importlib.util import find_spec
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import Statevector
-from qutip import Qobj
 
 from ..core.arrays import Array
-from .backends import (
-    Backend,
-    best_layout,
-    device_of,
-    measured_qubits,
-    noise_option,
-    read_layout,
-    transpiled,
-)
+from .backends import SEEDS, Backend, device_of, measured_qubits, transpiled
 from .claims import Claim
 from .design import Setting, design_for
-from .noise import forecast, is_noisy, noise_model
-from .propagator import propagator_circuit
-from .schedule import Schedule, folded
+from .device_errors import DeviceErrors, is_noisy, require_simulated_noise
+from .gate_errors import is_expandable
+from .noise import noise_model, noisy_chances
+from .readout import as_read, readout_contrast
+from .schedule import FEWEST_SHOTS, Schedule, folded
+from .synthesis import Synthesis, matrix_of
+from .twirling import MOST_VERSIONS, can_twirl, twirled
+
+# More settings than this need no further versions: their errors average out over the settings.
+_MOST_TWIRLED = 10 * MOST_VERSIONS
 
 
 class Point(NamedTuple):
@@ -35,85 +31,107 @@ class Point(NamedTuple):
 
 
 class Compiler:
-    """All points share the ``layout`` that suits the first."""
+    """``errors`` collects those of the gates and the qubits that the points use."""
 
     def __init__(
         self,
         backend: Backend,
-        layout: Any,
+        synthesis: Synthesis,
         tolerance: float | None,
         tomography: bool,
         zne: bool,
         rng: np.random.Generator,
     ) -> None:
-        self._device, self.layout, self._is_placed = device_of(backend), layout, False
-        self._tolerance, self._tomography, self._zne, self._rng = tolerance, tomography, zne, rng
-        self.is_noisy = is_noisy(self._device, noise_option(backend))
-        self._model = noise_model(self._device, noise_option(backend)) if self.is_noisy else None
+        require_simulated_noise(backend)
+        self._backend = backend
+        self._synthesis = synthesis
+        self._tolerance = tolerance
+        self._tomography = tomography
+        self._zne = zne
+        self._rng = rng
+        self.is_noisy = is_noisy(backend)
+        self._model = noise_model(backend) if self.is_noisy else None
+        self.errors = DeviceErrors()
 
-    def compiled(self, claim: Claim, with_chances: bool) -> Point:
-        design, settings = design_for(claim, self._tomography)
-        logical = self._logical(settings, claim.propagator)
-        seed = int(self._rng.integers(2**31 - 1))
-        self._place(max(logical, key=QuantumCircuit.num_nonlocal_gates))
-        circuits, places, folds = folded(
-            transpiled(logical, self._device, self.layout, seed), self._zne
-        )
+    def compiled(self, claims: list[Claim]) -> list[Point]:
+        """All points have the same number of versions, since a job has one number of shots."""
+        points = [self._native(claim) for claim in claims]
+        if self.is_noisy:
+            for point in points:
+                self.errors.add(point.circuits, self._backend, self._model)
+            if (versions := self._versions(points)) > 1:
+                points = [self._twirled(point, versions) for point in points]
+        if self.is_noisy or self._tolerance:
+            points = [self._with_forecast(point) for point in points]
+        return points
+
+    def _native(self, claim: Claim) -> Point:
+        design, settings = design_for(claim, self._tomography, self._synthesis)
+        evolution = QuantumCircuit(settings[0].preparation.num_qubits)
+        if claim.propagator is not None:
+            evolution = self._synthesis.propagator(claim.propagator, self._tolerance)
+        logical = [_joined(setting, evolution) for setting in settings]
+        seed = int(self._rng.integers(SEEDS))
+        native = transpiled(logical, device_of(self._backend), self._synthesis.layout, seed)
+        circuits, places, folds = folded(native, self._zne)
         readers = np.array([*map(measured_qubits, circuits)])
         schedule = Schedule(design, places, folds, readers, np.ones(len(circuits), int))
-        shortened = self._tolerance and not self.is_noisy and find_spec("qiskit_aer")
-        if self._model is not None or shortened:
-            promised = self._promised(claim, settings, circuits, schedule, seed)
-            if found := forecast(promised, self._model):
-                schedule = replace(schedule, forecast=found.chances, contrast=found.contrast)
-                return Point(schedule, circuits, found.chances[1])
-        bodies = (
-            circuit.remove_final_measurements(inplace=False) for circuit in logical * with_chances
+        return Point(schedule, circuits, _ideal_chances(settings, evolution)[places])
+
+    def _versions(self, points: list[Point]) -> int:
+        """One where there is no two-qubit gate, or too much noise for any verdict."""
+        circuits = [circuit for point in points for circuit in point.circuits]
+        settings = max(len(point.schedule.design.leakage) for point in points)
+        most = min(MOST_VERSIONS, _MOST_TWIRLED / settings, self._synthesis.shots / FEWEST_SHOTS)
+        if most < 2 or not can_twirl(circuits, device_of(self._backend)):
+            return 1
+        has_pairs = any(
+            len(qubits) > 1 and size.whole for (_, qubits), size in self.errors.gates.items()
         )
-        chances = np.array([Statevector(body).probabilities() for body in bodies])
-        return Point(schedule, circuits, chances[places] if with_chances else chances)
+        is_bounded = all(is_expandable(circuit, self.errors.gates) for circuit in circuits)
+        return 2 ** int(np.log2(most)) if has_pairs and is_bounded else 1
 
-    def _place(self, longest: QuantumCircuit) -> None:
-        if not self._is_placed and self.layout is None:
-            self.layout = best_layout(longest, self._device, self._rng)
-        elif not self._is_placed:
-            self.layout = read_layout(self.layout, longest.num_qubits, self._device)
-        self._is_placed = True
+    def _twirled(self, point: Point, versions: int) -> Point:
+        each = [twirled(circuit, versions, self._rng) for circuit in point.circuits]
+        circuits = [circuit for block in zip(*each, strict=True) for circuit in block]
+        self.errors.add(circuits, self._backend, self._model)
+        rows = np.tile(np.arange(len(each)), versions)
+        names = ("settings", "folds", "readers", "repeats")
+        repeated = {name: getattr(point.schedule, name)[rows] for name in names}
+        schedule = replace(point.schedule, versions=versions, **repeated)
+        return Point(schedule, circuits, point.chances[rows])
 
-    def _logical(self, settings: list[Setting], propagator: Array | None) -> list[QuantumCircuit]:
-        evolution, circuits = None, []
-        if propagator is not None:
-            evolution = propagator_circuit(propagator, self._tolerance, seed=self._rng)
-        for preparation, ending, component in settings:
-            body = preparation if evolution is None else preparation.compose(evolution)
-            circuit = ending.compose(body, front=True)
-            circuit.name = f"component_{component}_{ending.name}"
-            circuit.metadata = {"component": component, "basis": ending.metadata["basis"]}
-            circuits.append(circuit)
-        return circuits
+    def _with_forecast(self, point: Point) -> Point:
+        schedule, circuits, ideal = point
+        before = self._model and noisy_chances(circuits, self._model)
+        if before is None:
+            before = ideal
+        flips = self.errors.flip_table(schedule.readers)
+        after = as_read(before, flips, schedule.readers)
+        schedule = replace(
+            schedule,
+            forecast=np.array([before, after]),
+            ideal=ideal,
+            readout_contrast=readout_contrast(flips, schedule.readers),
+        )
+        return Point(schedule, circuits, after)
 
-    def _promised(
-        self,
-        claim: Claim,
-        settings: list[Setting],
-        sent: list[QuantumCircuit],
-        schedule: Schedule,
-        seed: int,
-    ) -> list[QuantumCircuit]:
-        """The circuits as they would be if the claim were true. A wrong one's own would fit it."""
-        if claim.propagator is None and claim.start is not None and claim.final is not None:
-            prepared = claim.start.proj() if claim.start.isket else claim.start
-            if np.abs(prepared.full() - claim.final).max() < 1e-12:
-                return sent
-            right = replace(claim, start=Qobj(claim.final, dims=prepared.dims))
-            settings = design_for(right, self._tomography)[1]
-        elif claim.propagator is claim.promised:
-            return sent
-        logical = self._logical(settings, None if claim.propagator is None else claim.promised)
-        plain = transpiled(logical, self._device, self.layout, seed)
-        circuits, places, folds = folded(plain, self._zne)
-        known = dict(zip(zip(places.tolist(), folds.tolist(), strict=True), circuits, strict=True))
-        return [
-            known.get(key, plain[key[0]])
-            for key in zip(schedule.settings.tolist(), schedule.folds.tolist(), strict=True)
-        ]
+
+def _joined(setting: Setting, evolution: QuantumCircuit) -> QuantumCircuit:
+    preparation, ending, component = setting
+    circuit = ending.compose(preparation.compose(evolution), front=True)
+    circuit.name = f"component_{component}_{ending.name}"
+    circuit.metadata = {"component": component, "basis": ending.metadata["basis"]}
+    return circuit
+
+
+def _ideal_chances(settings: list[Setting], evolution: QuantumCircuit) -> Array:
+    # Many settings share each part.
+    parts = {id(part): part for setting in settings for part in setting[:2]}
+    matrices = {key: matrix_of(part) for key, part in parts.items()}
+    unitary = matrix_of(evolution)
+    states = [
+        matrices[id(ending)] @ (unitary @ matrices[id(preparation)][:, 0])
+        for preparation, ending, _ in settings
+    ]
+    return np.abs(states) ** 2

@@ -1,21 +1,21 @@
 """Which states to prepare and which bases to measure, and how counts give a claim's values."""
 
 from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qutip import Qobj
 
-from ..core.arrays import Array, dagger, real_rows
-from ..measurement.expansion import expand, fewest_bases
+from ..core.arrays import Array, dagger
+from ..measurement.expansion import diagonals, expand, fewest_bases
 from ..measurement.mubs import basis_matrices
 from ..objectives.fidelities import GateFidelity
 from .claims import Claim
 from .embedding import padded, qubit_count
-from .mubs import mub_circuits
-from .propagator import propagator_circuit
-from .states import state_circuits
+from .synthesis import Synthesis
 
 
 @dataclass(frozen=True)
@@ -27,14 +27,15 @@ class Design:
     Attributes
     ----------
     predicted, exact
-        What the claim says, and what its promised propagator gives.
+        What the claim says, and what the propagator that is applied gives.
     sizes, ranges
         Of the entries of each row's operator, and of its value. A range of zero is not judged.
     coefficients, norms : shape (rows, settings, outcomes)
         For the values, and for the population within the N levels that each was taken from.
     leakage : shape (settings, outcomes)
-    mixture, final
-        With tomography: the weights of the first inputs, and the predicted state.
+    mixture, final, bases
+        With tomography: the weights of the first inputs, the predicted state, and the bases that
+        each is measured in. Before format 5, those were always ``mub_bases``, and are None.
     """
 
     labels: tuple[str, ...]
@@ -47,6 +48,7 @@ class Design:
     leakage: Array
     mixture: Array
     final: Array | None
+    bases: Array | None = None
 
 
 class Setting(NamedTuple):
@@ -67,61 +69,91 @@ class _Part(NamedTuple):
     leakage: Array
 
 
-def design_for(claim: Claim, tomography: bool) -> tuple[Design, list[Setting]]:
-    objectives, final = claim.objectives, claim.final if tomography else None
-    operators, count = objectives._operators, len(objectives)
-    observed = np.flatnonzero(objectives._is_operator)
-    predicted, exact, ranges = np.array(claim.values), np.zeros(count), np.ones(count)
+def design_for(
+    claim: Claim, tomography: bool, synthesis: Synthesis
+) -> tuple[Design, list[Setting]]:
+    objectives = claim.objectives
+    operators = objectives._operators
+    count = len(objectives)
+    gate_rows = np.flatnonzero(~objectives._is_operator).tolist()
+    gates = {row: objectives._items[row]._quantity for row in gate_rows}
+    final = claim.final if tomography else None
+    predicted = np.array(claim.values)
+    exact = np.zeros(count)
+    ranges = np.ones(count)
     sizes = np.where(objectives._is_operator, np.abs(operators).max(axis=(1, 2)), 1)
-    parts, mixture = [], np.empty(0)
-    if claim.start is not None and claim.final is not None:
+
+    parts = []
+    mixture = np.empty(0)
+    if claim.start is not None:
+        observed = np.flatnonzero(objectives._is_operator)
         state = objectives._read_state(claim.start, "the state")
-        ranges[observed] = state.polarization * np.ptp(
-            objectives._excess_ranges(state)[observed], axis=1
-        )
-        exact[observed] = real_rows(operators[observed]) @ real_rows(claim.final[None])[0]
-        if final is not None:
-            # The overlap catches a wrong state that happens to have the right values.
-            purity, observed = np.linalg.norm(final) ** 2, np.append(observed, count)
-            predicted, exact = np.append(predicted, purity), np.append(exact, purity)
-            sizes, ranges, operators = (
-                np.append(sizes, 1),
-                np.append(ranges, 0),
-                np.vstack([operators, [final]]),
-            )
-        part, mixture = _of_observables(claim.start, operators[observed], observed, tomography)
+        spans = np.ptp(objectives._excess_ranges(state)[observed], axis=1)
+        ranges[observed] = state.polarization * spans
+        # The overlap catches a wrong state with the right values. A free rotation would change it.
+        if final is not None and not any(gate.up_to for gate in gates.values()):
+            observed = np.append(observed, count)
+            operators = np.vstack([operators, [final]])
+            predicted = np.append(predicted, np.linalg.norm(final) ** 2)
+            exact = np.append(exact, 0)
+            sizes = np.append(sizes, 1)
+            ranges = np.append(ranges, 0)
+        frame = state.basis if claim.propagator is None else claim.propagator @ state.basis
+        exact[observed] = state.expect(operators[observed], frame)
+        part, mixture = _of_observables(claim.start, operators, observed, tomography, synthesis)
         parts.append(part)
-    for row in np.flatnonzero(~objectives._is_operator).tolist():
-        part, exact[row] = _of_gate(objectives._items[row]._quantity, claim.promised, row)
+    for row, gate in gates.items():
+        part, exact[row] = _of_gate(gate, claim.propagator, row, synthesis)
         parts.append(part)
-        if getattr(objectives._items[row]._quantity, "keep_phase", False):
+        if getattr(gate, "keep_phase", False):
             # No measurement shows a global phase.
-            predicted[row] = exact[row]
+            predicted[row] = _gate_images(gate, claim.promised)[1]
+
     settings = [setting for part in parts for setting in part.settings]
     coefficients, norms = np.zeros((2, len(predicted), len(settings), parts[0].norm.shape[1]))
-    leakage, first = np.zeros(norms.shape[1:]), 0
-    for part in parts:
-        own, first = slice(first, first + len(part.settings)), first + len(part.settings)
-        coefficients[part.rows, own], norms[part.rows, own] = part.coefficients, part.norm
-    leakage[: len(parts[0].settings)] = parts[0].leakage
-    scales = predicted, exact, sizes, ranges * (ranges > 1e-12 * sizes)
-    return Design(
-        objectives.labels, *scales, coefficients, norms, leakage, mixture, final
-    ), settings
+    edges = np.cumsum([0, *(len(part.settings) for part in parts)])
+    for part, (first, last) in zip(parts, pairwise(edges), strict=True):
+        coefficients[part.rows, first:last] = part.coefficients
+        norms[part.rows, first:last] = part.norm
+    leakage = np.zeros(norms.shape[1:])
+    leakage[: edges[1]] = parts[0].leakage
+    design = Design(
+        labels=objectives.labels,
+        predicted=predicted,
+        exact=exact,
+        sizes=sizes,
+        ranges=ranges * (ranges > 1e-12 * sizes),
+        coefficients=coefficients,
+        norms=norms,
+        leakage=leakage,
+        mixture=mixture,
+        final=final,
+        bases=None if final is None else synthesis.unbiased[0],
+    )
+    return design, settings
 
 
 def _of_observables(
-    start: Qobj, operators: Array, rows: Array, tomography: bool
+    start: Qobj, operators: Array, rows: Array, tomography: bool, synthesis: Synthesis
 ) -> tuple[_Part, Array]:
-    levels, mixture = operators.shape[-1], state_circuits(start)
+    """Also the weights of the start's components."""
+    levels = operators.shape[-1]
     if tomography:
-        bases, endings = basis_matrices(2 ** qubit_count(levels)), mub_circuits(levels)
+        bases, endings = synthesis.unbiased
     else:
-        bases = padded(fewest_bases(operators), 1.0)
-        endings = [_ending(basis, index) for index, basis in enumerate(bases)]
-    expansion = expand(padded(np.vstack([operators, [np.eye(levels)]])), bases)[0]
-    # The first basis keeps the unused levels apart.
-    leaked = np.outer(np.arange(len(bases)) == 0, np.arange(bases.shape[1]) >= levels)
+        own = fewest_bases(operators[rows])
+        bases = padded(own, 1.0)
+        endings = [synthesis.measurement(basis, index) for index, basis in enumerate(own)]
+    within = padded(np.eye(levels))
+    measured = np.vstack([padded(operators[rows]), [within]])
+    expansion = expand(measured, bases)[0]
+    # Where one basis keeps the unused levels apart, it alone counts the shots that leaked.
+    outside = 1 - diagonals(within[None], bases[:1])[0]
+    leaked = 1 / len(bases) - expansion[-1]
+    if np.abs(outside - outside.round()).max() < 1e-12:
+        leaked = np.eye(len(bases), 1) * outside.round()
+
+    mixture = synthesis.states(start)
     weights = np.array([weight for weight, _ in mixture])
     *coefficients, norm, leakage = np.kron(weights[:, None], np.vstack([expansion, [leaked]]))
     settings = [
@@ -130,41 +162,48 @@ def _of_observables(
     return _Part(rows, settings, np.array(coefficients), norm, leakage), weights
 
 
-def _of_gate(gate: Any, promised: Any, row: int) -> tuple[_Part, float]:
+def _of_gate(gate: Any, applied: Any, row: int, synthesis: Synthesis) -> tuple[_Part, float]:
     """The inputs are the MUB states ρ of the subspace, and the fidelity is Σ Tr(G D G† Λ(ρ))/d².
 
     The D are their dual frame. Each is measured in its own eigenbasis, turned by the gate.
     """
-    levels = len(promised)
-    transfer = gate._transfer(levels)
-    kets, images, size = transfer.kets, transfer.images, len(transfer.kets)
-    angles = (
-        GateFidelity(transfer).remarks((kets @ promised.T)[None]).get("angles", np.zeros((1, 0)))
-    )
-    images = np.exp(-1j * angles[0] @ transfer.levels)[:, None] * images
-    inputs = np.hstack(list(basis_matrices(size))).T
+    levels = len(applied)
+    kets = gate._transfer(levels).kets
+    size = len(kets)
+    images, fidelity = _gate_images(gate, applied)
+    unbiased = basis_matrices(size)
+    inputs = np.hstack(list(unbiased)).T
     projectors = inputs[:, :, None] * inputs[:, None].conj()
     duals = np.linalg.pinv(projectors.reshape(len(inputs), -1)).T.conj().reshape(projectors.shape)
     others = np.linalg.qr(images.T, mode="complete").Q[:, size:]
-    coefficients, settings = np.zeros((1, len(inputs), 2 ** qubit_count(levels))), []
+
+    def ending(vectors: Array, index: int) -> QuantumCircuit:
+        return synthesis.measurement(np.hstack([images.T @ vectors, others]), index)
+
+    shared = cache(lambda index: ending(unbiased[index], index))
+    coefficients = np.zeros((1, len(inputs), 2 ** qubit_count(levels)))
+    settings = []
     for k, (ket, dual) in enumerate(zip(inputs, duals, strict=True)):
-        weights, vectors = np.linalg.eigh(dual)
-        unbiased = basis_matrices(size)[k // size]
-        if np.abs(np.triu(turned := dagger(unbiased) @ dual @ unbiased, 1)).max() < 1e-12:
-            weights, vectors = turned.diagonal().real, unbiased
+        index = k // size
+        turned = dagger(unbiased[index]) @ dual @ unbiased[index]
+        if np.abs(np.triu(turned, 1)).max() < 1e-12:
+            weights = turned.diagonal().real
+            measurement = shared(index)
+        else:
+            weights, vectors = np.linalg.eigh(dual)
+            measurement = ending(vectors, index)
         coefficients[0, k, :size] = weights / size**2
-        ending = _ending(padded(np.hstack([images.T @ vectors, others]), 1.0), k // size)
-        settings.append(Setting(state_circuits(Qobj(ket @ kets))[0][1], ending, k))
-    within = (
-        np.ones_like(coefficients[0]) / len(inputs) * (np.arange(coefficients.shape[2]) < levels)
-    )
-    part = _Part(np.array([row]), settings, coefficients, within, 1 / len(inputs) - within)
-    return part, abs(np.vdot(images, kets @ promised.T)) ** 2 / size**2
+        settings.append(Setting(synthesis.states(Qobj(ket @ kets))[0][1], measurement, k))
+    within = np.tile(np.arange(coefficients.shape[2]) < levels, (len(inputs), 1)) / len(inputs)
+    return _Part(
+        np.array([row]), settings, coefficients, within, 1 / len(inputs) - within
+    ), fidelity
 
 
-def _ending(basis: Array, index: int) -> QuantumCircuit:
-    """Outcome k means column k."""
-    circuit = propagator_circuit(dagger(basis))
-    circuit.measure_all()
-    circuit.name, circuit.metadata = f"basis_{index}", {"basis": index}
-    return circuit
+def _gate_images(gate: Any, propagator: Any) -> tuple[Array, float]:
+    """The gate's images, with the free rotation that suits a propagator, and its fidelity then."""
+    transfer = gate._transfer(len(propagator))
+    reached = transfer.kets @ propagator.T
+    angles = GateFidelity(transfer).remarks(reached[None]).get("angles", np.zeros((1, 0)))
+    images = np.exp(-1j * angles[0] @ transfer.levels)[:, None] * transfer.images
+    return images, abs(np.vdot(images, reached)) ** 2 / len(images) ** 2

@@ -3,13 +3,13 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations
 
 import numpy as np
 from qiskit import QuantumCircuit
 from scipy.stats import unitary_group
 
 from ..core.arrays import Array, dagger, real_rows
+from ..measurement.stabilizers import Pairs
 from ..optimize import LeastSquaresProblem, LevenbergMarquardt
 from .gates import ONE, Gates, X, Y, Z, certified
 
@@ -103,7 +103,10 @@ class CircuitFit(LeastSquaresProblem[Layers]):
 class Fitter:
     """Searches the shortest pattern that comes within an infidelity."""
 
-    def __init__(self, columns: Array, tolerance: float, rng: np.random.Generator) -> None:
+    def __init__(
+        self, columns: Array, pairs: Pairs, tolerance: float, rng: np.random.Generator
+    ) -> None:
+        self._pairs = sorted(pairs, key=lambda pair: (pair[1] - pair[0], pair[0] % 2))
         self._columns, self._rng = columns, rng
         self._count = (len(columns) - 1).bit_length()
         # The infidelity is at most the sum of squares.
@@ -144,8 +147,7 @@ class Fitter:
         return best
 
     def _pattern(self, length: int) -> Pattern:
-        pairs = sorted(combinations(range(self._count), 2), key=lambda p: (p[1] - p[0], p[0] % 2))
-        return [pairs[k % len(pairs)] for k in range(length)]
+        return [self._pairs[k % len(self._pairs)] for k in range(length)]
 
     def _fit(self, pattern: Pattern) -> Layers | None:
         fit = CircuitFit(pattern, self._columns)

@@ -1,90 +1,156 @@
-"""Sending circuits in jobs that keep to a device's limits, and what that will cost."""
+"""Sending jobs and collecting their counts, so that none is paid for twice or lost."""
 
-import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+import sys
+import uuid
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.exceptions import QiskitError
-from qiskit.providers import BackendV2
+from qiskit.primitives import PrimitiveResult
+from qiskit.result import Result
 
 from ..core.arrays import Array
 from ..measurement.counts import read_counts
-from .backends import Backend, Samplers, is_ibm_hardware
+from .limits import Job
+from .senders import Sender
 
-# IBM's limit on circuits times shots in one job, its pause between shots, and its time to load.
-MOST_EXECUTIONS, _USUAL_PAUSE, _SECONDS_FOR_A_JOB = 10_000_000, 250e-6, 2.0
-
-
-class Job(NamedTuple):
-    """The circuits from ``first`` to before ``last``."""
-
-    first: int
-    last: int
-    shots: int
+_SIGNATURE_NUMBERS = 4
 
 
-def split(circuits: int, shots: int, device: BackendV2 | None) -> list[Job]:
-    most_shots = min(_configured(device, "max_shots") or shots, MOST_EXECUTIONS)
-    most = (
-        getattr(device, "max_circuits", None) or _configured(device, "max_experiments") or circuits
-    )
-    rounds, jobs = math.ceil(shots / most_shots), []
-    for own in np.diff([shots * k // rounds for k in range(rounds + 1)]).tolist():
-        size = min(most, MOST_EXECUTIONS // own)
-        jobs += [Job(first, min(first + size, circuits), own) for first in range(0, circuits, size)]
-    return jobs
+@dataclass
+class Ticket:
+    """How far a job is. It gets its ``tag`` before it is sent, and its ``job_id`` after."""
+
+    job: Job
+    tag: str = ""
+    job_id: str = ""
+    is_done: bool = False
 
 
-def device_seconds(
-    circuits: Sequence[QuantumCircuit], shots: Array, jobs: int, device: BackendV2 | None
-) -> float | None:
-    """None where the backend gives no durations."""
-    if device is None:
-        return None
-    try:
-        lengths = np.array([circuit.estimate_duration(device.target) for circuit in circuits])
-    except QiskitError:
-        return None
-    pause = _configured(device, "default_rep_delay") or _USUAL_PAUSE
-    return float(shots @ (lengths + pause)) + jobs * _SECONDS_FOR_A_JOB if lengths.any() else None
-
-
+@dataclass
 class Run:
-    """The jobs of some circuits. After a failure, ``counts`` has all that has come back."""
+    """The jobs of some circuits. ``counts`` has what has come back, and ``job_ids`` all sent."""
 
-    def __init__(self, circuits: list[QuantumCircuit], jobs: list[Job]) -> None:
-        self._circuits, self._waiting = circuits, dict[int, Any]()
-        self._jobs, self.job_ids = dict(enumerate(jobs)), list[str]()
-        self.counts = np.zeros((len(circuits), 2 ** circuits[0].num_clbits), int)
+    tickets: list[Ticket]
+    counts: Array
+    job_ids: list[str] = field(default_factory=list)
+    _handles: dict[str, Any] = field(default_factory=dict)
 
-    def finish(self, backend: Backend, samplers: Samplers) -> Array:
-        """Jobs that are done are not sent again. Those for hardware wait in its queue together."""
-        for index in list(self._jobs):
-            if index not in self._waiting:
-                first, last, shots = self._jobs[index]
-                self._waiting[index] = samplers.fresh().run(self._circuits[first:last], shots=shots)
-                self.job_ids.append(self._waiting[index].job_id())
-            if not is_ibm_hardware(backend):
-                self._collect(index)
-        for index in list(self._waiting):
-            self._collect(index)
+    @classmethod
+    def of(cls, circuits: list[QuantumCircuit], jobs: list[Job]) -> Self:
+        counts = np.zeros((len(circuits), 2 ** circuits[0].num_clbits), int)
+        return cls([Ticket(job) for job in jobs], counts)
+
+    def finish(
+        self, circuits: list[QuantumCircuit], sender: Sender, save: Callable[[], None] | None
+    ) -> Array:
+        """Go on from where it is. ``save`` is called after each change, and before any wait."""
+        is_shown = save is not None or not sender.is_local
+        save = save or (lambda: None)
+        waiting = [ticket for ticket in self.tickets if not ticket.is_done]
+        for group in [waiting] if sender.has_queue else [[ticket] for ticket in waiting]:
+            unsent = [ticket for ticket in group if not self._is_found(ticket, sender)]
+            with sender.batch(len(unsent)):
+                for ticket in group:
+                    if ticket in unsent:
+                        self._send(ticket, circuits, sender, save)
+                    save()
+                    if is_shown:
+                        place = f"{self.tickets.index(ticket) + 1} of {len(self.tickets)}"
+                        print(
+                            f"Job {place} has the id {ticket.job_id}.", file=sys.stderr, flush=True
+                        )
+            for ticket in group:
+                try:
+                    self._collect(ticket, sender)
+                finally:
+                    save()
         return self.counts
 
-    def _collect(self, index: int) -> None:
-        job, (first, last, _) = self._waiting[index], self._jobs[index]
+    def content(self) -> dict[str, Any]:
+        tickets = [vars(ticket).copy() for ticket in self.tickets]
+        return {"tickets": tickets, "counts": self.counts.copy(), "job_ids": list(self.job_ids)}
+
+    @classmethod
+    def restored(cls, content: dict[str, Any]) -> Self:
+        tickets = [Ticket(**own | {"job": Job(*own["job"])}) for own in content["tickets"]]
+        return cls(tickets, np.array(content["counts"]), list(content["job_ids"]))
+
+    def _is_found(self, ticket: Ticket, sender: Sender) -> bool:
+        if ticket.tag in self._handles:
+            return True
+        if ticket.job_id:
+            handle = sender.fetch(ticket.job_id)
+        else:
+            handle = sender.find(ticket.tag) if ticket.tag else None
+        if handle is not None:
+            self._hold(ticket, handle, ticket.job_id or handle.job_id())
+        return handle is not None
+
+    def _send(
+        self,
+        ticket: Ticket,
+        circuits: list[QuantumCircuit],
+        sender: Sender,
+        save: Callable[[], None],
+    ) -> None:
+        ticket.tag = f"qutip-pareto-{uuid.uuid4().hex}"
+        ticket.job_id = ""
+        save()
+        first, last, shots = ticket.job
+        handle = sender.send(circuits[first:last], shots, ticket.tag)
+        self._hold(ticket, handle, handle.job_id())
+
+    def _hold(self, ticket: Ticket, handle: Any, job_id: str) -> None:
+        if job_id != ticket.job_id:
+            self.job_ids.append(job_id)
+        ticket.job_id = job_id
+        self._handles[ticket.tag] = handle
+
+    def _collect(self, ticket: Ticket, sender: Sender) -> None:
+        handle = self._handles[ticket.tag]
+        first, last, _ = ticket.job
+        done = None
         try:
-            done = job.result()
+            done = handle.result()
+            counts = read_counts(done, last - first, self.counts.shape[1])
         except Exception:
-            if not hasattr(job, "errored") or job.errored() or job.cancelled():
-                # Unless only the connection to IBM was lost, the next try sends it again.
-                del self._waiting[index]
+            if not getattr(done, "success", True) or sender.has_failed(handle):
+                # The next try sends it again.
+                ticket.tag = ticket.job_id = ""
             raise
-        self.counts[first:last] += read_counts(done, last - first, self.counts.shape[1]).astype(int)
-        del self._waiting[index], self._jobs[index]
+        self.counts[first:last] += counts.astype(int)
+        ticket.is_done = True
+        del self._handles[ticket.tag]
 
 
-def _configured(device: BackendV2 | None, name: str) -> Any:
-    configuration = getattr(device, "configuration", None)
-    return getattr(configuration(), name, None) if callable(configuration) else None
+def read_job_results(counts: Any, circuits: int, outcomes: int) -> Array:
+    """Also from a list with the result of each job, in which the circuits may come round again."""
+    is_list = isinstance(counts, list | tuple) and len(counts) > 0
+    if not is_list or not all(isinstance(own, PrimitiveResult | Result) for own in counts):
+        return read_counts(counts, circuits, outcomes)
+    parts = [read_counts(own, len(getattr(own, "results", own)), outcomes) for own in counts]
+    rows = np.vstack(parts)
+    if len(rows) % circuits:
+        raise ValueError(
+            f"counts has the results of {len(rows)} circuits, but there are {circuits}. Pass those "
+            "of all jobs, in the order in which they were sent."
+        )
+    return rows.reshape(-1, circuits, outcomes).sum(axis=0)
+
+
+def signature(parts: Iterable[Any]) -> Array:
+    """A few numbers for each part of a request, which rounding barely changes."""
+    rows = []
+    for part in parts:
+        numbers = np.ravel(0 if part is None else part).astype(complex).view(float)
+        phases = np.outer(np.arange(1, _SIGNATURE_NUMBERS + 1), np.arange(len(numbers)) ** 1.5 + 1)
+        rows.append([np.linalg.norm(numbers), *np.sin(phases) @ numbers])
+    return np.array(rows)
+
+
+def is_same_request(first: Array, second: Array) -> bool:
+    """For two signatures."""
+    return first.shape == second.shape and bool((abs(first - second) <= 1e-7 * first[:, :1]).all())

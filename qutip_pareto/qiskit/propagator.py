@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Operator
 from qiskit.synthesis import qs_decomposition
 from qutip import Qobj
 
@@ -13,6 +14,8 @@ from ..core.arrays import Array
 from ..core.checks import Seed, random_generator, real_number
 from ..core.operators import unitary_matrix
 from ..core.threads import small_matrix_threads
+from ..measurement.stabilizers import Pairs
+from .coupling import all_pairs, on_pairs
 from .embedding import padded, qubit_count
 from .fitting import Fitter
 from .gates import Gates, cx_count, first_exact
@@ -49,18 +52,34 @@ def propagator_circuit(
     """
     matrix, rng = unitary_matrix(U, "U"), random_generator(seed)
     qubit_count(len(matrix), "U")
-    allowed = 0.0 if tolerance is None else real_number(tolerance, "tolerance")
-    if not 0 <= allowed < 1:
-        raise ValueError(f"tolerance must be an infidelity from 0 to below 1, but is {allowed:g}.")
+    allowed = read_tolerance(tolerance)
     with small_matrix_threads(len(matrix)):
         whole = padded(matrix, 1.0)
         circuit = first_exact(lambda undo: _decompositions(undo @ whole), whole)
-        if allowed and cx_count(circuit):
-            fitted = Fitter(whole[:, : len(matrix)], allowed, rng).shortest(cx_count(circuit))
-            if fitted is not None and fitted.metadata["infidelity"] <= allowed:
-                circuit = fitted
+    if allowed:
+        circuit = shortened(circuit, len(matrix), all_pairs(circuit.num_qubits), allowed, rng)
     circuit.name = "propagator"
     return circuit
+
+
+def read_tolerance(tolerance: float | None) -> float:
+    allowed = 0.0 if tolerance is None else real_number(tolerance, "tolerance")
+    if not 0 <= allowed < 1:
+        raise ValueError(f"tolerance must be an infidelity from 0 to below 1, but is {allowed:g}.")
+    return allowed
+
+
+def shortened(
+    exact: QuantumCircuit, levels: int, pairs: Pairs, tolerance: float, rng: np.random.Generator
+) -> QuantumCircuit:
+    """The shortest circuit found on these pairs that does the same to the first levels."""
+    best = on_pairs(exact, pairs)
+    if not cx_count(best):
+        return best
+    with small_matrix_threads(2**exact.num_qubits):
+        columns = Operator(exact).data[:, :levels]
+        fitted = Fitter(columns, pairs, tolerance, rng).shortest(cx_count(best))
+    return fitted if fitted is not None and fitted.metadata["infidelity"] <= tolerance else best
 
 
 def _decompositions(unitary: Array) -> Iterator[Gates]:

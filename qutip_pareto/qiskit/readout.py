@@ -51,7 +51,21 @@ class Readout:
 
 def corrections(flips: Array, readers: Array) -> Array:
     """For each circuit, the matrix that takes the frequencies read to those before readout."""
+    return np.linalg.inv(confusions(flips, readers))
+
+
+def confusions(flips: Array, readers: Array) -> Array:
+    """For each circuit, the chance of reading i when the register is j."""
     zero, one = flips.T
-    inverses = np.linalg.inv(np.array([[1 - zero, one], [zero, 1 - one]]).transpose(2, 0, 1))
+    singles = np.array([[1 - zero, one], [zero, 1 - one]]).transpose(2, 0, 1)
     rows, places = np.unique(readers, axis=0, return_inverse=True)
-    return np.array([reduce(np.kron, inverses[row[::-1]]) for row in rows])[places.ravel()]
+    return np.array([reduce(np.kron, singles[row[::-1]]) for row in rows])[places.ravel()]
+
+
+def as_read(chances: Array, flips: Array, readers: Array) -> Array:
+    return np.einsum("cij,cj->ci", confusions(flips, readers), chances)
+
+
+def readout_contrast(flips: Array, readers: Array) -> float:
+    """The least share of a difference between two states that survives the readout."""
+    return float((1 - flips.sum(axis=1)).clip(0)[readers].prod(axis=1).min())

@@ -12,7 +12,7 @@ from ..storage import archive
 from ..storage.files import PathLike, as_path
 from ..storage.qobjs import qobj_content
 from .analysis import Finding
-from .schedule import Schedule
+from .program import Program
 from .verdict import Judgement
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class VerificationReport(Summarized):
-    """Predicted and measured values. For a front, arrays have a first axis of points.
+    """Predicted and measured values. Arrays have a row for each point or member, if any.
 
     Attributes
     ----------
@@ -32,10 +32,13 @@ class VerificationReport(Summarized):
         false, and ``verdict`` says more.
     verdict : str
         One of four. It is ``"confirmed"`` if the values are the ideal ones, and ``"consistent with
-        this device's noise"`` if they are those that the backend's noise model predicts. Either
-        rules out an error of a fifth of a range. It is ``"refuted"`` if not even twice that noise
-        explains them, and otherwise ``"too noisy to tell"``.
+        this device's noise"`` if errors of the device's published size explain them. Either rules
+        out an error of a fifth of a range. It is ``"refuted"`` if no such errors explain them, not
+        even coherent ones, and otherwise ``"too noisy to tell"``.
+    resolution : float
+        The least error of a value that this run could have shown, as a share of its range.
     message : str
+        It also says what was checked.
     labels : tuple of str
     predicted : ndarray, shape (m,)
         The promised values.
@@ -77,6 +80,9 @@ class VerificationReport(Summarized):
     counts: Array | None = None
     job_ids: tuple[str, ...] = ()
     experiment: Any = None
+    resolution: float = np.nan
+    # Whether the counts are of the backend that the experiment was built for.
+    _is_built_for: bool = True
 
     def analyze(
         self, *, discard_leaked: bool = False, mitigate: bool | None = None, zne: bool | None = None
@@ -94,8 +100,8 @@ class VerificationReport(Summarized):
         """
         if self.experiment is None:
             raise ValueError("This report is from a release that kept no counts. Verify again.")
-        again = self.experiment.analyze(
-            self.counts, discard_leaked=discard_leaked, mitigate=mitigate, zne=zne
+        again = self.experiment._analysis(
+            self.counts, self._is_built_for, discard_leaked, mitigate, zne
         )
         return replace(again, job_ids=self.job_ids)
 
@@ -163,12 +169,10 @@ class VerificationReport(Summarized):
 
 
 def make_report(
-    schedules: list[Schedule],
-    findings: list[Finding],
-    judgement: Judgement,
-    is_front: bool,
-    **rest: Any,
+    program: Program, findings: list[Finding], judgement: Judgement, **rest: Any
 ) -> VerificationReport:
+    schedules = program.schedules
+    is_front = program.has_points
     labels = schedules[0].design.labels
 
     def shaped(rows: list[Any]) -> Any:
@@ -183,7 +187,7 @@ def make_report(
         predicted=shaped([schedule.design.predicted for schedule in schedules]),
         predicted_noisy=shaped([finding.expected for finding in findings]),
         values=shaped([finding.values for finding in findings]),
-        errors=shaped([finding.errors for finding in findings]),
+        errors=shaped([finding.stated_errors for finding in findings]),
         leakage=shaped([finding.leakage for finding in findings]),
         fidelity=shaped([finding.fidelity for finding in findings]),
         state=states if is_front else states[0],

@@ -7,6 +7,7 @@ from qutip import Qobj
 
 from ..core.checks import Seed
 from ..objectives.collection import Objectives
+from ..storage.files import PathLike
 from .backends import Backend
 from .claims import Subject
 from .experiment import VerificationExperiment
@@ -29,6 +30,7 @@ def verify(
     precision: float | None = None,
     initial_layout: Sequence[int] | None = None,
     zne: bool = False,
+    checkpoint: PathLike | None = None,
 ) -> VerificationReport:
     """Prepare the initial state, apply the propagator, and measure whether the values come out.
 
@@ -38,7 +40,8 @@ def verify(
     Parameters
     ----------
     result : MOTCResult, ParetoFront, KinematicFront or Qobj
-        With a state, ``propagator`` and ``observables`` are needed too.
+        With a state, ``propagator`` and ``observables`` are needed too. Each member of an
+        ensemble is checked against its own values.
     backend : BackendV2 or SamplerV2, optional
         The circuits are transpiled for it. An ``IBMBackend`` runs through IBM's sampler. The
         default is Qiskit's ``StatevectorSampler``.
@@ -60,7 +63,8 @@ def verify(
     direct : bool, default: False
         Prepare the final state without the propagator, which takes far fewer gates.
     tolerance : float, optional
-        For :func:`propagator_circuit`.
+        For :func:`propagator_circuit`. On a noisy backend, the default is the shortest circuit
+        whose error is far below the shot noise.
     tomography : bool, default: True
         Measure all MUBs of the register, which gives the state. Otherwise only the bases that the
         observables need are measured.
@@ -72,6 +76,9 @@ def verify(
     zne : bool, default: False
         Also run each circuit with its two-qubit gates repeated three and five times, and
         extrapolate to zero noise. It needs the extra ``zne``.
+    checkpoint : str or path, optional
+        A file that gets the id of each job before the wait for it begins, and its counts as they
+        come. The same call in a new process fetches those jobs, and sends only the others.
 
     Returns
     -------
@@ -103,4 +110,4 @@ def verify(
         initial_layout=initial_layout,
         zne=zne,
     )
-    return experiment.run(discard_leaked=discard_leaked)
+    return experiment.run(discard_leaked=discard_leaked, checkpoint=checkpoint)

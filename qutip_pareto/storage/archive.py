@@ -17,7 +17,7 @@ from ..core.arrays import Array
 from .files import replacing, require_regular
 
 FORMAT = "qutip-pareto"
-VERSION = 4
+VERSION = 5
 LARGEST_BYTES = 2**32
 
 _MANIFEST = "manifest.json"

@@ -11,6 +11,7 @@ def main(names):
     from tests.benchmarks import (
         controls,
         fronts,
+        hardware,
         heuristics,
         instruments,
         kernels,
@@ -45,6 +46,7 @@ def main(names):
         *(many_body.ghz_chain, many_body.large_maxima, many_body.many_spins),
         *(scale.slots, slots.every_feature, scale.large, scale.importing),
         *(kinematics.kinematics, tomography.tomography),
+        *(hardware.coherent_errors, hardware.mub_gates, hardware.tuned_gate),
     ]
     known = {case.__name__: case for case in cases}
     if not set(names) <= set(known):

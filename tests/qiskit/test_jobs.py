@@ -1,56 +1,196 @@
-from functools import cache
+import subprocess
+import sys
 from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
-from qiskit.primitives import BackendSamplerV2
+from qiskit import QuantumCircuit
+from qiskit.primitives import BackendSamplerV2, StatevectorSampler
 from qiskit_aer import AerSimulator
-from qiskit_ibm_runtime import IBMBackend
-from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService
 
-from qutip_pareto.qiskit import VerificationExperiment, jobs
-from qutip_pareto.qiskit.jobs import split
+import qutip_pareto as qp
+from qutip_pareto.qiskit import CircuitApparatus, VerificationExperiment, limits, verify
+from qutip_pareto.qiskit.limits import split
 from tests.problems import UP, X, Z
+from tests.qiskit.devices import Remote, fake
 
 FLIP = {"result": UP, "propagator": X, "observables": Z}
-manila = cache(FakeManilaV2)
+# Five circuits, which are three jobs for the remote device.
+PAIR = {"result": UP & UP, "propagator": X & Z, "observables": Z & Z, "shots": 200}
 
 
-def test_an_ibm_backend_goes_through_its_sampler_and_a_lost_job_is_fetched_again():
-    fake, service = manila(), MagicMock()
-    device = IBMBackend(fake.configuration(), service, MagicMock())
-    device._target, device._properties = fake.target, fake.properties()
-    device.properties = lambda **_: fake.properties()
-    device.status = fake.status
-    experiment = VerificationExperiment(**FLIP, backend=device)
-    done = BackendSamplerV2(backend=AerSimulator()).run(experiment.circuits, shots=4000).result()
-    # Which of the two IBM's sampler calls depends on its release.
-    service._run_executor = service._run
+def ibm_device(name="ManilaV2"):
+    """The real class on a mock of its service, with the mock that gets each job."""
+    model = fake(name)
+    service = MagicMock(is_local=False)
+    device = IBMBackend(model.configuration(), service, MagicMock())
+    device._target = model.target
+    device._properties = model.properties()
+    device.properties = lambda **_: model.properties()
+    device.status = model.status
     job = service._run.return_value
-    job.job_id.return_value, job.errored.return_value, job.cancelled.return_value = "a1", 0, 0
-    job.result.side_effect = [ConnectionError(), done]
-    with pytest.raises(ConnectionError):
-        experiment.run()
-    report = experiment.run()
+    job.job_id.return_value = "a1"
+    job.errored.return_value = job.cancelled.return_value = False
+    return device, service, job
+
+
+def results_of(circuits, shots=4000):
+    return BackendSamplerV2(backend=AerSimulator()).run(circuits, shots=shots).result()
+
+
+def test_an_ibm_job_is_fetched_again_after_a_lost_connection_and_from_a_file(tmp_path, capsys):
+    device, service, job = ibm_device()
+    experiment = VerificationExperiment(**FLIP, backend=device)
+    job.result.side_effect = [
+        ConnectionError(),
+        KeyboardInterrupt(),
+        results_of(experiment.circuits),
+    ]
+    for error in (ConnectionError, KeyboardInterrupt):
+        with pytest.raises(error):
+            experiment.run()
+    assert "a1" in capsys.readouterr().err
+    experiment.save(tmp_path / "experiment")
+    service.job.return_value = job
+    report = qp.load(tmp_path / "experiment").run(device)
     assert (report.job_ids, report.values[0]) == (("a1",), -1)
     assert service._run.call_count == 1
+    service.job.assert_called_once_with("a1")
 
 
-@pytest.mark.parametrize(("circuits", "shots"), [(3740, 4000), (5, 250_001), (1, 2)])
-def test_jobs_keep_to_the_limits_and_send_every_shot(circuits, shots):
-    limits, sent = manila().configuration(), np.zeros(circuits)
-    for device in (manila(), None):
-        for first, last, own in split(circuits, shots, device):
-            sent[first:last] += own
-            assert (last - first) * own <= 10_000_000
-            assert not device or (
-                own <= limits.max_shots and last - first <= limits.max_experiments
-            )
-    assert (sent == 2 * shots).all()
+def test_an_ibm_job_whose_id_never_came_is_found_by_its_tag(tmp_path):
+    device, service, job = ibm_device()
+    service._run.side_effect = ConnectionError()
+    with pytest.raises(ConnectionError) as caught:
+        verify(**FLIP, backend=device, checkpoint=tmp_path / "jobs")
+    service.jobs.return_value = [job]
+    job.result.return_value = results_of(caught.value.experiment.circuits)
+    assert verify(**FLIP, backend=device, checkpoint=tmp_path / "jobs").job_ids == ("a1",)
+    assert service._run.call_count == 1
+    assert service.jobs.call_args.kwargs["job_tags"][0] in str(service._run.call_args)
+
+
+def test_several_ibm_jobs_share_a_batch_and_a_failed_one_is_sent_again(monkeypatch):
+    monkeypatch.setattr(limits, "MOST_EXECUTIONS", 8000)
+    device, service, job = ibm_device()
+    # A batch is only opened on the real service.
+    service.__class__ = QiskitRuntimeService
+    client = service._get_api_client.return_value
+    client.create_session.return_value = {"id": "batch"}
+    experiment = VerificationExperiment(**FLIP, backend=device)
+    circuits = experiment.circuits
+    job.result.side_effect = [results_of(circuits[:2]), RuntimeError(), results_of(circuits[2:])]
+    job.errored.return_value = True
+    with pytest.raises(RuntimeError):
+        experiment.run()
+    assert [call.kwargs["session_id"] for call in service._run.call_args_list] == ["batch"] * 2
+    client.close_session.assert_called_once()
+    assert experiment.run().values == [-1]
+    assert service._run.call_count == 3
+
+
+def test_both_published_readout_errors_are_used():
+    listed = fake("GuadalupeV2").properties().qubit_property(0)
+    own = {"backend": ibm_device("GuadalupeV2")[0], "initial_layout": [0], "tomography": False}
+    for start, name in ((UP, "prob_meas1_prep0"), (X @ UP, "prob_meas0_prep1")):
+        report = VerificationExperiment(start, propagator=Z, observables=Z, **own).analyze([[1, 1]])
+        assert abs(report.predicted_noisy) == pytest.approx(1 - 2 * listed[name][0], abs=2e-3)
+
+
+def lose(at):
+    def on_wait(job_id):
+        if job_id == at:
+            raise ConnectionError
+
+    return on_wait
+
+
+@pytest.mark.parametrize("at", ["id0", "id1", "id2"])
+def test_a_checkpoint_sends_each_job_once(tmp_path, at):
+    path = tmp_path / "checkpoint"
+    with pytest.raises(ConnectionError):
+        verify(**PAIR, backend=Remote(tmp_path, lose(at)), checkpoint=path)
+    device = Remote(tmp_path)
+    report, again = (verify(**PAIR, backend=device, checkpoint=path) for _ in range(2))
+    assert list(report.job_ids) == device.sent == ["id0", "id1", "id2"]
+    assert report.success
+    assert np.array_equal(report.counts, again.counts)
+    with pytest.raises(ValueError, match="checkpoint"):
+        verify(**PAIR | {"propagator": Z & X}, backend=device, checkpoint=path)
+
+
+@pytest.mark.slow
+def test_a_killed_process_has_shown_and_saved_the_id(tmp_path):
+    script = f"""
+import os, pathlib
+from tests.qiskit.test_jobs import PAIR, Remote, verify
+folder = pathlib.Path({str(tmp_path)!r})
+device = Remote(folder, lambda job_id: job_id == "id1" and os._exit(9))
+verify(**PAIR, backend=device, checkpoint=folder / "checkpoint")
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=False
+    )
+    assert (done.returncode, "id1" in done.stderr) == (9, True)
+    waits = []
+    report = verify(
+        **PAIR, backend=Remote(tmp_path, waits.append), checkpoint=tmp_path / "checkpoint"
+    )
+    assert waits == ["id1", "id2"]
+    assert report.counts.sum(axis=1).tolist() == [200] * 5
+
+
+def test_an_apparatus_fetches_what_it_has_sent(tmp_path):
+    plan = qp.MeasurementPlan([X, Z], shots=100)
+
+    def apparatus(device):
+        return CircuitApparatus([[X, 0]], UP, [0, 1], device, checkpoint=tmp_path / "jobs")
+
+    first = apparatus(Remote(tmp_path, lose("id1")))
+    counts = first([[0.3]], plan)
+    for _ in range(2):
+        with pytest.raises(ConnectionError):
+            first([[0.3]], plan)
+    device = Remote(tmp_path)
+    second = apparatus(device)
+    assert np.array_equal(second([[0.3]], plan), counts)
+    assert not np.array_equal(second([[0.3]], plan), counts)
+    assert device.sent == ["id0", "id1"]
+
+
+def chain(gates):
+    circuit = QuantumCircuit(2)
+    for _ in range(gates):
+        circuit.cz(0, 1)
+    return circuit.measure_all(inplace=False)
+
+
+@pytest.mark.parametrize(
+    ("circuits", "gates", "shots", "jobs"),
+    [(3740, 60, 100, 1), (3740, 1, 4000, 2), (1, 1, 10_000_001, 2), (3740, 1400, 100, 2)],
+)
+def test_jobs_keep_to_ibms_limits_and_send_every_shot(circuits, gates, shots, jobs):
+    sent = np.zeros(circuits)
+    parts = split([chain(gates)] * circuits, shots, fake("ManilaV2"))
+    for first, last, own in parts:
+        sent[first:last] += own
+        assert (last - first) * own <= 10_000_000
+        assert (last - first) * gates <= 5_000_000
+    assert (sent == shots).all()
+    assert len(parts) == jobs
 
 
 def test_the_counts_of_split_shots_add_up(monkeypatch):
-    monkeypatch.setattr(jobs, "MOST_EXECUTIONS", 400)
-    report = VerificationExperiment(**FLIP, shots=1000).run()
+    monkeypatch.setattr(limits, "MOST_EXECUTIONS", 400)
+    experiment = VerificationExperiment(**FLIP, shots=1000)
+    report = experiment.run()
     assert len(report.job_ids) == 9
     assert np.sum(report.counts, axis=1).tolist() == [1000] * 3
+
+    circuits = experiment.circuits
+    results = [
+        StatevectorSampler().run(circuits[first:last], shots=shots).result()
+        for first, last, shots in split(circuits, 1000, None)
+    ]
+    assert experiment.analyze(results).counts.sum(axis=1).tolist() == [1000] * 3

@@ -7,6 +7,7 @@ from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 from qutip_pareto.qiskit import verify
 from qutip_pareto.qiskit.schedule import FOLDS, Schedule
+from tests.qiskit.devices import fake
 from tests.qiskit.pulses import right_and_wrong
 
 
@@ -26,3 +27,11 @@ def test_extrapolation_is_exact_for_a_parabola_in_the_noise():
     schedule = Schedule(None, settings, np.arange(3), None, None)
     weights = schedule.on_circuits(np.ones((1, 1)), zne=True).ravel()
     assert weights @ np.polyval([0.02, -0.3, 0.9], FOLDS) == pytest.approx(0.9)
+
+
+def test_the_errors_of_an_extrapolation_include_what_it_leaves():
+    result, _ = right_and_wrong(4, 1)
+    with warnings.catch_warnings(action="ignore"):
+        report = verify(result, fake("ManilaV2"), tomography=False, zne=True, precision=0.003)
+    assert abs(report.predicted_noisy - 0.8) > 0.006
+    assert 0.5 < abs(report.values - 0.8) / report.errors < 1.4

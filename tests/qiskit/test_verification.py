@@ -105,8 +105,7 @@ def test_mitigation_undoes_pure_readout_noise():
     noise.add_readout_error(ReadoutError([[0.98, 0.02], [0.2, 0.8]]), [0])
     noise.add_readout_error(ReadoutError([[0.9, 0.1], [0.03, 0.97]]), [1])
     sampler = SamplerV2(seed=3, options={"backend_options": {"noise_model": noise}})
-    with pytest.warns(UserWarning, match="too noisy"):
-        mitigated = verify(solved("full"), sampler, mitigate=True)
+    mitigated = verify(solved("full"), sampler, mitigate=True)
     raw = mitigated.analyze(mitigate=False)
     assert not raw.success
     assert mitigated.success

@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 import qutip
+from qiskit.providers.fake_provider import GenericBackendV2
 from scipy.signal import lti
 
 import qutip_pareto as qp
@@ -296,7 +297,43 @@ SINCE_FORMAT_4 = {
     ),
     "clock": (lambda: qp.Duration(clock=0.5), attributes("clock")),
 }
-PICKLED |= SINCE_FORMAT_3 | SINCE_FORMAT_4
+NOISE = {"spectrum": [0.02, 0.01, 0.005], "omega": [0.1, 1, 2]}
+
+
+def noisy():
+    return qp.motcsolve(H, UP, TLIST, {"x": X, "noise": qp.Noise(Z, **NOISE)}, bounds=(-1, 1))
+
+
+def decaying():
+    drift = Z - 0.05j * UP.proj()
+    return qp.motcsolve([drift, [X, None]], None, TLIST, qp.Leakage([0]), bounds=(-1, 1))
+
+
+def tuned():
+    loop = qp.ClosedLoop(DRIVE, None, TLIST, qp.TargetGate(X), basis=shape())
+    return loop.run(qp.SimulatedApparatus(DRIVE, None, TLIST, drive_factor=1.1))
+
+
+def on_a_device():
+    own = {"propagator": qutip.gates.cnot() @ (qutip.gates.snot() & X), "observables": Z & Z}
+    return qk.verify(UP & UP, GenericBackendV2(2, seed=1), shots=400, tomography=False, **own)
+
+
+def evaluated(result):
+    return [*result.values, *result.evaluate()]
+
+
+SINCE_FORMAT_5 = {
+    "noise": (lambda: qp.Noise(Z, 2, **NOISE), attributes("weight", "spectrum", "omega")),
+    "leakage": (lambda: qp.Leakage([0], 2, "peak"), attributes("weight", "subspace")),
+    "noisy": (noisy, evaluated),
+    "decaying": (decaying, evaluated),
+    "traceless": (lambda: qp.motcsolve(H, Z, TLIST, X), evaluated),
+    "tuned": (tuned, lambda own: [*own.values, *own.parameters.values()]),
+    "on a device": (on_a_device, lambda own: [own.resolution, own.analyze().resolution]),
+}
+ADDED = {3: SINCE_FORMAT_3, 4: SINCE_FORMAT_4, 5: SINCE_FORMAT_5}
+PICKLED |= SINCE_FORMAT_3 | SINCE_FORMAT_4 | SINCE_FORMAT_5
 
 
 def restricted_space():
@@ -400,6 +437,8 @@ def signatures():
 SAVED = MAKERS | {
     "traded": traded,
     "played": played,
+    "noisy": noisy,
+    "decaying": decaying,
     "experiment": experiment,
     "report": SINCE_FORMAT_3["measured report"][0],
 }

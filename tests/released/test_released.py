@@ -15,10 +15,10 @@ from scipy.stats import ortho_group
 
 import qutip_pareto as qp
 from tests.released import examples
-from tests.released.examples import PICKLED, SAMPLES, SINCE_FORMAT_3, SINCE_FORMAT_4, numbers
+from tests.released.examples import ADDED, PICKLED, SAMPLES, numbers
 
-VERSIONS = [1, 2, 3, 4]
-FIRST_VERSION = dict.fromkeys(SINCE_FORMAT_3, 3) | dict.fromkeys(SINCE_FORMAT_4, 4)
+VERSIONS = [1, 2, 3, 4, 5]
+FIRST_VERSION = {name: version for version, added in ADDED.items() for name in added}
 SAMPLED = [(v, name) for v in VERSIONS for name in PICKLED if v >= FIRST_VERSION.get(name, 1)]
 
 
@@ -97,7 +97,7 @@ def test_a_stopped_loop_keeps_its_measurements(version, tmp_path):
     before = expected(version, "stopped loop")
     loop = examples.loop(checkpoint=checkpoint(version, "loop", tmp_path))
     assert np.isfinite(loop.result.values).all()
-    assert len(loop._controller._laboratory._readings) == len(before["values"])
+    assert len(loop._controller._laboratory.readings) == len(before["values"])
     loop.tell(examples.laboratory()(loop.ask(), loop.plan))
     for key, rows in before.items():
         assert loop.result.history[key][:-1].tolist() == rows

@@ -1,0 +1,138 @@
+"""A response surface: the model's values, plus a smooth correction that is fitted to the data.
+
+The correction is a Gaussian process with a polynomial kernel. Its coordinates are the directions in
+which the model's values bend or slope, each scaled so that a distance d changes them by about d².
+So the fit starts from the model's curvature, and takes the data's where those show another.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..solver.problem.control_problem import ControlProblem
+from ..solver.problem.evaluation import Evaluation
+from .laboratory import Laboratory
+
+# The expected sizes of the correction's terms, from the constant to the quartic, with a model and
+# without. The last two make far measurements count less.
+_TERMS = {True: np.array([0.1, 0.4, 0.3, 0.3, 0.3]), False: np.ones(5)}
+_MOST_DIRECTIONS = 48
+# Of the largest curvature: a direction with less is left alone, and none counts as having less.
+_NEGLIGIBLE = 1e-4
+_LEAST_CURVATURE = 1e-2
+_DIFFERENCE = 1e-4
+_MOST_HALVINGS = 10
+# In the frame's coordinates.
+LONGEST_STEP = 0.3
+
+
+class Frame(NamedTuple):
+    """Coordinate k of a change of the parameters is ``directions[k] @ change / lengths[k]``."""
+
+    directions: Array
+    lengths: Array
+
+    @property
+    def to_coordinates(self) -> Array:
+        return self.directions / self.lengths[:, None]
+
+    @property
+    def steps(self) -> Array:
+        """The change of the parameters for a unit of each coordinate."""
+        return self.directions * self.lengths[:, None]
+
+
+def frame_at(laboratory: Laboratory, centre: Array, rng: np.random.Generator) -> Frame:
+    problem = laboratory.problem
+    size = len(centre)
+    if not laboratory.modelled:
+        return Frame(np.eye(size), np.full(size, laboratory.radian))
+
+    measured = np.setdiff1d(range(len(problem.objectives)), list(problem.pulse_readouts))
+    values, slopes = modelled(problem, centre)
+    slopes = slopes[measured]
+
+    def bends(directions: Array) -> Array:
+        """Each value's Hessian times each direction, with the shape (directions, values, size)."""
+        step = _DIFFERENCE * laboratory.radian
+        return (
+            np.array(
+                [modelled(problem, centre + step * own)[1][measured] - slopes for own in directions]
+            )
+            / step
+        )
+
+    span = np.eye(size)
+    if size > _MOST_DIRECTIONS:
+        sketch = bends(rng.normal(size=(_MOST_DIRECTIONS, size))).reshape(-1, size)
+        span = np.linalg.svd(np.vstack([slopes / laboratory.radian, sketch]), False).Vh[
+            :_MOST_DIRECTIONS
+        ]
+    curvature = (slopes @ span.T).T @ (slopes @ span.T)
+    for hessian in (bends(span) @ span.T).swapaxes(0, 1):
+        sizes, vectors = np.linalg.eigh(hessian + hessian.T)
+        curvature += (vectors * np.abs(sizes) / 4) @ vectors.T
+    sizes, vectors = np.linalg.eigh(curvature)
+    largest = sizes[-1] or laboratory.radian**-2
+    kept = sizes >= _NEGLIGIBLE * sizes[-1]
+    directions = vectors.T[kept] @ span
+    lengths = (sizes[kept] + _LEAST_CURVATURE * largest) ** -0.5
+
+    def is_too_far(step: Array) -> bool:
+        ends = (problem.control_map.moved(centre, sign * step) for sign in (1, -1))
+        changes = [(Evaluation(problem, end).values - values)[measured] for end in ends]
+        return bool(np.abs(np.mean(changes, axis=0)).max() > 2 * LONGEST_STEP**2)
+
+    # Along a curved valley, the curvature on the spot says too little.
+    for index, direction in enumerate(directions):
+        for _ in range(_MOST_HALVINGS):
+            if not is_too_far(LONGEST_STEP * lengths[index] * direction):
+                break
+            lengths[index] /= 2
+    return Frame(directions, lengths)
+
+
+def modelled(problem: ControlProblem, parameters: Array) -> tuple[Array, Array]:
+    """The model's values, and their gradients. Of a peak, the row that attains it counts."""
+    evaluation = Evaluation(problem, parameters)
+    owned = problem.owners == np.arange(len(evaluation.values))[:, None]
+    distances = np.where(owned, np.abs(evaluation.rows - evaluation.values[:, None]), np.inf)
+    return evaluation.values, evaluation.row_jacobian[distances.argmin(axis=1)]
+
+
+class Surface:
+    """Fitted to all that the laboratory has measured, and expanded about a ``centre``."""
+
+    def __init__(self, laboratory: Laboratory, frame: Frame, centre: Array) -> None:
+        self._laboratory = laboratory
+        self._to_coordinates = frame.to_coordinates
+        self._centre = centre
+        self._kernel = np.polynomial.Polynomial(_TERMS[laboratory.modelled] ** 2)
+        readings = laboratory.readings
+        self._places = (
+            np.array([own.parameters for own in readings]) - centre
+        ) @ frame.to_coordinates.T
+        ages = laboratory.now - np.array([own.time for own in readings])
+        surprises = np.array(laboratory.surprises) + np.outer(ages, laboratory.drift.rates)
+        noises = np.array([laboratory.noise(own) for own in readings])
+        covariance = self._kernel(self._places @ self._places.T)
+        rounding = 1e-13 * covariance.diagonal()
+        self._weights = np.array(
+            [
+                np.linalg.solve(covariance + np.diag(noise + rounding), own)
+                for noise, own in zip(noises.T, surprises.T, strict=True)
+            ]
+        )
+
+    def __call__(self, parameters: Array) -> tuple[Array, Array]:
+        """The values, and their gradients."""
+        overlaps = self._places @ (self._to_coordinates @ (parameters - self._centre))
+        values = self._weights @ self._kernel(overlaps)
+        slopes = (
+            self._weights * self._kernel.deriv()(overlaps) @ self._places @ self._to_coordinates
+        )
+        if not self._laboratory.modelled:
+            return values, slopes
+        own_values, own_slopes = modelled(self._laboratory.problem, parameters)
+        return values + own_values, slopes + own_slopes

@@ -1,0 +1,112 @@
+"""Tuning a gate, or any objectives that come as values with errors, on a response surface."""
+
+import numpy as np
+from scipy.optimize import minimize
+
+from ..core.arrays import Array
+from .controller import Controller, OutOfBudget, Steering
+from .course import Course
+from .laboratory import Laboratory
+from .surface import LONGEST_STEP, Frame, Surface, frame_at
+
+_MOST_ROUNDS = 100
+_TRIALS_IN_A_ROUND = 3
+# It ends after so many rounds without a gain.
+_PATIENCE = 3
+_MOST_ITERATIONS = 60
+# Distances are in the frame's coordinates, where a distance d costs about d² of a range. A sample
+# costs so many standard errors, which leaves under a hundredth of one from each direction.
+_SAMPLE_COST = 30
+_SHORTEST_SAMPLE = 1e-3
+# A constraint's miss counts so many times more than the weighted sum.
+_PENALTY = 3.0
+
+
+class Tuner(Controller):
+    """Each round samples both ways along each direction, and then tries the surface's optimum."""
+
+    def __init__(
+        self, laboratory: Laboratory, course: Course, tol: float, rng: np.random.Generator
+    ) -> None:
+        super().__init__(laboratory, course, tol, rng)
+        # At its own optimum, a model bends in the fewest directions. All rounds keep to those.
+        self._frame = frame_at(laboratory, course.start, rng)
+        self.climbed = bool(course.weights.any())
+
+    def steer(self) -> Steering:
+        if self.succeeded:
+            return
+        try:
+            yield from self._move_to(self._course.start)
+            merits = [-np.inf] * _PATIENCE
+            for _ in range(_MOST_ROUNDS):
+                promised = yield from self._round()
+                merits.append(self._merit(self.reading.values))
+                gained = max(merits[-_PATIENCE:]) - max(merits[:-_PATIENCE])
+                if min(promised, gained) < self._noise:
+                    break
+            yield from self._confirm()
+        except OutOfBudget:
+            self.out_of_budget = True
+            yield from self._confirm()
+
+    @property
+    def _noise(self) -> float:
+        """Of one reading. Exact ones are trusted to a thousandth of the tolerance."""
+        variance = self._laboratory.noise(self.reading).max()
+        return max(float(np.sqrt(variance)), self._tol / 1000)
+
+    def _round(self) -> Steering:
+        """It returns what the surface expected to gain. A sample that is best is kept too."""
+        laboratory = self._laboratory
+        centre = self.reading.parameters
+        frame = self._frame
+        length = np.clip(np.sqrt(_SAMPLE_COST * self._noise), _SHORTEST_SAMPLE, LONGEST_STEP)
+        candidates = [self.reading]
+        for step in length * frame.steps:
+            for change in (step, -step):
+                candidates.append((yield from self._measure(self._map.moved(centre, change))))
+
+        reach = LONGEST_STEP
+        gains = []
+        for _ in range(_TRIALS_IN_A_ROUND):
+            surface = Surface(laboratory, frame, centre)
+            self.reading = max(candidates, key=lambda own: self._merit(surface(own.parameters)[0]))
+            best = self._optimum(surface, frame, reach)
+            gains.append(self._merit(surface(best)[0]) - self._merit(surface(centre)[0]))
+            if candidates[-1] is not self.reading and len(gains) > 1:
+                reach /= 2
+            candidates.append((yield from self._measure(best)))
+        surface = Surface(laboratory, frame, centre)
+        self.reading = max(candidates, key=lambda own: self._merit(surface(own.parameters)[0]))
+        return max(gains)
+
+    def _merit(self, values: Array) -> float:
+        return self._merit_and_slopes(values)[0]
+
+    def _merit_and_slopes(self, values: Array) -> tuple[float, Array]:
+        """The weighted sum, less the constraints' misses, rounded off within the noise."""
+        weights = self._course.weights
+        misses = self._laboratory.misses(values) * self._laboratory.problem.scaling.is_target
+        distance = np.sqrt(misses @ misses + self._noise**2)
+        return weights @ values - _PENALTY * distance, weights - _PENALTY * misses / distance
+
+    def _optimum(self, surface: Surface, frame: Frame, reach: float) -> Array:
+        """Near the best pulse so far, within the frame's directions and within the bounds."""
+        start = self.reading.parameters
+
+        def loss(coordinates: Array) -> tuple[float, Array]:
+            values, slopes = surface(self._map.moved(start, coordinates @ frame.steps))
+            merit, by_values = self._merit_and_slopes(values)
+            return -merit, -frame.steps @ (by_values @ slopes)
+
+        count = len(frame.lengths)
+        found = minimize(
+            loss,
+            np.zeros(count),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(-reach, reach)] * count,
+            options={"maxiter": _MOST_ITERATIONS, "ftol": self._noise / 1000, "gtol": 0},
+        )
+        return self._map.moved(start, found.x @ frame.steps)

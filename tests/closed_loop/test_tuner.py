@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+import qutip
+
+import qutip_pareto as qp
+from tests.closed_loop.gates import GHZ, TLIST, TRUE, X_GATE, transmon, true_error, tuned
+from tests.signals import drag_shape
+
+GROUND = qutip.basis(4, 0)
+FILTER = qp.TransferFunction.gaussian(0.3 * GHZ)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_drag_gate_is_tuned_from_noisy_fidelities(seed, tmp_path):
+    result = tuned(seed)
+    assert true_error(result.history["controls"][0]) > 5e-3
+    assert true_error(result.controls) < 2e-4
+    assert result.success
+    assert result.stats["pulses"] < 80
+    assert result.values[0] == pytest.approx(1 - true_error(result.controls), abs=4e-4)
+    result.save(tmp_path / "loop")
+    assert qp.load(tmp_path / "loop").parameters == result.parameters
+    assert result.parameters["height"] < np.pi / 16
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"basis": None, "max_pulses": 300},
+        {"jacobian": "sampled"},
+        {"basis": qp.Fourier(4), "cost": qp.Fluence()},
+    ],
+)
+def test_other_pulses_are_tuned_too(arguments):
+    assert true_error(tuned(0, **arguments).controls) < 3e-4
+
+
+def test_the_apparatus_measures_a_gate_on_more_levels_with_honest_errors():
+    H = transmon(5, drive=1.1)
+    loop = qp.ClosedLoop(transmon(), None, TLIST, X_GATE, basis=drag_shape(), shots=2000)
+    apparatus = qp.SimulatedApparatus(H, None, TLIST)
+    answers = [apparatus(loop.ask(), loop.plan) for _ in range(100)]
+    values, errors = (np.ravel([own[name] for own in answers]) for name in ("values", "errors"))
+    scores = (values - 1 + true_error(loop.ask(), H)) / errors
+    assert (scores.mean(), scores.std()) == pytest.approx((0, 1), abs=0.35)
+
+
+@pytest.mark.slow
+def test_a_constraint_is_held_behind_a_filter_that_the_model_has_wrong():
+    wanted = {
+        "gate": X_GATE,
+        "leakage": qp.AtMost(qp.Leakage([0, 1], when="average"), 0.006),
+        "power": qp.Fluence(weight=0),
+    }
+    true_filter = qp.TransferFunction.gaussian(0.25 * GHZ)
+    apparatus = qp.SimulatedApparatus(TRUE, None, TLIST, transfer=true_filter)
+    own = {"basis": qp.Fourier(3), "transfer": FILTER, "shots": 10**5}
+    result = qp.ClosedLoop(transmon(), None, TLIST, wanted, options={"tol": 3e-3}, **own).run(
+        apparatus
+    )
+    assert result.history["values"][0, 0] < 0.997
+    assert result.values[0] > 0.9995
+    assert result.values[1] < 0.008
+    assert result.values[2] == pytest.approx(0.5 * np.sum(result.controls**2))
+
+
+@pytest.mark.parametrize("c_ops", [None, [0.02 * qutip.destroy(4)]])
+def test_counts_steer_a_shape_behind_a_filter(c_ops):
+    half = qp.Target(qutip.projection(4, 1, 1), 0.5)
+    apparatus = qp.SimulatedApparatus(TRUE, GROUND, TLIST, c_ops, transfer=FILTER)
+    loop = qp.ClosedLoop(transmon(), GROUND, TLIST, half, basis=drag_shape(12), transfer=FILTER)
+    result = loop.run(apparatus)
+    H = [TRUE[0], *([op, row] for (op, _), row in zip(TRUE[1:], result.controls, strict=True))]
+    pinned = [(row, row) for row in result.controls]
+    played = qp.motcsolve(H, GROUND, TLIST, qutip.num(4), c_ops, bounds=pinned, transfer=FILTER)
+    state = apparatus.state(result.controls)
+    assert qutip.expect(qutip.num(4), state) == pytest.approx(played.values[0], abs=1e-6)
+    assert qutip.expect(qutip.projection(4, 1, 1), state) == pytest.approx(0.5, abs=0.02)
+
+
+def test_a_checkpoint_repeats_no_pulse(tmp_path):
+    def loop():
+        options = {"checkpoint": tmp_path / "loop"}
+        return qp.ClosedLoop(transmon(), None, TLIST, X_GATE, basis=drag_shape(), options=options)
+
+    apparatus = qp.SimulatedApparatus(TRUE, None, TLIST)
+    first = loop()
+    for _ in range(9):
+        first.tell(apparatus(first.ask(), first.plan))
+    second = loop()
+    assert np.array_equal(second.ask(), first.ask())
+    assert second.result.stats["pulses"] == 9
+    with pytest.raises(TypeError, match="values"):
+        second.tell([[10, 0, 0, 0]])
+
+
+def test_what_needs_counts_is_refused_for_a_gate():
+    with pytest.raises(ValueError, match="readout"):
+        qp.ClosedLoop(transmon(), None, TLIST, X_GATE, readout="calibrate")
