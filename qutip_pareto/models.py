@@ -1,5 +1,7 @@
 """Ready-made systems, states and fields. ħ = 1, so frequencies are angular."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

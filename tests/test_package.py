@@ -37,12 +37,29 @@ def test_every_public_name_is_in_the_manual():
 
 
 @pytest.mark.slow
-def test_the_example_solves_replays_and_plots(tmp_path, capsys):
-    assert main(["--plot", str(tmp_path / "front.png")]) == 0
+def test_the_example_is_the_readmes_and_prints_what_that_says(tmp_path, capsys, monkeypatch):
+    assert main(["--plot", str(tmp_path / "main.png")]) == 0
     printed = capsys.readouterr().out
-    assert "ParetoFront: 20 points" in printed
-    assert "VerificationReport" in printed
-    assert (tmp_path / "front.png").read_bytes().startswith(b"\x89PNG")
+    assert "confirmed" in printed
+
+    monkeypatch.chdir(tmp_path)
+    (example,) = examples_of(ROOT / "README.md")
+    names = {}
+    exec(example, names)
+    assert f"# {capsys.readouterr().out}" in example
+    assert str(names["front"]).splitlines()[-10:] == printed.split("\n\n")[2].splitlines()[-10:]
+    assert (tmp_path / "front.png").read_bytes() == (tmp_path / "main.png").read_bytes()
+
+
+def examples_of(page):
+    text = page.read_text(encoding="utf-8")
+    return re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
+def test_help_begins_with_a_signature_that_can_be_read():
+    for module in (qutip_pareto, qutip_pareto.qiskit, qutip_pareto.models):
+        for item in filter(callable, (getattr(module, name) for name in module.__all__)):
+            assert "numpy._typing" not in str(inspect.signature(item)), item
 
 
 @pytest.mark.parametrize(
@@ -52,7 +69,7 @@ def test_the_example_solves_replays_and_plots(tmp_path, capsys):
 def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
-    for block in re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+    for block in examples_of(page):
         exec(block, names)
     # Noise may fail a verification. Everything else that a page shows has to succeed.
     names.pop("noisy", None)

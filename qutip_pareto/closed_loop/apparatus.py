@@ -1,5 +1,7 @@
 """A simulated laboratory, to try a closed loop on."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import cached_property
 from typing import Any

@@ -1,5 +1,7 @@
 """MOTC on measured data."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -249,7 +251,7 @@ class ClosedLoop:
             raise RuntimeError("The loop has ended, and waits for no measurement. See result.")
         self._log.add(controls, *read_answer(measured, self._plan))
 
-    def run(self, experiment: Callable[[Array, MeasurementPlan], Measured]) -> "LoopResult":
+    def run(self, experiment: Callable[[Array, MeasurementPlan], Measured]) -> LoopResult:
         """Ask, measure and tell until the end.
 
         After an exception, a timeout or Ctrl-C, all measurements are kept: call it again.

@@ -1,5 +1,7 @@
 """Terms of H whose coefficient is a function of the controls."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -67,13 +69,13 @@ class Scaled:
     named: dict[str, Any] | None = None
 
     @classmethod
-    def of(cls, function: Callable[..., Any]) -> "Scaled":
+    def of(cls, function: Callable[..., Any]) -> Scaled:
         return function if isinstance(function, Scaled) else cls(function, 1.0)
 
-    def times(self, factor: float) -> "Scaled":
+    def times(self, factor: float) -> Scaled:
         return replace(self, factor=factor * self.factor)
 
-    def with_args(self, args: Args) -> "Scaled":
+    def with_args(self, args: Args) -> Scaled:
         """With what the function takes of ``args``, unless it has its arguments already."""
         if self.named is not None:
             return self
@@ -99,7 +101,7 @@ class Tie:
     def __call__(self, controls: Array) -> Array:
         return real_array(self._values(controls, strict=True), f"The coefficient of {self.name}")
 
-    def error_of(self, controls: tuple[int, ...]) -> "Tie":
+    def error_of(self, controls: tuple[int, ...]) -> Tie:
         return replace(self, in_error=controls)
 
     def derivatives(self, controls: Array) -> tuple[Array, Array]:

@@ -1,5 +1,7 @@
 """The Lie algebra that a drift and its controls generate."""
 
+from __future__ import annotations
+
 import numpy as np
 from qutip import Qobj
 

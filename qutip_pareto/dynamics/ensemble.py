@@ -1,5 +1,7 @@
 """Several systems under one field."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
@@ -92,7 +94,7 @@ class Ensemble:
         amplitudes: ArrayLike = (1.0,),
         shifts: Sequence[Qobj | None] = (None,),
         worst_case: bool = False,
-    ) -> "Ensemble":
+    ) -> Ensemble:
         """One member for each pair of an amplitude error and a detuning.
 
         Parameters

@@ -1,5 +1,7 @@
 """The MOTC Gramian, and what it says about local control."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -56,8 +58,8 @@ class Gramian(Summarized):
 
 
 def plot_conditions(
-    gramians: Sequence[Gramian] | Mapping[str, Sequence[Gramian]], ax: "Axes | None" = None
-) -> "tuple[Figure, Axes]":
+    gramians: Sequence[Gramian] | Mapping[str, Sequence[Gramian]], ax: Axes | None = None
+) -> tuple[Figure, Axes]:
     """Draw the distribution of condition numbers. From 1e16 on, Γ is shown as singular.
 
     Parameters

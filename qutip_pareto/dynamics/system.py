@@ -1,5 +1,7 @@
 """The public face of the dynamics."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -263,7 +265,7 @@ class ControlSystem:
             self._latest = content, batch
         return batch
 
-    def _on_grid(self, edges: Array) -> "ControlSystem":
+    def _on_grid(self, edges: Array) -> ControlSystem:
         """The same system on slots that subdivide its own, or lie beyond them."""
         terms = self._terms
         slots = slots_at(self.times, edges[:-1]) + 1
@@ -275,7 +277,7 @@ class ControlSystem:
         terms = replace(terms.unguessed(), fixed=_sampled(terms.fixed, given), rated=tuple(rated))
         return ControlSystem(terms, edges)
 
-    def _for_pulse(self, pulse: Pulse) -> "ControlSystem":
+    def _for_pulse(self, pulse: Pulse) -> ControlSystem:
         """On the pulse's own times, and with the values of the tied terms in place of functions."""
         if pulse.stretch is None and not self._terms.tied:
             return self
@@ -284,12 +286,12 @@ class ControlSystem:
         ]
         return self._with(pulse.edges, values)
 
-    def _for_signal(self, pulse: Pulse, signal: Signal) -> "ControlSystem":
+    def _for_signal(self, pulse: Pulse, signal: Signal) -> ControlSystem:
         """The same, with the tied terms as functions of time."""
         followed = ControlSystem(signal.with_ties_followed(self._model), self.times)
         return followed._with(pulse.edges, np.zeros((len(self._terms.tied), signal.samples)))
 
-    def _with(self, edges: Array, tied_values: Array) -> "ControlSystem":
+    def _with(self, edges: Array, tied_values: Array) -> ControlSystem:
         stretch = np.ptp(edges) / np.ptp(self.times)
         rated = tuple(loss.stretched(edges[0], stretch) for loss in self._terms.rated)
         tied = _sampled(self._terms.tied, tied_values)

@@ -1,5 +1,7 @@
 """Reading QuTiP's list format into a drift, controls and fixed terms on a time grid."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -94,11 +96,11 @@ class Term:
     decay: Any = None
 
     @classmethod
-    def checked(cls, name: str, op: Any, coefficient: Any = None) -> "Term":
+    def checked(cls, name: str, op: Any, coefficient: Any = None) -> Term:
         matrix, decay = split_drift(op, name)
         return cls(name, op.copy(), matrix, coefficient, decay)
 
-    def times(self, factor: float) -> "Term":
+    def times(self, factor: float) -> Term:
         return replace(self, op=self.op * factor, matrix=self.matrix * factor)
 
     def sample(self, edges: Array, args: Args) -> Array:
@@ -106,13 +108,13 @@ class Term:
         name = f"the coefficient of {self.name}"
         return slot_values(self.coefficient, edges, name, _QUADRATURES, args)
 
-    def sampled(self, edges: Array, args: Args) -> "Term":
+    def sampled(self, edges: Array, args: Args) -> Term:
         """A fixed term, with its slot values as its coefficient."""
         values = self.sample(edges, args)
         warn_if_lagging(self.coefficient, edges, self.name)
         return replace(self, coefficient=values)
 
-    def with_args(self, args: Args) -> "Term":
+    def with_args(self, args: Args) -> Term:
         """A tied term, whose function has its further arguments."""
         if not callable(self.coefficient):
             return self
@@ -165,10 +167,10 @@ class Terms:
         matrices = [term.matrix for term in self.constant] or [0 * self.controls[0].matrix]
         return sum(matrices[1:], matrices[0])
 
-    def unguessed(self) -> "Terms":
+    def unguessed(self) -> Terms:
         return replace(self, controls=tuple(replace(t, coefficient=0) for t in self.controls))
 
-    def sampled(self, edges: Array, args: Args) -> "Terms":
+    def sampled(self, edges: Array, args: Args) -> Terms:
         """With slot values in place of the fixed terms' and the losses' functions of time."""
         return replace(
             self,
@@ -177,14 +179,14 @@ class Terms:
             rated=tuple(loss.sampled(edges, args) for loss in self.rated),
         )
 
-    def with_collapse(self, c_ops: Any, argument: str = "c_ops") -> "Terms":
+    def with_collapse(self, c_ops: Any, argument: str = "c_ops") -> Terms:
         """With these losses beside its own."""
         if c_ops is None:
             return self
         constant, rated = read_losses(c_ops, self.dims, argument)
         return replace(self, c_ops=(*self.c_ops, *constant), rated=(*self.rated, *rated))
 
-    def driven_by(self, factor: float) -> "Terms":
+    def driven_by(self, factor: float) -> Terms:
         """With all controls too strong by a factor, which the tied terms follow."""
         tied = (replace(t, coefficient=Scaled.of(t.coefficient).times(factor)) for t in self.tied)
         evolving = (
@@ -200,7 +202,7 @@ class Terms:
             drive_factor=factor * self.drive_factor,
         )
 
-    def on_slots(self, old: Array, new: Array) -> "Terms":
+    def on_slots(self, old: Array, new: Array) -> Terms:
         """For other edges of the same span: values become means, and functions stay."""
 
         def moved(term: Any) -> Any:
@@ -212,7 +214,7 @@ class Terms:
         fixed = tuple(map(moved, self.fixed))
         return replace(self.unguessed(), fixed=fixed, rated=tuple(map(moved, self.rated)))
 
-    def padded(self, dims: Any) -> "Terms":
+    def padded(self, dims: Any) -> Terms:
         """With further levels, which nothing reaches."""
         if dims == self.dims:
             return self
@@ -237,7 +239,7 @@ class Terms:
         return driven | losses | {"modulated": modulated, "drive_factor": self.drive_factor}
 
     @classmethod
-    def restored(cls, content: dict[str, Any]) -> "Terms":
+    def restored(cls, content: dict[str, Any]) -> Terms:
         content = {"tied": (), "rated": (), "modulated": ()} | content
         kinds: dict[str, Any] = dict.fromkeys(_OF_TERMS, Term.checked) | {"rated": RatedLoss}
         driven: dict[str, Any] = {

@@ -1,16 +1,16 @@
 """What unitaries can do, whatever the Hamiltonian."""
 
-from .attainable import Attainability, attainable
-from .classify import Classification, classify
-from .design import WeightDesign, design_weights
-from .flow import KinematicFlow, kinematic_flow
-from .front import KinematicFront, kinematic_front
-from .geodesic import Geodesic
-from .landscape import CriticalManifold, Landscape, steerable_count
-from .nearest import nearest_propagator
-from .polytope import FrontPolytope, front_polytope
-from .region_plot import plot_region
-from .saturation import FlowOutlook, commuting_groups, flow_outlook
+from .commuting.design import WeightDesign, design_weights
+from .commuting.polytope import FrontPolytope, front_polytope
+from .flows.flow import KinematicFlow, kinematic_flow
+from .flows.geodesic import Geodesic
+from .flows.landscape import CriticalManifold, Landscape, steerable_count
+from .flows.saturation import FlowOutlook, commuting_groups, flow_outlook
+from .fronts.front import KinematicFront, kinematic_front
+from .fronts.region_plot import plot_region
+from .questions.attainable import Attainability, attainable
+from .questions.classify import Classification, classify
+from .questions.nearest import nearest_propagator
 
 __all__ = [
     "Attainability",

@@ -1,5 +1,7 @@
 """The state of greatest entropy for given expectation values."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 from qutip import Qobj
@@ -77,7 +79,7 @@ class _Gibbs:
         self._gradient = real_rows(operators) @ real_rows(self.density[None])[0]
         self.miss = float(np.abs(self._gradient).max())
 
-    def newton_step(self) -> "_Gibbs":
+    def newton_step(self) -> _Gibbs:
         logs, gradient = self._logs, self._gradient
         centred = self._operators - gradient[:, None, None] * np.eye(len(logs))
         response = np.exp(np.maximum.outer(logs, logs)) * exprel(-np.abs(logs[:, None] - logs))

@@ -1,5 +1,7 @@
 """Gradients from noisy values at sampled points."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,5 +1,7 @@
 """The maximum-likelihood estimate of a state."""
 
+from __future__ import annotations
+
 import numpy as np
 from qutip import Qobj
 from qutip.core.dimensions import Dimensions

@@ -1,5 +1,7 @@
 """Mutually unbiased bases."""
 
+from __future__ import annotations
+
 import numbers
 from collections.abc import Sequence
 from functools import reduce

@@ -1,5 +1,7 @@
 """Gram–Schmidt on observables."""
 
+from __future__ import annotations
+
 import numpy as np
 from qutip import Qobj
 

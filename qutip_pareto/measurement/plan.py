@@ -1,5 +1,7 @@
 """What to measure for some observables, and their estimates from the counts."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

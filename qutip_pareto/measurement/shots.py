@@ -1,5 +1,7 @@
 """Measurement bases, and simulated shots in them."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 

@@ -1,5 +1,7 @@
 """The validated, labelled collection of objectives."""
 
+from __future__ import annotations
+
 import copy
 import inspect
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
@@ -63,7 +65,7 @@ class ParetoObjective(Summarized):
         self._read(objectives, "objectives")
 
     @classmethod
-    def _of(cls, operators: Objectives, argument: str) -> "ParetoObjective":
+    def _of(cls, operators: Objectives, argument: str) -> ParetoObjective:
         """The collection, for an argument that error messages call by another name."""
         collection = cls.__new__(cls)
         collection._read(operators, argument)
@@ -85,7 +87,7 @@ class ParetoObjective(Summarized):
                 self._dims = item._dims
                 break
 
-    def _observables(self) -> "ParetoObjective":
+    def _observables(self) -> ParetoObjective:
         """Itself, if each objective is an operator of a single system."""
         for item, name in zip(self._items, self._names, strict=True):
             if not isinstance(item, Qobj) or item.member:
@@ -291,7 +293,7 @@ class ParetoObjective(Summarized):
         full[self._senses != 0] = given
         return full
 
-    def _with_items(self, items: Iterable[Objective]) -> "ParetoObjective":
+    def _with_items(self, items: Iterable[Objective]) -> ParetoObjective:
         """With its labels on other objectives. Any further one is the call's ``cost``."""
         twin, items = copy.copy(self), list(items)
         for cached in ("_operators", "_levels"):
@@ -300,7 +302,7 @@ class ParetoObjective(Summarized):
         twin._keep([(*name, item) for name, item in zip(names, items, strict=False)], self._dims)
         return twin
 
-    def _part(self, rows: Sequence[int]) -> "ParetoObjective":
+    def _part(self, rows: Sequence[int]) -> ParetoObjective:
         part, entries = object.__new__(ParetoObjective), _entries(self, "objectives")
         part._keep([entries[k] for k in rows], self._dims)
         return part
@@ -337,7 +339,7 @@ class ParetoObjective(Summarized):
         ]
 
     @classmethod
-    def _restored(cls, entries: list[dict[str, Any]]) -> "ParetoObjective":
+    def _restored(cls, entries: list[dict[str, Any]]) -> ParetoObjective:
         listed = cls([*map(restored_objective, entries)])
         listed._keys = tuple(restored_key(entry["key"]) for entry in entries)
         listed._labels = tuple(entry["label"] for entry in entries)

@@ -1,5 +1,7 @@
 """Objectives that hold on every point of a front."""
 
+from __future__ import annotations
+
 from typing import ClassVar
 
 from qutip import Qobj

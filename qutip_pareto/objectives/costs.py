@@ -1,5 +1,7 @@
 """Costs of a pulse. Each serves as ``cost=``, and as an objective that is minimised."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any, Self
 

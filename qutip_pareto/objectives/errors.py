@@ -4,6 +4,8 @@ An error δ·V(t) changes each evolved ket ψ by δ·χ. The infidelity is δ² 
 squares of the χ, without their parts that do no harm.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 

@@ -1,5 +1,7 @@
 """Expectation values as objectives. Each is a ``Qobj``, so it also serves in ``e_ops``."""
 
+from __future__ import annotations
+
 import inspect
 from abc import ABCMeta
 from typing import Any, Self

@@ -1,5 +1,7 @@
 """The user's own function of the final state or of the propagator."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from itertools import combinations_with_replacement, islice
 from typing import Any, Literal, Self

@@ -1,5 +1,7 @@
 """A gate as an objective."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, Self
 

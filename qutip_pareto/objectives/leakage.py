@@ -1,5 +1,7 @@
 """The population that leaves a subspace."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Literal, Self

@@ -1,5 +1,7 @@
 """The mean infidelity under noise with a spectrum, from filter functions."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from typing import Any, Self
 
@@ -102,14 +104,14 @@ class Noise(ErrorCost):
         variance = resonant_variance(self.omega, self.spectrum, self._length)
         return Interval(0.0, np.inf, (angle or 1) ** 2 * variance)
 
-    def _readout(self, setting: Setting) -> "Filtered":
+    def _readout(self, setting: Setting) -> Filtered:
         return self._under(tones_for(self.omega, self.spectrum, self._horizon), setting)
 
-    def _filter_readout(self, setting: Setting) -> "Filtered":
+    def _filter_readout(self, setting: Setting) -> Filtered:
         """One whose ``by_frequency`` is the filter function at ``omega``."""
         return self._under(Tones(self.omega, np.ones(len(self.omega))), setting)
 
-    def _under(self, tones: Tones, setting: Setting) -> "Filtered":
+    def _under(self, tones: Tones, setting: Setting) -> Filtered:
         coupling, factor = self._coupling()
         tones = tones._replace(amplitudes=factor * tones.amplitudes)
         harm = self._harm(setting)
@@ -135,7 +137,7 @@ def _unsaved(controls: Array) -> float:
 class Filtered(SumOfSquares):
     """The noise is a sum of tones with independent normal factors, so their infidelities add."""
 
-    residual: "_Harmful"
+    residual: _Harmful
 
     def __init__(self, inputs: Inputs, harm: Harm) -> None:
         super().__init__(_Harmful(inputs, harm), 0.0, 1.0)

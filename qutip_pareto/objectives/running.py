@@ -1,5 +1,7 @@
 """Objectives on the way: the time average and the peak of an expectation value."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any, Self
 

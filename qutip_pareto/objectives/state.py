@@ -1,5 +1,7 @@
 """Whole states as objectives."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, Self
 

@@ -28,6 +28,7 @@ _ROW_SHARE = 0.38
 _ROW_INCHES = 0.55
 _LINE_INCHES = 0.15
 _MOST_INCHES = 60
+_DRAWN_FREQUENCIES = 512
 
 
 class Wording(NamedTuple):
@@ -165,14 +166,22 @@ def draw_pulses(
 def draw_spectrum(
     times: Array, controls: Array, label: str | None, words: Wording, ax: Axes | None
 ) -> Drawn:
-    """From the pulse's area in even bins, which also serves an uneven grid."""
-    names, (figure, ax) = words.controls(len(controls), label), canvas(ax)
+    """From the pulse's area in even bins, which also serves an uneven grid.
+
+    Complex controls get their negative frequencies too.
+    """
+    names = words.controls(len(controls), label)
+    figure, ax = canvas(ax)
     slots = controls.shape[1]
     even = np.linspace(times[0], times[-1], slots + 1)
-    frequencies = 2 * np.pi * np.fft.rfftfreq(2 * slots, even[1] - even[0])
+    is_complex = np.iscomplexobj(controls)
+    # Padding with zeros draws the curve between the frequencies of the slots.
+    length = max(2 * slots, _DRAWN_FREQUENCIES)
+    bins = np.arange(-length // 2 if is_complex else 0, length // 2 + 1)
+    frequencies = 2 * np.pi * bins / (length * (even[1] - even[0]))
     for row, name in zip(controls, names, strict=True):
         areas = np.diff(np.interp(even, times, np.cumsum([0, *(row * np.diff(times))])))
-        powers = np.abs(np.fft.rfft(areas, 2 * slots)) ** 2
+        powers = np.abs(np.fft.fft(areas, length)[bins]) ** 2
         ax.plot(frequencies, powers, label=name, **_step_style(ax, row))
     frequency = with_unit("angular frequency", words.time_unit and f"rad/{words.time_unit}")
     return figure, finish(ax, frequency, "spectral power")
@@ -204,15 +213,23 @@ def draw_values(
     titles: tuple[str, str],
     ax: Axes | None,
     wanted: Array | None = None,
+    errors: Array | None = None,
 ) -> Drawn:
-    """A line for each column, over a broad pale one where it should be."""
+    """A line for each column, over a broad pale one of its colour where it should be."""
     figure, ax = canvas(ax)
-    if wanted is not None:
-        pale = ax.plot(steps, wanted, color="0.85", linewidth=4, zorder=1, gid="background")
-        pale[0].set_label("wanted")
-    for column, label in zip(values.T, labels, strict=True):
+    broad: dict[str, Any] = {"alpha": 0.25, "linewidth": 5, "zorder": 1, "gid": "background"}
+    for index, label in enumerate(labels):
+        style = next_style(ax)
         name = safe_text(label) if len(labels) <= 12 else None
-        ax.plot(steps, column, label=name, **next_style(ax))
+        if wanted is not None and np.isfinite(wanted[:, index]).any():
+            ax.plot(steps, wanted[:, index], color=style["color"], **broad)
+        if errors is not None:
+            style |= {"marker": ".", "linewidth": 0.7}
+            ends = values[:, index] - errors[:, index], values[:, index] + errors[:, index]
+            ax.vlines(steps, *ends, color=style["color"], linewidth=1.2)
+        ax.plot(steps, values[:, index], label=name, **style)
+    if wanted is not None:
+        ax.plot([], [], color="black", label="wanted", **broad)
     return figure, finish(ax, *titles)
 
 

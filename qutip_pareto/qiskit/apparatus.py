@@ -1,5 +1,7 @@
 """Circuits as the laboratory of a closed loop."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any

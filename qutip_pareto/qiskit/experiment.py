@@ -1,5 +1,7 @@
 """The circuits of a verification, kept together with what is needed to read their counts."""
 
+from __future__ import annotations
+
 import math
 import sys
 from collections.abc import Sequence

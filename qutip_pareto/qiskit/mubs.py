@@ -1,5 +1,7 @@
 """Circuits that measure in mutually unbiased bases."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,5 +1,7 @@
 """A propagator as a circuit."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
 import numpy as np

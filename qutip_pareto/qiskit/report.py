@@ -1,5 +1,7 @@
 """The outcome of a verification."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -86,7 +88,7 @@ class VerificationReport(Summarized):
 
     def analyze(
         self, *, discard_leaked: bool = False, mitigate: bool | None = None, zne: bool | None = None
-    ) -> "VerificationReport":
+    ) -> VerificationReport:
         """Analyse the same counts again, with other options.
 
         Parameters
@@ -118,7 +120,7 @@ class VerificationReport(Summarized):
         }
         archive.write(as_path(path), "report", vars(self) | own)
 
-    def plot(self, ax: "Axes | None" = None) -> "tuple[Figure, Axes]":
+    def plot(self, ax: Axes | None = None) -> tuple[Figure, Axes]:
         """Draw the measured values, with two standard errors, on the predicted ones.
 
         Parameters

@@ -1,5 +1,7 @@
 """Circuits that prepare states from |0…0⟩."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
 import numpy as np

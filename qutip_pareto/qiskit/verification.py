@@ -1,5 +1,7 @@
 """Run a result as circuits, and see whether its values come out."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 from numpy.typing import ArrayLike

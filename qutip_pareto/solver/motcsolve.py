@@ -1,5 +1,7 @@
 """One pulse for several objectives."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -59,7 +61,7 @@ def motcsolve(
     bounds : (low, high), Box, Modulus, Slew or a list, optional
         A pair is for all controls, and a list of pairs has one for each. A side is a number, an
         array over the slots, or ``None`` to leave it open. All entries of a list of :class:`Box`,
-        :class:`Modulus` and :class:`Slew` hold at once. No pulse on the way exceeds them, and a
+        :class:`Modulus` and :class:`Slew` hold at once. No pulse that is tried exceeds them, and a
         guess outside is moved in.
     basis : Fourier, BSplines, array_like of shape (K, functions), a list or Shape, optional
         Every control is a combination of these functions. A list has a basis for each control,

@@ -1,5 +1,7 @@
 """Pulses along a whole Pareto front."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,8 +15,8 @@ from ..dynamics.controls.bounds import Bounds
 from ..dynamics.controls.shape import Shape
 from ..dynamics.controls.transfer import Transfer
 from ..dynamics.terms import Collapse, Hamiltonian
-from ..kinematics.exact_front import WeightRows
-from ..kinematics.wishes import Log, Within
+from ..kinematics.fronts.exact_front import WeightRows
+from ..kinematics.fronts.wishes import Log, Within
 from ..objectives.collection import Objectives
 from .earlier import Start
 from .problem.members import InitialStates

@@ -1,5 +1,7 @@
 """The class behind ``motcsolve`` and ``paretosolve``."""
 
+from __future__ import annotations
+
 import copy
 import time
 from collections.abc import Hashable, Mapping, Sequence
@@ -18,8 +20,8 @@ from ..dynamics.controls.shape import Shape
 from ..dynamics.controls.transfer import Transfer
 from ..dynamics.ensemble import Ensemble, members_of
 from ..dynamics.terms import Collapse, Hamiltonian
-from ..kinematics.exact_front import WeightRows, read_choice, require_trade
-from ..kinematics.wishes import Log, Within, read_window
+from ..kinematics.fronts.exact_front import WeightRows, read_choice, require_trade
+from ..kinematics.fronts.wishes import Log, Within, read_window
 from ..objectives.collection import Objectives
 from .arguments import copied_states, read_priority, resumed
 from .earlier import Start

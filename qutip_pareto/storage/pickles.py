@@ -5,6 +5,7 @@ private class that no longer exists. The ``__setstate__`` of a public class read
 """
 
 import sys
+from functools import partial
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
@@ -29,6 +30,20 @@ _GONE: dict[str, dict[str, str | None]] = {
     "solver.track": {},
 }
 
+# The folder of the kinematics that each of its former modules is now in.
+_KINEMATICS = {
+    "commuting": "design polytope",
+    "flows": "flow geodesic landscape saturation",
+    "fronts": "boxes curve exact_front front front_result sample surface window",
+    "orbit": "dual face reduced region scaling spectra",
+    "questions": "attainable classify nearest",
+}
+_MOVED = {
+    f"kinematics.{module}": f"kinematics.{folder}.{module}"
+    for folder, modules in _KINEMATICS.items()
+    for module in modules.split()
+}
+
 
 class StandIn:
     """Takes the attributes of an object whose class is no more."""
@@ -46,13 +61,19 @@ class _GoneModules:
 
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         package, _, module = name.partition(".")
-        return ModuleSpec(name, self) if package == _PACKAGE and module in _GONE else None  # type: ignore[arg-type]
+        is_ours = package == _PACKAGE and (module in _GONE or module in _MOVED)
+        return ModuleSpec(name, self) if is_ours else None  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        homes = _GONE[module.__name__.partition(".")[2]]
+        former = module.__name__.partition(".")[2]
+        if former in _MOVED:
+            present = import_module(f"{_PACKAGE}.{_MOVED[former]}")
+            vars(module)["__getattr__"] = partial(getattr, present)
+            return
+        homes = _GONE[former]
 
         def find(name: str) -> Any:
             if name not in homes:

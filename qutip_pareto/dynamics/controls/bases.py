@@ -1,5 +1,7 @@
 """Sets of functions from which pulses are built."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 

@@ -1,5 +1,7 @@
 """The limits of a drive, as the user gives them and as arrays on the slots."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
@@ -195,7 +197,7 @@ class SlotLimits:
         shares.append((np.abs(np.diff(controls)) - widest) / sizes)
         return float(max(own.max(initial=0) for own in shares))
 
-    def on_slots(self, old: Array, new: Array) -> "SlotLimits":
+    def on_slots(self, old: Array, new: Array) -> SlotLimits:
         """For other edges of the same span. A new slot keeps the limits of all that it overlaps."""
         rounding = time_rounding(new)
         firsts = np.searchsorted(old, new[:-1] + rounding, side="right") - 1

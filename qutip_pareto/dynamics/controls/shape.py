@@ -1,5 +1,7 @@
 """A pulse that is the user's own function of a few parameters."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from itertools import combinations

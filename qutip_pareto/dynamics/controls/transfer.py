@@ -1,5 +1,7 @@
 """What lies between the generator and the system."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Callable, Sequence
 from typing import Any, Self, TypeAlias

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ...kinematics.boxes import Aim
+from ...kinematics.fronts.boxes import Aim
 from .. import settings as tuning
 from ..methods.direct import Descent
 from ..methods.method import SearchState, Steps

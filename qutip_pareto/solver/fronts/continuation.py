@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 from ...core.arrays import Array
 from ...core.memory import require_memory
-from ...kinematics.exact_front import FrontSample
+from ...kinematics.fronts.exact_front import FrontSample
 from ..methods.direct import solve, try_limit
 from ..methods.steepest import steepest_ascent
 from ..problem.convergence import ConvergenceTest

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.arrays import Array
-from ...kinematics.window import Window
+from ...kinematics.fronts.window import Window
 from .. import settings as tuning
 from ..methods.direct import optimise
 from ..methods.least_squares import Patience, restore

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ...core.arrays import Array
-from ...kinematics.region import KinematicOptimum
-from ...kinematics.window import Window
+from ...kinematics.fronts.window import Window
+from ...kinematics.orbit.region import KinematicOptimum
 from ...objectives.duration import ticks_from, ticks_up_to
 from ...objectives.objective import Objective
 from ..grids import Grids, Stepping, going_on, resolved, unsearched

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ...kinematics.boxes import CROWDED, Box
+from ...kinematics.fronts.boxes import CROWDED, Box
 from .. import settings as tuning
 from ..runtime.context import RunContext
 from ..runtime.known import KnownPulse

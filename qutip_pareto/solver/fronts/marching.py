@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from ...core.arrays import Array
-from ...kinematics.boxes import CROWDED, Aim, stations
+from ...kinematics.fronts.boxes import CROWDED, Aim, stations
 from .. import settings as tuning
 from ..problem.control_problem import ControlProblem
 from ..problem.outcome import Outcome

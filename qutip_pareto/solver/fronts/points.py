@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...core.arrays import Array
-from ...kinematics.boxes import Aim, Boxes
-from ...kinematics.window import Window
+from ...kinematics.fronts.boxes import Aim, Boxes
+from ...kinematics.fronts.window import Window
 from .. import settings as tuning
 from ..problem.convergence import ConvergenceTest
 from ..problem.outcome import Outcome

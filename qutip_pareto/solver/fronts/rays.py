@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...kinematics.boxes import Aim, marching_direction
-from ...kinematics.window import Window
+from ...kinematics.fronts.boxes import Aim, marching_direction
+from ...kinematics.fronts.window import Window
 from ...optimize import WarmStart
 from .. import settings as tuning
 from ..methods.direct import Descent, optimise

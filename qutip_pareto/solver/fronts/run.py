@@ -7,11 +7,11 @@ import numpy as np
 from qutip import Qobj
 
 from ...core.arrays import Array, frozen
-from ...kinematics.exact_front import ExactFront, independent_axes
-from ...kinematics.reduced import ReducedRegion
-from ...kinematics.region import KinematicOptimum
-from ...kinematics.verdicts import NO_COMPETITION
-from ...kinematics.window import Window
+from ...kinematics.fronts.exact_front import ExactFront, independent_axes
+from ...kinematics.fronts.window import Window
+from ...kinematics.orbit.reduced import ReducedRegion
+from ...kinematics.orbit.region import KinematicOptimum
+from ...kinematics.orbit.verdicts import NO_COMPETITION
 from ..grids import Grids
 from ..problem.control_problem import ControlProblem
 from ..problem.convergence import Status

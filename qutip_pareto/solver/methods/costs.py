@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Array
-from ...kinematics.region import KinematicOptimum
+from ...kinematics.orbit.region import KinematicOptimum
 from ..problem.control_problem import ControlProblem
 from ..problem.evaluation import Evaluation
 from ..problem.subproblem import Constraints, Subproblem, joined, own_residuals

@@ -64,7 +64,7 @@ class LocalSearch(ABC):
 
     @abstractmethod
     def standing(self, run: RunContext, point: Evaluation) -> Standing:
-        """Of any pulse on the way."""
+        """Of any pulse that was tried."""
 
     @abstractmethod
     def verdict(self, run: RunContext, end: SearchState, index: int) -> Verdict: ...

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ...kinematics.region import KinematicOptimum
+from ...kinematics.orbit.region import KinematicOptimum
 from .. import settings as tuning
 from ..problem.subproblem import Constraints, Subproblem
 from ..runtime.context import RunContext

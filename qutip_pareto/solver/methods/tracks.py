@@ -1,5 +1,7 @@
 """Following a prescribed path of the values: the paper's tracking equation."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,9 +15,9 @@ from ...core.checks import MOST_REPEATS, positive_number, real_array, real_numbe
 from ...dynamics.batch import evolved
 from ...dynamics.controls.control_map import ControlMap
 from ...dynamics.gramian import condition
-from ...kinematics.geodesic import Geodesic
-from ...kinematics.nearest import nearest_frame
-from ...kinematics.region import KinematicOptimum
+from ...kinematics.flows.geodesic import Geodesic
+from ...kinematics.orbit.region import KinematicOptimum
+from ...kinematics.questions.nearest import nearest_frame
 from ...optimize import LevenbergMarquardt
 from ..problem.control_problem import ControlProblem
 from ..problem.evaluation import Evaluation

@@ -14,7 +14,7 @@ from ...dynamics.controls.control_map import ControlMap
 from ...dynamics.drive import Drive
 from ...dynamics.kernels.kernel import Kernel
 from ...dynamics.kernels.model import SlotModel
-from ...kinematics.scaling import ScaledProblem
+from ...kinematics.orbit.scaling import ScaledProblem
 from ...objectives import ParetoObjective
 from ...objectives.objective import Interval, Objective, ValueContext
 from ...objectives.readouts import Pulse, PulseReadout, Readouts

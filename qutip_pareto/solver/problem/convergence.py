@@ -11,8 +11,8 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.operators import SMALL
 from ...dynamics.controllability import lie_algebra
-from ...kinematics.region import KinematicOptimum
-from ...kinematics.verdicts import shortfall, spectrum_distances
+from ...kinematics.orbit.region import KinematicOptimum
+from ...kinematics.orbit.verdicts import shortfall, spectrum_distances
 from ...optimize import Tolerances
 from .. import settings as tuning
 from .control_problem import ControlProblem

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ...kinematics.landscape import orbit_dimension
-from ...kinematics.realise import realise
-from ...kinematics.region import KinematicOptimum
-from ...kinematics.verdicts import NOT_CONVEX, shortfall, target_obstacle
+from ...kinematics.flows.landscape import orbit_dimension
+from ...kinematics.orbit.realise import realise
+from ...kinematics.orbit.region import KinematicOptimum
+from ...kinematics.orbit.verdicts import NOT_CONVEX, shortfall, target_obstacle
 from ...objectives.duration import idle_ceiling_note
 from .binding import Binding
 from .convergence import ConvergenceTest, Status
@@ -56,10 +56,13 @@ class Diagnosis:
         if optimum.weights.any():
             gap = optimum.gap(limit.scaling.without_slack(outcome.values))
             known = f"the objectives are {gap:.1e} of their range short of {limit.description}"
+            if gap <= _ROUNDING_ERROR:
+                known = f"the objectives are at {limit.description}, to rounding"
             errors.append(known if gap < np.inf else "no bound on the objectives is known")
         if limit.scaling.is_target.any():
             miss = limit.scaling.largest_miss(outcome.values)
-            errors.append(f"the worst target is off by {miss:.1e} of its range")
+            missed = f"the worst target is off by {miss:.1e} of its range"
+            errors.append(missed if miss > _ROUNDING_ERROR else "every constraint holds")
         return " and ".join(errors) or "no pulse changes these objectives"
 
     def _cause(self, optimum: KinematicOptimum, outcome: Outcome) -> str:

@@ -9,10 +9,10 @@ import numpy as np
 
 from ...core.arrays import Array, flat_real, from_flat_real
 from ...core.operators import LARGE, top_levels
-from ...kinematics.face import gap_coefficients
-from ...kinematics.reduced import ReducedProblem, ReducedRegion
-from ...kinematics.region import KinematicOptimum, LooseRegion, Region
-from ...kinematics.scaling import ScaledProblem
+from ...kinematics.orbit.face import gap_coefficients
+from ...kinematics.orbit.reduced import ReducedProblem, ReducedRegion
+from ...kinematics.orbit.region import KinematicOptimum, LooseRegion, Region
+from ...kinematics.orbit.scaling import ScaledProblem
 from ...objectives import ParetoObjective
 from ...objectives.objective import Interval
 from ...objectives.readouts import Residual, Setting

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from ...core.arrays import Array, real_rows
-from ...kinematics.region import KinematicOptimum
+from ...kinematics.orbit.region import KinematicOptimum
 from ...objectives.readouts import Inputs
 from ...optimize import LeastSquaresProblem, LevenbergMarquardt
 from .control_problem import ControlProblem

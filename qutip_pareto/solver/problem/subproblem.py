@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...kinematics.boxes import Aim
-from ...kinematics.reduced import ReducedProblem
-from ...kinematics.region import KinematicOptimum
-from ...kinematics.window import Scales
+from ...kinematics.fronts.boxes import Aim
+from ...kinematics.fronts.window import Scales
+from ...kinematics.orbit.reduced import ReducedProblem
+from ...kinematics.orbit.region import KinematicOptimum
 from .control_problem import ControlProblem
 from .evaluation import Evaluation, Residuals
 from .limit import ExtremeResidual, GapResidual

@@ -11,7 +11,7 @@ from ...core.grids import means_on
 from ...core.truncation import resized
 from ...core.warnings import warn_caller
 from ...dynamics.signal import Signal
-from ...kinematics.region import KinematicOptimum
+from ...kinematics.orbit.region import KinematicOptimum
 from ...objectives.objective import Objective
 from ...objectives.readouts import Pulse
 from ..problem.accuracy import scoring_of

@@ -1,5 +1,7 @@
 """The plots of results."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -40,7 +42,7 @@ class PulseFigures:
 
     def plot_pulse(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         label: str | None = None,
         names: Sequence[str] | None = None,
@@ -74,20 +76,17 @@ class PulseFigures:
         signal = self._signal_trace()
         if polar is False:
             return _curves().draw_pulse(samples, signal, label, words, ax)
-        pair = list(range(2) if polar is True else read_controls(polar) or ())
-        if len(pair) != 2 or max(pair) >= len(self.controls):
-            raise ValueError(
-                f"polar must name two of the pulse's {len(self.controls)} controls, but is {polar}."
-            )
+        pair = self._quadratures(polar, "polar")
         return _curves().draw_polar(samples, signal, pair, label, words, ax)
 
     def plot_spectrum(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         label: str | None = None,
         names: Sequence[str] | None = None,
         time_unit: str | None = None,
+        drive: bool | Sequence[int] = False,
     ) -> Drawn:
         """Draw the power ``|∫ u(t) exp(−iωt) dt|²`` of the controls.
 
@@ -95,17 +94,24 @@ class PulseFigures:
         ----------
         ax, label, names, time_unit
             As for :meth:`plot_pulse`.
+        drive : bool or pair of int, default: False
+            Draw that of the complex drive u₀ + i u₁ of the first two controls, or of these two. It
+            differs between the two sides of the carrier.
 
         Returns
         -------
         fig, ax
         """
         words = _curves().Wording(names, time_unit)
-        return _curves().draw_spectrum(self.times, self.controls, label, words, ax)
+        if drive is False:
+            return _curves().draw_spectrum(self.times, self.controls, label, words, ax)
+        real, imaginary = self.controls[self._quadratures(drive, "drive")]
+        words = words._replace(names=None)
+        return _curves().draw_spectrum(self.times, (real + 1j * imaginary)[None], label, words, ax)
 
     def plot_evolution(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         control: int = 0,
         names: Sequence[str] | None = None,
@@ -133,8 +139,10 @@ class PulseFigures:
         titles = words.time, title, _curves().with_unit(change, unit)
         return _curves().draw_evolution(self.times, steps, pulses[:, control], titles, ax)
 
-    def plot_track(self, ax: "Axes | None" = None) -> Drawn:
+    def plot_track(self, ax: Axes | None = None) -> Drawn:
         """Draw the values during the search, over the track if there was one.
+
+        For a closed loop, each has a bar of one standard error, and fidelities are drawn as 1 − F.
 
         Parameters
         ----------
@@ -145,15 +153,34 @@ class PulseFigures:
         -------
         fig, ax
         """
-        (steps, title), values = self._steps(), self.history["values"]
+        steps, title = self._steps()
+        is_constraint = self.objectives._senses == 0
         wanted = self.history.get("track")
-        if wanted is None and not self.objectives._senses.all():
+        if wanted is None and is_constraint.any():
             wanted = np.tile(
-                self.objectives._targets[self.objectives._senses == 0], (len(steps), 1)
+                np.where(is_constraint, self.objectives._targets, np.nan), (len(steps), 1)
             )
-        return _curves().draw_values(
-            steps, values, self.objectives.labels, (title, "value of the objective"), ax, wanted
-        )
+        values = self.history["values"]
+        errors = self.history.get("errors")
+        labels = self.objectives.labels
+        is_fidelity = all(item._quantity._IS_FIDELITY for item in self.objectives)
+        if errors is not None and is_fidelity and wanted is None:
+            # A loop's last digits of a fidelity would not show.
+            figure, ax = _curves().draw_values(
+                steps, 1 - values, labels, (title, "infidelity"), ax, errors=errors
+            )
+            ax.set_yscale("log")
+            return figure, ax
+        titles = title, "value of the objective"
+        return _curves().draw_values(steps, values, labels, titles, ax, wanted, errors)
+
+    def _quadratures(self, given: bool | Sequence[int], name: str) -> list[int]:
+        pair = list(range(2) if given is True else read_controls(given) or ())
+        if len(pair) != 2 or max(pair) >= len(self.controls):
+            raise ValueError(
+                f"{name} must name two of the {len(self.controls)} controls, but is {given}."
+            )
+        return pair
 
     def _signal_trace(self) -> Any:
         """What reaches the system, if that is not the samples."""
@@ -179,7 +206,7 @@ class SolveFigures(PulseFigures, Replayable):
         elapsed = subdivided(breaks, max(_DRAWN_TIMES // len(breaks), _FEWEST_IN_A_PIECE))
         return _curves().Trace(self.times[0] + elapsed, self._signal.function(elapsed))
 
-    def plot_error(self, ax: "Axes | None" = None, *, label: str | None = None) -> Drawn:
+    def plot_error(self, ax: Axes | None = None, *, label: str | None = None) -> Drawn:
         """Draw the distance from the track or, without one, the gap.
 
         Parameters
@@ -199,7 +226,7 @@ class SolveFigures(PulseFigures, Replayable):
             steps, self.history["error" if tracked else "gap"], label, titles, ax
         )
 
-    def plot_condition(self, ax: "Axes | None" = None, *, label: str | None = None) -> Drawn:
+    def plot_condition(self, ax: Axes | None = None, *, label: str | None = None) -> Drawn:
         """Draw Γ's condition number along the track. From 1e16 on, Γ is shown as singular.
 
         Parameters
@@ -218,7 +245,7 @@ class SolveFigures(PulseFigures, Replayable):
 
     def plot_populations(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         observables: Objectives | None = None,
         rho0: qutip.Qobj | None = None,
@@ -243,8 +270,10 @@ class SolveFigures(PulseFigures, Replayable):
         fig, ax
         """
         quantity = "population" if observables is None else "expectation value"
-        titles = _curves().Wording(time_unit=time_unit).time, quantity
         member = whole_number(member, "member", -len(self._systems), len(self._systems) - 1)
+        if len(self._systems) > 1:
+            quantity += f" in member {member % len(self._systems)} of {len(self._systems)}"
+        titles = _curves().Wording(time_unit=time_unit).time, quantity
         if observables is None:
             dims = self._systems[member]._terms.dims
             size = dims.shape[0]

@@ -1,5 +1,7 @@
 """What a result keeps of each Noise: its filter function, and how far second order holds."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
@@ -50,7 +52,7 @@ class FilterFigures:
 
     def plot_filter_function(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         objective: Hashable | None = None,
         member: int = 0,

@@ -1,5 +1,7 @@
 """The result of a search along a front."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self, overload
@@ -8,11 +10,11 @@ import numpy as np
 
 from ...core.arrays import Array, frozen
 from ...core.operators import LARGE
-from ...kinematics.boxes import Boxes
-from ...kinematics.front_result import FrontResult
-from ...kinematics.scaling import ScaledProblem
-from ...kinematics.window import Window
-from ...kinematics.wishes import Within, read_within, require_row, row_of
+from ...kinematics.fronts.boxes import Boxes
+from ...kinematics.fronts.front_result import FrontResult
+from ...kinematics.fronts.window import Window
+from ...kinematics.fronts.wishes import Within, read_within, require_row, row_of
+from ...kinematics.orbit.scaling import ScaledProblem
 from ...objectives import ParetoObjective
 from ...objectives.collection import Weights
 from .figures import Drawn
@@ -140,7 +142,7 @@ class ParetoFront(FrontResult, Sequence[MOTCResult]):
 
     def plot_pulses(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         names: Sequence[str] | None = None,
         time_unit: str | None = None,

@@ -1,5 +1,7 @@
 """A result's pulse in other models: with more levels, other losses, or errors."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -22,7 +24,7 @@ from ...dynamics.ensemble import members_of
 from ...dynamics.resolution import warn_if_unresolved
 from ...dynamics.signal import Signal
 from ...dynamics.terms import Collapse, Hamiltonian, Terms
-from ...kinematics.wishes import require_row
+from ...kinematics.fronts.wishes import require_row
 from ...objectives import ParetoObjective, TargetGate
 from ...objectives.collection import Objectives, listed_objectives, read_objectives
 from ...objectives.objective import Call
@@ -101,7 +103,7 @@ class OtherModels(Replayable):
 
     def plot_robustness(
         self,
-        ax: "Axes | None" = None,
+        ax: Axes | None = None,
         *,
         shift: Qobj | None = None,
         sizes: ArrayLike | None = None,

@@ -1,5 +1,7 @@
 """The result of a search for one pulse."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -173,7 +175,7 @@ class MOTCResult(Summarized, Saveable, SolveFigures, FilterFigures, OtherModels,
     def _systems_content(self) -> list[dict[str, Any]]:
         return [system._terms.content() for system in self._systems]
 
-    def _point_content(self, first: "MOTCResult") -> dict[str, Any]:
+    def _point_content(self, first: MOTCResult) -> dict[str, Any]:
         """It shares its systems with the ``first`` point of its file, if it can."""
         content = self._plain() | {"final_state": qobj_content(self.final_state)}
         content["parameters"] = parameters_content(self.parameters)

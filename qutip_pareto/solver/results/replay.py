@@ -1,5 +1,7 @@
 """Integrating a result's pulse with QuTiP."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any, TypeAlias

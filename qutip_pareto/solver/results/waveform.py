@@ -1,5 +1,7 @@
 """A result's pulse at other times, and in files for other programs."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from pathlib import Path

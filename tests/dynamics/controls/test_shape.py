@@ -164,5 +164,3 @@ def test_what_a_shape_cannot_keep_is_refused():
         qp.motcsolve(H, UP, TLIST, Z, basis=shape, bounds=qp.Box(0, np.arange(8.0)))
     with pytest.raises(ValueError, match="No parameters of the Shape"):
         qp.motcsolve(H, UP, TLIST, Z, basis=shape, bounds=(-0.1, 0.1))
-    with pytest.raises(TypeError, match="closed loop"):
-        qp.ClosedLoop(H, UP, TLIST, Z, basis=shape)

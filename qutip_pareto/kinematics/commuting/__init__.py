@@ -1,0 +1,1 @@
+"""Observables that commute: their polytope, and weights that lead to its corners."""

@@ -1,0 +1,1 @@
+"""Gradient flows and geodesics on U(N), and the critical points at which flows end."""

@@ -1,0 +1,1 @@
+"""Exact fronts, the windows that are wanted of any front, and what all fronts offer."""

@@ -1,0 +1,1 @@
+"""Whether values can be had, where a point stands, and which propagator is nearest."""
