@@ -18,7 +18,7 @@ def test_a_saved_front_of_format_4_keeps_its_signals():
 
 
 @pytest.mark.parametrize("name", MAKERS)
-@pytest.mark.parametrize("version", [1, 2, 3, 4])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
 def test_files_of_every_format_open(name, version):
     loaded = qp.load(SAMPLES / f"format{version}-{name}.zip")
     assert loaded.success
@@ -38,3 +38,9 @@ def test_the_kinds_of_format_3_open():
     report = qp.load(SAMPLES / "format3-report.zip")
     assert np.ravel(read_back(report)) == pytest.approx([-1, -1, -1])
     assert qp.load(SAMPLES / "format3-experiment.zip").run().verdict == "confirmed"
+
+
+@pytest.mark.parametrize("name", ["noisy", "decaying"])
+def test_the_physics_of_format_5_opens(name):
+    result = qp.load(SAMPLES / f"format5-{name}.zip")
+    assert result.evaluate() == pytest.approx(result.values)

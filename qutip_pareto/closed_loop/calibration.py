@@ -23,7 +23,8 @@ class Calibration:
     """
 
     def __init__(self, problem: ControlProblem, shots: int) -> None:
-        state, control_map = problem.members.settings[0].state, problem.control_map
+        state = problem.members.settings[0].state
+        control_map = problem.control_map
         self.controls = np.zeros(control_map.unit.shape)
         least = control_map.pulse(control_map.nearest(self.controls)).controls
         if np.abs(least / control_map.unit).max() > 1e-9:
@@ -48,7 +49,9 @@ class Calibration:
 
 
 def _is_stationary(problem: ControlProblem, density: Qobj, controls: Array) -> bool:
-    system, rho, terms = problem.members.systems[0], density.full(), problem.model.terms
+    system = problem.members.systems[0]
+    rho = density.full()
+    terms = problem.model.terms
     for op in (term.op.full() for term in terms.constant + terms.fixed):
         if np.linalg.norm(op @ rho - rho @ op) > 1e-3 * np.linalg.norm(op):
             return False

@@ -12,17 +12,23 @@ from ..optimize import LevenbergMarquardt
 from ..solver.methods.tracks import RUNGE_KUTTA, Track, tracking_rate, tracking_step
 from .course import Course
 from .laboratory import Laboratory
-from .proposals import along_level_set, telling_directions, uphill
+from .proposals import along_level_set, ascent_step, informative_directions
 from .readings import Reading, pooled
 
 _SAMPLE_LENGTH = 0.4
-_FIRST_STEP, _SHORTEST_STEP, _LONGEST_STEP = 0.5, 0.03, 3.0
-_FEWEST_REPEATS, _MOST_REPEATS = 3, 25
-_MOST_STEPS, _STEPS_TO_RETURN, _COST_ROUNDS = 500, 5, 20
+_FIRST_STEP = 0.5
+_SHORTEST_STEP = 0.03
+_LONGEST_STEP = 3.0
+_FEWEST_REPEATS = 3
+_MOST_REPEATS = 25
+_MOST_STEPS = 500
+_STEPS_TO_RETURN = 5
+_COST_ROUNDS = 20
 # In pulses: how often a reference is measured again.
 _REFERENCE_PERIOD = 10
 # Steering has stalled after this many fresh Jacobians without a gain, and a climb after this many.
-_PATIENCE, _CLIMBING_PATIENCE = 8, 2
+_PATIENCE = 8
+_CLIMBING_PATIENCE = 2
 # Under a drift, no more final measurements than these are tried.
 _DRIFTING_TRIES = 4
 
@@ -41,8 +47,12 @@ class Controller:
     def __init__(
         self, laboratory: Laboratory, course: Course, tol: float, rng: np.random.Generator
     ) -> None:
-        self._laboratory, self._course, self._tol, self._rng = laboratory, course, tol, rng
-        self._map, self._promised = laboratory.problem.control_map, laboratory.wanted
+        self._laboratory = laboratory
+        self._course = course
+        self._tol = tol
+        self._rng = rng
+        self._map = laboratory.problem.control_map
+        self._promised = laboratory.wanted
         self._radius = _FIRST_STEP * laboratory.radian
         self.reading = Reading(course.start, *np.full((2, len(course.weights)), np.nan))
         self.fresh = self.climbed = self.out_of_budget = False
@@ -88,7 +98,8 @@ class Controller:
         finals = [reading for _, reading in ending][:-1]
         if np.isfinite(self.reading.values).all():
             readings = [*readings, self.reading]
-        self._kept, self.fresh = None, len(finals) >= _FEWEST_REPEATS
+        self._kept = None
+        self.fresh = len(finals) >= _FEWEST_REPEATS
         self.reading = pooled(finals) if self.fresh else self.reading
         if not self.succeeded:
             self.reading = min(readings, key=lambda r: np.linalg.norm(laboratory.residual(r)))
@@ -96,6 +107,7 @@ class Controller:
         self._course = self._course._replace(start=self.reading.parameters, track=None)
 
     def steer(self) -> Steering:
+        """Follow any track, meet the constraints, raise the sum, lower the cost, and confirm."""
         course = self._course
         if self.succeeded:
             return
@@ -112,7 +124,8 @@ class Controller:
                 yield from self._lower(course.cost)
             yield from self._finish(reached)
         except OutOfBudget:
-            self.reading, self.out_of_budget = self._kept or self.reading, True
+            self.reading = self._kept or self.reading
+            self.out_of_budget = True
             if not self.fresh:
                 yield from self._confirm()
 
@@ -127,9 +140,11 @@ class Controller:
             reached = yield from self._reach(_MOST_STEPS)
 
     def _measure(self, parameters: Array, final: bool = False) -> Steering:
-        laboratory, reference = self._laboratory, self._reference
+        laboratory = self._laboratory
+        reference = self._reference
         if reference and not final and laboratory.now - reference.time >= _REFERENCE_PERIOD:
-            drifted, self._reference = self.drift, None
+            drifted = self.drift
+            self._reference = None
             laboratory.learn((yield reference.parameters, False))
             if self.drift and not drifted:
                 # Noise in the field would change the values too, but also between two in a row.
@@ -148,8 +163,12 @@ class Controller:
         return bool((np.abs(self._laboratory.residual(self.reading)) <= allowed).all())
 
     def _reach(self, steps: int, patience: int = _PATIENCE) -> Steering:
-        laboratory, modelled = self._laboratory, self._laboratory.modelled
-        failures, least, in_vain = 0 if modelled or self._kept or laboratory.now else 2, np.inf, 0
+        """Damped Gauss–Newton steps to the wanted values. It returns whether they were reached."""
+        laboratory = self._laboratory
+        modelled = self._laboratory.modelled
+        failures = 0 if modelled or self._kept or laboratory.now else 2
+        least = np.inf
+        in_vain = 0
         for _ in range(steps):
             if self._on_target():
                 return True
@@ -159,9 +178,11 @@ class Controller:
                 if in_vain >= patience:
                     return False
                 yield from self._sample()
-                failures, self._radius = 0, max(self._radius, _SAMPLE_LENGTH * laboratory.radian)
+                failures = 0
+                self._radius = max(self._radius, _SAMPLE_LENGTH * laboratory.radian)
             tracker = LevenbergMarquardt(laboratory, self.reading, self._radius)
-            before, noise = tracker.sum_of_squares, float(laboratory.noise(self.reading).sum())
+            before = tracker.sum_of_squares
+            noise = float(laboratory.noise(self.reading).sum())
             change = tracker.propose()
             if change is not None:
                 trial = yield from self._measure(self.reading.parameters + change)
@@ -177,12 +198,13 @@ class Controller:
 
     def _sample(self, directions: Array | None = None, length: float = _SAMPLE_LENGTH) -> Steering:
         """Pairs of opposite changes, which cancel the curvature, in orthogonal directions."""
-        laboratory, centre = self._laboratory, self.reading.parameters
+        laboratory = self._laboratory
+        centre = self.reading.parameters
         if directions is None and laboratory.modelled:
             # The steps go where the model has slopes, so those directions matter most.
             directions = np.linalg.svd(laboratory.jacobian(self.reading), full_matrices=False).Vh
         elif directions is None:
-            directions = telling_directions(laboratory, self.reading, 0, self._rng)
+            directions = informative_directions(laboratory, self.reading, 0, self._rng)
         for direction in length * laboratory.radian * directions:
             for change in (direction, -direction):
                 yield from self._measure(self._map.moved(centre, change))
@@ -191,16 +213,19 @@ class Controller:
 
     def _follow(self, track: Track, path: Callable[[float], Array]) -> Steering:
         """The tracking equation, with measured values at every stage of every step."""
-        laboratory, length = self._laboratory, 1 / track.steps
+        laboratory = self._laboratory
+        length = 1 / track.steps
         shares, weights = RUNGE_KUTTA[track.integrator]
         for s in length * np.arange(track.steps):
             if not laboratory.modelled:
                 yield from self._sample()
-            start, changes = self.reading, [0 * self.reading.parameters]
+            start = self.reading
+            changes = [0 * self.reading.parameters]
             for share in shares:
                 inner = self._map.moved(start.parameters, share * changes[-1])
                 point = (yield from self._measure(inner)) if share else start
-                at, slopes = min(s + share * length, 1.0), laboratory.slopes(point)
+                at = min(s + share * length, 1.0)
+                slopes = laboratory.slopes(point)
                 rise = length * tracking_rate(track, path, at, point.values)
                 linear = slopes, -rise, laboratory.jacobian_variance
                 change = tracking_step(track, self._map, point.parameters, at, length, *linear)
@@ -216,37 +241,42 @@ class Controller:
 
     def _climb(self) -> Steering:
         """Raise the weighted sum for as long as that gains more than the tolerance."""
-        laboratory, weights, length = self._laboratory, self._course.weights, 1.0
+        laboratory = self._laboratory
+        weights = self._course.weights
+        length = 1.0
         is_held = laboratory.problem.scaling.is_target
 
         def merit(reading: Reading) -> float:
             values = laboratory.foreseen(reading).values
             return weights @ values - np.linalg.norm(laboratory.misses(values)[is_held])
 
-        self.climbed, merits = True, [-np.inf] * _CLIMBING_PATIENCE
+        self.climbed = True
+        merits = [-np.inf] * _CLIMBING_PATIENCE
         for _ in range(_MOST_STEPS):
             # A fresh reading, since the one that picked the pulse flatters it.
             yield from self._move_to(self.reading.parameters)
             merits.append(merit(self.reading))
-            gain, room = (
-                merits[-1] - merits[-1 - _CLIMBING_PATIENCE],
-                self._course.limit - merits[-1],
-            )
+            gain = merits[-1] - merits[-1 - _CLIMBING_PATIENCE]
+            room = self._course.limit - merits[-1]
             if min(gain / 2, room) < self._tol / 2:
                 break
             spread = _SAMPLE_LENGTH * laboratory.radian
-            directions = telling_directions(laboratory, self.reading, spread, self._rng)
+            directions = informative_directions(laboratory, self.reading, spread, self._rng)
             yield from self._sample(directions, 1.0 if laboratory.modelled else _SAMPLE_LENGTH)
-            failures, length = 0, max(length, 1.0)
+            failures = 0
+            length = max(length, 1.0)
             for _ in range(2 * _STEPS_TO_RETURN):
-                centre, reach = laboratory.foreseen(self.reading), length * laboratory.radian
+                centre = laboratory.foreseen(self.reading)
+                reach = length * laboratory.radian
                 trial = yield from self._measure(
-                    uphill(laboratory, centre, weights, reach, self._tol)
+                    ascent_step(laboratory, centre, weights, reach, self._tol)
                 )
                 if merit(trial) > merit(self.reading):
-                    self.reading, length = trial, min(1.5 * length, _LONGEST_STEP)
+                    self.reading = trial
+                    length = min(1.5 * length, _LONGEST_STEP)
                 else:
-                    failures, length = failures + 1, length / 2
+                    failures = failures + 1
+                    length = length / 2
                 if failures > 2:
                     break
         # From here on, the sum is held at a level that noise does not miss.
@@ -255,7 +285,8 @@ class Controller:
 
     def _lower(self, cost: PulseReadout) -> Steering:
         """Steps along the level set, each followed by the way back to it."""
-        laboratory, length = self._laboratory, _FIRST_STEP
+        laboratory = self._laboratory
+        length = _FIRST_STEP
 
         def cost_of(parameters: Array) -> float:
             return cost.value_and_gradient(self._map.pulse(parameters))[0]
@@ -273,17 +304,20 @@ class Controller:
             if returned and cost_of(self.reading.parameters) < before:
                 length *= 1.5
             else:
-                self.reading, length = kept, length / 2
+                self.reading = kept
+                length = length / 2
         self._kept = None
         yield from self._reach(_MOST_STEPS)
 
     def _confirm(self) -> Steering:
         """Fresh measurements, since the one that picked a pulse flatters it."""
-        parameters, readings = self.reading.parameters, []
+        parameters = self.reading.parameters
+        readings = []
         try:
             for _ in range(self.repeats):
                 readings.append((yield from self._measure(parameters, final=True)))
         except OutOfBudget:
             self.out_of_budget = True
         if readings:
-            self.reading, self.fresh = pooled(readings), True
+            self.reading = pooled(readings)
+            self.fresh = True

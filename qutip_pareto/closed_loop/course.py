@@ -40,10 +40,11 @@ def plan_course(
     modelled: bool,
     cost: PulseReadout | None,
     track: Track | None,
-    lowered_first: Objective | None = None,
+    cost_in_model: Objective | None = None,
 ) -> tuple[Course, Array]:
-    """With the scaled values that the model promises. It also lowers ``lowered_first``."""
-    scaling, guess = problem.scaling, problem.control_map.guess
+    """With the scaled values that the model promises. It also lowers ``cost_in_model``."""
+    scaling = problem.scaling
+    guess = problem.control_map.guess
     weights = scaling.scaled_weights(problem.objectives._weights)
     optimum = problem.limit.region.optimum(weights)
     path = None
@@ -52,14 +53,15 @@ def plan_course(
     course = Course(guess, weights, float(weights @ optimum.values), cost, path)
     if not modelled or (track and not weights.any()):
         return course, optimum.values
-    test, own = ConvergenceTest(problem, DESIGN_TOL), np.random.default_rng(rng.integers(2**63))
+    test = ConvergenceTest(problem, DESIGN_TOL)
+    own = np.random.default_rng(rng.integers(2**63))
     run = RunContext.of(test, Options(tol=DESIGN_TOL), own)
-    if lowered_first is None:
+    if cost_in_model is None:
         subproblem = Subproblem.toward(problem, optimum, DESIGN_TOL)
         method = partial(solve, subproblem=subproblem, local=test.restricted)
         outcome = Search(run, subproblem, method, guess).finish()
     else:
-        search = PulseSearch(run, Wish(lowered_first, None))
+        search = PulseSearch(run, Wish(cost_in_model, None))
         deque(search.steps(), maxlen=0)
         outcome = search.outcome()
     if run.budget.interrupted:

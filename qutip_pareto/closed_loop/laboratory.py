@@ -17,7 +17,8 @@ from .readings import DriftWatch, Reading
 
 # The size of second derivatives, which makes far measurements count less, and of first ones.
 # A model takes out most of both.
-_CURVATURE, _SLOPE = {False: 0.1, True: 0.03}, {False: 1.0, True: 0.2}
+_CURVATURE = {False: 0.1, True: 0.03}
+_SLOPE = {False: 1.0, True: 0.2}
 # Under a drift, steps aim this many pulses ahead, which is amid the final measurements.
 _LEAD = 3
 
@@ -26,17 +27,20 @@ class Laboratory(LeastSquaresProblem[Reading]):
     """Its residual is the distance from the ``wanted`` values, of which some are floors."""
 
     def __init__(self, problem: ControlProblem, wanted: Array, modelled: bool) -> None:
-        self.problem, self.wanted, self.modelled = problem, wanted, modelled
+        self.problem = problem
+        self.wanted = wanted
+        self.modelled = modelled
         self.radian = problem.control_map.radian * np.sqrt(len(problem.control_map.unit))
-        self.drift, self.now = DriftWatch(len(wanted)), -1.0
+        self.drift = DriftWatch(len(wanted))
+        self.now = -1.0
         self._is_floor = problem.scaling.is_floor | ~problem.scaling.is_target
         self.readings: list[Reading] = []
-        self.surprises: list[Array] = []
+        self.discrepancies: list[Array] = []
 
     def learn(self, reading: Reading) -> None:
         expected = Evaluation(self.problem, reading.parameters).values if self.modelled else 0
         self.readings.append(reading)
-        self.surprises.append(reading.values - expected)
+        self.discrepancies.append(reading.values - expected)
         self.drift.learn(reading)
         self.now = max(self.now, reading.time)
 
@@ -76,8 +80,10 @@ class Laboratory(LeastSquaresProblem[Reading]):
         return slopes
 
     def _regression(self, point: Reading) -> tuple[Array, Array]:
+        """The slopes of what the model fails to predict, and the covariance of each row."""
         offsets = np.array([reading.parameters for reading in self.readings]) - point.parameters
-        size, lengths = offsets.shape[1], np.linalg.norm(offsets, axis=1) / self.radian
+        size = offsets.shape[1]
+        lengths = np.linalg.norm(offsets, axis=1) / self.radian
         # Old readings fade as far ones do: a drift turns the state too, by twice its scaled values.
         ages = self.now - np.array([reading.time for reading in self.readings])
         turns = 2 * np.abs(self.drift.rates).max() * ages
@@ -88,7 +94,7 @@ class Laboratory(LeastSquaresProblem[Reading]):
         prior = _SLOPE[self.modelled] / self.radian / np.sqrt(size)
         slopes, covariance = regress(
             np.column_stack([offsets, turns / prior]),
-            np.array(self.surprises),
+            np.array(self.discrepancies),
             noise + bends**2 + 1e-12,
             prior,
         )

@@ -27,6 +27,8 @@ class Entry(NamedTuple):
 
 
 class MeasurementLog:
+    """All measurements in their order, kept in a checkpoint."""
+
     def __init__(self, checkpoint: Checkpoint) -> None:
         self._checkpoint = checkpoint
         saved = checkpoint.entries.get("logbook", dict.fromkeys(_COLUMNS, ()))
@@ -64,7 +66,8 @@ class MeasurementLog:
 
     def take_all(self) -> list[Entry]:
         """The measurements that are not used yet."""
-        rows, self._unused = self._unused, []
+        rows = self._unused
+        self._unused = []
         return rows
 
     def history(self, shape: tuple[int, ...], count: int) -> dict[str, Array]:
@@ -81,12 +84,14 @@ def read_answer(measured: Any, plan: MeasurementPlan) -> tuple[Array, Array, Arr
     if hasattr(measured, "keys") and "values" in measured:
         if "errors" not in measured:
             raise ValueError("measured has 'values' but no 'errors'. Give one standard error each.")
-        values, errors = measured["values"], measured["errors"]
+        values = measured["values"]
+        errors = measured["errors"]
         single = np.ndim(errors) == 0 and not isinstance(errors, Mapping)
         errors = [errors] * len(plan.observables) if single else errors
     else:
         estimate = measured if isinstance(measured, Estimate) else plan.estimate(measured)
-        values, errors = estimate.values, estimate.errors
+        values = estimate.values
+        errors = estimate.errors
         systematic = estimate._systematic + 0 * values
     values = plan.observables._vector(values, "measured['values']")
     errors = plan.observables._vector(errors, "measured['errors']")

@@ -147,9 +147,9 @@ class ClosedLoop:
         setup = Setup([terms], None, bounds, basis, transfer)
         # The model follows a continuous signal as closely as its own solve needs.
         exact = replace(checked, tol=DESIGN_TOL)
-        problem, lowered = Request(setup, rho0, tlist, objectives, cost, args, exact).posed(rng)
+        problem, given_cost = Request(setup, rho0, tlist, objectives, cost, args, exact).posed(rng)
         warn_if_unresolved(terms, problem.model.edges, args)
-        of_pulse = lowered and lowered._readout(problem.readouts[0].setting)
+        of_pulse = given_cost and given_cost._readout(problem.readouts[0].setting)
         if not isinstance(of_pulse, PulseReadout | None) or problem.control_map.stretches:
             raise ValueError(
                 "A closed loop keeps one grid, so it takes no Duration. Its cost must be one of "
@@ -179,10 +179,10 @@ class ClosedLoop:
                 raise ValueError(obstacle)
             track = read_track(track, problem)
             self._log = MeasurementLog(
-                open_checkpoint(run, lowered, *self._request(jacobian, track))
+                open_checkpoint(run, given_cost, *self._request(jacobian, track))
             )
-            lowered_first = None if has_counts else lowered
-            course, wanted = plan_course(problem, rng, modelled, of_pulse, track, lowered_first)
+            cost_in_model = None if has_counts else given_cost
+            course, wanted = plan_course(problem, rng, modelled, of_pulse, track, cost_in_model)
         if self._calibration and self._log.calibration is not None:
             self._calibrate(self._calibration, self._log.calibration)
         kind = Controller if has_counts else Tuner
@@ -267,7 +267,8 @@ class ClosedLoop:
         """
         if not callable(experiment):
             raise TypeError("experiment must be a function of (controls, plan).")
-        budget, bar = self._run.budget, self._run.options.start_progress_bar(self._budget)
+        budget = self._run.budget
+        bar = self._run.options.start_progress_bar(self._budget)
         budget.resume_clock(0)
         budget.interrupted = False
         if hasattr(experiment, "_resume_after"):
@@ -289,8 +290,11 @@ class ClosedLoop:
     @property
     def result(self) -> LoopResult:
         """The best pulse so far, with all measurements."""
-        ended, problem, controller = self.ask() is None, self._run.problem, self._controller
-        reading, scaling = controller.reading, problem.scaling
+        ended = self.ask() is None
+        problem = self._run.problem
+        controller = self._controller
+        reading = controller.reading
+        scaling = problem.scaling
         errors = reading.errors
         shots = len(self._log) * self._shots + self._first_shots * (not self._calibration)
         return LoopResult(

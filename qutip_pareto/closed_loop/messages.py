@@ -4,7 +4,8 @@ from .controller import Controller
 
 
 def message(controller: Controller, tol: float, unfinished: str | None) -> str:
-    error, gain = controller.reading.errors.max(), controller.gain
+    error = controller.reading.errors.max()
+    gain = controller.gain
     source = "fresh measurements" if controller.fresh else "the measurement that picked the pulse"
     distance = f"{controller.miss:.2g} +/- {error:.1g}"
     status = f"by {source}, the worst value is off by {distance} of its range."

@@ -12,7 +12,8 @@ from ..solver.problem.evaluation import Evaluation
 from .laboratory import Laboratory
 from .readings import Reading
 
-_MOST_STEPS, _MOST_DIRECTIONS = 25, 8
+_MOST_STEPS = 25
+_MOST_DIRECTIONS = 8
 
 # From parameters to a value and its gradient.
 Penalty: TypeAlias = Callable[[Array], tuple[float, Array]]
@@ -25,8 +26,11 @@ class _Surrogate(Program[Array]):
         self, laboratory: Laboratory, centre: Reading, penalty: Penalty, goal: Goal, curved: bool
     ) -> None:
         self.goal = goal
-        self._problem, self._centre, self._penalty = laboratory.problem, centre, penalty
-        self._slopes, self._origin = laboratory.slopes(centre), centre.values
+        self._problem = laboratory.problem
+        self._centre = centre
+        self._penalty = penalty
+        self._slopes = laboratory.slopes(centre)
+        self._origin = centre.values
         self._latest = Evaluation(self._problem, centre.parameters) if curved else None
         if self._latest is not None:
             self._slopes = self._slopes - self._latest.row_jacobian
@@ -41,7 +45,8 @@ class _Surrogate(Program[Array]):
         return point
 
     def values(self, point: Array) -> Array:
-        model, change = self._model(point), point - self._centre.parameters
+        model = self._model(point)
+        change = point - self._centre.parameters
         values = self._origin + self._slopes @ change + (model.values if model else 0)
         return np.append(self._penalty(point)[0], values)
 
@@ -60,7 +65,8 @@ def along_level_set(
     laboratory: Laboratory, centre: Reading, cost: PulseReadout, length: float, tol: float
 ) -> Array:
     """The solvers' step that lowers a cost, and leaves the values alone to first order."""
-    control_map, count = laboratory.problem.control_map, len(centre.values)
+    control_map = laboratory.problem.control_map
+    count = len(centre.values)
     unit = abs(cost.value_and_gradient(control_map.pulse(centre.parameters))[0]) or 1.0
 
     def penalty(point: Array) -> tuple[float, Array]:
@@ -77,12 +83,14 @@ def along_level_set(
     return descent.point
 
 
-def uphill(
+def ascent_step(
     laboratory: Laboratory, centre: Reading, weights: Array, length: float, tol: float
 ) -> Array:
     """The best weighted sum that keeps the constraints, about as far as ``length`` at most."""
-    scaling, control_map = laboratory.problem.scaling, laboratory.problem.control_map
-    slopes, held = laboratory.slopes(centre), np.flatnonzero(scaling.is_target)
+    scaling = laboratory.problem.scaling
+    control_map = laboratory.problem.control_map
+    slopes = laboratory.slopes(centre)
+    held = np.flatnonzero(scaling.is_target)
     gradient = weights @ slopes
     gradient = gradient * control_map.feasible_set(centre.parameters).unblocked(gradient)
     stiffness = max(float(np.linalg.norm(gradient)) / length, tol / 10 / length**2)
@@ -102,11 +110,12 @@ def uphill(
     return centre.parameters + change * min(1, 1.5 * length / (np.linalg.norm(change) or 1))
 
 
-def telling_directions(
+def informative_directions(
     laboratory: Laboratory, centre: Reading, length: float, rng: np.random.Generator
 ) -> Array:
     """Those in which the model has slopes nearby. At a maximum it has none on the spot."""
-    control_map, size = laboratory.problem.control_map, len(centre.parameters)
+    control_map = laboratory.problem.control_map
+    size = len(centre.parameters)
     if not laboratory.modelled:
         return np.linalg.qr(rng.normal(size=(size, size))).Q.T
     changes = length * rng.normal(size=(2 * _MOST_DIRECTIONS, size))

@@ -8,7 +8,8 @@ from scipy.special import chdtrc
 from ..core.arrays import Array
 
 # The chance of seeing more noise than that of the shots where there is none, and a drift.
-_FALSE_NOISE, _FALSE_DRIFT = 1e-2, 1e-3
+_FALSE_NOISE = 1e-2
+_FALSE_DRIFT = 1e-3
 # In pulses: a repeat that lies this far back has lost most of its say on the present drift.
 _MEMORY = 25
 
@@ -33,7 +34,8 @@ class Reading:
 
 def pooled(repeats: list[Reading]) -> Reading:
     """Noise beyond that of the shots, as in the field, shows only in the scatter."""
-    values, count = np.array([reading.values for reading in repeats]), len(repeats)
+    values = np.array([reading.values for reading in repeats])
+    count = len(repeats)
     variances = np.mean([reading.variances for reading in repeats], axis=0)
     squares = values.var(axis=0) * count
     if _excess(squares, variances, count - 1) > 1:
@@ -58,12 +60,14 @@ class DriftWatch:
     def __init__(self, count: int) -> None:
         self._repeats: dict[bytes, list[Reading]] = {}
         self._lines: dict[bytes, tuple[Array, ...]] = {}
-        self.rates, self.excess = np.zeros(count), 1.0
+        self.rates = np.zeros(count)
+        self.excess = 1.0
 
     def repeats_of(self, reading: Reading) -> list[Reading]:
         return self._repeats[reading.parameters.tobytes()]
 
     def learn(self, reading: Reading) -> None:
+        """Take in a reading. Only a repeat of some pulse changes the rates."""
         key = reading.parameters.tobytes()
         repeats = self._repeats.setdefault(key, [])
         repeats.append(reading)
@@ -76,14 +80,16 @@ class DriftWatch:
         self.excess = _excess((squares / variances).sum(axis=0), 1.0, freedom.sum())
         weights = spreads * np.exp((ends - ends.max()) / _MEMORY)
         weights /= weights.sum()
-        rates, doubt = weights @ slopes, self.excess * (weights**2 / spreads) @ variances
+        rates = weights @ slopes
+        doubt = self.excess * (weights**2 / spreads) @ variances
         self.rates = rates * (chdtrc(len(rates), (rates**2 / doubt).sum()) < _FALSE_DRIFT)
 
 
 def _line(repeats: list[Reading]) -> tuple[Array, ...]:
     times = np.array([reading.time for reading in repeats])
     values = np.array([reading.values for reading in repeats])
-    offsets, rises = times - times.mean(), values - values.mean(axis=0)
+    offsets = times - times.mean()
+    rises = values - values.mean(axis=0)
     slopes = offsets @ rises / (offsets @ offsets)
     squares = ((rises - np.outer(offsets, slopes)) ** 2).sum(axis=0)
     variances = np.mean([reading.variances for reading in repeats], axis=0) + 1e-20
@@ -92,5 +98,6 @@ def _line(repeats: list[Reading]) -> tuple[Array, ...]:
 
 def _excess(squares: Array, variances: Array | float, freedom: int) -> float:
     """χ² for each degree of freedom, or one if chance explains it."""
-    total, freedom = float((squares / (variances + 1e-20)).sum()), freedom * len(squares)
+    total = float((squares / (variances + 1e-20)).sum())
+    freedom = freedom * len(squares)
     return total / freedom if freedom and chdtrc(freedom, total) < _FALSE_NOISE else 1.0

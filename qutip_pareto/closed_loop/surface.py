@@ -44,6 +44,7 @@ class Frame(NamedTuple):
 
 
 def frame_at(laboratory: Laboratory, centre: Array, rng: np.random.Generator) -> Frame:
+    """Along the eigenvectors of Σ (|Hessian|/2 + gradient gradientᵀ) over the measured values."""
     problem = laboratory.problem
     size = len(centre)
     if not laboratory.modelled:
@@ -114,14 +115,14 @@ class Surface:
             np.array([own.parameters for own in readings]) - centre
         ) @ frame.to_coordinates.T
         ages = laboratory.now - np.array([own.time for own in readings])
-        surprises = np.array(laboratory.surprises) + np.outer(ages, laboratory.drift.rates)
+        discrepancies = np.array(laboratory.discrepancies) + np.outer(ages, laboratory.drift.rates)
         noises = np.array([laboratory.noise(own) for own in readings])
         covariance = self._kernel(self._places @ self._places.T)
         rounding = 1e-13 * covariance.diagonal()
         self._weights = np.array(
             [
                 np.linalg.solve(covariance + np.diag(noise + rounding), own)
-                for noise, own in zip(noises.T, surprises.T, strict=True)
+                for noise, own in zip(noises.T, discrepancies.T, strict=True)
             ]
         )
 

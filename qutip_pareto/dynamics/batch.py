@@ -39,7 +39,9 @@ class Batch:
         members: Array,
         has_gap: bool = False,
     ) -> None:
-        self.readouts, self.members, self._has_gap = readouts, members, has_gap
+        self.readouts = readouts
+        self.members = members
+        self._has_gap = has_gap
         self.final = [readout for _, readout in readouts.of_final]
         repeats = [slots + 1 if readout.inputs.at_edges else 1 for readout in self.final]
         owners = [np.tile(rows, n) for (rows, _), n in zip(readouts.of_final, repeats, strict=True)]
@@ -78,10 +80,14 @@ class Batch:
 
     @classmethod
     def of(
-        cls, models: Sequence[SlotModel], members: Array, readouts: Readouts, elastic: bool = False
+        cls,
+        models: Sequence[SlotModel],
+        members: Array,
+        readouts: Readouts,
+        has_free_duration: bool = False,
     ) -> "Batch":
         own = [models[k] for k in members]
-        equations = partial(Equation, own, readouts.setting.lossy, elastic)
+        equations = partial(Equation, own, readouts.setting.lossy, has_free_duration)
         return cls(equations, readouts, len(own[0].widths), members, readouts.setting.is_unitary)
 
     @property
@@ -110,7 +116,9 @@ class Batch:
     def _workload(
         self, equations: Equations, readouts: list[FinalReadout], plain: bool
     ) -> Workload:
-        setting, inputs = self.readouts.setting, [readout.inputs for readout in readouts]
+        """What a kernel must propagate for these readouts, and how many costates go back."""
+        setting = self.readouts.setting
+        inputs = [readout.inputs for readout in readouts]
         read = len(set(inputs))
         if plain:
             # The gap of a mixed state needs all its eigenvectors.
@@ -131,29 +139,36 @@ def evolved(model: SlotModel, pulse: Pulse, inputs: Inputs) -> Array:
 
 
 def batches_of(
-    models: Sequence[SlotModel], members: Array, readouts: Readouts, elastic: bool
+    models: Sequence[SlotModel], members: Array, readouts: Readouts, has_free_duration: bool
 ) -> Iterator[Batch]:
     """Members that are alike go together, if that is the faster."""
     alike: dict[Hashable, list[int]] = {}
     for k in members:
-        alike.setdefault(_structure(models[k], elastic), []).append(k)
+        alike.setdefault(_structure(models[k], has_free_duration), []).append(k)
     for group in map(np.array, alike.values()):
-        first = Batch.of(models, group[:1], readouts, elastic)
-        whole = Batch.of(models, group, readouts, elastic) if len(group) > 1 else first
+        first = Batch.of(models, group[:1], readouts, has_free_duration)
+        whole = Batch.of(models, group, readouts, has_free_duration) if len(group) > 1 else first
         if whole.seconds <= len(group) * first.seconds:
             yield whole
         else:
             yield first
-            yield from (Batch.of(models, own, readouts, elastic) for own in group[1:, None])
+            yield from (
+                Batch.of(models, own, readouts, has_free_duration) for own in group[1:, None]
+            )
 
 
-def _structure(model: SlotModel, elastic: bool) -> Hashable:
+def _structure(model: SlotModel, has_free_duration: bool) -> Hashable:
     """What members must share, since all have the same varied angles."""
-    terms, given = model.terms, [c for c in model.coefficients if isinstance(c, np.ndarray)]
+    terms = model.terms
+    given = [c for c in model.coefficients if isinstance(c, np.ndarray)]
     given += [loss.rates for loss in terms.rated]
     ties = [Scaled.of(c.function) for c in model.coefficients if isinstance(c, Tie)]
     return (
-        (len(terms.tied), len(terms.fixed), np.array(given).tobytes() if elastic else None),
+        (
+            len(terms.tied),
+            len(terms.fixed),
+            np.array(given).tobytes() if has_free_duration else None,
+        ),
         tuple((id(tie.function), tie.factor) for tie in ties),
         tuple(op.issuper for op in terms.losses),
         tuple(loss.op.issuper for loss in terms.rated),

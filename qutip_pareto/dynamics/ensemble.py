@@ -84,7 +84,8 @@ class Ensemble:
         shares = np.ones(len(self)) if weights is None else real_array(weights, "weights")
         if shares.shape != (len(self),) or shares.min() <= 0:
             raise ValueError(f"weights must be {len(self)} positive numbers, one for each member.")
-        self.weights, self.worst_case = frozen(shares / shares.sum()), bool(worst_case)
+        self.weights = frozen(shares / shares.sum())
+        self.worst_case = bool(worst_case)
 
     @classmethod
     def around(
@@ -106,7 +107,8 @@ class Ensemble:
             Terms added to the drift, such as ``delta * sigmaz() / 2``.
         worst_case : bool, default: False
         """
-        terms, members = read_terms(H, may_evolve=True), []
+        terms = read_terms(H, may_evolve=True)
+        members = []
         shifts = shifts if np.iterable(shifts) and not isinstance(shifts, Qobj) else [shifts]
         for factor, shift in product(real_array(amplitudes, "amplitudes").ravel(), shifts):
             constant = terms.constant

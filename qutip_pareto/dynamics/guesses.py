@@ -18,7 +18,8 @@ def resonant_angles(drift: Any, generator: Any, edges: Array, rng: np.random.Gen
     Each transition turns by about half a cycle. A few slow tones come on top, for
     systems without a drift and for controls that only shift levels.
     """
-    duration, widths = edges[-1] - edges[0], np.diff(edges)
+    duration = edges[-1] - edges[0]
+    widths = np.diff(edges)
     tones, typical = _transitions(drift, generator)
     frequencies = np.concatenate([tones, np.pi * np.arange(_SLOW_TONES) / duration])
     amplitudes = rng.uniform(0.5, 1.0, len(frequencies)) * np.pi / max(typical, 0.05)

@@ -72,7 +72,8 @@ def read_losses(
     """The constant ones, and the others."""
     c_ops = as_list_of_qobjs(c_ops)
     listed = list(c_ops) if isinstance(c_ops, list | tuple) else [c_ops]
-    constant, rated = [], []
+    constant = []
+    rated = []
     for index, entry in enumerate([listed] if _is_pair(listed) else listed):
         name = f"{argument}[{index}]"
         if isinstance(entry, QobjEvo):

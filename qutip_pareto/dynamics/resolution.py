@@ -16,12 +16,15 @@ from .kernels.sparse_stacks import norm_of
 from .terms import Terms
 
 # A function is probed at about this many times in all, within these numbers for each slot.
-_PROBES, _FEWEST_IN_A_SLOT, _MOST_IN_A_SLOT = 1024, 2, 16
+_PROBES = 1024
+_FEWEST_IN_A_SLOT = 2
+_MOST_IN_A_SLOT = 16
 # The share of a function's change within the slots that their samples may leave unexplained. A
 # cosine passes it at about three samples in a period.
 _UNEXPLAINED_SHARE = 0.25
 # In radians, or lifetimes: less than the first does not matter, and more than the second does.
-_LEAST_ANGLE, _LARGE_ANGLE = 1e-3, 0.3
+_LEAST_ANGLE = 1e-3
+_LARGE_ANGLE = 0.3
 
 
 class Unresolved(NamedTuple):

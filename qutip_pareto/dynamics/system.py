@@ -78,8 +78,10 @@ class ControlSystem:
         args: Args = None,
         seed: Seed = None,
     ) -> None:
-        terms, edges = read_terms(H).with_collapse(c_ops), frozen(slot_edges(tlist))
-        args, slots = read_args(args), len(edges) - 1
+        terms = read_terms(H).with_collapse(c_ops)
+        edges = frozen(slot_edges(tlist))
+        args = read_args(args)
+        slots = len(edges) - 1
         if seed is not None:
             seed = random_generator(seed)
         given = terms
@@ -141,14 +143,16 @@ class ControlSystem:
         -------
         Qobj
         """
-        controls, terms = self._pulse(u), self._terms
+        controls = self._pulse(u)
+        terms = self._terms
         if not terms.is_open:
             unitary = self._unitary(controls)
             # A scan over rates gets the same type at a rate of zero.
             return (
                 to_super(unitary) if terms.c_ops or terms.liouvillians or terms.rated else unitary
             )
-        size, dims = self._model.size, terms.dims
+        size = self._model.size
+        dims = terms.dims
         require_memory(16.0 * 100 * size**4, "The superoperator", "Replay states with mesolve.")
         final = self._evolved(controls, Inputs(hermitian_basis(np.eye(size))))
         return superoperator(final, dims)
@@ -172,7 +176,8 @@ class ControlSystem:
             With respect to each control's value in each slot.
         """
         with small_matrix_threads(self._model.size):
-            batch, pulse = self._batch(rho0, observables), Pulse(self._pulse(u), self.times)
+            batch = self._batch(rho0, observables)
+            pulse = Pulse(self._pulse(u), self.times)
             evolution = batch.evolve(pulse)
             slopes = evolution.jacobians().of_values.reshape(-1, *pulse.shape)
             return batch.offsets + evolution.values()[0], slopes
@@ -190,10 +195,8 @@ class ControlSystem:
         Gramian
         """
         slopes = self.jacobian(rho0, observables, self._guess if u is None else u)[1]
-        roots, operators = (
-            np.sqrt(self._model.widths),
-            ParetoObjective._of(observables, "observables"),
-        )
+        roots = np.sqrt(self._model.widths)
+        operators = ParetoObjective._of(observables, "observables")
         reach = np.linalg.norm(self._model.angle_per_value / roots)
         sizes = reach * np.abs(operators._operators).max(axis=(1, 2))
         return Gramian((slopes / roots).reshape(len(slopes), -1), sizes)
@@ -228,7 +231,8 @@ class ControlSystem:
         --------
         plot_conditions
         """
-        rng, model = random_generator(seed), self._model
+        rng = random_generator(seed)
+        model = self._model
         draw = field or (model.random_controls)
         count = whole_number(samples, "samples", 1, MOST_REPEATS)
         return [self.gramian(rho0, observables, draw(rng)) for _ in range(count)]
@@ -254,12 +258,14 @@ class ControlSystem:
 
     def _batch(self, rho0: Qobj, observables: Objectives) -> Batch:
         """An optimiser asks for the same values again and again, so the latest is kept."""
-        content, (known, batch) = small_content(rho0, observables), self._latest
+        content = small_content(rho0, observables)
+        known, batch = self._latest
         if batch is None or content is None or content != known:
             (setting,) = settings_for([self._read_state(rho0)], [self._terms])
             operators = read_operators(observables, "observables", self._terms.dims, "H", True)
             readout = np.arange(len(operators)), Expectations(operators, setting)
-            readouts, slots = Readouts(setting, [readout], {}), len(self.times) - 1
+            readouts = Readouts(setting, [readout], {})
+            slots = len(self.times) - 1
             batch = Batch(lambda *_: self._equation, readouts, slots, np.zeros(1, int))
             batch.require_room_for_jacobians()
             self._latest = content, batch

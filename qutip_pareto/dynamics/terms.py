@@ -22,7 +22,8 @@ from .decay import split_drift
 from .losses import RatedLoss, check_loss, dissipates, read_losses
 from .modulation import Evolving, Modulated, constant_part
 
-_OF_TERMS, _OF_LOSSES = ("constant", "controls", "fixed", "tied"), ("c_ops", "liouvillians")
+_OF_TERMS = ("constant", "controls", "fixed", "tied")
+_OF_LOSSES = ("c_ops", "liouvillians")
 
 _LIST_FORM = "[H0, [H1, guess1], [H2, guess2], ...]"
 _QUADRATURES = (
@@ -268,8 +269,12 @@ def read_terms(H: Any, argument: str = "H", may_evolve: bool = False) -> Terms:
     if _is_bare_pair(H):
         H = [H]
     controls: list[Term] = []
-    constant, given, following, evolving = [], [], [], []
-    dims, liouvillians = None, {}
+    constant = []
+    given = []
+    following = []
+    evolving = []
+    dims = None
+    liouvillians = {}
     for index, entry in enumerate(H):
         name = f"{argument}[{index}]"
         is_pair = isinstance(entry, list | tuple) and len(entry) == 2
@@ -283,7 +288,8 @@ def read_terms(H: Any, argument: str = "H", may_evolve: bool = False) -> Terms:
         if isinstance(entry, Qobj) and entry.issuper:
             # Its Hamiltonian part is a drift like any other, for which guesses are resonant.
             finite_matrix(entry, name, keep_sparse=True)
-            whole, entry = entry, _hamiltonian_of(entry)
+            whole = entry
+            entry = _hamiltonian_of(entry)
             rest = whole - liouvillian(entry)
             liouvillians[name] = rest * float(rest.norm("max") > 1e-14 * whole.norm("max"))
         if isinstance(entry, Qobj):
@@ -353,7 +359,8 @@ def _hamiltonian_of(generator: Qobj) -> Qobj:
 
 def _driven(name: str, op: Any, coefficient: Any) -> Term:
     if isinstance(op, Qobj) and op.issuper:
-        whole, op = op, _hamiltonian_of(op)
+        whole = op
+        op = _hamiltonian_of(op)
         if (liouvillian(op) - whole).norm("max") > 1e-8 * whole.norm("max"):
             raise ValueError(
                 f"the operator of {name} is a superoperator that dissipates. Only Hamiltonians "

@@ -96,7 +96,8 @@ def draw_polar(
     beside.set(ylabel="phase [rad]", ylim=(-1.1 * np.pi, 1.1 * np.pi))
     beside.set_yticks([-np.pi, 0, np.pi], ["−π", "0", "π"])
     ax.set(xlabel=words.time, ylabel=with_unit("amplitude", words.unit))
-    ax.set_ylim(bottom=0)
+    # A constant amplitude would lie on the frame.
+    ax.set_ylim(0, max(ax.get_ylim()[1], 1.1 * np.abs(drive).max()))
     ax.legend(fontsize="small", **LEGEND_ABOVE)
     return figure, ax
 

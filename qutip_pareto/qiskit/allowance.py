@@ -27,6 +27,7 @@ class Allowance(NamedTuple):
 def allowance(
     schedule: Schedule, circuits: list[QuantumCircuit], errors: DeviceErrors, choices: Choices
 ) -> Allowance:
+    """For the ``circuits`` of a schedule, and the options of one analysis."""
     design = schedule.design
     if schedule.ideal is None:
         return Allowance(design.predicted, *np.zeros((2, len(design.predicted))))

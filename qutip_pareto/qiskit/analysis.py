@@ -47,6 +47,7 @@ class Finding:
 def analyse(
     schedule: Schedule, counts: Array, readout: Readout | None, choices: Choices
 ) -> Finding:
+    """For counts of the shape (circuits, outcomes)."""
     design = schedule.design
     frequencies = counts / counts.sum(axis=1, keepdims=True)
     if readout is not None:
@@ -96,6 +97,7 @@ def claimed_under(schedule: Schedule, chances: Array, choices: Choices) -> Array
 def _estimate(
     schedule: Schedule, counts: Array, readout: Readout | None, choices: Choices
 ) -> Finding:
+    """The values are linear in the frequencies, unless leaked shots are discarded."""
     design = schedule.design
     count = len(design.predicted)
     values = schedule.on_circuits(design.coefficients, choices.zne)
@@ -120,6 +122,7 @@ def _estimate(
 def _mitigated(
     rows: Array, counts: Array, readout: Readout | None, readers: Array
 ) -> tuple[Array, Array]:
+    """The means of Σ rows · frequencies with the readout undone, and their covariance."""
     if readout is None:
         return linear_estimate(rows, counts)
     means, covariance = linear_estimate(

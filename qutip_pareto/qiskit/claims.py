@@ -86,6 +86,7 @@ def scope_of(subject: Any, propagator: Any, observables: Objectives | None, dire
 def read_claims(
     subject: Any, propagator: Any, observables: Objectives | None, direct: bool
 ) -> list[Claim]:
+    """One claim for each point and member, with its observables and gates."""
     if isinstance(subject, tuple) and len(subject) == 3 and isinstance(subject[0], Qobj):
         subject, propagator, observables = subject
     if has_points(subject) and propagator is not None:
@@ -141,6 +142,8 @@ def _members(result: MOTCResult, direct: bool) -> list[_Point]:
 
 
 def _member(result: MOTCResult, index: int, values: Array, direct: bool) -> _Point:
+    """An open system has no propagator, so its final state is prepared instead."""
+
     def own(entry: Any) -> Any:
         return entry[index] if isinstance(entry, tuple) else entry
 
@@ -200,7 +203,8 @@ def _claim(
 
 
 def _propagator(given: Any, state: State) -> Array:
-    matrix, levels = unitary_matrix(given, "propagator"), len(state.basis)
+    matrix = unitary_matrix(given, "propagator")
+    levels = len(state.basis)
     require_subsystems(given, "propagator", state.dims, "the state")
     if len(matrix) != levels:
         raise ValueError(f"propagator has {len(matrix)} levels, but the state has {levels}.")

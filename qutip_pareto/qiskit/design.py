@@ -72,6 +72,7 @@ class _Part(NamedTuple):
 def design_for(
     claim: Claim, tomography: bool, synthesis: Synthesis
 ) -> tuple[Design, list[Setting]]:
+    """The settings that measure a claim's objectives, and how their counts give the values."""
     objectives = claim.objectives
     operators = objectives._operators
     count = len(objectives)

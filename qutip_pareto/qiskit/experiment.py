@@ -337,6 +337,7 @@ class VerificationExperiment(Summarized):
         mitigate: bool | None = None,
         zne: bool | None = None,
     ) -> VerificationReport:
+        """``is_built_for`` says whether the counts are of a backend whose errors are known here."""
         program = self._program
         choices = program.choices._replace(discard_leaked=bool(discard_leaked))
         for name, given in {"mitigate": mitigate, "zne": zne}.items():
@@ -384,7 +385,8 @@ class VerificationExperiment(Summarized):
         return self._report(findings, Judgement(False, TOO_NOISY, message), counts, is_built_for)
 
     def _summary(self) -> Summary:
-        stats, seconds = self.stats, self.stats["device time"]
+        stats = self.stats
+        seconds = self.stats["device time"]
         facts = [
             ("points", str(len(self._program.schedules))),
             ("circuits", f"{stats['circuits']} in {stats['jobs']} job{'s' * (stats['jobs'] > 1)}"),

@@ -34,7 +34,8 @@ class Layers:
     @cached_property
     def frames(self) -> Array:
         """The circuit's matrix after each of ``singles``."""
-        frame, frames = np.eye(len(self.fit.columns), dtype=complex), []
+        frame = np.eye(len(self.fit.columns), dtype=complex)
+        frames = []
         for single, qubit, order in zip(
             self.singles, self.fit.qubits, self.fit.orders, strict=True
         ):
@@ -43,7 +44,8 @@ class Layers:
         return np.array(frames)
 
     def circuit(self) -> QuantumCircuit:
-        count, pattern = self.fit.count, self.fit.pattern
+        count = self.fit.count
+        pattern = self.fit.pattern
         gates = Gates(count)
         gates.each(self.singles[:count])
         for pair, singles in zip(pattern, self.singles[count:].reshape(-1, 2, 2, 2), strict=True):
@@ -60,7 +62,8 @@ class CircuitFit(LeastSquaresProblem[Layers]):
     """
 
     def __init__(self, pattern: Pattern, columns: Array) -> None:
-        self.pattern, self.columns = pattern, columns
+        self.pattern = pattern
+        self.columns = columns
         self.count = (len(columns) - 1).bit_length()
         index = np.arange(len(columns))
         self.qubits = np.array([*range(self.count), *(q for pair in pattern for q in pair)])
@@ -107,7 +110,8 @@ class Fitter:
         self, columns: Array, pairs: Pairs, tolerance: float, rng: np.random.Generator
     ) -> None:
         self._pairs = sorted(pairs, key=lambda pair: (pair[1] - pair[0], pair[0] % 2))
-        self._columns, self._rng = columns, rng
+        self._columns = columns
+        self._rng = rng
         self._count = (len(columns) - 1).bit_length()
         # The infidelity is at most the sum of squares.
         self._goal = tolerance
@@ -120,7 +124,8 @@ class Fitter:
         searched = _LONGEST_SEARCHED[self._count]
         lengths = [0, *(2**k for k in range(5) if 2**k < generic), min(generic, searched)]
         lengths += [n for n in (generic + 1, math.ceil(1.08 * generic)) if n <= _LONGEST_TRIED]
-        failed, best = -1, None
+        failed = -1
+        best = None
         for length in sorted({min(length, known - 1) for length in lengths} - {-1}):
             if best := self._fit(self._pattern(length)):
                 break
@@ -131,7 +136,8 @@ class Fitter:
             # Most targets need nearly all parameters, so search near the top.
             length = failed + (2 * (len(best.fit.pattern) - failed) + 1) // 3
             shorter = self._fit(self._pattern(length))
-            best, failed = shorter or best, failed if shorter else length
+            best = shorter or best
+            failed = failed if shorter else length
         return self._pruned(best).circuit() if best else None
 
     def _pruned(self, best: Layers) -> Layers:

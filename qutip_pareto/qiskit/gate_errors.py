@@ -96,6 +96,7 @@ def is_expandable(circuit: QuantumCircuit, infidelities: dict[Gate, Infidelity])
 
 
 def _walk(circuit: QuantumCircuit, noisy: set[Gate]) -> Walk:
+    """Multiply the gates, and note the product at each ``noisy`` one."""
     gates = gates_of(circuit)
     active = sorted({qubit for _, qubits in gates for qubit in qubits})
     steps = (step for step in circuit.data if step.name != "barrier")

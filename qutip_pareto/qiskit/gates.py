@@ -62,7 +62,8 @@ class Gates:
         return self._circuit
 
     def _flush(self, qubit: int) -> None:
-        matrix, self._waiting[qubit] = self._waiting[qubit], ONE
+        matrix = self._waiting[qubit]
+        self._waiting[qubit] = ONE
         top, bottom = matrix[:, 0] / np.sqrt(np.linalg.det(matrix))
         if max(abs(bottom), abs(top.imag)) > 1e-15:
             above, below = np.angle([top, bottom])
@@ -98,7 +99,8 @@ def first_exact(attempt: Callable[[Array], Iterator[Gates]], columns: Array) -> 
     problem away from a degenerate case. ``attempt`` gets the inverse of that ending.
     """
     qubits = (len(columns) - 1).bit_length()
-    endings, least = np.array([ONE] * qubits), np.inf
+    endings = np.array([ONE] * qubits)
+    least = np.inf
     for seed in range(_ATTEMPTS):
         for gates in attempt(reduce(np.kron, endings[::-1]).conj().T):
             gates.each(endings)

@@ -110,6 +110,7 @@ class Run:
         self._handles[ticket.tag] = handle
 
     def _collect(self, ticket: Ticket, sender: Sender) -> None:
+        """Wait for a job, and add its counts."""
         handle = self._handles[ticket.tag]
         first, last, _ = ticket.job
         done = None

@@ -20,7 +20,9 @@ from .gates import EXACT
 from .propagator import propagator_circuit, shortened
 
 # The axes of a reduction, and the gates that turn each to z.
-_X, _Z, _Y = 1, 2, 3
+_X = 1
+_Z = 2
+_Y = 3
 _TO_Z = {_X: [HGate()], _Z: [], _Y: [SXGate()]}
 
 

@@ -52,7 +52,8 @@ def propagator_circuit(
     >>> propagator_circuit(qutip.rand_unitary(7, seed=1)).metadata["cx"]
     19
     """
-    matrix, rng = unitary_matrix(U, "U"), random_generator(seed)
+    matrix = unitary_matrix(U, "U")
+    rng = random_generator(seed)
     qubit_count(len(matrix), "U")
     allowed = read_tolerance(tolerance)
     with small_matrix_threads(len(matrix)):

@@ -147,7 +147,8 @@ class VerificationReport(Summarized):
         return np.atleast_2d(self.predicted_noisy)
 
     def _summary(self) -> Summary:
-        stats, worst = self.stats, " at worst" * (self.values.ndim > 1)
+        stats = self.stats
+        worst = " at worst" * (self.values.ndim > 1)
         facts = [
             ("success", str(self.success)),
             *[("verdict", self.verdict)] * bool(self.verdict),

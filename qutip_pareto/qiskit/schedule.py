@@ -11,13 +11,15 @@ from .design import Design
 
 # Noise factors, and the weights that extrapolate to zero with a parabola and with a line.
 FOLDS = (1, 3, 5)
-_PARABOLA, _LINE = np.array([15, -10, 3]) / 8, np.array([3, -1, 0]) / 2
+_PARABOLA = np.array([15, -10, 3]) / 8
+_LINE = np.array([3, -1, 0]) / 2
 # Samplers keep every shot.
 MOST_SHOTS = 100_000_000
 # With fewer shots in a circuit, an error bar would be unreliable.
 FEWEST_SHOTS = 100
 # Shots are planned for this much more variance than is foreseen, and this share of random outcomes.
-_MARGIN, _SCRAMBLED = 1.15, 0.2
+_MARGIN = 1.15
+_SCRAMBLED = 0.2
 # A plan has about this many repeats for each circuit, which bounds the loss in rounding up.
 _REPEATS = 4
 
@@ -78,7 +80,8 @@ class Schedule:
 def folded(circuits: list[QuantumCircuit], zne: bool) -> tuple[list[QuantumCircuit], Array, Array]:
     """With further versions whose two-qubit gates are repeated, and each one's setting and fold."""
     noisy = [k for k, circuit in enumerate(circuits) if zne and circuit.num_nonlocal_gates()]
-    folds, further = np.where(np.isin(range(len(circuits)), noisy), 0, -1), []
+    folds = np.where(np.isin(range(len(circuits)), noisy), 0, -1)
+    further = []
     if zne:
         try:
             from qiskit_mitigation.zne import GateFoldingPass

@@ -45,6 +45,7 @@ class Sender:
                 self._batch = None
 
     def send(self, circuits: list[QuantumCircuit], shots: int, tag: str) -> Any:
+        """The job, which has not been waited for. IBM's gets the ``tag``."""
         backend = self._backend
         if backend is None or type(backend) is StatevectorSampler:
             return StatevectorSampler(seed=self._rng).run(circuits, shots=shots)

@@ -26,6 +26,7 @@ class Shannon(Gates):
         self._split(unitary, last=True)
 
     def _split(self, unitary: Array, last: bool) -> None:
+        """One step of the decomposition, into four unitaries on one qubit less."""
         if len(unitary) == 4:
             self._two_qubits(unitary * self._diagonal, last)
             return
@@ -61,6 +62,7 @@ class Shannon(Gates):
             self.single(target, turn(Z, angles[code]))
 
     def _two_qubits(self, unitary: Array, last: bool) -> None:
+        """Two CX make it up to a diagonal, which the next block takes. The last needs three."""
         if not last:
             self._diagonal = _removable_diagonal(unitary)
             unitary = self._diagonal.conj()[:, None] * unitary

@@ -44,7 +44,8 @@ def state_circuits(rho: Qobj, *, purify: bool = False) -> list[tuple[float, Quan
     """
     state = read_state(rho, "rho")
     qubits = qubit_count(len(state.basis), "rho")
-    weights, vectors = state.populations, state.basis
+    weights = state.populations
+    vectors = state.basis
     density = (vectors * weights) @ dagger(vectors)
     diagonal = not rho.isket and np.abs(density - np.diag(density.diagonal())).max() < 1e-15
     if diagonal:
@@ -72,14 +73,16 @@ def _ket_circuit(ket: Array) -> QuantumCircuit:
 def _preparations(ket: Array) -> Iterator[Gates]:
     """A product state needs no CX."""
     qubits = qubit_count(len(ket))
-    gates, entangled = Gates(qubits), False
+    gates = Gates(qubits)
+    entangled = False
     for qubit in range(qubits):
         factor, sizes, _ = np.linalg.svd(np.hstack(list(ket.reshape(-1, 2, 2**qubit))))
         gates.single(qubit, factor)
         entangled |= sizes[1:].sum() > EXACT
     if not entangled:
         yield gates
-    general, gates = QuantumCircuit(qubits), Gates(qubits)
+    general = QuantumCircuit(qubits)
+    gates = Gates(qubits)
     general.append(StatePreparation(ket), range(qubits))
     gates.extend(general)
     yield gates

@@ -101,6 +101,8 @@ def judge(points: list[Evidence], unknown_noise: str) -> Judgement:
         return Judgement(success, verdict, " ".join([first, *sentences]), resolution)
 
     least = f"The least error that this run could have shown is {resolution:.2g} of a range."
+    if resolution == 1:
+        least = "This run could not have shown any error."
     unexplained = "Shot noise does not explain it."
     if is_blind:
         return judgement(TOO_NOISY, "A qubit cannot tell 0 from 1. Choose other qubits.")

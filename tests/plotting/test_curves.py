@@ -118,3 +118,30 @@ def test_a_signal_is_drawn_beside_its_samples_and_a_drive_in_polar_form():
     assert phases.lines[0].get_ydata() == pytest.approx([0, np.pi / 2, np.pi, np.nan], nan_ok=True)
     with pytest.raises(ValueError, match="polar must name two"):
         result.plot_pulse(polar=[0, 2])
+
+
+def test_a_complex_drive_has_its_power_on_one_side_of_the_carrier():
+    tone = np.exp(2j * TLIST[:-1])
+    pinned = [(row, row) for row in (tone.real, tone.imag)]
+    result = qp.motcsolve([[X, None], [Z, None]], UP, TLIST, Z, bounds=pinned)
+    frequencies, powers = result.plot_spectrum(drive=True)[1].lines[0].get_data()
+    assert frequencies[powers.argmax()] == pytest.approx(2, abs=0.03)
+    assert powers.max() == pytest.approx(20**2, rel=0.05)
+    assert powers[frequencies < 0].max() < 1e-2 * powers.max()
+
+
+def test_the_member_of_an_ensemble_is_named():
+    result = qp.motcsolve(qp.Ensemble.around(H, amplitudes=[1, 1.01]), UP, TLIST, X, bounds=(-1, 1))
+    assert "member 1 of 2" in result.plot_populations(member=-1)[1].get_ylabel()
+
+
+def test_a_loops_values_have_error_bars_and_targets_of_their_own_colours():
+    result = qp.ClosedLoop(H, UP, TLIST, WANTED).run(qp.SimulatedApparatus(H, UP, TLIST))
+    ax = result.plot_track()[1]
+    targets = [
+        line for line in ax.lines if line.get_gid() == "background" and len(line.get_xdata())
+    ]
+    assert [line.get_ydata()[0] for line in targets] == [0.5, 0.1]
+    assert targets[0].get_color() != targets[1].get_color()
+    lengths = [np.ptp(segment[:, 1]) for segment in ax.collections[1].get_segments()]
+    assert lengths == pytest.approx(2 * result.history["errors"][:, 1])

@@ -93,7 +93,8 @@ class BSplines(PulseBasis):
     ) -> None:
         self.degree = whole_number(degree, "degree", 0, _HIGHEST_DEGREE)
         self.count = whole_number(count, "count", self.degree + 1, _MOST_FUNCTIONS)
-        self.carriers, self.zero_ends = _frequencies(carriers, "carriers"), zero_ends
+        self.carriers = _frequencies(carriers, "carriers")
+        self.zero_ends = zero_ends
 
     def _carriers(self, edges: Array) -> Array:
         return self.carriers

@@ -77,7 +77,8 @@ class Box(DriveLimit):
     def __init__(
         self, low: ArrayLike | None, high: ArrayLike | None, controls: Controls = None
     ) -> None:
-        self.low, self.high = _side(low, "low of Box", -np.inf), _side(high, "high of Box", np.inf)
+        self.low = _side(low, "low of Box", -np.inf)
+        self.high = _side(high, "high of Box", np.inf)
         _require_order(self.low, self.high, "Box")
         self.controls = read_controls(controls)
 
@@ -242,6 +243,7 @@ def read_bounds(bounds: Any, controls: int, slots: int) -> SlotLimits:
 
 
 def _intersection(entries: Sequence[Any], controls: int, slots: int) -> SlotLimits:
+    """The limits that keep to all entries at once."""
     low = np.full((controls, slots), -np.inf)
     high = np.full((controls, slots), np.inf)
     rates = np.full(controls, np.inf)
@@ -367,6 +369,7 @@ def _on_slots(entry: DriveLimit, side: str, slots: int) -> Array:
 
 
 def _read_pairs(bounds: Any, controls: int) -> Array:
+    """Rows of (low, high), with infinities for open sides."""
     form = f"bounds must be one (low, high) pair, or one for each of the {controls} controls"
     try:
         pairs = [bounds] if bounds is None or all(np.ndim(b) == 0 for b in bounds) else list(bounds)

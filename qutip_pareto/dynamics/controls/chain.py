@@ -38,6 +38,8 @@ class Expansion(ABC):
 
 
 class Link(ABC):
+    """A map from one array of values to the next, which is expanded about a point."""
+
     @abstractmethod
     def at(self, values: Array) -> Expansion: ...
 

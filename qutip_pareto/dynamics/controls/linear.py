@@ -37,8 +37,11 @@ class LinearMap(ControlMap):
         stretches: tuple[float, float] | None = None,
     ) -> None:
         super().__init__(model)
-        self._given, self.bounds, self.stretches = guess, bounds, stretches
-        self.confined, slots = bounds.confines, guess.shape[1]
+        self._given = guess
+        self.bounds = bounds
+        self.stretches = stretches
+        self.confined = bounds.confines
+        slots = guess.shape[1]
         self._low, self._high = (side + 0 * self.unit for side in (bounds.low, bounds.high))
         self._bases = bases_of_controls(basis, len(guess))
         self.functions = self._functions(self._bases, model)
@@ -107,8 +110,10 @@ class LinearMap(ControlMap):
 
     @cached_property
     def limits(self) -> Inequalities:
-        (low, high), layout = self._box, self._layout
-        idle, pinned = low == high, []
+        low, high = self._box
+        layout = self._layout
+        idle = low == high
+        pinned = []
         for row, functions in enumerate(layout.functions):
             if functions is None:
                 pinned.append(idle[row].copy())
@@ -132,7 +137,8 @@ class LinearMap(ControlMap):
         return BoxSet(low - parameters, high - parameters)
 
     def centre(self, parameters: Array) -> Array:
-        (low, high), variables = self._box, self._layout.expand(parameters).T
+        low, high = self._box
+        variables = self._layout.expand(parameters).T
         size = max(np.abs(variables[: len(self._given)]).max(), 1 / low.shape[1])
         margin = np.minimum((high - low) / 2, size)
         # A shorter pulse may not do what this one does, so the duration gives way only a little.
@@ -197,7 +203,8 @@ class LinearMap(ControlMap):
         """The limits on the slew, with each control in its mean unit."""
         if np.isinf(rates).all():
             return []
-        count, distances = len(self._given), (self.edges[2:] - self.edges[:-2]) / 2
+        count = len(self._given)
+        distances = (self.edges[2:] - self.edges[:-2]) / 2
         means = self.units[:count].mean(axis=1, keepdims=True)
         widest = rates[:, None] * distances / means
         scales = (self.units[:count] / means).T

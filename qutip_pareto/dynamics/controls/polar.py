@@ -14,7 +14,8 @@ from .bounds import SlotLimits
 from .linear import LinearMap
 
 # A drive that changes too fast keeps this share of its variation, again and again.
-_CALMING, _MOST_CALMINGS = 0.7, 60
+_CALMING = 0.7
+_MOST_CALMINGS = 60
 
 
 class PolarMap(LinearMap):
@@ -42,7 +43,8 @@ class PolarMap(LinearMap):
         super().__init__(model, guess, bounds, basis, stretches)
 
     def pullback(self, parameters: Array, rows: Array) -> Array:
-        stack, slopes = rows.reshape(len(rows), *self.units.shape), self._at(parameters).slopes
+        stack = rows.reshape(len(rows), *self.units.shape)
+        slopes = self._at(parameters).slopes
         turned = np.einsum("rvk,kvw->rwk", stack, slopes)
         return self._layout.contract(turned)
 
@@ -106,7 +108,8 @@ class PolarMap(LinearMap):
         variables = super()._variables(controls, stretch)
         for (first, second), radius in self._radii:
             drive = variables[first] + 1j * variables[second]
-            variables[first], variables[second] = np.abs(drive), radius * np.unwrap(np.angle(drive))
+            variables[first] = np.abs(drive)
+            variables[second] = radius * np.unwrap(np.angle(drive))
         return variables
 
     def _drawn_in(self, variables: Array) -> Array:
@@ -119,7 +122,8 @@ class PolarMap(LinearMap):
     def _box(self) -> tuple[Array, Array]:
         low, high = super()._box
         for (first, second), least, most in self._rings:
-            low[first], high[first] = least / self.units[first], most / self.units[first]
+            low[first] = least / self.units[first]
+            high[first] = most / self.units[first]
             low[second], high[second] = (np.where(most > 0, end, 0) for end in (-np.inf, np.inf))
         return low, high
 
@@ -142,12 +146,15 @@ class PolarMap(LinearMap):
     def _chart(self, variables: Array) -> Chart:
         """To the quadratures, in the same units."""
         slots, width = variables.shape
-        values, slopes = variables.copy(), np.tile(np.eye(width), (slots, 1, 1))
+        values = variables.copy()
+        slopes = np.tile(np.eye(width), (slots, 1, 1))
         second = np.zeros((slots, width, width, width))
         for (first, other), radius in self._radii:
-            size, phase = variables[:, first], np.exp(1j * variables[:, other] / radius)
+            size = variables[:, first]
+            phase = np.exp(1j * variables[:, other] / radius)
             for row, turned in ((first, phase), (other, -1j * phase)):
-                values[:, row], slopes[:, row, first] = size * turned.real, turned.real
+                values[:, row] = size * turned.real
+                slopes[:, row, first] = turned.real
                 slopes[:, row, other] = -size * turned.imag / radius
                 second[:, row, first, other] = second[:, row, other, first] = -turned.imag / radius
                 second[:, row, other, other] = -values[:, row] / radius**2

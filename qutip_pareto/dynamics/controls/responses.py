@@ -19,6 +19,8 @@ from ...core.piecewise import Piecewise
 
 
 class StepResponse(Protocol):
+    """S(τ): what arrives a time τ after the input steps from zero to one."""
+
     @property
     def delay(self) -> float:
         """When it sets in, and so may have a kink or a jump."""
@@ -223,6 +225,7 @@ class Spectrum:
         return self._gains(frequencies) * np.exp(1j * frequencies * self._delay)
 
     def _gains(self, frequencies: Array) -> Array:
+        """The user's function at these angular frequencies, checked."""
         try:
             with np.errstate(all="ignore"):
                 gains = np.asarray(self._on_array(frequencies), complex)

@@ -120,7 +120,8 @@ class Shape:
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds the arguments, and so does not depend on how they are held here."""
-        low, high = self._named(self._low), self._named(self._high)
+        low = self._named(self._low)
+        high = self._named(self._high)
         bounds = {name: (low[name], high[name]) for name in low}
         return {"f": self.f, "guess": self._named(self._guess), "bounds": bounds}
 

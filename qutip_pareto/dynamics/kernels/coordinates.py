@@ -39,11 +39,13 @@ class Coordinates:
         axes: Sequence[Axis],
         widths: Array,
         members: int,
-        elastic: bool,
+        has_free_duration: bool,
         stretching: Array | None = None,
     ) -> None:
         self._stretching = stretching
-        is_given = [isinstance(c, np.ndarray) and not (elastic and own) for c, _, own in axes]
+        is_given = [
+            isinstance(c, np.ndarray) and not (has_free_duration and own) for c, _, own in axes
+        ]
         self.order = np.argsort(is_given, kind="stable").tolist()
         self.varied = is_given.count(False)
         self._axes = [axes[k] for k in self.order[: self.varied]]

@@ -20,15 +20,20 @@ LONGEST_DENSE = 65
 
 
 class DenseKernel(VectorKernel):
+    """Its cost grows only with the logarithm of a slot's angle, so it serves stiff slots."""
+
     def __init__(self, workload: Workload) -> None:
         super().__init__(workload, with_propagators=True)
-        equation, coordinates = self.equation, self.equation.coordinates
+        equation = self.equation
+        coordinates = self.equation.coordinates
         # Tables assume a norm of one.
         norms = np.where(equation.norms > 0, equation.norms, 1)[:, None]
         generators = np.array([g.first().toarray() for g in equation.generators]) / norms[:, None]
-        self._norms, given = norms[: coordinates.varied], coordinates.given[0]
+        self._norms = norms[: coordinates.varied]
+        given = coordinates.given[0]
         self._exponentials = Exponentials(generators, norms[coordinates.varied :] * given, Series)
-        size, axes = equation.size, coordinates.varied
+        size = equation.size
+        axes = coordinates.varied
         nodes = table_nodes(self._norms * coordinates.typical[:axes], norms[axes:] * given, size)
         series = 20 * (1 + 2 * axes) * (1.5e-7 + 6e-11 * size**3 + 1e-9 * size**2)
         table = (1 + axes) * (4e-6 + size**2 * (8e-9 + 5e-11 * nodes))
@@ -52,9 +57,15 @@ class DenseKernel(VectorKernel):
 
 
 class _DenseSweep(Sweep):
+    """It keeps the vectors at every edge."""
+
     def __init__(self, read: Any, norms: Array, slots: int, start: Array) -> None:
-        self._read, self._norms, self._slots, self._size = read, norms[:, 0], slots, start.shape[1]
-        self._path, self._kept = np.empty((slots + 1, *start.shape)), {}
+        self._read = read
+        self._norms = norms[:, 0]
+        self._slots = slots
+        self._size = start.shape[1]
+        self._path = np.empty((slots + 1, *start.shape))
+        self._kept = {}
         self._path[0] = start
         for part in blocks(slots, self._size):
             _, steps = block = self._block(part)
@@ -68,13 +79,15 @@ class _DenseSweep(Sweep):
         return self._path[None, :, places]
 
     def slopes(self, costates: Array, sources: Array, ends: Array) -> Array:
-        found, rows = np.empty((len(sources), len(self._norms), self._slots)), 0 * costates[0]
+        found = np.empty((len(sources), len(self._norms), self._slots))
+        rows = 0 * costates[0]
         for part, exponentials, steps in self._blocks(backwards=True):
             after = np.empty((len(steps), *rows.shape))
             for k in reversed(range(len(steps))):
                 arriving = ends == part.start + k + 1
                 rows[arriving] = costates[0, arriving]
-                after[k], rows = rows, rows @ steps[k]
+                after[k] = rows
+                rows = rows @ steps[k]
             for axis, slope in enumerate(self._derivatives(exponentials, steps)):
                 moved = (self._path[part] @ slope.swapaxes(1, 2))[:, sources]
                 found[:, axis, part] = np.einsum("kcn,kcn->ck", after, moved)
@@ -95,7 +108,8 @@ class _DenseSweep(Sweep):
         return *self._first_order(sources, costates[0]), scales * np.concatenate(own)
 
     def _first_order(self, sources: Array, costates: Array) -> tuple[Array, Array]:
-        right, left = [], []
+        right = []
+        left = []
         for part, exponentials, steps in self._blocks():
             slopes = np.stack(list(self._derivatives(exponentials, steps)), axis=1)
             right.append(self._path[part][:, None, sources] @ slopes.swapaxes(2, 3))

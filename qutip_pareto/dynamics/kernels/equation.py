@@ -36,7 +36,7 @@ class Equation:
         self,
         models: Sequence[SlotModel],
         lossy: bool,
-        elastic: bool = False,
+        has_free_duration: bool = False,
         keep_phase: bool = False,
         coupling: Coupling | None = None,
     ) -> None:
@@ -57,7 +57,8 @@ class Equation:
         self.packing = Packing(whole, self._transposed if lossy else None)
         self._means = np.array([model.mean_levels for model in models]) * self.keep_phase
         sizes = (np.array([model.norms for model in models]) + np.abs(self._means)).max(axis=0)
-        self._sizes, each = sizes.tolist(), zip(*(m.coefficients for m in models), strict=True)
+        self._sizes = sizes.tolist()
+        each = zip(*(m.coefficients for m in models), strict=True)
         coefficients = [np.array(c) if isinstance(c[0], np.ndarray) else c[0] for c in each]
         self._jumps: list[tuple[int, Array]] = []
         self._losses = self._dissipators(coefficients) if lossy else {}
@@ -68,7 +69,9 @@ class Equation:
         is_steady = coupling and coupling.averaged and first.averaging is None
         steady = len(coefficients) - 1 if is_steady else None
         axes = [Axis(c, self._scales[k], k != steady) for k, c in enumerate(coefficients)]
-        self.coordinates = Coordinates(axes, first.widths, self.members, elastic, first.stretching)
+        self.coordinates = Coordinates(
+            axes, first.widths, self.members, has_free_duration, first.stretching
+        )
 
     @property
     def size(self) -> int:
@@ -92,7 +95,8 @@ class Equation:
     def table_nodes(self) -> int:
         """Those of a table of the slots' unitaries for typical angles, if that would pay."""
         coordinates = self.coordinates
-        angles, given = coordinates.typical[: coordinates.varied], coordinates.given[0]
+        angles = coordinates.typical[: coordinates.varied]
+        given = coordinates.given[0]
         return table_nodes(angles, given, self.levels)
 
     @cached_property
@@ -169,7 +173,8 @@ class Equation:
 
     def _generator(self, axis: int) -> SparseStack:
         """On complex vectors."""
-        total, one = SparseStack.identity(0), SparseStack.identity(self.levels)
+        total = SparseStack.identity(0)
+        one = SparseStack.identity(self.levels)
         if axis < self._means.shape[1]:
             total = turn = self._hamiltonian(axis) * -1j
             if self.lossy:
@@ -188,7 +193,8 @@ class Equation:
 
     def _dissipators(self, coefficients: list[Any]) -> dict[int, SparseStack]:
         """For each axis that has one. It adds those of the rates that depend on time."""
-        terms, drift = [model.terms for model in self._models], self._models[0].drift_index
+        terms = [model.terms for model in self._models]
+        drift = self._models[0].drift_index
         found = {drift: SparseStack.identity(0)}
         for ops in zip(*(own.losses for own in terms), strict=True):
             found[drift] += self._dissipator(ops, drift)
@@ -215,11 +221,14 @@ class Equation:
         self._sizes[drift] += max(model.decay_rate for model in self._models) / 2
 
     def _dissipator(self, ops: Sequence[Qobj], axis: int) -> SparseStack:
+        """L ρ L† − ½ {L† L, ρ} for each member. A dense L ⊗ L* is kept apart, as a jump."""
         matrices = [finite_matrix(op, "c_ops", keep_sparse=True) for op in ops]
-        jump, one = SparseStack.of(matrices), SparseStack.identity(self.levels)
+        jump = SparseStack.of(matrices)
+        one = SparseStack.identity(self.levels)
         if ops[0].issuper:
             # QuTiP stacks columns.
-            rows, columns = self._transposed[jump.rows], self._transposed[jump.columns]
+            rows = self._transposed[jump.rows]
+            columns = self._transposed[jump.columns]
             return replace(jump, rows=rows, columns=columns)
         decay = SparseStack.of([matrix.conj().T @ matrix for matrix in matrices]) * -0.5
         total = decay.kron(one) + one.kron(decay.conj())

@@ -54,7 +54,8 @@ class Diagonalised:
 
     def second_derivatives(self, axes: int, weights: Array) -> Array:
         """Re ⟨weights, ∂_a ∂_b of what ``derivatives`` differentiates⟩, shape (K, axes, axes)."""
-        levels, first = self._levels, self._differences
+        levels = self._levels
+        first = self._differences
         # The levels ascend, so dividing by the outer pair of three loses the fewest digits.
         low, middle, high = np.sort(np.indices(levels.shape[1:] * 3), axis=0)
         spread = levels[:, high] - levels[:, low]
@@ -106,7 +107,8 @@ class Series:
     def second_derivatives(self, axes: int, weights: Array) -> Array:
         """A trace is cyclic, so the weights can be one of the directions, for all b at once."""
         other = dagger(weights)
-        others, found = list(self._slopes(other)), []
+        others = list(self._slopes(other))
+        found = []
         for generator in self._generators[:axes]:
             mixed = np.zeros_like(other)
             steps = zip(self._stages[:-1], others, self._slopes(generator), strict=False)
@@ -183,7 +185,8 @@ class Table:
 
     def polynomials(self, coordinates: Array, along: int | None = None) -> Array:
         """The product polynomials in each slot, or their derivatives ``along`` one axis."""
-        scaled, factors = self.points(coordinates), []
+        scaled = self.points(coordinates)
+        factors = []
         for axis, (x, degrees) in enumerate(zip(scaled, self.degrees, strict=True)):
             if (order := int(degrees.max()) + 1) > 1:
                 factor = _chebyshev(x, order)
@@ -206,7 +209,8 @@ class Tabulated:
     """Exponentials read from a table: one real matrix product for all slots."""
 
     def __init__(self, table: Table, coordinates: Array) -> None:
-        self._table, self._coordinates = table, coordinates
+        self._table = table
+        self._coordinates = coordinates
         self._polynomials = table.polynomials(coordinates)
 
     def propagators(self, out: Array) -> Array:
@@ -230,16 +234,20 @@ class Exponentials:
     """
 
     def __init__(self, generators: Array, given: Array, method: type) -> None:
-        self._method, self._size = partial(method, generators), generators.shape[-1]
-        self.generators, self._given = generators, given
+        self._method = partial(method, generators)
+        self._size = generators.shape[-1]
+        self.generators = generators
+        self._given = given
         self._controls = len(generators) - len(given)
-        low, high = given.min(axis=1), given.max(axis=1)
+        low = given.min(axis=1)
+        high = given.max(axis=1)
         self._centres = np.concatenate([np.zeros(self._controls), (low + high) / 2])
         self._tables: dict[bytes, Table] = {}
 
     def at(self, angles: Array, method: type | None = None) -> Callable[[slice], Any]:
         """Gives the exponentials of any block of slots. Another ``method`` may stand in."""
-        coordinates, table = self.coordinates(angles), self.table(angles)
+        coordinates = self.coordinates(angles)
+        table = self.table(angles)
         if table is None:
             direct = self._method if method is None else partial(method, self.generators)
             return lambda part: direct(coordinates[:, part])
@@ -281,7 +289,8 @@ def _rows(matrices: Array) -> Array:
 def _chebyshev(x: Array, order: int) -> Array:
     """T_0 … T_(order − 1), doubling their number each time by T_(m+k) = 2 T_m T_k − T_(m−k)."""
     rows = np.empty((order, len(x)))
-    rows[0], rows[1] = 1, x
+    rows[0] = 1
+    rows[1] = x
     for power in range((order - 2).bit_length()):
         m = 2**power
         new = rows[m + 1 : 2 * m + 1]

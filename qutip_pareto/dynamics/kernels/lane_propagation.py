@@ -14,7 +14,8 @@ from .propagation import Propagation
 from .taylor import LONGEST_SERIES, Taylor, are_few, reach_of, squarings_for
 
 # Beyond so many levels BLAS is the faster, and beyond so many entries blocks save memory.
-LARGEST_IN_LANES, _MOST_ENTRIES = 40, 2**24
+LARGEST_IN_LANES = 40
+_MOST_ENTRIES = 2**24
 # Beyond so many squarings of a series, diagonalising is the faster.
 MOST_SQUARINGS = 8
 _NONE = np.empty(0)
@@ -49,19 +50,18 @@ class LanePropagation:
     def __init__(
         self, exponentials: Exponentials, table: Table | None, angles: Array, start: Array
     ) -> None:
-        self._exponentials, self._table, self._angles, size = (
-            exponentials,
-            table,
-            angles,
-            len(start),
-        )
+        self._exponentials = exponentials
+        self._table = table
+        self._angles = angles
+        size = len(start)
         self._coordinates = exponentials.coordinates(angles)
         self._source = self._by_series() if table is None else self._by_table(table)
         self._starts = np.broadcast_to(np.eye(size, dtype=complex), (LANES, size, size))
         in_lanes = self._run(0, size)[0][: 2 * LANES * size**2].reshape(-1, LANES).T
         stretches = np.ascontiguousarray(in_lanes).view(complex).reshape(LANES, size, size)
         frames = running_products(stretches.swapaxes(1, 2), start.T, transposed=True)
-        self._starts, self.frame = frames[:-1], frames[-1].T.copy()
+        self._starts = frames[:-1]
+        self.frame = frames[-1].T.copy()
 
     def tangents(self, columns: int) -> Iterator[tuple[slice, Array]]:
         yield slice(None), self._run(len(self._angles), columns)[1]
@@ -78,7 +78,8 @@ class LanePropagation:
         )
 
     def _by_table(self, table: Table) -> _Source:
-        (tables, places), (axes, terms) = table.distinct, table.degrees.shape
+        tables, places = table.distinct
+        axes, terms = table.degrees.shape
         arrays = table.points(self._coordinates).ravel(), table.degrees.T.ravel(), places, tables
         order = max(int(table.degrees.max()) + 1, 2)
         return _Source(arrays, order, 0, terms + axes * (order + 1))
@@ -86,19 +87,16 @@ class LanePropagation:
     def _by_series(self) -> _Source:
         squarings = squarings_for(self._coordinates)
         generators = -1j * self._exponentials.generators / 2**squarings
-        tables, size = (
-            real_rows(np.vstack([generators, (1 - 1j) * generators])),
-            2 * generators[0].size,
-        )
+        tables = real_rows(np.vstack([generators, (1 - 1j) * generators]))
+        size = 2 * generators[0].size
         arrays = self._coordinates.ravel(), np.empty(0, int), np.arange(size + 1), tables.ravel()
         return _Source(arrays, 0, squarings, len(generators) + (13 + squarings) * size)
 
     def _run(self, axes: int, columns: int, costates: Array = _NONE) -> tuple[Array, Array, Array]:
-        size, slots, (arrays, order, squarings, room) = (
-            self._starts.shape[1],
-            self._angles.shape[1],
-            self._source,
-        )
+        """The compiled loop's work space, its tangents, and those projected on the costates."""
+        size = self._starts.shape[1]
+        slots = self._angles.shape[1]
+        arrays, order, squarings, room = self._source
         space = scratch(10 * size**2 + room)
         space[: 2 * LANES * size**2] = real_rows(self._starts).T.ravel()
         tangents = np.empty((axes * slots, size * (size if columns == size else 2 * columns)))

@@ -19,7 +19,8 @@ from .vectors import Sweep, VectorKernel
 # For one entry or one row of a product, in all lanes.
 _SECONDS = 4.5e-10
 # Beyond these numbers of entries, the generators leave the cache and the path takes much memory.
-_LARGEST_PATTERN, _LONGEST_PATH = 2e5, 2.5e8
+_LARGEST_PATTERN = 2e5
+_LONGEST_PATH = 2.5e8
 _SMALL_TABLE = 400
 _NO_COSTATES = np.empty((0,) * 4)
 _NOTHING = InSlots(_NO_COSTATES, *np.empty((3, 0, 0, 0, 0, 0)))
@@ -38,12 +39,17 @@ def shared_pattern(equation: Equation) -> tuple[Array, Array, Array]:
 
 
 class LaneKernel(VectorKernel):
+    """Eight members or stretches of time run side by side, on one sparsity pattern."""
+
     compiled = "series"
 
     def __init__(self, workload: Workload) -> None:
         super().__init__(workload, with_propagators=True)
-        equation, (rows, columns, places) = self.equation, shared_pattern(self.equation)
-        generators, size, varied = equation.generators, equation.size, equation.coordinates.varied
+        equation = self.equation
+        rows, columns, places = shared_pattern(self.equation)
+        generators = equation.generators
+        size = equation.size
+        varied = equation.coordinates.varied
         turned = np.lexsort([rows, columns])
         counts = np.append(np.bincount(rows, minlength=size), np.bincount(columns, minlength=size))
         indices = np.array(
@@ -100,6 +106,8 @@ class LaneKernel(VectorKernel):
 
 
 class _LaneSweep(Sweep):
+    """The vectors of one pulse."""
+
     def __init__(self, kernel: LaneKernel, angles: Array) -> None:
         equation = kernel.equation
         self._kernel = kernel
@@ -155,7 +163,9 @@ class _LaneSweep(Sweep):
         return right
 
     def second_order(self, sources: Array, costates: Array) -> tuple[Array, Array, Array]:
-        members, slots, varied = self._members, self._slots, self._varied
+        members = self._members
+        slots = self._slots
+        varied = self._varied
         right, left = np.empty((2, members, slots, varied, len(sources), self._size))
         bends = np.empty((members, slots, len(sources), varied, varied))
         wanted = _NOTHING._replace(right=right, left=left, bends=bends)

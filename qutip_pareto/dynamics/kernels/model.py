@@ -27,10 +27,14 @@ class SlotModel:
     stretching: Array | None = None
 
     def __init__(self, edges: Array, terms: Terms) -> None:
-        self.edges, self.widths, self.terms = edges, slot_widths(edges), terms
-        self.duration, count = float(edges[-1] - edges[0]), len(terms.controls)
+        self.edges = edges
+        self.widths = slot_widths(edges)
+        self.terms = terms
+        self.duration = float(edges[-1] - edges[0])
+        count = len(terms.controls)
         operators = [term.matrix for term in terms.controls + terms.tied]
-        self.drift_index, self.size = len(operators), operators[0].shape[0]
+        self.drift_index = len(operators)
+        self.size = operators[0].shape[0]
         operators += [terms.drift, *(term.matrix for term in terms.fixed)]
         parts = [traceless_operator(op) for op in operators]
         norms = np.array([*map(norm_of, parts)])

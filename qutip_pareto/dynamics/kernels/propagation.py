@@ -53,8 +53,10 @@ class Propagation:
         self, exponentials: Exponentials, angles: Array, start: Array, method: type | None = None
     ) -> None:
         self._method = method
-        self._exponentials, self._angles = exponentials, angles
-        self._start, self._kept = start.T, None
+        self._exponentials = exponentials
+        self._angles = angles
+        self._start = start.T
+        self._kept = None
         last = self._start
         if angles.shape[1] * start.size <= KEPT_ENTRIES:
             self._kept = list(self._blocks())
@@ -94,7 +96,8 @@ class Propagation:
 
         The costates are those of the start's last columns, in the start's frame.
         """
-        axes, found = len(self._angles), []
+        axes = len(self._angles)
+        found = []
         costates = costates / (1 + 1j)  # undoes the derivatives' factor
         for _, exponentials, frames in self._blocks():
             after = frames[1:].swapaxes(1, 2) @ costates.T
@@ -106,7 +109,8 @@ class Propagation:
         if self._kept is not None:
             yield from self._kept
             return
-        frame, read = self._start, self._exponentials.at(self._angles, self._method)
+        frame = self._start
+        read = self._exponentials.at(self._angles, self._method)
         for part in blocks(self._angles.shape[1], len(frame)):
             exponentials = read(part)
             steps = WORKSPACE.take("slots", part.stop - part.start, len(frame), len(frame))

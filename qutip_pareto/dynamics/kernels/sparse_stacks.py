@@ -39,7 +39,8 @@ class SparseStack:
         return cls(size, np.arange(size), np.arange(size), np.ones((1, size)))
 
     def __add__(self, other: "SparseStack") -> "SparseStack":
-        count, both = max(len(self.entries), len(other.entries)), (self, other)
+        count = max(len(self.entries), len(other.entries))
+        both = (self, other)
         return SparseStack(
             max(self.size, other.size),
             np.append(self.rows, other.rows),

@@ -48,7 +48,8 @@ class UnitaryKernel(Kernel):
 
     @cached_property
     def start(self) -> Array:
-        size, first = self._equation.levels, self._first
+        size = self._equation.levels
+        first = self._first
         require_memory(
             16.0 * 24 * size**2, f"The propagator of {size} levels", "Truncate the space."
         )
@@ -56,7 +57,8 @@ class UnitaryKernel(Kernel):
 
     @classmethod
     def for_workload(cls, workload: Workload) -> Self | None:
-        equation, plain = workload.equation, workload.inputs[0].is_plain
+        equation = workload.equation
+        plain = workload.inputs[0].is_plain
         return cls(workload) if equation.is_unitary and equation.members == 1 and plain else None
 
     def __call__(self, angles: Array) -> "UnitaryEvolution":
@@ -87,10 +89,15 @@ class UnitaryKernel(Kernel):
 
 
 class UnitaryEvolution(Evolution):
+    """Any input's final vectors and their derivatives, from the propagator."""
+
     def __init__(
         self, kernel: UnitaryKernel, run: Propagation | LanePropagation, size: int
     ) -> None:
-        self._kernel, self._run, self._size, self._frame = kernel, run, size, run.frame
+        self._kernel = kernel
+        self._run = run
+        self._size = size
+        self._frame = run.frame
         # Whole tangents, if a Hessian has left them for the Jacobian.
         self._tangents: list[tuple[slice, Array]] = []
 
@@ -108,7 +115,8 @@ class UnitaryEvolution(Evolution):
         A residual may have more rows than a tangent has numbers. It is condensed by turning it
         and its Jacobian alike, so that the surplus rows vanish.
         """
-        kernel, size = self._kernel, len(self._frame)
+        kernel = self._kernel
+        size = len(self._frame)
         columns = max(
             map(kernel.columns, [c.inputs for c in costates] + [r.inputs for r in residuals])
         )
@@ -127,13 +135,16 @@ class UnitaryEvolution(Evolution):
                 _units(size, columns) if small else np.zeros((1, columns, size), complex)
             )
         residual = np.concatenate([[], *(part(self.final(part.inputs))[0] for part in residuals)])
-        rows, numbers = len(residual), len(linear)
+        rows = len(residual)
+        numbers = len(linear)
         saving = self._size * (rows**2 - numbers**2)
         if condense and small and saving > _WORTH_CONDENSING * (numbers + 30) ** 3:
             shorter, residual = _condensed(linear[:, :rows], residual)
             linear = np.hstack([shorter, linear[:, rows:]])
-        both, split = np.empty((self._size, linear.shape[1])), len(residual)
-        kept, self._tangents = self._tangents * (columns == size), []
+        both = np.empty((self._size, linear.shape[1]))
+        split = len(residual)
+        kept = self._tangents * (columns == size)
+        self._tangents = []
         for places, packed in kept or self._run.tangents(columns):
             if small:
                 np.matmul(packed, linear, out=both[places])
@@ -143,7 +154,8 @@ class UnitaryEvolution(Evolution):
 
     def hessian(self, expansions: Sequence[Expansion]) -> Quadratic:
         """With tangents A and a costate Λ, slots k > l have Re ⟨A_k† Λ + curvature(A_k), A_l⟩."""
-        kernel, size = self._kernel, len(self._frame)
+        kernel = self._kernel
+        size = len(self._frame)
         columns = max(kernel.columns(part.inputs) for part in expansions)
         columns = size if 2 * columns > size else columns
         pulled = sum(self._pulled(Costates(i, c[:, None]), columns) for i, c, _ in expansions)
@@ -192,8 +204,12 @@ class UnitaryEvolution(Evolution):
 
 
 def _seconds(equation: Equation, columns: int) -> float:
-    size, axes, nodes = equation.levels, equation.coordinates.varied, equation.table_nodes
-    product, squarings = 1e-8 + 1.5e-10 * size**3, squarings_for(equation.coordinates.typical)
+    """An estimate for one evaluation, by the way in which its exponentials will be formed."""
+    size = equation.levels
+    axes = equation.coordinates.varied
+    nodes = equation.table_nodes
+    product = 1e-8 + 1.5e-10 * size**3
+    squarings = squarings_for(equation.coordinates.typical)
     slot = 15 * product + 2e-7 * size**2 * (1 + axes / 4) + 3e-6
     if nodes:
         # Dropping the high degrees leaves about a simplex of each table.

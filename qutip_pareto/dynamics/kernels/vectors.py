@@ -15,7 +15,8 @@ from ...optimize.slots import Quadratic, SlotMatrix
 from .kernel import Costates, Evolution, Expansion, Jacobians, Kernel, Workload
 
 # Up to this length of a vector, and this many numbers in all, the slots' propagators are formed.
-_LONGEST_WITH_PROPAGATORS, _MOST_ENTRIES = 130, 6e7
+_LONGEST_WITH_PROPAGATORS = 130
+_MOST_ENTRIES = 6e7
 # A costate may grow by this factor where a decay is undone, which costs as many digits.
 _MOST_GROWTH = 1e5
 
@@ -85,6 +86,8 @@ def fits_propagators(workload: Workload) -> bool:
 
 
 class VectorEvolution(Evolution):
+    """Values and derivatives from any sweep, for inputs that it holds by their places."""
+
     def __init__(self, kernel: VectorKernel, sweep: Sweep) -> None:
         self._places = kernel.places
         self._equation = kernel.equation
@@ -199,7 +202,11 @@ class VectorEvolution(Evolution):
         return slopes.reshape(members, -1, slots, axes).swapaxes(2, 3).reshape(slopes.shape)
 
     def _backwards(self, costates: Sequence[Costates]) -> Array:
-        equation, columns, sources, ends = self._equation, [], [], []
+        """The slopes of all costates, each from its own input and its own last edge."""
+        equation = self._equation
+        columns = []
+        sources = []
+        ends = []
         for inputs, gradients in costates:
             columns.append(
                 equation.packing.pack(gradients).reshape(equation.members, -1, equation.size)

@@ -146,7 +146,8 @@ def _read_values(listed: ParetoObjective, rho0: Qobj, values: Any) -> Array:
 
 def _widest(spectrum: JointSpectrum, order: Array) -> tuple[float, Array]:
     """By rearrangement, the N! inequalities say that the sum's levels rise with the populations."""
-    labels, levels = classes(spectrum.populations), spectrum.levels[order]
+    labels = classes(spectrum.populations)
+    levels = spectrum.levels[order]
     count = levels.shape[1]
     rises = (levels[:, None] - levels)[labels[:, None] == labels + 1]
     # A class of equal vectors may span several populations, and then hides its neighbours.
@@ -165,7 +166,8 @@ def _widest(spectrum: JointSpectrum, order: Array) -> tuple[float, Array]:
 
 def _on_faces(hull: Hull, wanted: Array) -> list[tuple[float, Array, Array]]:
     """A permutation inside a face: it is optimal only for weights that make levels tie."""
-    spectrum, chosen = hull.spectrum, np.flatnonzero(~np.isnan(wanted))
+    spectrum = hull.spectrum
+    chosen = np.flatnonzero(~np.isnan(wanted))
     size = len(spectrum.populations)
     values = np.kron(spectrum.populations, spectrum.levels.T)[chosen]
     once = np.vstack([np.kron(np.eye(size), np.ones(size)), np.kron(np.ones(size), np.eye(size))])
@@ -175,7 +177,8 @@ def _on_faces(hull: Hull, wanted: Array) -> list[tuple[float, Array, Array]]:
             wanted > corners.max(0) + _MATCH
         ).any():
             continue
-        sums, labels = spectrum.levels @ weights, classes(spectrum.populations)
+        sums = spectrum.levels @ weights
+        labels = classes(spectrum.populations)
         ranked = np.sort(sums)
         # A population may go to any vector whose level lies among those of its class.
         low = ranked[np.searchsorted(labels, labels)]

@@ -114,9 +114,11 @@ class Hull:
     """
 
     def __init__(self, spectrum: JointSpectrum) -> None:
-        self.spectrum, count = spectrum, spectrum.levels.shape[1]
+        self.spectrum = spectrum
+        count = spectrum.levels.shape[1]
         found: dict[bytes, Array] = {}
-        self.vertices, self._corners = np.empty((0, count)), np.eye(count)
+        self.vertices = np.empty((0, count))
+        self._corners = np.eye(count)
         for _ in range(_MOST_VERTICES):
             known = len(found)
             for weights in self._corners:
@@ -135,7 +137,8 @@ class Hull:
             self._corners = _corners(self.vertices)
         kept = np.lexsort(-self.vertices.round(11).T[::-1])
         kept = kept[np.append(True, np.abs(np.diff(self.vertices[kept], axis=0)).max(1) > 1e-13)]
-        self.vertices, self.orders = self.vertices[kept], np.array(list(found.values()))[kept]
+        self.vertices = self.vertices[kept]
+        self.orders = np.array(list(found.values()))[kept]
 
     def faces(self) -> dict[tuple[int, ...], Array]:
         """The largest sets of vertices that tie for some positive weights, with those weights."""

@@ -162,7 +162,8 @@ class _Flow:
     def __init__(self, levels: Array, populations: Array, frame: Array) -> None:
         self._labels = classes(levels)
         levels = (np.bincount(self._labels, levels) / np.bincount(self._labels))[self._labels]
-        self._spacings, self._populations = levels[:, None] - levels, populations
+        self._spacings = levels[:, None] - levels
+        self._populations = populations
         self._coefficients = gap_coefficients(populations, np.diff(levels))
         self.frame, self.gap, self.time, self._length = frame, self._gap(frame), 0.0, 0.05
 

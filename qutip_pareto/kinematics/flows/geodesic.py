@@ -34,7 +34,8 @@ class Geodesic:
     """
 
     def __init__(self, U0: Qobj, W: Qobj) -> None:
-        start, end = unitary_matrix(U0, "U0"), unitary_matrix(W, "W")
+        start = unitary_matrix(U0, "U0")
+        end = unitary_matrix(W, "W")
         if start.shape != end.shape:
             raise ValueError(f"U0 has {len(start)} levels, but W has {len(end)}.")
         self._dims = operator_dims(U0)

@@ -44,7 +44,8 @@ class CriticalManifold:
     @property
     def propagator(self) -> Qobj:
         """One unitary of the manifold."""
-        landscape, (rows, columns) = self._landscape, self.table.shape
+        landscape = self._landscape
+        rows, columns = self.table.shape
         spaces = np.repeat(np.tile(np.arange(columns), rows), self.table.ravel())
         places = np.argsort(np.argsort(spaces, kind="stable"))
         return landscape._state.propagator(landscape._vectors[:, places])
@@ -66,7 +67,8 @@ class CriticalManifold:
         """
         if not isinstance(other, CriticalManifold):
             raise TypeError(f"other must be a CriticalManifold, but is a {type(other).__name__}.")
-        first, second = self._landscape, other._landscape
+        first = self._landscape
+        second = other._landscape
         if first._density.shape != second._density.shape or not np.allclose(
             first._density, second._density, rtol=0, atol=1e-12
         ):
@@ -119,7 +121,8 @@ class Landscape:
         require_space(observable, "observable", state.dims, "rho0")
         self._density = (state.basis * state.populations) @ dagger(state.basis)
         levels, self._vectors = np.linalg.eigh(self._operator)
-        self._labels, groups = classes(levels), classes(state.populations)
+        self._labels = classes(levels)
+        groups = classes(state.populations)
         self._rows, self._columns = np.bincount(groups), np.bincount(self._labels)
         self.populations = frozen(np.bincount(groups, state.populations) / self._rows)
         self.levels = frozen(np.bincount(self._labels, levels) / self._columns)
@@ -136,7 +139,8 @@ class Landscape:
         -------
         iterator of CriticalManifold
         """
-        rows, columns = self._rows, self._columns
+        rows = self._rows
+        columns = self._columns
         table = self.maximum.table.copy()
         yield self._manifold(table)
         # Tables are visited in falling lexicographic order, so this ends at the minimum.
@@ -144,7 +148,8 @@ class Landscape:
             flat = table.reshape(-1)
             flat[cell] -= 1
             flat[cell + 1 :] = 0
-            row_room, column_room = rows - table.sum(axis=1), columns - table.sum(axis=0)
+            row_room = rows - table.sum(axis=1)
+            column_room = columns - table.sum(axis=0)
             for i, j in (divmod(k, len(columns)) for k in range(cell + 1, table.size)):
                 table[i, j] = min(row_room[i], column_room[j])
                 row_room[i] -= table[i, j]

@@ -101,13 +101,15 @@ def flow_outlook(rho0: Qobj, objectives: Objectives, weights: Weights | None = N
     problem = ScaledProblem.read(rho0, objectives)
     own = problem.weights_without_constraints("flow_outlook")
     chosen = own if weights is None else problem.objectives._read_weights(weights, "weights")
-    orbit, each = problem.orbit, np.eye(len(own))
+    orbit = problem.orbit
+    each = np.eye(len(own))
     face = orbit.maximisers(problem.scaled_weights(chosen))
     floors = np.array([orbit.maximisers(axis).corner @ axis for axis in each]) - _SATURATED
     highest, lowest = (
         np.array([face.maximisers(sign * axis).corner @ axis for axis in each]) for sign in (1, -1)
     )
-    may, must = highest >= floors, lowest >= floors
+    may = highest >= floors
+    must = lowest >= floors
     together = (face.maximisers(each.sum(axis=0)).corner >= floors).all()
     # The maxima are a connected analytic set, so smaller ones cannot cover it: if some
     # objective is saturated everywhere, one and the same is.

@@ -50,10 +50,8 @@ def _by_weights(
         return None
     origin = (1 - share) * first.values + share * second.values
     chord = (second.values - first.values)[axes]
-    below, above = (
-        (first, -share * np.linalg.norm(chord)),
-        (second, (1 - share) * np.linalg.norm(chord)),
-    )
+    below = (first, -share * np.linalg.norm(chord))
+    above = (second, (1 - share) * np.linalg.norm(chord))
     for _ in range(_SECANT_STEPS):
         part = below[1] / (below[1] - above[1])
         optimum = region.optimum((1 - part) * below[0].weights + part * above[0].weights)
@@ -76,7 +74,8 @@ def outline(
 
     The optimum for a chord's normal is the point farthest from that chord.
     """
-    done, ahead = [ends[0]], [ends[1]]
+    done = [ends[0]]
+    ahead = [ends[1]]
     for _ in range(2 * _MOST_CORNERS):
         if not ahead:
             break

@@ -59,7 +59,8 @@ class ExactFront:
 
     def sample(self, points: int, weights: Array | None) -> FrontSample:
         """Evenly spread points, or one for each row of ``weights``."""
-        problem, region = self.problem, self.region
+        problem = self.problem
+        region = self.region
         if weights is None:
             even = self._even(points)
             return FrontSample(
@@ -78,7 +79,9 @@ class ExactFront:
 
     def drawing(self) -> tuple[Array, Array, Array]:
         """Values on the front, with the pairs that lines join and the simplices between them."""
-        region, axes, ends = self.region, self.axes, self._ends
+        region = self.region
+        axes = self.axes
+        ends = self._ends
         if self.compete and len(axes) > 2:
             sample = Sample(region, axes, ends, _DRAWN_POINTS)
             return self.problem.user_values(sample.values), sample.bridges(), sample.facets()
@@ -88,7 +91,9 @@ class ExactFront:
         return values, pairs, np.empty((0, 3), dtype=int)
 
     def _even(self, points: int) -> list[Realised]:
-        region, axes, ends = self.region, self.axes, self._ends
+        region = self.region
+        axes = self.axes
+        ends = self._ends
         if not self.compete or points == 1:
             found = [realise(self._balanced, region)]
         elif points <= len(ends):

@@ -82,7 +82,8 @@ class FrontResult(Summarized, Saveable):
             column has gets a number, as in ``gap (2)``. A ``.npz`` or ``.mat`` file
             has ``labels``, ``values``, ``gaps``, ``reached`` and ``weights``.
         """
-        labels, reached = self.objectives.labels, self._reached()
+        labels = self.objectives.labels
+        reached = self._reached()
         header = [*labels, "gap", "reached", *(f"weight of {label}" for label in labels)]
         rows = np.column_stack([self.values, self.gaps, reached, self.weights])
         arrays = {"values": self.values, "gaps": self.gaps, "weights": self.weights}

@@ -27,7 +27,9 @@ class Sample:
     def __init__(
         self, region: Region, axes: Array, ends: list[KinematicOptimum], count: int
     ) -> None:
-        self._region, self._axes, self.optima = region, axes, list(ends)
+        self._region = region
+        self._axes = axes
+        self.optima = list(ends)
         # Any generic sample will do. A constant seed gives the same one in every call.
         self._rng = np.random.default_rng(0)
         for weights in self._rng.dirichlet(np.full(len(axes), 0.6), count):
@@ -49,7 +51,8 @@ class Sample:
 
     def facets(self) -> Array:
         """The simplices of the optima's hull on which every objective has a price."""
-        places, size = self.values[:, self._axes], len(self._axes)
+        places = self.values[:, self._axes]
+        size = len(self._axes)
         if size > _MOST_AXES_FOR_HULL:
             return np.empty((0, size), dtype=int)
         kept = first_occurrences(places)
@@ -61,7 +64,8 @@ class Sample:
 
     def candidates(self, count: int) -> tuple[Array, Array]:
         """Values and normals: those of the optima, then of ``count`` mixtures of each kind."""
-        values, axes = self.values, self._axes
+        values = self.values
+        axes = self._axes
         normals = np.array([optimum.normal for optimum in self.optima])
         similar = np.argsort(cdist(normals[:, axes], normals[:, axes]), axis=1)[:, : 3 * len(axes)]
         parts = [np.hstack([values, normals])]

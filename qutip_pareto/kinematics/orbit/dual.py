@@ -62,14 +62,17 @@ class Dual:
         operators = np.tensordot(self.mixing, self.face.operators, 1)
         _, vectors = self.face.diagonalise(np.tensordot(start, operators, 1))
         density = (vectors * self.face.populations) @ dagger(vectors)
-        weights, smoothing, movement = start, _FIRST_SMOOTHING, 1.0
+        weights = start
+        smoothing = _FIRST_SMOOTHING
+        movement = 1.0
         for _ in range(_MOST_ROUNDS):
             size = max(1.0, np.abs(weights).max())
             tau = smoothing * size / self.face.populations[-1]
             point = _Smoothed(self, operators, density, tau, weights)
             point = point.minimised(max(_ACCURACY, 1e-3 * movement))
             movement = tau * float(np.linalg.norm(point.density - density)) / size
-            weights, density = point.weights, point.density
+            weights = point.weights
+            density = point.density
             if max(movement, point.error) <= _ACCURACY:
                 break
             smoothing = max(smoothing / 10, _LEAST_SMOOTHING)
@@ -103,7 +106,8 @@ class _Smoothed:
         for _ in range(_MOST_NEWTON_STEPS):
             if point.error <= accuracy:
                 break
-            previous, point = point, point._line_search(point._newton_direction())
+            previous = point
+            point = point._line_search(point._newton_direction())
             if np.abs(point.weights - previous.weights).max() <= 1e-15 * abs(point.weights).max():
                 break
         return point

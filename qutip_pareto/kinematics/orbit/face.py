@@ -81,10 +81,8 @@ class Face:
                 levels[block], vectors[block, block] = np.linalg.eigh(part)
             else:
                 order = np.argsort(levels[block], kind="stable")
-                levels[block], vectors[block, block] = (
-                    levels[block][order],
-                    np.eye(len(order))[:, order],
-                )
+                levels[block] = levels[block][order]
+                vectors[block, block] = np.eye(len(order))[:, order]
         return levels, vectors
 
     def variations(self, rows: Array) -> tuple[Array, Array]:

@@ -35,7 +35,9 @@ class FaceLeastSquares(LeastSquaresProblem[Array]):
     """Some values on a face, as a function of its block-diagonal unitary V."""
 
     def __init__(self, face: Face, rows: Array, wanted: Array) -> None:
-        self._face, self._operators, self._wanted = face, face.operators[rows], wanted
+        self._face = face
+        self._operators = face.operators[rows]
+        self._wanted = wanted
 
     def move(self, point: Array, change: Array) -> Array:
         generator = change.view(complex).reshape(point.shape)

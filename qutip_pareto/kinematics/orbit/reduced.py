@@ -61,8 +61,10 @@ class ReducedRegion(LooseRegion):
     problem: ReducedProblem
 
     def optimum(self, weights: Array) -> KinematicOptimum:
-        optimum, problem = super().optimum(weights), self.problem
-        moving, each = problem.is_linear & ~problem.is_target, np.eye(len(weights))
+        optimum = super().optimum(weights)
+        problem = self.problem
+        moving = problem.is_linear & ~problem.is_target
+        each = np.eye(len(weights))
         if np.count_nonzero(weights * moving) < 2:
             return optimum
         values = optimum.values * ~moving

@@ -57,7 +57,9 @@ class Region:
     def __init__(
         self, face: Face, rows: Array, wanted: Array, emphasis: Array | None = None
     ) -> None:
-        self.face, self.rows, self.targets = face, rows, wanted
+        self.face = face
+        self.rows = rows
+        self.targets = wanted
         self._emphasis = np.ones(len(wanted)) if emphasis is None else emphasis[rows]
         self.conflict = self._choose_combinations()
         self.separators = [self.conflict * self._emphasis**2]
@@ -115,7 +117,8 @@ class Region:
         self, origin: Array, axes: Array, start: Array, least_weight: float
     ) -> KinematicOptimum:
         """Where raising all ``axes`` alike from the values ``origin`` meets the front."""
-        count, targets = len(axes), self.independent_targets
+        count = len(axes)
+        targets = self.independent_targets
         dual = Dual.ray(
             self.face,
             np.vstack([np.eye(len(origin))[axes], self._mixing]),
@@ -141,7 +144,8 @@ class Region:
         """Orthonormalise the targets on the face. Return and remove what contradicts."""
         self._centre, varying = self.face.variations(self.rows)
         directions, sizes, _ = np.linalg.svd(real_rows(varying), full_matrices=False)
-        directions, sizes = directions[:, sizes > _DEPENDENT], sizes[sizes > _DEPENDENT]
+        directions = directions[:, sizes > _DEPENDENT]
+        sizes = sizes[sizes > _DEPENDENT]
         offset = self.targets - self._centre
         weighted = self._emphasis[:, None] * directions
         conflict = offset - directions @ np.linalg.lstsq(weighted, self._emphasis * offset)[0]
@@ -176,7 +180,8 @@ class Region:
     def _nearest(self, edge: Saddle) -> Saddle:
         """The nearest values to targets outside the face, given where their ray leaves it."""
         # A stiffness of the size of the distance makes the weights of order one.
-        wanted, count = self.targets, len(self.targets)
+        wanted = self.targets
+        count = len(self.targets)
         distance = np.linalg.norm(self._emphasis**2 * (wanted - edge.values[self.rows]))
         stiffness = np.diag(distance / self._emphasis**2)
         mixing = np.eye(len(self.rows))[self.rows]
@@ -193,5 +198,8 @@ class LooseRegion(Region):
     def __init__(
         self, face: Face, rows: Array, wanted: Array, emphasis: Array | None = None
     ) -> None:
-        self.face, self.rows, self.targets = face, rows, wanted
-        self.conflict, self._mixing = np.zeros(len(wanted)), np.empty((0, len(rows)))
+        self.face = face
+        self.rows = rows
+        self.targets = wanted
+        self.conflict = np.zeros(len(wanted))
+        self._mixing = np.empty((0, len(rows)))

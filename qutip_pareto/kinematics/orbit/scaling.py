@@ -41,7 +41,9 @@ class ScaledProblem:
         mixing: Array | None = None,
         intervals: Mapping[int, Interval] | None = None,
     ) -> None:
-        self.objectives, self.states, self.state = objectives, states, states[0]
+        self.objectives = objectives
+        self.states = states
+        self.state = states[0]
         self.intervals = dict(intervals or {})
         matrices, means = self._matrices()
         self.is_linear = ~np.isin(np.arange(len(objectives)), list(self.intervals))
@@ -58,7 +60,8 @@ class ScaledProblem:
             ranges[row] = interval.width
         self.varies = ranges > 0
         self.scales = np.where(self.varies, ranges, sizes + (sizes == 0))
-        self.is_target, self.is_floor = objectives._senses == 0, objectives._sides != 0
+        self.is_target = objectives._senses == 0
+        self.is_floor = objectives._sides != 0
         alphas = objectives._distance_weights
         # The factor of each difference in the distance from the targets. None is below one.
         self.emphasis = np.sqrt(alphas / alphas[self.is_target].min(initial=np.inf)).clip(1)
@@ -101,7 +104,8 @@ class ScaledProblem:
         Further blocks of two levels stand for intervals: the slack of an inequality, which
         makes it an equation, and the value of a gate or a cost.
         """
-        weights, parts = self.mixing * self.factors, self.parts
+        weights = self.mixing * self.factors
+        parts = self.parts
         basis: Array = np.eye(parts.shape[-1])
         if len(parts) > 1 and len(basis) <= _LARGEST_ROTATED and not clashes(parts).any():
             # In their shared basis, no commuting operators need diagonalising again.
@@ -109,7 +113,8 @@ class ScaledProblem:
             rotated = dagger(shared) @ parts @ shared
             rest = np.linalg.norm(rotated * (1 - basis), axis=(1, 2))
             if (rest <= _CONSTANT * np.linalg.norm(parts, axis=(1, 2))).all():
-                parts, basis = rotated.real * basis + 0j, shared
+                parts = rotated.real * basis + 0j
+                basis = shared
         blocks = [
             (state.excess, parts * weights[:, i, None, None]) for i, state in enumerate(self.states)
         ]

@@ -50,7 +50,8 @@ def target_obstacle(
 
 def spectrum_difference(problem: ScaledProblem) -> Array:
     """If a whole state is all that is wanted, its eigenvalues less those of the initial one."""
-    wanted, populations = problem.objectives._sole_state, problem.state.populations
+    wanted = problem.objectives._sole_state
+    populations = problem.state.populations
     return (populations if wanted is None else read_state(wanted, "rho").populations) - populations
 
 

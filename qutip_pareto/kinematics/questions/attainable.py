@@ -110,18 +110,22 @@ def attainable(rho0: Qobj, objectives: Objectives) -> Attainability:
     difference = spectrum_difference(asked)
     propagator = None
     if np.abs(difference).max() > _REACHED:
-        verdict, certificate = "no", frozen(difference)
+        verdict = "no"
+        certificate = frozen(difference)
         message = "The state's eigenvalues differ from those of rho0, and unitaries keep them."
     elif problem.largest_miss(values) <= _REACHED:
-        verdict, message = "yes", "The propagator gives these values."
-        propagator, certificate = problem.propagator(frame), None
+        verdict = "yes"
+        message = "The propagator gives these values."
+        propagator = problem.propagator(frame)
+        certificate = None
     elif certificate is not None:
         verdict = "no"
         message = (
             "With the certificate as weights, their sum is above its limit over all unitaries."
         )
     else:
-        verdict, message = "unknown", NOT_CONVEX
+        verdict = "unknown"
+        message = NOT_CONVEX
     nearest = frozen(problem.user_values(values))
     return Attainability(verdict, message, frozen(wanted), nearest, propagator, certificate, listed)
 
@@ -138,7 +142,8 @@ def _nearest_frame(problem: ScaledProblem, region: Region) -> Array:
 
 def _certificate(problem: ScaledProblem, region: Region) -> Array | None:
     """The candidate that separates best, judged by the closed form alone."""
-    best, widest = None, _PROVEN
+    best = None
+    widest = _PROVEN
     for candidate in [problem.targets - region.targets, *region.separators]:
         # An inequality proves something only with a weight of its own sign.
         normal = np.where(problem.is_floor, candidate.clip(0), candidate)
@@ -147,5 +152,6 @@ def _certificate(problem: ScaledProblem, region: Region) -> Array | None:
             levels = np.linalg.eigvalsh(np.tensordot(normal, problem.operators, 1))
             margin = normal @ problem.targets - levels @ problem.state.excess
             if margin > widest:
-                best, widest = frozen(problem.signs * problem.user_weights(normal)), margin
+                best = frozen(problem.signs * problem.user_weights(normal))
+                widest = margin
     return best

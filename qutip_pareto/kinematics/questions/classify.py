@@ -89,14 +89,16 @@ def classify(
     >>> classify(qutip.basis(2, 0), [qutip.sigmax(), qutip.sigmaz()], [0.6, 0.8]).kind
     'strong'
     """
-    problem, tol = ScaledProblem.read(rho0, objectives), positive_number(tol, "tol")
+    problem = ScaledProblem.read(rho0, objectives)
+    tol = positive_number(tol, "tol")
     listed = problem.objectives
     if problem.is_target.all():
         raise ValueError("objectives holds only constraints. For those, call attainable.")
     if as_mapping(values) is None:
         values = getattr(values, "values", values)
     values = listed._vector(values, "values")
-    scaled, free = problem.scaled(values), ~problem.is_target
+    scaled = problem.scaled(values)
+    free = ~problem.is_target
     best = np.linalg.eigvalsh(problem.operators) @ problem.state.excess
     with small_matrix_threads(len(problem.state.basis)):
         optimum = Region.of(problem).beyond(scaled, np.flatnonzero(free), free / free.sum(), 0.0)

@@ -121,13 +121,14 @@ class _NearestOnFace(Program[Array]):
     def __init__(
         self, problem: ScaledProblem, face: Face, targets: FaceLeastSquares, start: Array
     ) -> None:
-        self._problem, self._labels = problem, classes(problem.state.populations)
-        self._face, self._targets, count = face, targets, int(problem.is_target.sum())
+        self._problem = problem
+        self._labels = classes(problem.state.populations)
+        self._face = face
+        self._targets = targets
+        count = int(problem.is_target.sum())
         self.wanted = dagger(problem.member_frame(face.basis)) @ start
-        self.limits, self.inexact = (
-            Inequalities(Layout(2 * face.basis.size)),
-            np.ones(1 + count, bool),
-        )
+        self.limits = Inequalities(Layout(2 * face.basis.size))
+        self.inexact = np.ones(1 + count, bool)
         self.goal = Goal(
             -np.eye(1, 1 + count)[0], 1 + np.arange(count), *np.zeros((2, count), bool)
         )
@@ -150,7 +151,8 @@ class _NearestOnFace(Program[Array]):
         return np.append(distance**2 / 2, self._targets.residual(point))
 
     def jacobian(self, point: Array) -> Array:
-        product, gradient = -0.5j * self.aligned(point) @ dagger(self.wanted), np.zeros_like(point)
+        product = -0.5j * self.aligned(point) @ dagger(self.wanted)
+        gradient = np.zeros_like(point)
         for block in self._face.blocks:
             if block.start < len(product):
                 gradient[block, block] = (product + dagger(product))[block, block]

@@ -15,7 +15,8 @@ _MAGNIFIED = 1e3
 def constructed_frame(problem: ScaledProblem, targets: Array) -> Array | None:
     """The frame whose worst miss of the constraints is least, if the linear program ends."""
     spectrum = JointSpectrum(problem)
-    labels, size = classes(spectrum.populations), len(spectrum.populations)
+    labels = classes(spectrum.populations)
+    size = len(spectrum.populations)
     counts = np.bincount(labels)
     populations = np.bincount(labels, spectrum.populations) / counts
     # Unknowns: the share of each distinct population in each vector, and the worst miss.
@@ -48,7 +49,8 @@ def with_diagonal(populations: Array, diagonal: Array) -> Array:
     Each rotation mixes the two neighbouring populations that enclose one wanted entry. One of
     its vectors is then done, and the other takes their place.
     """
-    levels, rows = populations.tolist(), list(np.eye(len(populations)))
+    levels = populations.tolist()
+    rows = list(np.eye(len(populations)))
     rotation = np.empty((len(levels), len(levels)))
     *inner, last = np.argsort(-diagonal)
     for place in inner:

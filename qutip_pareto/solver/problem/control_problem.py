@@ -109,9 +109,9 @@ class ControlProblem:
 
     @cached_property
     def batches(self) -> list[Batch]:
-        elastic, models = self.control_map.stretches is not None, self.propagated
+        has_free_duration, models = self.control_map.stretches is not None, self.propagated
         each = zip(self.kinds, self.readouts, strict=True)
-        return [batch for kind in each for batch in batches_of(models, *kind, elastic)]
+        return [batch for kind in each for batch in batches_of(models, *kind, has_free_duration)]
 
     @property
     def seconds(self) -> float:
