@@ -96,5 +96,6 @@ def undocumented(item):
     heads = re.findall(r"^\S[^:\n]*", text.partition("Parameters\n---")[2], re.MULTILINE)
     named = {"self", *re.findall(r"\w+", " ".join(heads))}
     yield from (name for name in signature.parameters if name not in named)
-    if inspect.isfunction(item) and signature.return_annotation and "Returns\n---" not in text:
+    gives_something = signature.return_annotation not in (None, "None")
+    if inspect.isfunction(item) and gives_something and "Returns\n---" not in text:
         yield "Returns"

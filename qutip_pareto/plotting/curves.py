@@ -219,18 +219,20 @@ def draw_values(
     """A line for each column, over a broad pale one of its colour where it should be."""
     figure, ax = canvas(ax)
     broad: dict[str, Any] = {"alpha": 0.25, "linewidth": 5, "zorder": 1, "gid": "background"}
+    columns = [] if wanted is None else np.flatnonzero(np.isfinite(wanted).any(axis=0)).tolist()
+    pale = {index: ax.plot(steps, np.asarray(wanted)[:, index], **broad)[0] for index in columns}
+    if pale:
+        pale[columns[0]].set_label("wanted")
     for index, label in enumerate(labels):
         style = next_style(ax)
-        name = safe_text(label) if len(labels) <= 12 else None
-        if wanted is not None and np.isfinite(wanted[:, index]).any():
-            ax.plot(steps, wanted[:, index], color=style["color"], **broad)
+        if index in pale:
+            pale[index].set_color(style["color"])
         if errors is not None:
             style |= {"marker": ".", "linewidth": 0.7}
             ends = values[:, index] - errors[:, index], values[:, index] + errors[:, index]
             ax.vlines(steps, *ends, color=style["color"], linewidth=1.2)
+        name = safe_text(label) if len(labels) <= 12 else None
         ax.plot(steps, values[:, index], label=name, **style)
-    if wanted is not None:
-        ax.plot([], [], color="black", label="wanted", **broad)
     return figure, finish(ax, *titles)
 
 

@@ -56,12 +56,9 @@ class Run:
                 for ticket in group:
                     if ticket in unsent:
                         self._send(ticket, circuits, sender, save)
-                    save()
                     if is_shown:
-                        place = f"{self.tickets.index(ticket) + 1} of {len(self.tickets)}"
-                        print(
-                            f"Job {place} has the id {ticket.job_id}.", file=sys.stderr, flush=True
-                        )
+                        self._show(ticket)
+                    save()
             for ticket in group:
                 try:
                     self._collect(ticket, sender)
@@ -77,6 +74,10 @@ class Run:
     def restored(cls, content: dict[str, Any]) -> Self:
         tickets = [Ticket(**own | {"job": Job(*own["job"])}) for own in content["tickets"]]
         return cls(tickets, np.array(content["counts"]), list(content["job_ids"]))
+
+    def _show(self, ticket: Ticket) -> None:
+        place = f"{self.tickets.index(ticket) + 1} of {len(self.tickets)}"
+        print(f"Job {place} has the id {ticket.job_id}.", file=sys.stderr, flush=True)
 
     def _is_found(self, ticket: Ticket, sender: Sender) -> bool:
         if ticket.tag in self._handles:

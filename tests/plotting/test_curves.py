@@ -138,9 +138,7 @@ def test_the_member_of_an_ensemble_is_named():
 def test_a_loops_values_have_error_bars_and_targets_of_their_own_colours():
     result = qp.ClosedLoop(H, UP, TLIST, WANTED).run(qp.SimulatedApparatus(H, UP, TLIST))
     ax = result.plot_track()[1]
-    targets = [
-        line for line in ax.lines if line.get_gid() == "background" and len(line.get_xdata())
-    ]
+    targets = [line for line in ax.lines if line.get_gid() == "background"]
     assert [line.get_ydata()[0] for line in targets] == [0.5, 0.1]
     assert targets[0].get_color() != targets[1].get_color()
     lengths = [np.ptp(segment[:, 1]) for segment in ax.collections[1].get_segments()]

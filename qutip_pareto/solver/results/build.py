@@ -120,6 +120,7 @@ def _checked(
         message += f" After the tail, up to {after:.1e} of the samples' peak is left of the signal."
         if before > ROUNDING:
             message += f" Up to {before:.1e} of it would arrive before the start."
+            message += " To avoid that, pin the first samples to zero, or use a causal filter."
     return success, message
 
 

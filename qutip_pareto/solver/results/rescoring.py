@@ -61,7 +61,8 @@ def changes(result: Replayable, member_values: Array) -> str:
         for label, old, new in each
         if abs(new - old) > _SHOWN * abs(old)
     ]
-    return ", ".join(moved[:_MOST_NAMED]) or "no value elsewhere"
+    where = ", each in the member that changes most" * (len(member_values) > 1)
+    return ", ".join(moved[:_MOST_NAMED]) + where if moved else "no value elsewhere"
 
 
 def warn_of_unresolved(
