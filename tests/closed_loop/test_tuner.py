@@ -97,3 +97,9 @@ def test_a_checkpoint_repeats_no_pulse(tmp_path):
 def test_what_needs_counts_is_refused_for_a_gate():
     with pytest.raises(ValueError, match="readout"):
         qp.ClosedLoop(transmon(), None, TLIST, X_GATE, readout="calibrate")
+
+
+def test_the_long_samples_of_a_noisy_apparatus_stay_near_the_optimum():
+    pulses = tuned(0, noise=3e-3).history["controls"]
+    assert max(map(true_error, pulses)) < 0.3
+    assert true_error(pulses[-1]) < 1.5e-3

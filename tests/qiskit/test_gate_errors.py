@@ -53,6 +53,20 @@ def test_the_worst_rotation_comes_close_to_the_bound(side):
     assert 0.9 < worst / bound(circuits, 0.03**2, 0.03**2)[side] < 1.005
 
 
+def test_at_a_maximum_the_errors_of_several_uses_add_as_amplitudes():
+    there = measured(1).remove_final_measurements(inplace=False)
+    circuits = [there.compose(there.inverse()).measure_all(inplace=False)]
+
+    def loss(axis):
+        generator = np.tensordot(axis / np.linalg.norm(axis), PAULIS, 1)
+        return 1e4 * (value(circuits, expm(-1e-3j * generator)) - 1)
+
+    worst = -1e-4 * minimize(loss, np.ones(15), options={"maxiter": 25}).fun
+    below, above = bound(circuits, 1e-6, 1e-6)
+    assert 0.9 < worst / below < 1.005
+    assert above < 1e-2 * below
+
+
 def test_the_bound_covers_a_decay_between_any_two_states():
     circuits = [measured(2)]
     exact = value(circuits, np.eye(4))

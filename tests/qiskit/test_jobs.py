@@ -159,6 +159,30 @@ def test_an_apparatus_fetches_what_it_has_sent(tmp_path):
     assert device.sent == ["id0", "id1"]
 
 
+def test_a_resumed_loop_gets_no_measurement_twice(tmp_path):
+    H = [[X, 0.3]]
+
+    def run(device):
+        options = {"checkpoint": tmp_path / "loop", "tol": 0.05}
+        loop = qp.ClosedLoop(H, UP, [0, 1], qp.Target(Z, 0.2), options=options)
+        return loop.run(CircuitApparatus(H, UP, [0, 1], device, checkpoint=tmp_path / "jobs"))
+
+    with pytest.raises(ConnectionError):
+        run(Remote(tmp_path, lose("id2")))
+    device = Remote(tmp_path)
+    values = run(device).history["values"]
+    assert len(np.unique(values)) == len(values) == len(device.sent) > 3
+
+
+def test_a_job_keeps_to_the_instructions_of_one_qubit():
+    circuit = QuantumCircuit(1)
+    for _ in range(970):
+        circuit.sx(0)
+    # With its start and its measurement, each takes 2,000.
+    jobs = split([circuit.measure_all(inplace=False)] * 20_000, 2, None)
+    assert [job.last for job in jobs] == [13_400, 20_000]
+
+
 def chain(gates):
     circuit = QuantumCircuit(2)
     for _ in range(gates):

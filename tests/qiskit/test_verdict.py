@@ -145,3 +145,11 @@ def test_a_noisy_device_gets_the_fitted_circuit_on_its_own_pairs():
         qutip.basis(5, 0), fake("ManilaV2"), tomography=False, **own
     )
     assert experiment.stats["two-qubit gates"] <= 12
+
+
+@pytest.mark.parametrize(("factor", "is_refuted"), [(0, False), (1.8, False), (3, True)])
+def test_the_readout_may_drift_by_its_own_size(factor, is_refuted):
+    own = {"backend": manila(), "tomography": False, "initial_layout": [1]}
+    experiment = VerificationExperiment(**FLIP, **own)
+    wrong = round(factor * 1e6 * manila().properties().qubit_property(1)["prob_meas0_prep1"][0])
+    assert (experiment.analyze([[wrong, 10**6 - wrong]]).verdict == "refuted") == is_refuted
