@@ -40,11 +40,12 @@ def allowance(
 
     before_readout = np.einsum("mci,cij->mcj", rows, confusions(flips, schedule.readers))
     shifts = largest_shifts(circuits, before_readout, errors.gates)
-    # The readout drifts. A flip may vanish, or grow by the mean of its qubit's two.
+    # The readout drifts. A flip may vanish, double, or grow by the mean of its qubit's two.
     for qubit, state in np.argwhere(flips.any(axis=1, keepdims=True) * np.ones(2)):
         changed = flips.copy()
         changed[qubit, state] += 1
         slopes = np.tensordot(rows, as_read(schedule.ideal, changed, schedule.readers) - read)
-        extremes = np.outer([-flips[qubit, state], flips[qubit].mean()], slopes)
+        own = flips[qubit, state]
+        extremes = np.outer([-own, max(own, flips[qubit].mean())], slopes)
         shifts += [-extremes.min(axis=0), extremes.max(axis=0)]
     return Allowance(claimed_under(schedule, read, choices), *shifts)

@@ -171,7 +171,8 @@ def test_a_resumed_loop_gets_no_measurement_twice(tmp_path):
         run(Remote(tmp_path, lose("id2")))
     device = Remote(tmp_path)
     values = run(device).history["values"]
-    assert len(np.unique(values)) == len(values) == len(device.sent) > 3
+    counts = [device.retrieve_job(job_id).result().get_counts() for job_id in device.sent]
+    assert values.ravel() == pytest.approx([(own["0"] - own["1"]) / 10_000 for own in counts])
 
 
 def test_a_job_keeps_to_the_instructions_of_one_qubit():
