@@ -49,7 +49,7 @@ def verify(
         default is Qiskit's ``StatevectorSampler``.
     shots : int, default: 4000
         For each circuit. With tomography, there are 2ⁿ + 1 for each component of the initial
-        state.
+        state. On a noisy device, the Pauli frames of a circuit share them.
     seed : int or numpy.random.Generator, optional
         For the transpiler and for simulated shots, unless a sampler has its own. The default
         is 0.

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 import qutip
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from qiskit.quantum_info import Clifford, Operator, Pauli
 from qiskit.transpiler import CouplingMap
 
@@ -63,6 +65,21 @@ def test_a_coupling_gets_a_complete_set_with_few_gates_on_its_pairs(qubits, coup
         signs = 1 - 2 * (np.arange(2**qubits) >> bit & 1)
         turned = Operator(bodies[-1]) @ Operator(Pauli(label)) @ Operator(bodies[-1]).adjoint()
         assert turned.data == pytest.approx(np.diag(signs))
+
+
+@settings(max_examples=8)
+@given(st.permutations(range(4)), st.tuples(st.integers(0, 1), st.integers(0, 2)))
+def test_any_tree_gets_bases_whose_stabilizers_share_nothing(order, parents):
+    tree = [(order[parent], order[child]) for child, parent in enumerate((0, *parents), 1)]
+    circuits = mub_circuits(16, coupling=tree)
+    assert used_pairs(circuits) <= set(map(frozenset, tree))
+    operators = set()
+    for circuit in circuits:
+        group = [Pauli("IIII")]
+        for label in circuit.metadata["stabilizers"]:
+            group += [own @ Pauli(label) for own in group]
+        operators |= {own.to_label()[-4:] for own in group}
+    assert len(operators) == 4**4
 
 
 def used_pairs(circuits):
