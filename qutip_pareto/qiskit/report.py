@@ -45,7 +45,8 @@ class VerificationReport(Summarized):
     predicted : ndarray, shape (m,)
         The promised values.
     predicted_noisy : ndarray, shape (m,)
-        The same under the backend's noise model, with the same options of the analysis.
+        The same, plus the shift that the backend's noise model predicts for the circuits that were
+        sent, with the same options of the analysis.
     values : ndarray, shape (m,)
         The measured ones.
     errors : ndarray, shape (m,)
