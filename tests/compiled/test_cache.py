@@ -31,7 +31,7 @@ CALL = "from loops.main import loop; print(loop(), sum(loop.stats.cache_hits.val
 def test_a_changed_helper_or_a_damaged_cache_compiles_again(tmp_path):
     package = tmp_path / "loops"
     package.mkdir()
-    for name in ("__init__.py", "cache.py", "lanes.py"):
+    for name in ("__init__.py", "arguments.py", "cache.py", "lanes.py"):
         shutil.copy(Path(qp.__file__).parent / "compiled" / name, package)
     (package / "sizes.py").write_text("LANES = 8")
     (package / "main.py").write_text(LOOP)

@@ -53,6 +53,7 @@ def test_the_worst_rotation_comes_close_to_the_bound(side):
     assert 0.9 < worst / bound(circuits, 0.03**2, 0.03**2)[side] < 1.005
 
 
+@pytest.mark.slow
 def test_at_a_maximum_the_errors_of_several_uses_add_as_amplitudes():
     there = measured(1).remove_final_measurements(inplace=False)
     circuits = [there.compose(there.inverse()).measure_all(inplace=False)]

@@ -91,6 +91,7 @@ def test_the_classes_of_graph_states_are_as_many_as_published():
     assert counts == [2, 5, 18, 93, 760]
 
 
+@pytest.mark.slow
 def test_native_bases_keep_to_the_pairs():
     pairs = [(0, 2), (2, 1)]
     bridged = on_pairs(propagator_circuit(unitary := qutip.rand_unitary(16, seed=0)), line(4))

@@ -94,6 +94,7 @@ def test_unknown_noise_refutes_nothing(tmp_path):
     assert ideal.analyze().verdict == "refuted"
 
 
+@pytest.mark.slow
 def test_a_shortened_circuit_is_forecast_as_it_is_sent():
     start = qutip.basis(5, 0)
     propagator = qutip.rand_unitary(5, seed=0)

@@ -82,6 +82,7 @@ def test_counts_can_be_analysed_later():
         experiment.analyze(counts[1:])
 
 
+@pytest.mark.slow
 def test_a_noisy_backend_leaks_and_repeats_with_its_seed():
     backend, result = GenericBackendV2(4, seed=1), solved("pure", 5)
     plain, again, kept = (verify(result, backend, discard_leaked=flag) for flag in (0, 0, 1))
