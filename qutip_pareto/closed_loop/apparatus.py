@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qutip import Qobj
 
-from ..core.arrays import Array, dagger
+from ..core.arrays import Array, unpack_hermitian
 from ..core.checks import Seed, random_generator, real_number
 from ..core.coefficients import Args
 from ..core.state import read_state, unstacked
@@ -181,13 +181,11 @@ class SimulatedApparatus:
 
     def _density(self, pulse: Array, start: Qobj) -> Qobj:
         """From its values for an orthonormal basis of Hermitian operators."""
-        size = start.shape[0]
-        units = np.eye(size**2).reshape(-1, size, size) * (1 + 1j) / 2
-        basis = units + dagger(units)
+        basis = unpack_hermitian(np.eye(start.shape[0] ** 2))
         dims = [start.dims[0]] * 2
         operators = ParetoObjective([Qobj(own, dims=dims) for own in basis])
         values = self._values(pulse, operators, np.zeros(len(basis)))
-        return Qobj(np.tensordot(values, basis, 1), dims=dims)
+        return Qobj(unpack_hermitian(values), dims=dims)
 
 
 class _Played(OtherModels):

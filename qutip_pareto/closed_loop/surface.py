@@ -126,9 +126,15 @@ class Surface:
             ]
         )
 
-    def __call__(self, parameters: Array) -> tuple[Array, Array]:
-        """The values, and their gradients."""
-        overlaps = self._places @ (self._to_coordinates @ (parameters - self._centre))
+    def values(self, parameters: Array) -> Array:
+        """Without the cost of the model's gradients."""
+        values = self._weights @ self._kernel(self._overlaps(parameters))
+        if not self._laboratory.modelled:
+            return values
+        return values + Evaluation(self._laboratory.problem, parameters).values
+
+    def values_and_gradients(self, parameters: Array) -> tuple[Array, Array]:
+        overlaps = self._overlaps(parameters)
         values = self._weights @ self._kernel(overlaps)
         slopes = (
             self._weights * self._kernel.deriv()(overlaps) @ self._places @ self._to_coordinates
@@ -137,3 +143,6 @@ class Surface:
             return values, slopes
         own_values, own_slopes = modelled(self._laboratory.problem, parameters)
         return values + own_values, slopes + own_slopes
+
+    def _overlaps(self, parameters: Array) -> Array:
+        return self._places @ (self._to_coordinates @ (parameters - self._centre))

@@ -7,7 +7,8 @@ from ..core.arrays import Array
 from .controller import Controller, OutOfBudget, Steering
 from .course import Course
 from .laboratory import Laboratory
-from .surface import LONGEST_STEP, Frame, Surface, frame_at
+from .readings import Reading
+from .surface import LONGEST_STEP, Surface, frame_at
 
 _MOST_ROUNDS = 100
 _TRIALS_IN_A_ROUND = 3
@@ -58,28 +59,30 @@ class Tuner(Controller):
 
     def _round(self) -> Steering:
         """It returns what the surface expected to gain. A sample that is best is kept too."""
-        laboratory = self._laboratory
         centre = self.reading.parameters
-        frame = self._frame
         length = np.clip(np.sqrt(_SAMPLE_COST * self._noise), _SHORTEST_SAMPLE, LONGEST_STEP)
         candidates = [self.reading]
-        for step in length * frame.steps:
+        for step in length * self._frame.steps:
             for change in (step, -step):
                 candidates.append((yield from self._measure(self._map.moved(centre, change))))
 
         reach = LONGEST_STEP
         gains = []
         for _ in range(_TRIALS_IN_A_ROUND):
-            surface = Surface(laboratory, frame, centre)
-            self.reading = max(candidates, key=lambda own: self._merit(surface(own.parameters)[0]))
-            best = self._optimum(surface, frame, reach)
-            gains.append(self._merit(surface(best)[0]) - self._merit(surface(centre)[0]))
+            surface = self._refit(centre, candidates)
+            best = self._optimum(surface, reach)
+            gains.append(self._merit(surface.values(best)) - self._merit(surface.values(centre)))
             if candidates[-1] is not self.reading and len(gains) > 1:
                 reach /= 2
             candidates.append((yield from self._measure(best)))
-        surface = Surface(laboratory, frame, centre)
-        self.reading = max(candidates, key=lambda own: self._merit(surface(own.parameters)[0]))
+        self._refit(centre, candidates)
         return max(gains)
+
+    def _refit(self, centre: Array, candidates: list[Reading]) -> Surface:
+        """The candidate that is best on the new surface becomes the reading."""
+        surface = Surface(self._laboratory, self._frame, centre)
+        self.reading = max(candidates, key=lambda own: self._merit(surface.values(own.parameters)))
+        return surface
 
     def _merit(self, values: Array) -> float:
         return self._merit_and_slopes(values)[0]
@@ -91,16 +94,19 @@ class Tuner(Controller):
         distance = np.sqrt(misses @ misses + self._noise**2)
         return weights @ values - _PENALTY * distance, weights - _PENALTY * misses / distance
 
-    def _optimum(self, surface: Surface, frame: Frame, reach: float) -> Array:
+    def _optimum(self, surface: Surface, reach: float) -> Array:
         """Near the best pulse so far, within the frame's directions and within the bounds."""
         start = self.reading.parameters
+        steps = self._frame.steps
 
         def loss(coordinates: Array) -> tuple[float, Array]:
-            values, slopes = surface(self._map.moved(start, coordinates @ frame.steps))
+            values, slopes = surface.values_and_gradients(
+                self._map.moved(start, coordinates @ steps)
+            )
             merit, by_values = self._merit_and_slopes(values)
-            return -merit, -frame.steps @ (by_values @ slopes)
+            return -merit, -steps @ (by_values @ slopes)
 
-        count = len(frame.lengths)
+        count = len(steps)
         found = minimize(
             loss,
             np.zeros(count),
@@ -109,4 +115,4 @@ class Tuner(Controller):
             bounds=[(-reach, reach)] * count,
             options={"maxiter": _MOST_ITERATIONS, "ftol": self._noise / 1000, "gtol": 0},
         )
-        return self._map.moved(start, found.x @ frame.steps)
+        return self._map.moved(start, found.x @ steps)

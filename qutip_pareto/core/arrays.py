@@ -16,6 +16,10 @@ def dagger(matrices: Array) -> Array:
     return matrices.conj().swapaxes(-1, -2)
 
 
+def hermitian_part(matrices: Array) -> Array:
+    return (matrices + dagger(matrices)) / 2
+
+
 def traces(matrices: Array) -> Array:
     """The real trace of each Hermitian matrix in a stack."""
     return np.einsum("...ii->...", matrices).real

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from qutip import Qobj, QobjEvo, qzero
 
-from ..core.arrays import Array, dagger, real_rows
+from ..core.arrays import Array, dagger, hermitian_part, real_rows
 from ..core.checks import ROUNDING
 from ..core.coefficients import Args
 from ..core.operators import finite_matrix
@@ -151,7 +151,7 @@ def _of_function(
         return parts
 
     matrices = np.ascontiguousarray(rows).view(complex).reshape(-1, *steady.shape)
-    return [Qobj((own + dagger(own)) / 2, op._dims) for own in matrices], function
+    return [Qobj(hermitian_part(own), op._dims) for own in matrices], function
 
 
 def _independent(operators: list[Qobj], table: Piecewise) -> list[tuple[Qobj, Piecewise]]:

@@ -6,7 +6,7 @@ import numpy as np
 from qutip import Qobj
 from qutip.core.dimensions import Dimensions
 
-from ..core.arrays import Array, dagger, real_rows
+from ..core.arrays import Array, dagger, hermitian_part, real_rows
 from ..core.checks import MOST_REPEATS, Seed, random_generator, whole_number
 from ..core.threads import small_matrix_threads
 from ..core.warnings import warn_caller
@@ -163,7 +163,7 @@ class Likelihood:
             density, ahead = new, new + momentum / (momentum + 3) * (new - density)
             if gap <= tolerance:
                 break
-        return (density + dagger(density)) / 2, gap
+        return hermitian_part(density), gap
 
     def _gradient(self, density: Array) -> Array | None:
         chances = self.chances(density)

@@ -48,4 +48,4 @@ def allowance(
         own = flips[qubit, state]
         extremes = np.outer([-own, max(own, flips[qubit].mean())], slopes)
         shifts += [-extremes.min(axis=0), extremes.max(axis=0)]
-    return Allowance(claimed_under(schedule, read, choices), *shifts)
+    return Allowance(claimed_under(schedule, read, choices).values, *shifts)

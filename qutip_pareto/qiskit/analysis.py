@@ -80,18 +80,16 @@ def foreseen(schedule: Schedule, shots: int, choices: Choices) -> Finding:
     if schedule.forecast is None:
         return Finding(design.predicted, 0 * design.predicted, design.predicted)
     chances = schedule.forecast[int(not choices.mitigate)]
-    errors = _estimate(schedule, chances * shots * schedule.repeats[:, None], None, choices).errors
-    if choices.mitigate:
-        errors /= max(schedule.readout_contrast, 1e-3)
-    values = claimed_under(schedule, chances, choices)
-    return Finding(values, errors, values)
+    found = claimed_under(schedule, chances * shots * schedule.repeats[:, None], choices)
+    contrast = max(schedule.readout_contrast, 1e-3) if choices.mitigate else 1.0
+    return Finding(found.values, found.errors / contrast, found.values)
 
 
-def claimed_under(schedule: Schedule, chances: Array, choices: Choices) -> Array:
-    """The claimed values, each with the shift that these chances have from the exact ones."""
+def claimed_under(schedule: Schedule, counts: Array, choices: Choices) -> Finding:
+    """With the claimed values, each plus the shift that these counts have from the exact ones."""
     design = schedule.design
-    values = _estimate(schedule, chances, None, choices).values
-    return design.predicted + (values - design.exact)
+    found = _estimate(schedule, counts, None, choices)
+    return replace(found, values=design.predicted + (found.values - design.exact))
 
 
 def _estimate(

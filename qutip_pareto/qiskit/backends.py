@@ -40,15 +40,16 @@ def is_simulator(backend: Backend) -> bool:
     if backend is None or isinstance(backend, StatevectorSampler):
         return True
     device = device_of(backend)
-    return is_fake(device) or _is_from(device, "qiskit_aer.", "qiskit.providers.basic_provider")
+    return is_fake(device) or is_from(device, "qiskit_aer.", "qiskit.providers.basic_provider")
 
 
 def is_fake(device: BackendV2 | None) -> bool:
     """Whether it stands in for hardware. It then needs Aer to simulate its noise."""
-    return _is_from(device, "qiskit.providers.fake_provider", "qiskit_ibm_runtime.fake_provider")
+    return is_from(device, "qiskit.providers.fake_provider", "qiskit_ibm_runtime.fake_provider")
 
 
-def _is_from(device: BackendV2 | None, *modules: str) -> bool:
+def is_from(device: BackendV2 | None, *modules: str) -> bool:
+    """Whether its class, or one that it derives from, is of a module that begins so."""
     return any(kind.__module__.startswith(modules) for kind in type(device).__mro__)
 
 

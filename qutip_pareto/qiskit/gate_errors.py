@@ -18,7 +18,7 @@ from numpy.linalg import eigvalsh
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Pauli
 
-from ..core.arrays import Array, dagger
+from ..core.arrays import Array, dagger, hermitian_part
 from .backends import measured_qubits
 from .device_errors import Gate, Infidelity, gates_of
 
@@ -143,7 +143,7 @@ def _expansion(circuit: Walk, coefficients: Array, gates: list[Gate], owners: Ar
         earlier[:, own] += a
     curvatures += dagger(earlier) @ observables @ earlier
     slopes = 2 * (observables[:, 0] @ earlier).imag
-    return Expansion(slopes, _hermitian(curvatures).real, _hermitian(dissipation))
+    return Expansion(slopes, hermitian_part(curvatures).real, hermitian_part(dissipation))
 
 
 def _dual_bound(slopes: Array, curvature: Array, floors: Array, owners: Array) -> float:
@@ -166,10 +166,6 @@ def _dual_bound(slopes: Array, curvature: Array, floors: Array, owners: Array) -
 
 def _slice_of(owners: Array, gate: int) -> slice:
     return slice(*np.searchsorted(owners, [gate, gate + 1]))
-
-
-def _hermitian(matrices: Array) -> Array:
-    return (matrices + dagger(matrices)) / 2
 
 
 @lru_cache(maxsize=256)

@@ -11,6 +11,7 @@ from qiskit.exceptions import QiskitError
 from qiskit.providers import BackendV2
 
 from ..core.arrays import Array
+from .backends import is_from
 from .device_errors import gates_of
 
 # The limits of one job, from "Job limits" in the IBM Quantum documentation. They are on circuits
@@ -36,11 +37,10 @@ class Job(NamedTuple):
 
 def split(circuits: Sequence[QuantumCircuit], shots: int, device: BackendV2 | None) -> list[Job]:
     """If one job cannot take all shots of a circuit, all circuits are sent in several rounds."""
-    is_ibms = any(own.__module__.startswith("qiskit_ibm_runtime") for own in type(device).__mro__)
     most_shots = MOST_EXECUTIONS
     most_circuits = len(circuits)
     # IBM's configurations still list such limits, but it no longer enforces them.
-    if not is_ibms:
+    if not is_from(device, "qiskit_ibm_runtime"):
         most_shots = min(_configured(device, "max_shots") or shots, most_shots)
         most_circuits = getattr(device, "max_circuits", None) or most_circuits
     known = {key: _load(own) for key, own in {id(own): own for own in circuits}.items()}

@@ -48,10 +48,7 @@ class Synthesis:
         return [(weight, self._short(exact, 1)) for weight, exact in state_circuits(state)]
 
     def propagator(self, unitary: Array | Qobj, tolerance: float | None = None) -> QuantumCircuit:
-        if tolerance:
-            exact = propagator_circuit(unitary)
-            return shortened(exact, self._levels, self._pairs, tolerance, self._rng)
-        return self._short(propagator_circuit(unitary), self._levels)
+        return self._short(propagator_circuit(unitary), self._levels, tolerance)
 
     def measurement(self, basis: Array, index: int) -> QuantumCircuit:
         """Outcome k means column k."""
@@ -69,10 +66,13 @@ class Synthesis:
         circuits = mub_circuits(self._levels, coupling=self._pairs)
         return dagger(np.array([matrix_of(circuit) for circuit in circuits])), circuits
 
-    def _short(self, exact: QuantumCircuit, levels: int) -> QuantumCircuit:
-        if not self._tolerance:
+    def _short(
+        self, exact: QuantumCircuit, levels: int, tolerance: float | None = None
+    ) -> QuantumCircuit:
+        tolerance = tolerance or self._tolerance
+        if not tolerance:
             return exact
-        return shortened(exact, levels, self._pairs, self._tolerance, self._rng)
+        return shortened(exact, levels, self._pairs, tolerance, self._rng)
 
 
 def matrix_of(circuit: QuantumCircuit) -> Array:

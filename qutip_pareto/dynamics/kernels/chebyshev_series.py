@@ -32,12 +32,11 @@ _BLOCK_ENTRIES = 2**20
 
 
 class Step(NamedTuple):
-    """A part of a ``slot``, whose Y is Σ weights · (the generators, the identity, i times it).
+    """A part of a slot, whose Y is Σ weights · (the generators, the identity, i times it).
 
     The ``coefficients`` have the size of exp(z) in them, but not its phase.
     """
 
-    slot: int
     weights: Array
     coefficients: Array
     # The derivative of a weight by its angle.
@@ -115,7 +114,7 @@ class Planner:
         sizes = np.exp(damping / counts)
         for slot, count in enumerate(counts.tolist()):
             coefficients = sizes[slot] * _coefficients(radius[slot], 1 + excess[slot])
-            steps += [Step(slot, weights[slot], coefficients, scales[slot])] * count
+            steps += [Step(weights[slot], coefficients, scales[slot])] * count
         return Plan(steps, np.cumsum([0, *counts]), np.exp(1j * np.cumsum([0, *turn])))
 
 

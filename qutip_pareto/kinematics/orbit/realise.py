@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Array, dagger, expectations, real_rows
+from ...core.arrays import Array, dagger, expectations, hermitian_part, real_rows
 from ...optimize import LeastSquaresProblem, LevenbergMarquardt
 from .face import Face
 from .region import KinematicOptimum, Region
@@ -41,7 +41,7 @@ class FaceLeastSquares(LeastSquaresProblem[Array]):
 
     def move(self, point: Array, change: Array) -> Array:
         generator = change.view(complex).reshape(point.shape)
-        levels, vectors = self._face.diagonalise((generator + dagger(generator)) / 2)
+        levels, vectors = self._face.diagonalise(hermitian_part(generator))
         return (vectors * np.exp(1j * levels)) @ dagger(vectors) @ point
 
     def residual(self, point: Array) -> Array:

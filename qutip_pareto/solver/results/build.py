@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from qutip import Qobj
 
-from ...core.arrays import Array, dagger, frozen
+from ...core.arrays import Array, frozen, hermitian_part
 from ...core.checks import ROUNDING
 from ...core.grids import means_on
 from ...core.truncation import resized
@@ -153,7 +153,7 @@ def _final_state(members: Members, k: int, final: Array) -> Qobj:
     if not members.settings[k].lossy:
         return resized(state.evolved(final.T), dims)
     density = final.reshape(len(state.excess), -1)
-    return resized(Qobj((density + dagger(density)) / 2, dims=state.dims, isherm=True), dims)
+    return resized(Qobj(hermitian_part(density), dims=state.dims, isherm=True), dims)
 
 
 def _remark(problem: ControlProblem, outcome: Outcome, name: str) -> tuple[int, Array] | None:
