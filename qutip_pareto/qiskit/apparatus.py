@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 from qutip import Qobj
 
+from ..closed_loop.apparatus import require_countable
 from ..core.arrays import Array
 from ..core.checks import Seed, random_generator
 from ..core.coefficients import Args
@@ -67,14 +68,13 @@ class CircuitApparatus:
             raise ValueError("H has losses, and circuits are unitary. Use a noisy backend.")
         self._system = ControlSystem(terms.unguessed(), tlist, args=args)
         self._system._read_state(rho0)
+        require_countable(terms, rho0)
         self._rho0 = rho0
         self._backend = backend
         self._rng = random_generator(seed)
         self._path = None if checkpoint is None else as_path(checkpoint, "checkpoint")
         self._measurements: list[_Measurement] = []
-        # One layout serves all pulses, since a change of qubits would look like a drift.
-        qubits = qubit_count(self._system._model.size)
-        self._layout = best_layout(qubits, device_of(backend), self._rng)
+        self._layout = self._best_layout()
         if self._path is not None and self._path.exists():
             saved = archive.read(self._path, "checkpoint of an apparatus")
             self._layout = saved["layout"]
@@ -129,8 +129,15 @@ class CircuitApparatus:
                 "_measurements": [],
                 "_sender": sender,
             }
-            state = {"_layout": None} | state | added
+            state = state | added
         vars(self).update(state)
+        if "_layout" not in state:
+            self._layout = self._best_layout()
+
+    def _best_layout(self) -> list[int] | None:
+        """One serves all pulses, since a change of qubits would look like a drift."""
+        qubits = qubit_count(self._system._model.size)
+        return best_layout(qubits, device_of(self._backend), self._rng)
 
     def _resume_after(self, measurements: int) -> None:
         """A loop has so many in its own checkpoint, and will not ask for them again."""

@@ -42,7 +42,8 @@ def split(circuits: Sequence[QuantumCircuit], shots: int, device: BackendV2 | No
     # IBM's configurations still list such limits, but it no longer enforces them.
     if not is_from(device, "qiskit_ibm_runtime"):
         most_shots = min(_configured(device, "max_shots") or shots, most_shots)
-        most_circuits = getattr(device, "max_circuits", None) or most_circuits
+        listed = getattr(device, "max_circuits", None) or _configured(device, "max_experiments")
+        most_circuits = listed or most_circuits
     known = {key: _load(own) for key, own in {id(own): own for own in circuits}.items()}
     loads = np.cumsum([(0, 0), *(known[id(circuit)] for circuit in circuits)], axis=0)
 

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from types import SimpleNamespace
 from unittest.mock import MagicMock
 
 import numpy as np
@@ -173,6 +174,11 @@ def test_a_resumed_loop_gets_no_measurement_twice(tmp_path):
     values = run(device).history["values"]
     counts = [device.retrieve_job(job_id).result().get_counts() for job_id in device.sent]
     assert values.ravel() == pytest.approx([(own["0"] - own["1"]) / 10_000 for own in counts])
+
+
+def test_another_providers_configuration_limits_the_circuits_of_a_job():
+    device = SimpleNamespace(configuration=lambda: SimpleNamespace(max_experiments=2))
+    assert [job.last for job in split([chain(1)] * 5, 100, device)] == [2, 4, 5]
 
 
 def test_a_job_keeps_to_the_instructions_of_one_qubit():
