@@ -3,7 +3,7 @@ import pytest
 import qutip
 
 import qutip_pareto as qp
-from tests.problems import X, Y, Z
+from tests.problems import DETUNED, GRID, X, Y, Z
 from tests.released.examples import MAKERS, SAMPLES, read_back, traded
 
 H = [Z, [X, None], qp.fixed(Y, np.cos)]
@@ -44,3 +44,11 @@ def test_the_kinds_of_format_3_open():
 def test_the_physics_of_format_5_opens(name):
     result = qp.load(SAMPLES / f"format5-{name}.zip")
     assert result.evaluate() == pytest.approx(result.values)
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".npz", ".mat", ".shape", ".qasm"])
+def test_an_exported_file_is_not_called_damaged(suffix, tmp_path):
+    qp.motcsolve(DETUNED, None, GRID, qp.TargetGate(X)).export(tmp_path / f"pulse{suffix}")
+    with pytest.raises(ValueError, match="as export writes them") as refusal:
+        qp.load(tmp_path / f"pulse{suffix}")
+    assert "damaged" not in str(refusal.value)

@@ -50,6 +50,8 @@ class Controller:
         self._laboratory = laboratory
         self._course = course
         self._tol = tol
+        # Where the noise hides ``tol``, the final measurement is judged by up to this one.
+        self.loosest_tol = tol
         self._rng = rng
         self._map = laboratory.problem.control_map
         self._promised = laboratory.wanted
@@ -84,8 +86,13 @@ class Controller:
         return int(np.clip(np.ceil(needed), _FEWEST_REPEATS, _MOST_REPEATS))
 
     @property
+    def tol(self) -> float:
+        """The tolerance by which the present reading is judged."""
+        return float(np.clip(3 * self.reading.errors.max(), self._tol, self.loosest_tol))
+
+    @property
     def succeeded(self) -> bool:
-        return self.fresh and self.miss <= self._tol and 2 * self.reading.errors.max() <= self._tol
+        return self.fresh and self.miss <= self.tol and 2 * self.reading.errors.max() <= self.tol
 
     def adopt(self, readings: list[Reading]) -> None:
         """Take in measurements that were not asked for, and start again from the best pulse."""

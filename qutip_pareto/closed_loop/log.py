@@ -81,7 +81,7 @@ class MeasurementLog:
 def read_answer(measured: Any, plan: MeasurementPlan) -> tuple[Array, Array, Array]:
     """Values, errors and systematic variances, from whatever an experiment returns."""
     systematic: Array = np.zeros(len(plan.observables))
-    if hasattr(measured, "keys") and "values" in measured:
+    if has_values(measured):
         if "errors" not in measured:
             raise ValueError("measured has 'values' but no 'errors'. Give one standard error each.")
         values = measured["values"]
@@ -98,3 +98,8 @@ def read_answer(measured: Any, plan: MeasurementPlan) -> tuple[Array, Array, Arr
     if errors.min() < 0:
         raise ValueError("measured['errors'] must not be negative.")
     return values, errors, systematic
+
+
+def has_values(measured: Any) -> bool:
+    """True if an experiment has returned values of its own, and not counts."""
+    return hasattr(measured, "keys") and "values" in measured

@@ -24,7 +24,9 @@ from ..dynamics.resolution import warn_if_unresolved
 from ..dynamics.terms import Collapse, Hamiltonian, read_terms
 from ..measurement import MeasurementPlan
 from ..measurement.confusion import Confusion
+from ..objectives import TargetGate
 from ..objectives.collection import Objectives
+from ..objectives.expectation import value_range
 from ..objectives.readouts import PulseReadout
 from ..solver.arguments import open_checkpoint
 from ..solver.methods.tracks import Track, TrackLike, read_track, track_digest
@@ -39,7 +41,7 @@ from .calibration import Calibration
 from .controller import Controller, OutOfBudget
 from .course import DESIGN_TOL, plan_course
 from .laboratory import Laboratory
-from .log import Entry, Measured, MeasurementLog, read_answer
+from .log import Entry, Measured, MeasurementLog, has_values, read_answer
 from .messages import message
 from .readings import Reading
 from .result import LoopResult
@@ -47,6 +49,12 @@ from .tuner import Tuner
 from .value_plan import ValuePlan
 
 _DEFAULT_TOL = 0.01
+_DEFAULT_TOL_OF_A_GATE = 1e-3
+# A measured value may pass its bounds by so many errors and this share of its range, as it can
+# once the readout is corrected. Whatever its error, it may not pass them by many ranges.
+_MOST_ERRORS_OUTSIDE = 5
+_MOST_SHARE_OUTSIDE = 0.25
+_MOST_RANGES_OUTSIDE = 5
 _SOLVERS_OPTIONS = (
     "max_evaluations",
     "starts",
@@ -89,8 +97,9 @@ class ClosedLoop:
         Start from the guess and follow this path, as :func:`motcsolve` does, with measured values
         in the error correction and at every Runge–Kutta stage.
     options : dict, optional
-        ``tol`` (here 0.01 by default), ``timeout``, ``checkpoint`` and the progress bar, as in
-        :attr:`MOTCSolver.options`. The checkpoint is written after every measurement.
+        ``tol``, ``timeout``, ``checkpoint`` and the progress bar, as in :attr:`MOTCSolver.options`.
+        Here ``tol`` is 0.01 by default. With a :class:`TargetGate` it is 0.001, as far as the noise
+        of the final measurement allows. The checkpoint is written after every measurement.
 
     See Also
     --------
@@ -157,7 +166,11 @@ class ClosedLoop:
             )
         if problem.members.are_listed:
             raise TypeError("rho0 must be the one state that the apparatus prepares, not a list.")
-        self._run = run = RunContext.of(ConvergenceTest(problem, checked.tol), checked, rng)
+        # The options keep the general default, by which earlier checkpoints are recognised.
+        has_gate = any(isinstance(item._quantity, TargetGate) for item in problem.objectives)
+        is_default = (options or {}).get("tol") is None
+        tol = _DEFAULT_TOL_OF_A_GATE if has_gate and is_default else checked.tol
+        self._run = run = RunContext.of(ConvergenceTest(problem, tol), checked, rng)
 
         has_counts = all(isinstance(item._quantity, Qobj) for item in problem.objectives)
         if has_counts:
@@ -186,7 +199,8 @@ class ClosedLoop:
         if self._calibration and self._log.calibration is not None:
             self._calibrate(self._calibration, self._log.calibration)
         kind = Controller if has_counts else Tuner
-        self._controller = kind(Laboratory(problem, wanted, modelled), course, checked.tol, rng)
+        self._controller = kind(Laboratory(problem, wanted, modelled), course, tol, rng)
+        self._controller.loosest_tol = checked.tol
         self._restart()
 
     @property
@@ -249,7 +263,10 @@ class ClosedLoop:
         controls = self.ask()
         if controls is None:
             raise RuntimeError("The loop has ended, and waits for no measurement. See result.")
-        self._log.add(controls, *read_answer(measured, self._plan))
+        values, errors, systematic = read_answer(measured, self._plan)
+        if has_values(measured):
+            self._require_possible(values, errors)
+        self._log.add(controls, values, errors, systematic)
 
     def run(self, experiment: Callable[[Array, MeasurementPlan], Measured]) -> LoopResult:
         """Ask, measure and tell until the end.
@@ -335,6 +352,24 @@ class ClosedLoop:
         self._calibration = None
         return confusion
 
+    def _require_possible(self, values: Array, errors: Array) -> None:
+        """Refuse values that no state or gate can have, such as a fidelity in percent."""
+        problem = self._run.problem
+        objectives = problem.objectives
+        for row, item in enumerate(objectives):
+            if isinstance(item, Qobj):
+                low, high, width = value_range(item._matrix(), problem.readouts[0].setting)
+            else:
+                low, high, width = problem.scaling.intervals[row]
+            margin = _MOST_SHARE_OUTSIDE * width + _MOST_ERRORS_OUTSIDE * errors[row]
+            outside = max(low - values[row], values[row] - high)
+            if width and outside > min(margin, _MOST_RANGES_OUTSIDE * width):
+                raise ValueError(
+                    f"measured['values'] has {values[row]:g} for {objectives.labels[row]}, which "
+                    f"can only lie between {low:g} and {high:g}. Return values and errors in the "
+                    "objective's own units, and not in percent or as counts."
+                )
+
     def _restart(self) -> None:
         self._steering = self._controller.steer()
         self._pending = next(self._steering, None)
@@ -358,7 +393,7 @@ class ClosedLoop:
         if not len(self._log):
             return "Nothing has been measured yet. Run it to go on."
         unfinished = None if ended else self._run.budget.exhausted or "waiting"
-        return message(self._controller, self._run.test.tol, unfinished)
+        return message(self._controller, unfinished)
 
 
 def _read_options(options: Mapping[str, Any] | None) -> Options:

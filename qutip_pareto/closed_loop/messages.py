@@ -3,7 +3,8 @@
 from .controller import Controller
 
 
-def message(controller: Controller, tol: float, unfinished: str | None) -> str:
+def message(controller: Controller, unfinished: str | None) -> str:
+    tol = controller.tol
     error = controller.reading.errors.max()
     gain = controller.gain
     source = "fresh measurements" if controller.fresh else "the measurement that picked the pulse"
@@ -19,14 +20,22 @@ def message(controller: Controller, tol: float, unfinished: str | None) -> str:
         )
     if unfinished:
         return f"Not finished ({unfinished}): {status} Run it to go on."
+    if controller.succeeded and controller.out_of_budget:
+        return (
+            f"The budget is spent, with the values within a tolerance of {tol:.2g}: {status} A "
+            "higher max_pulses may still gain."
+        )
     if controller.succeeded:
         return f"Converged: {status}"
     if controller.drift and not controller.out_of_budget:
         return f"The drift is too fast for options['tol']: {status} Stabilise it, or raise tol."
-    if 2 * error > tol and (controller.out_of_budget or controller.miss <= tol + 3 * error):
-        return f"The noise is too large for options['tol']: {status} Raise shots or tol."
+    is_noisy = 2 * error > tol
+    if is_noisy and controller.miss <= tol + 3 * error:
+        spent = " The budget is spent too." * controller.out_of_budget
+        return f"The noise is too large for options['tol']: {status} Raise shots or tol.{spent}"
     if controller.out_of_budget:
-        return f"The budget is spent: {status} Raise max_pulses."
+        noisy = " The noise is too large for options['tol'] too, so raise shots." * bool(is_noisy)
+        return f"The budget is spent: {status} Raise max_pulses.{noisy}"
     return (
         f"It has stopped gaining: {status} The apparatus may have losses or readout errors that "
         "the model lacks, or the noise may hide the way on. Add c_ops or readout, widen the basis "

@@ -3,7 +3,7 @@
 import inspect
 import math
 import numbers
-from collections.abc import Hashable, Mapping, Sized
+from collections.abc import Callable, Hashable, Mapping, Sized
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -53,6 +53,14 @@ def sole_entry(answer: Any) -> Any:
     if isinstance(answer, np.ndarray | list | tuple) and np.size(answer) == 1:
         return np.ravel(answer)[0]
     return answer
+
+
+def on_array(function: Callable[[Any], Any], points: Array) -> Any:
+    """What a user's function gives for an array, also if it takes only one number at a time."""
+    try:
+        return function(points.copy())
+    except (TypeError, ValueError):
+        return [function(point) for point in points]
 
 
 def positive_number(value: object, name: str) -> float:
@@ -121,6 +129,7 @@ def slot_edges(tlist: object) -> Array:
             f"tlist must list at least two slot edges, but has shape {edges.shape}. "
             "For K slots, use np.linspace(0, T, K + 1)."
         )
+    edges = _evened(edges, np.asarray(tlist).dtype)
     falling = np.flatnonzero(np.diff(edges) <= 0)
     if falling.size:
         k = falling[0]
@@ -129,6 +138,17 @@ def slot_edges(tlist: object) -> Array:
             f"{edges[k + 1]:g}. Sort it and remove repeats."
         )
     return edges
+
+
+def _evened(edges: Array, dtype: np.dtype) -> Array:
+    """Evenly spaced edges, if only their rounding to single precision made them uneven."""
+    if dtype != np.float32:
+        return edges
+    # The shortest decimals that round to the ends are what the user wrote.
+    first, last = (float(str(np.float32(end))) for end in edges[[0, -1]])
+    even = np.linspace(first, last, len(edges))
+    rounding = 2 * np.spacing(np.float32(np.abs(edges).max()))
+    return even if np.abs(edges - even).max() <= rounding else edges
 
 
 def random_generator(seed: Seed) -> np.random.Generator:

@@ -8,6 +8,7 @@ import numpy as np
 import qutip
 from numpy.typing import ArrayLike
 from qutip.core.cy.coefficient import Coefficient, StrFunctionCoefficient
+from qutip.core.cy.qobjevo import _Feedback
 
 from .arrays import Array
 from .checks import real_array
@@ -22,7 +23,23 @@ def read_args(args: Args) -> dict[str, Any]:
     """A copy of QuTiP's ``args``."""
     if args is not None and not isinstance(args, Mapping):
         raise TypeError(f"args must be a dict, such as {{'w': 2.0}}, not a {type(args).__name__}.")
+    for key, value in (args or {}).items():
+        if isinstance(value, _Feedback):
+            raise _feedback_error(f"args[{key!r}]")
     return dict(args or {})
+
+
+def refuse_feedback(op: qutip.QobjEvo, name: str) -> None:
+    """Refuse an operator whose ``args`` follow the state, which only QuTiP's solvers update."""
+    for key in (*op._feedback_functions, *op._solver_only_feedback):
+        raise _feedback_error(f"The argument {key!r} of {name}")
+
+
+def _feedback_error(name: str) -> ValueError:
+    return ValueError(
+        f"{name} is a feedback from the state, which makes the equation of motion nonlinear. Only "
+        "linear equations can be optimised: replace it by a given function of time."
+    )
 
 
 def is_function(source: object) -> bool:

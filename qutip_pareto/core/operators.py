@@ -21,6 +21,7 @@ LARGE = 256
 _NEARLY_UNITARY = 2e-3
 # Work on dense matrices takes about this many copies.
 _DENSE_COPIES = 24
+_WRAP_AN_ARRAY = "Wrap an array as qutip.Qobj(array, dims=...)."
 
 
 def as_list_of_qobjs(given: Any) -> Any:
@@ -98,6 +99,7 @@ def require_subsystems(op: object, name: str, dims: Dimensions | None, owner: st
 
 def unitary_matrix(U: Any, name: str) -> Array:
     """The unitary nearest to a ``Qobj`` or an array that is one up to an ODE solver's error."""
+    U = circuit_as_matrix(U, name)
     if isinstance(U, Qobj) and U.issuper:
         U = _unitary_of(U, name)
     try:
@@ -138,6 +140,8 @@ def _unitary_of(channel: Qobj, name: str) -> Qobj:
 
 
 def _how_to_pass(op: object) -> str:
+    if conversion := conversion_to_qobj(op):
+        return conversion
     parts = list(op) if isinstance(op, list | tuple) else []
     if parts and all(isinstance(part, Qobj) for part in parts):
         return "Pass one of them."
@@ -150,7 +154,39 @@ def _how_to_pass(op: object) -> str:
         )
     if isinstance(op, Number):
         return "Multiply an operator by that number, as in 0.1 * qutip.sigmaz()."
-    return "Wrap an array as qutip.Qobj(array, dims=...)."
+    return _WRAP_AN_ARRAY
+
+
+def conversion_to_qobj(op: object) -> str:
+    """How to make a Qobj of an array or of one of Qiskit's operators. Empty for anything else."""
+    if isinstance(op, np.ndarray) or sparse.issparse(op):
+        return _WRAP_AN_ARRAY
+    if _is_of_qiskit(op) and hasattr(op, "to_matrix"):
+        return (
+            "Convert it with qutip.Qobj(op.to_matrix(), dims=[[2] * op.num_qubits] * 2). Qiskit's "
+            "qubit 0 is then the last subsystem."
+        )
+    return ""
+
+
+def circuit_as_matrix(U: Any, name: str) -> Any:
+    """The matrix of one of Qiskit's circuits, gates or operators. Anything else stays as it is."""
+    if not _is_of_qiskit(U):
+        return U
+    from qiskit.exceptions import QiskitError
+    from qiskit.quantum_info import Operator
+
+    try:
+        return Operator(U).data
+    except (QiskitError, TypeError) as error:
+        raise ValueError(
+            f"{name} has no unitary matrix ({error}). Remove its measurements and resets, and "
+            "assign its parameters."
+        ) from None
+
+
+def _is_of_qiskit(item: object) -> bool:
+    return any(kind.__module__.startswith("qiskit.") for kind in type(item).__mro__)
 
 
 def spectral_range(matrix: Any) -> tuple[float, float]:

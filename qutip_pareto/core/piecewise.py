@@ -30,6 +30,7 @@ _ROUNDING = 1e-15
 # A row is measured against at least this share of the largest, so that rounding is not resolved.
 _LEAST_SCALE = 1e-4
 _MOST_HALVINGS = 40
+_MOST_REFITS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +90,28 @@ class Piecewise:
         order = np.argsort(lows)
         coefficients = np.concatenate(kept_coefficients, axis=-2)[..., order, :]
         return cls(np.append(lows[order], breaks[-1]), _trimmed(coefficients), error)
+
+    @classmethod
+    def fit_with_probes(
+        cls, function: Callable[[Array], Array], breaks: Array, most: int, probes: Array
+    ) -> "Piecewise":
+        """As ``fit``, but also with the narrow features that only some rising ``probes`` show."""
+        exact = function(probes)
+        table = cls.fit(function, breaks, most)
+        for _ in range(_MOST_REFITS):
+            errors = np.abs(table(probes) - exact).max(axis=0)
+            is_missed = errors > _ACCURACY**0.5 * np.abs(exact).max()
+            if not is_missed.any() or len(table.breaks) > most:
+                break
+            # A piece has a node at each end, so one that ends at a probe sees the feature.
+            pieces = np.searchsorted(table.breaks, probes)
+            worst = [
+                probes[np.where(pieces == piece, errors, 0).argmax()]
+                for piece in np.unique(pieces[is_missed])
+            ]
+            breaks = np.union1d(breaks, worst)
+            table = cls.fit(function, breaks, most)
+        return table
 
     def __call__(self, points: Any) -> Array:
         """Shape (rows, *points.shape). The outer pieces go on beyond the breaks."""

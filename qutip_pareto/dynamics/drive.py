@@ -12,6 +12,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.coefficients import Args, function_of_time, is_function
+from ..core.grids import middles, subdivided
 from ..core.piecewise import Piecewise
 from ..objectives.readouts import Pulse
 from ..optimize.composed import projected
@@ -31,6 +32,8 @@ from .terms import Terms
 # cut alike, and into no more than the second number.
 _MOST_PIECES = 2**15
 _MOST_IN_A_SLOT = 64
+# A shape is searched for narrow features at so many times.
+_PROBES = 2**13
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +80,8 @@ class Drive:
         edges = timing.edges(stretch)
         if isinstance(control_map, ShapeMap) and not self.wiring.has_filters:
             shape = partial(_shape_at, control_map, source[0], edges[-1])
-            function = Piecewise.fit(shape, edges, len(edges) + _MOST_PIECES)
+            probes = middles(subdivided(edges, max(_PROBES // len(edges), 1)))
+            function = Piecewise.fit_with_probes(shape, edges, len(edges) + _MOST_PIECES, probes)
         else:
             function = self._slot_by_slot(source, stretch)
         return Signal(function, edges, timing.sample_count, self.steps.substeps)

@@ -18,6 +18,8 @@ from ..core.truncation import enclosing
 from .losses import truncated_losses
 from .terms import Collapse, Hamiltonian, Term, Terms, read_terms
 
+_MOST_MEMBERS = 50_000
+
 
 class Ensemble:
     """Systems that share their controls. Pass it to a solver as ``H``.
@@ -59,6 +61,7 @@ class Ensemble:
     ) -> None:
         if not isinstance(hamiltonians, list | tuple) or not hamiltonians:
             raise TypeError("hamiltonians must be a list with one H for each member.")
+        _require_few(len(hamiltonians))
         self._members = [
             read_terms(H, f"hamiltonians[{k}]", may_evolve=True) for k, H in enumerate(hamiltonians)
         ]
@@ -110,7 +113,10 @@ class Ensemble:
         terms = read_terms(H, may_evolve=True)
         members = []
         shifts = shifts if np.iterable(shifts) and not isinstance(shifts, Qobj) else [shifts]
-        for factor, shift in product(real_array(amplitudes, "amplitudes").ravel(), shifts):
+        shifts = list(shifts)
+        factors = real_array(amplitudes, "amplitudes").ravel()
+        _require_few(len(factors) * len(shifts))
+        for factor, shift in product(factors, shifts):
             constant = terms.constant
             if isinstance(shift, Number):
                 raise TypeError(
@@ -136,3 +142,11 @@ def members_of(H: Hamiltonian | Ensemble, c_ops: Collapse) -> list[Terms]:
     if all(terms.dims == members[0].dims for terms in members):
         return [terms.with_collapse(c_ops) for terms in members]
     return [terms.with_collapse(truncated_losses(c_ops, terms.dims)) for terms in members]
+
+
+def _require_few(members: int) -> None:
+    if members > _MOST_MEMBERS:
+        raise ValueError(
+            f"The ensemble has {members:,} members, and the limit is {_MOST_MEMBERS:,}. Values "
+            "change smoothly with an error, so some tens of members with weights usually do."
+        )

@@ -11,7 +11,14 @@ from qutip.core.dimensions import Dimensions
 from scipy import sparse
 
 from ..core.arrays import Array, dense
-from ..core.coefficients import Args, function_of_time, is_function, slot_values, warn_if_lagging
+from ..core.coefficients import (
+    Args,
+    function_of_time,
+    is_function,
+    refuse_feedback,
+    slot_values,
+    warn_if_lagging,
+)
 from ..core.operators import as_list_of_qobjs, finite_matrix
 from ..core.truncation import resized
 
@@ -77,11 +84,13 @@ def read_losses(
     for index, entry in enumerate([listed] if _is_pair(listed) else listed):
         name = f"{argument}[{index}]"
         if isinstance(entry, QobjEvo):
+            refuse_feedback(entry, name)
             parts = [entry(0)] if entry.isconstant else entry.to_list()
             entry = parts[0] if len(parts) == 1 else entry
         pair: Any = entry if _is_pair(entry) else (entry, 1)
         op, factor = pair
-        check_loss(op, name, dims)
+        is_scaled = isinstance(op, Qobj) and op.issuper and isinstance(factor, Number)
+        check_loss(factor * op if is_scaled else op, name, dims)
         if isinstance(factor, Number):
             constant.append(op.copy() if factor == 1 else factor * op)
         else:
@@ -120,6 +129,20 @@ def check_loss(op: Any, name: str, dims: Any) -> None:
         raise ValueError(f"{name} has dims {op.dims}, but H acts on {dims.as_list()[0]}.")
     if op.issuper and abs(np.eye(dims.shape[0]).ravel() @ matrix).max() > 1e-6 * abs(matrix).max():
         raise ValueError(f"{name} does not keep the trace. Build it with qutip.liouvillian.")
+    if op.issuper:
+        require_hermitian_states(op, name)
+
+
+def require_hermitian_states(generator: Qobj, name: str) -> None:
+    """Refuse a superoperator L unless L(ρ†) = L(ρ)†."""
+    matrix = sparse.csr_array(generator.to("csr").data_as("csr_matrix"))
+    levels = generator._dims[0].oper.shape[0]
+    transposed = np.arange(levels**2).reshape(levels, levels).T.ravel()
+    if abs(matrix[transposed][:, transposed] - matrix.conj()).max() > 1e-6 * abs(matrix).max():
+        raise ValueError(
+            f"{name} is a superoperator that does not keep states Hermitian. A commutator needs "
+            "the factor -1j, as in -1j * (spre(H) - spost(H)). Build it with qutip.liouvillian."
+        )
 
 
 def _is_pair(entry: Any) -> bool:

@@ -12,14 +12,21 @@ import numpy as np
 from qutip import Qobj, QobjEvo, liouvillian
 
 from ..core.arrays import Array
-from ..core.coefficients import Args, CoefficientLike, is_function, slot_values, warn_if_lagging
+from ..core.coefficients import (
+    Args,
+    CoefficientLike,
+    is_function,
+    refuse_feedback,
+    slot_values,
+    warn_if_lagging,
+)
 from ..core.grids import means_on
-from ..core.operators import finite_matrix, hermitian_matrix, require_space
+from ..core.operators import conversion_to_qobj, finite_matrix, hermitian_matrix, require_space
 from ..core.ties import Scaled, TiedTerm
 from ..core.truncation import resized
 from ..storage.qobjs import qobj_content, read_qobj
 from .decay import split_drift
-from .losses import RatedLoss, check_loss, dissipates, read_losses
+from .losses import RatedLoss, check_loss, dissipates, read_losses, require_hermitian_states
 from .modulation import Evolving, Modulated, constant_part
 
 _OF_TERMS = ("constant", "controls", "fixed", "tied")
@@ -264,7 +271,7 @@ def read_terms(H: Any, argument: str = "H", may_evolve: bool = False) -> Terms:
     if not isinstance(H, list | tuple):
         raise TypeError(
             f"{argument} must be a list with at least one control, {_LIST_FORM}, "
-            f"but is a {type(H).__name__}."
+            f"but is a {type(H).__name__}. {conversion_to_qobj(H)}".rstrip()
         )
     if _is_bare_pair(H):
         H = [H]
@@ -280,6 +287,7 @@ def read_terms(H: Any, argument: str = "H", may_evolve: bool = False) -> Terms:
         is_pair = isinstance(entry, list | tuple) and len(entry) == 2
         op = entry[0] if is_pair else entry
         if isinstance(op, QobjEvo):
+            refuse_feedback(op, name)
             if not op.isconstant:
                 _require_evolving(name, may_evolve)
                 evolving.append(Evolving(name, op.copy(), len(controls) if is_pair else None))
@@ -312,7 +320,8 @@ def read_terms(H: Any, argument: str = "H", may_evolve: bool = False) -> Terms:
         else:
             raise TypeError(
                 f"{name} must be a Qobj, a pair [operator, guess] or fixed(operator, coefficient), "
-                f"but is a {type(entry).__name__}. H has the form {_LIST_FORM}."
+                f"but is a {type(entry).__name__}. "
+                + (conversion_to_qobj(entry) or f"H has the form {_LIST_FORM}.")
             )
         dims = term.op._dims if dims is None else dims
         require_space(term.op, name, dims, "the first term")
@@ -359,6 +368,7 @@ def _hamiltonian_of(generator: Qobj) -> Qobj:
 
 def _driven(name: str, op: Any, coefficient: Any) -> Term:
     if isinstance(op, Qobj) and op.issuper:
+        require_hermitian_states(op, f"the operator of {name}")
         whole = op
         op = _hamiltonian_of(op)
         if (liouvillian(op) - whole).norm("max") > 1e-8 * whole.norm("max"):

@@ -215,8 +215,10 @@ class ParetoObjective(Summarized):
                     f"{name} is for member {item.member}, but H has only {len(shares)}, numbered "
                     "from 0. Pass an Ensemble as H."
                 )
-        each = np.eye(len(shares))
-        return np.array([shares if item.member is None else each[item.member] for item in self])
+        numbers = np.arange(len(shares))
+        return np.array(
+            [shares if own.member is None else numbers == own.member for own in self], float
+        )
 
     def _read_state(self, state: Qobj, name: str, deviation: bool = False) -> State:
         checked = read_state(state, name, deviation=deviation)
@@ -315,7 +317,12 @@ class ParetoObjective(Summarized):
     ) -> dict[int, Interval]:
         """Those of the objectives that have bounds of their own. Some may be ``known``."""
         own = np.flatnonzero(~self._are_linear(context.setting.lossy)).tolist()
-        return {k: known.get(k) or self._items[k]._interval(context) for k in own}
+        found = {}
+        for row in own:
+            item = self._items[row]
+            wanted = context._replace(direction=item._sense or item._side)
+            found[row] = known.get(row) or item._interval(wanted)
+        return found
 
     def _readouts(self, setting: Setting) -> Readouts:
         """The operators share one, and any other objective has its own."""

@@ -18,6 +18,10 @@ from .readouts import FinalReadout, Inputs, Readout, Setting
 # It balances the error of a difference of second order against rounding.
 _STEP = 6e-6
 _SAMPLES = 24
+# For a distribution without a long tail, the whole spread is less than so many times that of the
+# quarter at either end. The unit is never below the second share of the whole.
+_QUARTERS = 8
+_LEAST_UNIT = 1e-12
 _LONGEST_STEP = 3e-3
 # Second derivatives are taken if they need no more calls of the function than this.
 _MOST_CALLS = 2000
@@ -29,7 +33,8 @@ class Functional(Objective):
     """Your own function of the final state or of the propagator. Bare, it is raised.
 
     No bound on it is known, so where it is optimised, ``gap`` is infinite and a local optimum
-    counts as a success. Its unit for ``tol`` is its spread over random unitaries.
+    counts as a success. Its unit for ``tol`` is its spread over random unitaries, leaving out any
+    long tail of poor values, as a ratio has where its denominator vanishes.
 
     Parameters
     ----------
@@ -82,7 +87,13 @@ class Functional(Objective):
         readout = self._readout(context.setting)
         assert isinstance(readout, _Function)
         values = readout.values(readout.samples(_SAMPLES))
-        return Interval(-np.inf, np.inf, float(np.ptp(values) or np.abs(values).max() or 1))
+        spread = float(np.ptp(values) or np.abs(values).max() or 1)
+        if context.direction is not None:
+            wanted = {1: (0.75, 1.0), -1: (0.0, 0.25), 0: (0.25, 0.75)}[context.direction]
+            near_wanted = _QUARTERS * float(np.ptp(np.quantile(values, wanted)))
+            if near_wanted > _LEAST_UNIT * spread:
+                spread = min(spread, near_wanted)
+        return Interval(-np.inf, np.inf, spread)
 
     def _readout(self, setting: Setting) -> Readout:
         kinds = {"state": (_OfKets, _OfDensity), "propagator": (_OfUnitary, _OfChannel)}

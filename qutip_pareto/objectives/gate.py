@@ -11,6 +11,7 @@ from qutip import Qobj
 from ..core.arrays import Array, dagger
 from ..core.commuting import clashes, shared_eigenvectors
 from ..core.operators import (
+    circuit_as_matrix,
     hermitian_matrix,
     operator_dims,
     require_subsystems,
@@ -50,8 +51,8 @@ class TargetGate(Objective):
 
     Parameters
     ----------
-    U : Qobj
-        The gate, on the whole space or on the subspace.
+    U : Qobj or qiskit.QuantumCircuit
+        The gate, on the whole space or on the subspace. A circuit's qubit 0 is the last subsystem.
     subspace : list of int or of Qobj, optional
         The levels that it acts on, by their flat index, or orthonormal kets such as dressed
         states. The default is all levels.
@@ -96,6 +97,7 @@ class TargetGate(Objective):
         self._assign(member)
         self.subspace = None if subspace is None else read_subspace(subspace)
         self.keep_phase = bool(keep_phase)
+        U = circuit_as_matrix(U, "U of TargetGate")
         if isinstance(U, Qobj) and U.issuper:
             U = Qobj(unitary_matrix(U, "U of TargetGate"), dims=operator_dims(U))
         if (part := self._cut(U)) is not U:

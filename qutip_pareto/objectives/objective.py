@@ -23,11 +23,21 @@ class Interval(NamedTuple):
 
 
 class ValueContext(NamedTuple):
-    """What an objective's interval may depend on. The durations are the least and the greatest."""
+    """What an objective's interval may depend on.
+
+    Attributes
+    ----------
+    durations
+        The least and the greatest T.
+    direction
+        +1 if high values are wanted, −1 if low ones are, and 0 for an equation. None outside a
+        solve.
+    """
 
     setting: Setting
     durations: tuple[float, float]
     typical_pulses: Callable[[], Sequence[Pulse]]
+    direction: int | None = None
 
 
 class Call(NamedTuple):

@@ -12,6 +12,7 @@ from .readouts import Tones
 # Gauss's rule with n nodes errs by 2 (b T/4)²ⁿ / (2n)! on a band of width b. At b T = n = 16, that
 # is rounding.
 _NODES = 16
+_MOST_FREQUENCIES = 1_000_000
 
 
 def read_spectrum(spectrum: Any, omega: Any) -> tuple[Array, Array]:
@@ -20,6 +21,11 @@ def read_spectrum(spectrum: Any, omega: Any) -> tuple[Array, Array]:
     if frequencies.ndim != 1 or len(frequencies) < 2:
         raise ValueError(
             "omega must list two or more angular frequencies, such as np.geomspace(low, high, 200)."
+        )
+    if len(frequencies) > _MOST_FREQUENCIES:
+        raise ValueError(
+            f"omega lists {len(frequencies):,} frequencies, and the limit is "
+            f"{_MOST_FREQUENCIES:,}. A few hundred that follow the spectrum are enough."
         )
     if frequencies[0] < 0 or (np.diff(frequencies) <= 0).any():
         raise ValueError(

@@ -30,6 +30,7 @@ class FeasibleSet:
         self, preferred_step: Array, residual: Array, jacobian: Array, damping: float
     ) -> Array:
         """The change δ in the set that minimises damping · |δ − preferred_step|² + |r + J δ|²."""
+        residual, jacobian = _with_fewest_rows(residual, jacobian)
         source = residual + jacobian @ preferred_step
         return preferred_step - _damped_solve(jacobian, damping, source) @ jacobian
 
@@ -50,6 +51,7 @@ class BoxSet(FeasibleSet):
         self, preferred_step: Array, residual: Array, jacobian: Array, damping: float
     ) -> Array:
         """Newton's method on the dual, which has one unknown for each residual."""
+        residual, jacobian = _with_fewest_rows(residual, jacobian)
 
         def at(multipliers: Array) -> tuple[Array, Array]:
             change = self.project(preferred_step - multipliers @ jacobian)
@@ -127,6 +129,15 @@ class ConvexSet(FeasibleSet):
                 return change
             change = change / 2
         return 0 * change
+
+
+def _with_fewest_rows(residual: Array, jacobian: Array) -> tuple[Array, Array]:
+    """The same |r + J δ| up to a constant, in no more rows than there are parameters."""
+    rows, count = jacobian.shape
+    if rows <= count:
+        return residual, jacobian
+    triangle = np.asarray(np.linalg.qr(np.column_stack([jacobian, residual]), mode="r"))
+    return triangle[:count, -1], triangle[:count, :-1]
 
 
 def _damped_solve(rows: Array, damping: float, source: Array) -> Array:

@@ -15,6 +15,9 @@ from ..core.checks import MOST_REPEATS, positive_number, whole_number
 from ..storage.files import as_path
 
 _MOST_STARTS = 10_000
+# In seconds. Any timeout allows the first for setting up, so that it still returns the guess.
+_LEAST_PATIENCE = 5.0
+_MOST_PATIENCE = 3600.0
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,11 @@ class Options:
     num_cpus: int | None = None
     progress_bar: str | bool = ""
     progress_kwargs: dict[str, Any] = field(default_factory=lambda: {"chunk_size": 10})
+
+    @property
+    def patience(self) -> float:
+        """The seconds that one piece of work may take, such as tabulating a filter."""
+        return max(self.timeout or _MOST_PATIENCE, _LEAST_PATIENCE)
 
     def start_progress_bar(self, ticks: int) -> BaseProgressBar:
         return progress_bars[self.progress_bar](ticks, **self.progress_kwargs)

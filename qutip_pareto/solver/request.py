@@ -11,6 +11,7 @@ from qutip import Qobj
 from ..core.arrays import Array
 from ..core.checks import require_instance, slot_edges
 from ..core.coefficients import Args
+from ..core.memory import require_memory
 from ..core.operators import as_list_of_qobjs
 from ..core.truncation import enclosing
 from ..core.warnings import warn_caller
@@ -42,6 +43,11 @@ from .results.pulse import MOTCResult
 from .results.rescoring import warn_of_unresolved
 
 CostLike: TypeAlias = Objective | Callable[[Array], tuple[float, Array]] | None
+
+
+# The measured memory of a qubit's search, for each control in each slot.
+_BYTES_FOR_A_VALUE = 600.0
+_BYTES_WITH_BOUNDS = 1500.0
 
 
 class Setup(NamedTuple):
@@ -99,7 +105,9 @@ class Request:
         stretches = self.durations and (self.durations[0] / length, self.durations[1] / length)
         longest = max(stretches or [1.0])
         shape = len(setup.members[0].controls), len(edges) - 1
-        self._wiring = Wiring(setup.transfer, shape[0], longest * length, shape[1])
+        _require_room(shape, options.substeps, setup.bounds is not None)
+        deadline = self.started + options.patience
+        self._wiring = Wiring(setup.transfer, shape[0], longest * length, shape[1], deadline)
         members = setup.members
         basis = _read_basis(setup.basis)
         self._is_continuous = (
@@ -186,6 +194,7 @@ class Request:
             substeps = substeps or first_substeps(members, listed, drive, self.options.tol)
             drive = drive.with_substeps(substeps)
         problem = ControlProblem.of(members, listed, control_map, None, drive, intervals)
+        problem.require_time(self.options.patience)
         for item in costs:
             _try_cost(item, problem)
         return Posed(problem, next(iter(costs), None))
@@ -194,12 +203,26 @@ class Request:
         shortest, longest = control_map.stretches or (1.0, 1.0)
         widths = models[0].widths
         timing = Timing.of(widths, self._wiring.tail, longest)
+        if isinstance(control_map, ShapeMap) and not self._wiring.has_filters:
+            control_map.require_pointwise()
         # On other grids, a delayed edge has no one place within the slots.
         is_steady = shortest == longest and not np.ptp(widths)
         kinks = self._wiring.kinks(longest * widths[0]) if is_steady else ()
         averages = any(item._quantity._IS_MEAN for item in self._wanted)
         has_ties = any(item._quantity._tied for item in self._wanted)
         return Drive(control_map, self._wiring, models, Steps.of(timing, kinks), averages, has_ties)
+
+
+def _require_room(shape: tuple[int, int], substeps: int | None, is_bounded: bool) -> None:
+    """Refuse more slots or steps than fit in memory, before any array of them is made."""
+    controls, slots = shape
+    each = _BYTES_WITH_BOUNDS if is_bounded else _BYTES_FOR_A_VALUE
+    what = f"A search on the {slots:,} slots of tlist"
+    require_memory(each * controls * slots, what, "Use fewer: each slot is simulated exactly.")
+    if substeps is not None:
+        what = f"options['substeps'] = {substeps:,} on {slots:,} slots"
+        size = _BYTES_FOR_A_VALUE * controls * 2 * substeps * slots
+        require_memory(size, what, "Leave it out, and the solver takes as many as tol needs.")
 
 
 def _control_map(model: SlotModel, guess: Array, grid: _Grid) -> ControlMap:

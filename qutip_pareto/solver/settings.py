@@ -71,6 +71,8 @@ class SearchSettings:
         A guess is near an optimum if a step of a radian promises less than this share.
     warm_distance
         No other start follows a warm one that ends within this share of the pulse's length.
+    symmetry_breaking
+        In radians: the random step that the given pulse takes where there is no Hessian.
     slack_penalty
         With this inverse penalty, every other start for a cost lets go of the constraints, and
         comes back to them from the cheap side. Following a level set that winds is slow.
@@ -113,6 +115,7 @@ class SearchSettings:
     warm_barrier: float = 0.03
     warm_promise: float = 1e-4
     warm_distance: float = 0.3
+    symmetry_breaking: float = 0.1
     slack_penalty: float | None = 300.0
     yielded: float = 1e-6
     most_climbs: int = 4

@@ -14,6 +14,7 @@ import numpy as np
 
 from .._version import __version__
 from ..core.arrays import Array
+from . import instruments, tables
 from .files import replacing, require_regular
 
 FORMAT = "qutip-pareto"
@@ -22,6 +23,8 @@ LARGEST_BYTES = 2**32
 
 _MANIFEST = "manifest.json"
 _LARGEST_MANIFEST = 2**28
+# The bytes of a zip archive that hold the name of its first member.
+_FIRST_HEADER = 64
 _DTYPES = ("bool", "int64", "float64", "complex128")
 
 
@@ -77,10 +80,23 @@ class FileRefused(ValueError):
 
 
 def damaged(path: object, error: Exception) -> FileRefused:
+    if isinstance(path, Path) and _is_for_other_programs(path):
+        return FileRefused(
+            f"{path} holds samples or a table for other programs, as export writes them. load "
+            "opens only what save has written. Read a table with NumPy or pandas, and pass its "
+            "samples as Pulse(times, controls)."
+        )
     return FileRefused(
         f"{path} is truncated, damaged or not a {FORMAT} file ({error}). Copy it again in binary "
         "mode. A file from qutip.qsave opens with qutip.qload."
     )
+
+
+def _is_for_other_programs(path: Path) -> bool:
+    """True if it has a suffix that ``export`` writes, and does not begin as our archives do."""
+    with open(path, "rb") as file:
+        is_ours = _MANIFEST.encode() in file.read(_FIRST_HEADER)
+    return path.suffix.lower() in (*tables.SUFFIXES, *instruments.SUFFIXES) and not is_ours
 
 
 def _manifest(archive: zipfile.ZipFile, path: object, kinds: tuple[str, ...]) -> dict[str, Any]:

@@ -22,7 +22,7 @@ _NOT_TEXT = re.compile(
         [
             # A formula, also in full-width signs, or text that would lose its apostrophe.
             r"\s*[=+\-@＝＋－＠].*",
-            r"['\t\r].*",
+            r"'.*",
             # A number, an amount, a share, a date or a time.
             r"[\s($€£¥.,]*\d[\d\s.,:/%)$€£¥+-]*(e[+-]?\d+|t[\d:.+-]+z?|[ap]m?)?\s*",
             rf"[\d\s.,/-]*{_MONTH}[\s,/-]*\d[\d\s,:/-]*",
@@ -33,6 +33,9 @@ _NOT_TEXT = re.compile(
     ),
     re.IGNORECASE | re.DOTALL,
 )
+
+
+_LINE_BREAKS = re.compile("[\n\r\v\f\x1c-\x1e\x85\u2028\u2029]")
 
 
 def table_path(path: PathLike) -> Path:
@@ -62,8 +65,18 @@ def write_table(
 
 
 def _as_text(name: str) -> str:
-    """With an apostrophe in front, if a spreadsheet would take it for anything but text."""
-    return f"'{name}" if _NOT_TEXT.fullmatch(name) else name
+    """On one line, with an apostrophe before what a spreadsheet would not take for text.
+
+    Where semicolons or tabs separate the cells, a further cell begins after each of those.
+    """
+    one_line = _LINE_BREAKS.sub(lambda found: found[0].encode("unicode_escape").decode(), name)
+    first, *others = re.split(r"(?<=[;\t])", one_line)
+    cells = [f"'{first}" if _NOT_TEXT.fullmatch(first.rstrip(";\t")) else first]
+    for cell in others:
+        # The quotes of such a cell would be taken for those of the CSV format.
+        is_text = not cell.startswith('"') and not _NOT_TEXT.fullmatch(cell.rstrip(";\t"))
+        cells.append(cell if is_text else f"'{cell}")
+    return "".join(cells)
 
 
 def _distinct(names: Sequence[str]) -> list[str]:

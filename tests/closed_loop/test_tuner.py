@@ -4,6 +4,7 @@ import qutip
 
 import qutip_pareto as qp
 from tests.closed_loop.gates import GHZ, TLIST, TRUE, X_GATE, transmon, true_error, tuned
+from tests.problems import X
 from tests.signals import drag_shape
 
 GROUND = qutip.basis(4, 0)
@@ -103,3 +104,25 @@ def test_the_long_samples_of_a_noisy_apparatus_stay_near_the_optimum():
     pulses = tuned(0, noise=3e-3).history["controls"]
     assert max(map(true_error, pulses)) < 0.3
     assert true_error(pulses[-1]) < 1.5e-3
+
+
+def transmon_loop(**settings):
+    H, tlist = qp.models.transmon().hamiltonian(), np.linspace(0, 20, 41)
+    loop = qp.ClosedLoop(H, None, tlist, qp.TargetGate(X, [0, 1]), basis=qp.BSplines(8), **settings)
+    return loop, qp.SimulatedApparatus(H, None, tlist, drive_factor=1.05)
+
+
+def test_a_loop_that_runs_out_of_pulses_says_so():
+    loop, apparatus = transmon_loop(max_pulses=20)
+    with pytest.warns(UserWarning, match="budget is spent"):
+        assert not loop.run(apparatus).success
+    loop, apparatus = transmon_loop(max_pulses=20, options={"tol": 0.05})
+    assert "budget is spent, with the values within" in loop.run(apparatus).message
+
+
+def test_a_fidelity_in_percent_is_refused_and_nothing_is_logged():
+    loop, _ = transmon_loop()
+    with pytest.raises(ValueError, match=r"99\.8 .* between 0 and 1.*percent"):
+        loop.tell({"values": [99.8], "errors": [0.1]})
+    loop.tell({"values": [1.02], "errors": [0.01]})
+    assert loop.result.stats["pulses"] == 1

@@ -5,6 +5,7 @@ import qutip
 import qutip_pareto as qp
 from qutip_pareto.qiskit import verify
 from tests.problems import (
+    DETUNED,
     DOWN,
     GRID,
     TIGHT,
@@ -50,3 +51,36 @@ def test_a_superoperator_takes_its_coefficient_as_the_rate():
     c_ops = [[qutip.lindblad_dissipator(qutip.destroy(2)), lambda t: 0.05]]
     system = qp.ControlSystem([[Z, 0]], GRID, c_ops)
     assert system.jacobian(DOWN, qutip.num(2), system.guess)[0] == pytest.approx(np.exp(-0.6))
+
+
+COMMUTATOR = qutip.spre(0.1 * Z) - qutip.spost(0.1 * Z)
+FEEDBACK = {"z": qutip.SESolver.ExpectFeedback(Z, default=0)}
+FED_BACK = qutip.QobjEvo([Z, lambda t, z: z], args=FEEDBACK)
+
+
+@pytest.mark.parametrize(
+    ("H", "c_ops"),
+    [
+        ([COMMUTATOR, *DETUNED[1:]], None),
+        (DETUNED, [COMMUTATOR]),
+        (DETUNED, [[qutip.liouvillian(Z), 1j]]),
+        ([*DETUNED, [COMMUTATOR, None]], None),
+    ],
+)
+def test_a_superoperator_must_keep_states_hermitian(H, c_ops):
+    with pytest.raises(ValueError, match="does not keep states Hermitian"):
+        qp.motcsolve(H, None, GRID, qp.TargetGate(X), c_ops)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"H": [FED_BACK, *DETUNED[1:]]},
+        {"H": [*DETUNED, [FED_BACK, None]]},
+        {"H": DETUNED, "c_ops": [FED_BACK]},
+        {"H": [*DETUNED, qp.fixed(Z, lambda t, z: z)], "args": FEEDBACK},
+    ],
+)
+def test_feedback_from_the_state_is_refused(arguments):
+    with pytest.raises(ValueError, match="feedback from the state"):
+        qp.motcsolve(rho0=UP, tlist=GRID, objectives=X, **arguments)

@@ -56,3 +56,27 @@ def test_a_functional_makes_a_perfect_entangler():
         [[X, 0.1]], UP, TLIST, qp.Minimize(qp.Functional(lambda k: abs(k[0, 0]) ** 2))
     )
     assert (lowest.values[0], lowest.gap) == (pytest.approx(0, abs=1e-7), np.inf)
+
+
+JX, JZ = qutip.jmat(5, "x"), qutip.jmat(5, "z")
+
+
+def twisted(objective):
+    start, tlist = qutip.spin_coherent(5, np.pi / 2, 0), np.linspace(0, 1, 65)
+    return qp.motcsolve([JZ * JZ, [JX, None]], start, tlist, objective, bounds=(-50, 50))
+
+
+@pytest.mark.slow
+def test_the_pole_of_a_ratio_does_not_set_its_scale():
+    def squeezing(state):
+        return 10 * qutip.variance(JZ, state) / qutip.expect(JX, state) ** 2
+
+    result = twisted(qp.Minimize(qp.Functional(squeezing)))
+    assert result.values[0] < 0.25
+    assert squeezing(result.replay().final_state) == pytest.approx(result.values[0], rel=1e-5)
+
+
+def test_the_rounding_of_differences_does_not_make_a_maximum_a_saddle():
+    result = twisted(qp.Functional(lambda state: 4 * qutip.variance(JZ, state)))
+    assert result.success
+    assert result.values[0] == pytest.approx(100, abs=1e-4)

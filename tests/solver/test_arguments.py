@@ -3,9 +3,23 @@ import pickle
 import numpy as np
 import pytest
 import qutip
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Operator, SparsePauliOp
+from scipy import signal
 
 import qutip_pareto as qp
-from tests.problems import DETUNED, GRID, TIGHT, UP, X, Y, Z, random_problem, replayed_values
+from qutip_pareto.core import memory
+from tests.problems import (
+    DETUNED,
+    GRID,
+    TIGHT,
+    UP,
+    X,
+    Y,
+    Z,
+    random_problem,
+    replayed_values,
+)
 
 H = [Z, [X, None]]
 TLIST = np.linspace(0, 10, 41)
@@ -211,3 +225,74 @@ def solve(**changes):
 def test_the_message_names_what_was_meant(call, words):
     with pytest.raises((TypeError, ValueError), match=words):
         call()
+
+
+@pytest.mark.parametrize(
+    ("H", "remedy"),
+    [
+        (Z.full(), r"Qobj\(array"),
+        ([Z.full(), [X, None]], r"Qobj\(array"),
+        ([Z, [X.full(), None]], r"Qobj\(array"),
+        (SparsePauliOp("Z"), r"to_matrix\(\)"),
+        ([SparsePauliOp("Z"), [X, None]], r"to_matrix\(\)"),
+        ([Z, [SparsePauliOp("X"), None]], r"to_matrix\(\)"),
+    ],
+)
+def test_a_hamiltonian_of_another_type_is_told_how_to_convert(H, remedy):
+    with pytest.raises(TypeError, match=remedy):
+        qp.motcsolve(H, None, GRID, qp.TargetGate(X))
+
+
+def test_a_circuit_is_a_gate():
+    circuit = QuantumCircuit(2)
+    circuit.h(0)
+    circuit.cx(0, 1)
+    assert qp.TargetGate(circuit).U.full() == pytest.approx(Operator(circuit).data)
+    circuit.measure_all()
+    with pytest.raises(ValueError, match="Remove its measurements"):
+        qp.TargetGate(circuit)
+
+
+def test_a_tlist_in_single_precision_is_even(tmp_path):
+    tlist = np.linspace(0, 12.3, 31, dtype=np.float32)
+    result = qp.motcsolve(DETUNED, None, tlist, qp.TargetGate(X), cost=qp.OutOfBand(0, 2))
+    result.export(tmp_path / "pulse.qasm")
+    assert result.times == pytest.approx(np.linspace(0, 12.3, 31), rel=1e-15)
+    uneven = np.float32([0, 1, 2.001, 3])
+    assert qp.ControlSystem(DETUNED, uneven).times.tolist() == uneven.tolist()
+
+
+@pytest.mark.parametrize(("factor", "unit"), [(1e9, 1.0), (1.0, 1e-9)])
+def test_frequencies_and_times_in_different_units_are_named(factor, unit):
+    H = [0.1 * factor * Z, *DETUNED[1:]]
+    with pytest.warns(UserWarning, match="Check the units"):
+        qp.motcsolve(H, None, unit * GRID, qp.TargetGate(X), bounds=qp.Modulus(0.01 * factor))
+
+
+def test_sizes_that_cannot_fit_are_named(monkeypatch):
+    monkeypatch.setattr(memory, "available_memory", lambda: 2e9)
+    gate = qp.TargetGate(X)
+    with pytest.raises(MemoryError, match="2,000,000 slots"):
+        qp.motcsolve(DETUNED, None, np.linspace(0, 12, 2_000_001), gate)
+    line = qp.TransferFunction(signal.lti([1], [0.5, 1]))
+    with pytest.raises(MemoryError, match=r"substeps'\] = 1,000,000"):
+        qp.motcsolve(DETUNED, None, GRID, gate, transfer=line, options={"substeps": 1e6})
+    with pytest.raises(ValueError, match="100,000 members"):
+        qp.Ensemble.around(DETUNED, amplitudes=np.linspace(0.9, 1.1, 100_000))
+    with pytest.raises(ValueError, match="2,000,000 frequencies"):
+        qp.Noise(Z, spectrum=1e-4, omega=np.linspace(0, 30, 2_000_000))
+
+
+def test_a_step_that_would_take_too_long_is_refused_before_it_begins():
+    def on(op, site, spins):
+        return qutip.expand_operator(op, [2] * spins, site).to("csr")
+
+    def solved(spins, coupling, **arguments):
+        drift = sum(coupling * on(Z, k, spins) * on(Z, k + 1, spins) for k in range(spins - 1))
+        H = [drift, [sum(on(X, k, spins) for k in range(spins)), None]]
+        qp.motcsolve(H, qutip.basis([2] * spins, [0] * spins), GRID, on(X, 0, spins), **arguments)
+
+    with pytest.raises(ValueError, match=r"One step .* allows 5 s.* 4,096 levels"):
+        solved(12, 1e5, options={"timeout": 3})
+    with pytest.raises(ValueError, match=r"One step .*e\+10 lifetimes"):
+        solved(5, 1, c_ops=[1e9**0.5 * on(qutip.sigmam(), k, 5) for k in range(5)])

@@ -175,6 +175,13 @@ class SlotLimits:
             finite[ring.controls] = True
         return bool(finite.all())
 
+    def largest(self) -> Array:
+        """The greatest size that each control may have in each slot. It may be infinite."""
+        sizes = np.maximum(-self.low, self.high)
+        for rows, _, high in self.rings:
+            sizes[rows] = np.minimum(sizes[rows], high)
+        return sizes
+
     def clipped(self, controls: Array) -> Array:
         """Within the box and the outer circles, to the last digit."""
         controls = self._in_box(controls)

@@ -39,6 +39,8 @@ class ControlMap(ABC):
     has_curvature: bool = False
     # Whether the pulse is a function of time, of which ``pulse`` gives only the slot means.
     is_continuous: bool = False
+    # The parameters that move a jump of the pulse, and so have no derivative.
+    jumping: tuple[str, ...] = ()
     # The limits on the slots' values.
     bounds: SlotLimits
     # The least and the greatest stretch of the grid, if the duration is free.

@@ -3,6 +3,7 @@
 A sample of height one that lasts from a to b reaches the system as S(t − a) − S(t − b).
 """
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -10,12 +11,13 @@ from typing import Any, Protocol
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
-from scipy.linalg import expm, matrix_balance
 from scipy.special import ndtr, sici, spherical_jn
 
 from ...core.arrays import Array
-from ...core.checks import ROUNDING, real_array
+from ...core.checks import ROUNDING, on_array, real_array
+from ...core.grids import middles
 from ...core.piecewise import Piecewise
+from .response_checks import NAME, require_linear_gains, warn_if_laplace
 
 
 class StepResponse(Protocol):
@@ -28,7 +30,6 @@ class StepResponse(Protocol):
     def __call__(self, delays: Array) -> Array: ...
 
 
-_NAME = "response of TransferFunction"
 _MOST_PIECES = 2**14
 _MOST_FREQUENCY_PIECES = 512
 # A spectrum is followed up to this many radians in a slot.
@@ -51,30 +52,47 @@ class Gaussian:
     def __call__(self, delays: Array) -> Array:
         return ndtr(delays * self.cutoff / np.sqrt(np.log(2)))
 
+    def gains(self, frequencies: Array) -> Array:
+        return 2 ** (-((frequencies / self.cutoff) ** 2) / 2)
+
 
 class Impulse:
     """An impulse response that is linear between its samples, and zero outside them."""
 
     def __init__(self, times: Any, values: Any) -> None:
-        times = real_array(times, f"The times in {_NAME}")
-        values = real_array(values, f"The values in {_NAME}")
+        times = real_array(times, f"The times in {NAME}")
+        values = real_array(values, f"The values in {NAME}")
         if times.ndim != 1 or times.shape != values.shape or len(times) < 2:
             raise ValueError(
-                f"{_NAME} must be (times, values) with two or more of each, but has the shapes "
+                f"{NAME} must be (times, values) with two or more of each, but has the shapes "
                 f"{times.shape} and {values.shape}. For a numerator and a denominator, pass "
                 "scipy.signal.lti(b, a)."
             )
         if (np.diff(times) <= 0).any():
             raise ValueError(
-                f"The times in {_NAME} must rise strictly. For a numerator and a denominator, "
+                f"The times in {NAME} must rise strictly. For a numerator and a denominator, "
                 "pass scipy.signal.lti(b, a)."
             )
         self.delay = float(times[0])
         self._ends = times[0], times[-1]
         self._integral = make_interp_spline(times, values, k=1).antiderivative()
+        self.times = times
+        self.values = values
 
     def __call__(self, delays: Array) -> Array:
         return self._integral(np.clip(delays, *self._ends))
+
+    def gains(self, frequencies: Array) -> Array:
+        """The Fourier transform, summed exactly over the straight pieces."""
+        widths = np.diff(self.times)
+        areas = middles(self.values) * widths
+        tilts = np.diff(self.values) * widths / 2
+        found = []
+        for frequency in frequencies:
+            halves = frequency * widths / 2
+            pieces = areas * np.sinc(halves / np.pi) - 1j * tilts * spherical_jn(1, halves)
+            found.append(pieces @ np.exp(-1j * frequency * middles(self.times)))
+        return np.array(found)
 
 
 @dataclass(frozen=True)
@@ -91,61 +109,6 @@ class Tabulated:
         return self.continuous(delays.clip(breaks[0], breaks[-1]))[0] + self.jump * (delays > 0)
 
 
-class Rational:
-    """A ``scipy.signal.lti`` as dx/dt = A x + B u and y = C x + D u, with t in its own unit."""
-
-    def __init__(self, system: Any) -> None:
-        from scipy import signal
-
-        if (system.inputs, system.outputs) != (1, 1):
-            raise ValueError(
-                f"{_NAME} has several inputs or outputs. Give each control a TransferFunction of "
-                "its own, and write crosstalk into the controls' operators."
-            )
-        is_state_space = isinstance(system, signal.StateSpace)
-        poles = np.linalg.eigvals(system.A) if is_state_space else system.poles
-        if not (poles.real < 0).all():
-            raise ValueError(
-                f"{_NAME} is not stable: it has a pole at {poles[poles.real.argmax()]:.3g}. Check "
-                "the signs, and design the filter with analog=True."
-            )
-        # In seconds, the coefficients of a polynomial span too many decades to be converted.
-        self.rate = float(np.abs(poles).max(initial=0)) or 1.0
-        if is_state_space:
-            matrices = system.A / self.rate, system.B / self.rate, system.C, system.D
-        else:
-            matrices = signal.tf2ss(*self._polynomials(system))
-        A, B, C, D = (real_array(matrix, _NAME, "Pass a real filter.") for matrix in matrices)
-        generator = np.block([[A, B], [np.zeros((1, len(A) + 1))]])
-        self._generator, (factors, _) = matrix_balance(generator, permute=False, separate=True)
-        self._output = C[0] * factors[:-1] / factors[-1]
-        self._jump = float(D[0, 0])
-
-    def tabulated(self, span: float) -> Tabulated:
-        breaks = np.append(0, _doublings(1 / self.rate, span))
-        return Tabulated(_fitted(self._continuous, breaks, abs(self._jump)), self._jump)
-
-    def _continuous(self, delays: Array) -> Array:
-        """C ∫₀^τ exp(A t) B dt, from the exponential of one larger matrix."""
-        states = expm(self.rate * delays[:, None, None] * self._generator)[:, :-1, -1]
-        return (states @ self._output)[None]
-
-    def _polynomials(self, system: Any) -> tuple[Array, Array]:
-        """The numerator and the denominator, in s over the rate."""
-        if hasattr(system, "gain"):
-            numerator = system.gain * np.atleast_1d(np.poly(system.zeros / self.rate))
-            denominator = np.atleast_1d(np.poly(system.poles / self.rate))
-        else:
-            numerator = system.num / self.rate ** np.arange(len(system.num))
-            denominator = system.den / self.rate ** np.arange(len(system.den))
-        if len(numerator) > len(denominator):
-            raise ValueError(
-                f"{_NAME} has more zeros than poles, so it would turn the samples' edges into "
-                "infinite spikes. Add a pole for the bandwidth."
-            )
-        return numerator / self.rate ** (len(denominator) - len(numerator)), denominator
-
-
 class Spectrum:
     """A function H(ω), for a pulse of a length ``span`` with slots of a ``width``.
 
@@ -154,13 +117,20 @@ class Spectrum:
     taken out first.
     """
 
-    def __init__(self, function: Callable[[Array], Any], span: float, width: float) -> None:
+    def __init__(
+        self, function: Callable[[Array], Any], span: float, width: float, deadline: float
+    ) -> None:
+        """It gives up at the ``deadline``, a time of ``time.monotonic``."""
+        self._deadline = deadline
         self._function = function
         self._span = span
         self._width = width
-        self._octaves = _doublings(1 / span, _HIGHEST_FREQUENCY / width)
-        sizes = np.abs(self._gains(self._octaves))
+        self._octaves = doublings(1 / span, _HIGHEST_FREQUENCY / width)
+        gains = gains_of(function, self._octaves)
+        sizes = np.abs(gains)
         self._largest = float(sizes.max())
+        require_linear_gains(gains)
+        warn_if_laplace(function, self._octaves, gains)
         self._delay = self._delay_at(self._octaves[sizes >= _FAINT * self._largest][-1])
         # Higher up, rounding blurs the phase of the delay.
         blurs = np.maximum.accumulate(sizes * np.spacing(self._octaves * abs(self._delay)))
@@ -170,7 +140,7 @@ class Spectrum:
         static = self._undelayed(self._octaves[:1] * _NEGLIGIBLE)[0]
         if abs(static.imag) > ROUNDING * self._largest:
             raise ValueError(
-                f"{_NAME} is {static:.3g} at a frequency of zero, where a filter of real signals "
+                f"{NAME} is {static:.3g} at a frequency of zero, where a filter of real signals "
                 "has a real gain. Write a rotation of the quadratures into the controls' operators."
             )
         self._static = static.real - self._jump
@@ -180,12 +150,12 @@ class Spectrum:
         integrand = Piecewise.fit(self._integrand, breaks, _MOST_FREQUENCY_PIECES, self._largest)
         if integrand.error > _WORST_ERROR:
             raise ValueError(
-                f"{_NAME} is still strong where it changes too fast with the frequency, as an echo "
+                f"{NAME} is still strong where it changes too fast with the frequency, as an echo "
                 "without a bandwidth does. Multiply it by a Gaussian, or pass its impulse response."
             )
-        later = _doublings(self._width, self._span + abs(self._delay))
+        later = doublings(self._width, self._span + abs(self._delay))
         breaks = np.hstack([-later[::-1], 0, later])
-        table = _fitted(partial(self._continuous, integrand), breaks, self._largest)
+        table = fitted_table(partial(self._continuous, integrand), breaks, self._largest)
         return Tabulated(table, self._jump, self._delay)
 
     def _integrand(self, frequencies: Array) -> Array:
@@ -204,6 +174,12 @@ class Spectrum:
         weights = 2 * (real + 1j * imaginary) * (halves / self._octave_of(middles))[:, None]
         least = _NEGLIGIBLE * self._largest
         for middle, half, own in zip(middles, halves, weights, strict=True):
+            if time.monotonic() > self._deadline:
+                raise ValueError(
+                    f"{NAME} could not be transformed within options['timeout']. Its "
+                    f"{len(halves)} pieces in frequency point to kinks, as np.interp makes them. "
+                    "Interpolate with a smooth spline, pass an impulse response, or raise timeout."
+                )
             orders = np.flatnonzero(np.abs(own) > least)
             bessels = spherical_jn(orders[:, None], half * np.abs(delays))
             turns = (1j * np.sign(delays)) ** orders[:, None]
@@ -216,56 +192,50 @@ class Spectrum:
     def _delay_at(self, top: float) -> float:
         """−dφ/dω below a frequency, over ever longer distances."""
         delay = 0.0
-        for distance in _doublings(min(1 / self._span, top / 2), top / 2):
-            low, high = self._gains(np.array([top - distance, top]))
+        for distance in doublings(min(1 / self._span, top / 2), top / 2):
+            low, high = gains_of(self._function, np.array([top - distance, top]))
             delay -= np.angle(high * low.conjugate() * np.exp(1j * distance * delay)) / distance
         return float(delay)
 
     def _undelayed(self, frequencies: Array) -> Array:
-        return self._gains(frequencies) * np.exp(1j * frequencies * self._delay)
-
-    def _gains(self, frequencies: Array) -> Array:
-        """The user's function at these angular frequencies, checked."""
-        try:
-            with np.errstate(all="ignore"):
-                gains = np.asarray(self._on_array(frequencies), complex)
-        except Exception as error:
-            raise ValueError(
-                f"{_NAME} fails ({type(error).__name__}: {error}). It must give the complex gain "
-                "at any positive angular frequency."
-            ) from error
-        if gains.shape not in (frequencies.shape, ()):
-            raise ValueError(
-                f"{_NAME} returns the shape {gains.shape} for {len(frequencies)} frequencies. It "
-                "must give one complex gain for each."
-            )
-        gains = gains + 0 * frequencies
-        if not np.isfinite(gains).all():
-            raise ValueError(
-                f"{_NAME} is NaN or infinite at the angular frequency "
-                f"{frequencies[~np.isfinite(gains)][0]:.3g}. Return zero where nothing passes."
-            )
-        return gains
-
-    def _on_array(self, frequencies: Array) -> Any:
-        try:
-            return self._function(frequencies.copy())
-        except (TypeError, ValueError):
-            # It may take only one number.
-            return [self._function(frequency) for frequency in frequencies.tolist()]
+        return gains_of(self._function, frequencies) * np.exp(1j * frequencies * self._delay)
 
 
-def _doublings(first: float, last: float) -> Array:
+def gains_of(function: Callable[[Array], Any], frequencies: Array) -> Array:
+    """The user's function at these angular frequencies, checked."""
+    try:
+        with np.errstate(all="ignore"):
+            gains = np.asarray(on_array(function, frequencies), complex)
+    except Exception as error:
+        raise ValueError(
+            f"{NAME} fails ({type(error).__name__}: {error}). It must give the complex gain "
+            "at any positive angular frequency."
+        ) from error
+    if gains.shape not in (frequencies.shape, ()):
+        raise ValueError(
+            f"{NAME} returns the shape {gains.shape} for {len(frequencies)} frequencies. It "
+            "must give one complex gain for each."
+        )
+    gains = gains + 0 * frequencies
+    if not np.isfinite(gains).all():
+        raise ValueError(
+            f"{NAME} is NaN or infinite at the angular frequency "
+            f"{frequencies[~np.isfinite(gains)][0]:.3g}. Return zero where nothing passes."
+        )
+    return gains
+
+
+def doublings(first: float, last: float) -> Array:
     """Each about twice the one before. Only the last, if that is not the greater."""
     count = max(int(np.ceil(np.log2(last / first))), 0)
     return np.geomspace(first, last, count + 1) if count else np.array([last])
 
 
-def _fitted(function: Callable[[Array], Array], breaks: Array, gain: float) -> Piecewise:
+def fitted_table(function: Callable[[Array], Array], breaks: Array, gain: float) -> Piecewise:
     table = Piecewise.fit(function, breaks, _MOST_PIECES, gain)
     if table.error > _WORST_ERROR:
         raise ValueError(
-            f"{_NAME} rings for too many periods to be followed. Check its units, which are those "
+            f"{NAME} rings for too many periods to be followed. Check its units, which are those "
             "of tlist, or describe it in the rotating frame."
         )
     return table

@@ -23,6 +23,7 @@ from .chain import AffineLink, Chain, Link, Series
 from .control_map import ControlMap
 from .linear import LinearMap
 from .shape import Shape, ShapeLink
+from .shape_checks import jumping_parameters, require_pointwise
 from .timing import Nodes, Timing
 
 # A slot's mean takes so many Gauss points in each of its parts.
@@ -73,6 +74,8 @@ class ShapeMap(ControlMap):
         self._stretch = float(np.clip(1, *stretches)) if stretches else 1.0
         self._quadrature = self._resolving_quadrature()
         self._scales = self._found_scales(model)
+        nodes = Nodes(self._timing, self._quadrature[0], self._stretch)
+        self.jumping = jumping_parameters(shape, self._scales, nodes, len(self.unit))
         self._means = Chain(self._means_link, len(self._quadrature[0]) * len(model.widths))
         self._images: tuple[tuple[bytes, _Image], ...] = ()
         controls = self._guessed_means(self._quadrature)
@@ -173,6 +176,10 @@ class ShapeMap(ControlMap):
             return None
         return self._allowed(self._joined(self._shape._flat(given), stretch or self._stretch))
 
+    def require_pointwise(self) -> None:
+        nodes = Nodes(self._timing, self._quadrature[0], self._stretch)
+        require_pointwise(self._shape, self._scales, nodes, len(self.unit))
+
     def stretch_of(self, parameters: Array) -> float | None:
         if self.stretches is None:
             return None
@@ -261,12 +268,15 @@ class ShapeMap(ControlMap):
     def _resolving_quadrature(self) -> tuple[Array, Array]:
         """The shares of a slot at which its mean is taken, and their weights."""
         most = _MOST_POINTS // (_ORDER * self._timing.sample_count)
+        finest = self._guessed_means(_gauss_rule(max(most, 1)))
         means = self._guessed_means(_gauss_rule(1))
         parts = 1
         while 2 * parts <= most:
             finer = self._guessed_means(_gauss_rule(2 * parts))
             # A guess of zero tells nothing.
-            if np.abs(finer - means).max() < _ACCURACY * np.abs(finer).max():
+            has_settled = np.abs(finer - means).max() < _ACCURACY * np.abs(finer).max()
+            # Two coarse rules also agree if both miss a narrow peak.
+            if has_settled and np.abs(finest - means).max() < _ACCURACY**0.5 * np.abs(finest).max():
                 break
             means = finer
             parts *= 2

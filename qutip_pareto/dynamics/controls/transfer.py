@@ -3,22 +3,30 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import Any, Self, TypeAlias
 
 import numpy as np
+from scipy.optimize import brentq
 
 from ...core.arrays import Array
 from ...core.checks import ROUNDING, positive_number, real_number, require_instance
 from .bounds import Controls, read_controls
 from .chain import Link, SideBySide
 from .playback import Filter, Hold, pulse_responses
-from .responses import Gaussian, Impulse, Rational, Spectrum, StepResponse
+from .rational import Rational
+from .response_checks import warn_if_anticausal, warn_unless_impulse_response
+from .responses import Gaussian, Impulse, Spectrum, StepResponse, gains_of
 from .timing import Nodes
 
 # What is cut off is looked for at so many times, from a hundredth of a slot to the pulse's length.
 _PROBES = 32
 _NEAREST_PROBE = 1e-2
+# The bandwidth is looked for this far beyond the frequencies of the pulse and of its slots.
+_FURTHER_DECADES = 3
+_PROBES_IN_A_DECADE = 40
 
 
 class TransferFunction:
@@ -51,6 +59,8 @@ class TransferFunction:
 
     def __init__(self, response: Any, controls: Controls = None, tail: float = 0) -> None:
         self._response = _read_response(response)
+        if isinstance(self._response, Impulse):
+            warn_unless_impulse_response(self._response.times, self._response.values)
         self._given = response if callable(response) else copy.deepcopy(response)
         self.controls = read_controls(controls)
         self.tail = real_number(tail, "tail")
@@ -78,14 +88,43 @@ class TransferFunction:
         """
         return cls(Gaussian(positive_number(cutoff, "cutoff")), controls, tail)
 
-    def _step_response(self, span: float, width: float) -> StepResponse:
+    def _step_response(self, span: float, width: float, deadline: float = math.inf) -> StepResponse:
         """For delays up to a ``span``, and slots of about a ``width``."""
         response = self._response
         if isinstance(response, Gaussian | Impulse):
             return response
         if isinstance(response, Rational):
             return response.tabulated(span)
-        return Spectrum(response, span, width).tabulated()
+        table = Spectrum(response, span, width, deadline).tabulated()
+        warn_if_anticausal(table(np.array([-span, -_NEAREST_PROBE * width, span])))
+        return table
+
+    def _description(self, duration: float, width: float) -> str:
+        """Its gain and its bandwidth as they were understood, for a pulse and its slots."""
+        decades = np.log10(duration / width) + 2 * _FURTHER_DECADES
+        powers = np.linspace(0, decades, round(_PROBES_IN_A_DECADE * decades)) - _FURTHER_DECADES
+        frequencies = 10**powers / duration
+        response = self._response
+        gains = (
+            response.gains
+            if isinstance(response, Gaussian | Impulse | Rational)
+            else partial(gains_of, response)
+        )
+        sizes = np.abs(gains(frequencies))
+        level = sizes.max() / 2**0.5
+        passed = np.flatnonzero(sizes >= level)
+
+        def edge(below: int) -> float:
+            low, high = frequencies[below : below + 2]
+            return brentq(
+                lambda w: abs(gains(np.array([w]))[0]) - level, low, high, xtol=1e-4 * low
+            )
+
+        band = f" from {edge(passed[0] - 1):.3g}" if passed[0] else ""
+        if passed[-1] < len(frequencies) - 1:
+            band += f" up to {edge(passed[-1]):.3g}"
+        passes = f"angular frequencies{band} (-3 dB)" if band else "all frequencies"
+        return f"has a gain of {sizes.max():.3g}, and passes {passes}"
 
     def _link(self, step_response: StepResponse, nodes: Nodes) -> Link:
         """From the samples of its controls to their signal at some nodes."""
@@ -115,7 +154,15 @@ Transfer: TypeAlias = TransferFunction | Sequence[TransferFunction] | None
 class Wiring:
     """The filter of each control, for pulses up to a ``duration`` on so many ``slots``."""
 
-    def __init__(self, transfer: Transfer, controls: int, duration: float, slots: int) -> None:
+    def __init__(
+        self,
+        transfer: Transfer,
+        controls: int,
+        duration: float,
+        slots: int,
+        deadline: float = math.inf,
+    ) -> None:
+        self._sizes = duration, duration / slots
         listed = _read_transfer(transfer)
         self.tail = max((own.tail for own in listed), default=0.0)
         self._direct = list(range(controls))
@@ -133,12 +180,20 @@ class Wiring:
                     "pass the product of their responses as one."
                 )
             self._direct = [row for row in self._direct if row not in rows]
-            step_response = own._step_response(2 * duration + self.tail, duration / slots)
+            step_response = own._step_response(2 * duration + self.tail, duration / slots, deadline)
             self._filters.append((rows, own, step_response))
 
     @property
     def has_filters(self) -> bool:
         return bool(self._filters)
+
+    @cached_property
+    def description(self) -> str:
+        """A sentence for each filter, so that a misread response shows in the result's message."""
+        return "".join(
+            f" The filter on controls {rows} {own._description(*self._sizes)}."
+            for rows, own, _ in self._filters
+        )
 
     def link(self, nodes: Nodes) -> Link:
         """From all samples to the signal at some nodes."""
@@ -193,7 +248,8 @@ def _read_response(response: Any) -> Gaussian | Impulse | Rational | Callable[[A
     if isinstance(response, signal.dlti):
         raise TypeError(
             "response of TransferFunction is a digital filter, which says nothing of the times "
-            "between its samples. Design it with analog=True, or pass its impulse response."
+            "between its samples. Design it with analog=True, or pass the measured impulse "
+            "response of the whole line, whose integral over time is its gain."
         )
     raise TypeError(
         "response of TransferFunction must be a scipy.signal.lti, a function of the angular "

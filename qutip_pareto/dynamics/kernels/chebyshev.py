@@ -28,17 +28,17 @@ class ChebyshevKernel(VectorKernel):
         equation = self.equation
         generators = [own.first() for own in equation.complex_generators]
         self.planner = Planner(equation, generators)
-        steps = self.planner.plan(equation.coordinates.typical).steps
-        terms = [len(step.coefficients) for step in steps]
+        steps, counts, _ = self.planner.by_slot(equation.coordinates.typical)
+        terms = counts * [float(len(step.coefficients)) for step in steps]
         is_compiled = not equation.jumps and loops("chebyshev")
         kind = LaneStepper if is_compiled else SciPyStepper
         self.stepper = stepper = kind(equation, generators, workload.read_columns)
         forward, back = (
             math.ceil(n / stepper.columns) for n in (workload.read_columns, workload.costates)
         )
-        self.sweep_seconds = sum(terms) * stepper.seconds
+        self.sweep_seconds = float(terms.sum()) * stepper.seconds
         sweeps = forward * (3 if back else 1) + back
-        self.seconds = sweeps * self.sweep_seconds + forward * len(steps) * _SECONDS_FOR_A_STEP
+        self.seconds = sweeps * self.sweep_seconds + forward * counts.sum() * _SECONDS_FOR_A_STEP
 
     @classmethod
     def for_workload(cls, workload: Workload) -> Self | None:

@@ -17,6 +17,7 @@ import numpy as np
 from scipy.special import jv
 
 from ...core.arrays import Array
+from ...core.memory import require_memory
 from .equation import Equation
 
 # Of a step, and of its derivative by an angle.
@@ -29,6 +30,7 @@ _LEAST_RADIUS = 1e-6
 # Sizes are rounded up to powers of this, so that few series are computed.
 _RATIO = 1.02
 _BLOCK_ENTRIES = 2**20
+_BYTES_FOR_A_STEP = 16
 
 
 class Step(NamedTuple):
@@ -92,7 +94,18 @@ class Planner:
             self._of_jumps[axis] += np.linalg.norm(op, 2) ** 2
 
     def plan(self, angles: Array) -> Plan:
-        """For the angles of all axes."""
+        """The steps of all slots, for the angles of all axes."""
+        each, counts, turn = self.by_slot(angles)
+        require_memory(
+            _BYTES_FOR_A_STEP * counts.sum(dtype=float),
+            f"A propagation in {counts.sum(dtype=float):.2g} steps",
+            "Check the units of H and c_ops, or use a rotating frame.",
+        )
+        steps = [step for step, count in zip(each, counts, strict=True) for _ in range(count)]
+        return Plan(steps, np.cumsum([0, *counts]), np.exp(1j * np.cumsum([0, *turn])))
+
+    def by_slot(self, angles: Array) -> tuple[list[Step], Array, Array]:
+        """For each slot: its step, how often that is repeated, and the phase that it lacks."""
         reach = self._norms @ np.abs(angles)
         margins = np.outer([-1, 1], self._of_jumps @ np.abs(angles))
         real, imaginary = (
@@ -112,10 +125,10 @@ class Planner:
         weights = np.ascontiguousarray((scales * np.vstack([angles, -damping, -turn])).T)
         steps = []
         sizes = np.exp(damping / counts)
-        for slot, count in enumerate(counts.tolist()):
+        for slot in range(len(counts)):
             coefficients = sizes[slot] * _coefficients(radius[slot], 1 + excess[slot])
-            steps += [Step(weights[slot], coefficients, scales[slot])] * count
-        return Plan(steps, np.cumsum([0, *counts]), np.exp(1j * np.cumsum([0, *turn])))
+            steps.append(Step(weights[slot], coefficients, scales[slot]))
+        return steps, counts, turn
 
 
 def _ellipse(depth: Array) -> Array:

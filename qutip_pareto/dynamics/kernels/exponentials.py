@@ -19,7 +19,7 @@ _TABLE_ENTRIES = 2**21
 _TABLES_KEPT = 4
 # Enough for 1e-16 at a norm of one half.
 _SERIES_ORDER = 14
-# Three levels closer than this take their second divided difference from the derivative.
+# Two levels closer than this take their divided differences from derivatives.
 _EQUAL_LEVELS = 3e-5
 _SMALLEST_RADIUS = 2.0**-8
 
@@ -53,22 +53,33 @@ class Diagonalised:
         return self._vectors @ (self._differences * self._rotated(axis)) @ inverse
 
     def second_derivatives(self, axes: int, weights: Array) -> Array:
-        """Re ⟨weights, ∂_a ∂_b of what ``derivatives`` differentiates⟩, shape (K, axes, axes)."""
-        levels = self._levels
+        """Re ⟨weights, ∂_a ∂_b of what ``derivatives`` differentiates⟩, shape (K, axes, axes).
+
+        In the eigenbasis, that is Σ W*_ij A_im B_mj f[i, m, j] plus the same with A and B
+        exchanged. The divided difference f[i, m, j] is (f[i, m] − f[m, j]) / (λ_i − λ_j) or, for
+        equal levels, f[i, m, i]. Either makes the sum a matrix product, with no array of N³.
+        """
+        spacing = self._levels[:, :, None] - self._levels[:, None, :]
+        is_equal = np.abs(spacing) < _EQUAL_LEVELS
+        divisors = np.where(is_equal, 1.0, spacing)
         first = self._differences
-        # The levels ascend, so dividing by the outer pair of three loses the fewest digits.
-        low, middle, high = np.sort(np.indices(levels.shape[1:] * 3), axis=0)
-        spread = levels[:, high] - levels[:, low]
-        second = (first[:, middle, high] - first[:, low, middle]) / spread.clip(_EQUAL_LEVELS)
-        slot, *triple = np.nonzero(spread < _EQUAL_LEVELS)
-        mean = sum(levels[slot, index] for index in triple) / 3
-        second[slot, *triple] = (0.5j - 0.5) * np.exp(-1j * mean)
-        second *= (dagger(self._vectors) @ weights @ self._vectors).conj()[:, None]
-        # The axes of second are those of the middle level, the row and the column.
-        rotated = np.stack([self._rotated(axis) for axis in range(axes)], axis=1)
-        halves = (rotated.transpose(0, 3, 1, 2) @ second).swapaxes(1, 2)
-        flat = len(levels), axes, -1
-        ordered = (halves.reshape(flat) @ rotated.reshape(flat).swapaxes(1, 2)).real
+        own_slopes = np.einsum("kii->ki", first)[:, :, None]
+        bends = (0.5j - 0.5) * np.exp(-1j * (self._levels[:, :, None] - spacing / 3))
+        confluent = np.where(is_equal, bends, (own_slopes - first) / divisors)
+
+        turned = (dagger(self._vectors) @ weights @ self._vectors).conj().swapaxes(1, 2)
+        apart = -turned * ~is_equal / divisors
+        equal = turned * is_equal / 2
+        rotated = [self._rotated(axis) for axis in range(axes)]
+        # For each A, the matrix whose trace with B is the sum.
+        partners = [
+            apart @ (own * first)
+            - (apart @ own) * first
+            + equal @ (own * confluent)
+            + (equal @ own) * confluent
+            for own in rotated
+        ]
+        ordered = np.einsum("akjm,bkmj->kab", partners, rotated).real
         return ordered + ordered.swapaxes(1, 2)
 
     @cached_property

@@ -13,7 +13,16 @@ from ..problem.subproblem import Subproblem
 from ..runtime.context import RunContext
 from ..settings import Regime
 from .least_squares import Patience, PulseLeastSquares, restore, track
-from .local import confirmed, descend, improve, is_as_good, is_near_optimum, warmed, with_barrier
+from .local import (
+    confirmed,
+    descend,
+    improve,
+    is_as_good,
+    is_near_optimum,
+    off_any_saddle,
+    warmed,
+    with_barrier,
+)
 from .method import SearchState, Steps, showing_best
 from .multistart import LocalSearch, Verdict, multistart
 
@@ -147,6 +156,8 @@ class Descent(LocalSearch):
             state = yield from _tracked(run.at("tracking"), state, subproblem, Patience.HANDOVER)
             if run.test.reaches(subproblem, state.evaluation):
                 return state
+        if not index and not self._sees_saddles(run):
+            state = off_any_saddle(run, state)
         constraints = subproblem.constraints
         barriers = run.test.regime.barriers
         share = barriers[index % len(barriers)]
@@ -208,12 +219,21 @@ class Descent(LocalSearch):
     def _from_near(self, run: RunContext, state: SearchState) -> Steps:
         """Newton's steps with the active bounds kept, unless tracking arrives at the limit."""
         subproblem = self.subproblem
-        optimal = confirmed(run, state, subproblem)
+        sees_saddles = self._sees_saddles(run)
+        optimal = confirmed(run, state, subproblem) if sees_saddles else None
         if self.tracks and not optimal:
             tracked = yield from _tracked(run.at("tracking"), state, subproblem, Patience.PROBE)
             if run.test.reaches(subproblem, tracked.evaluation):
                 return tracked
+        if not sees_saddles:
+            state = off_any_saddle(run, state)
         return optimal or (yield from descend(run, warmed(run, state, subproblem), subproblem))
+
+    def _sees_saddles(self, run: RunContext) -> bool:
+        """True if every objective that counts has exact second derivatives."""
+        subproblem = self.subproblem
+        counts = (subproblem.weights != 0) | subproblem.constraints.held
+        return bool(run.problem.has_hessian[counts].all())
 
 
 def _distance(run: RunContext, state: SearchState, controls: Array) -> float:

@@ -100,10 +100,14 @@ def confirmed(run: RunContext, state: SearchState, subproblem: Subproblem) -> Se
     program = PulseProgram(run, subproblem, point)
     stiff = tuning.SEARCH.tight_inverse_penalty
     warm = WarmStart(0.0, run.problem.radian, inverse_penalty=stiff)
-    descent = InteriorPoint(program, point, warm, test.tolerances(subproblem, point))
+    tolerances = test.tolerances(subproblem, point)
+    descent = InteriorPoint(program, point, warm, tolerances)
     descent.estimate_multipliers(with_duals=True)
     slope = descent.slope() * run.problem.radian
     if not test.is_stationary(slope):
+        return None
+    # Under weak loss all slopes are small, so a small one does not show that little can be gained.
+    if descent.promise() > max(test.negligible_gain, tolerances.stagnation, tolerances.precision):
         return None
     return _ended(replace(state, slope=slope), program, descent, subproblem)
 
@@ -131,6 +135,19 @@ def warmed(run: RunContext, state: SearchState, subproblem: Subproblem) -> Searc
     missed = run.test.violation(subproblem.constraints, point)
     left = _promise(run, subproblem, point) + missed / run.test.headroom(subproblem, point)
     return with_barrier(run, state, subproblem, settings.warm_barrier * min(left, 1))
+
+
+def off_any_saddle(run: RunContext, state: SearchState) -> SearchState:
+    """The state after a short random step.
+
+    A symmetric guess may lie on a saddle, or lead to one. Without second derivatives that looks
+    like an optimum, but a descent from a generic point beside it leaves it.
+    """
+    control_map = run.problem.control_map
+    parameters = state.evaluation.parameters
+    way = run.rng.normal(size=len(parameters))
+    way *= tuning.SEARCH.symmetry_breaking * control_map.radian / np.linalg.norm(way)
+    return state.moved_to(run.evaluate(control_map.moved(parameters, way)))
 
 
 def improve(run: RunContext, state: SearchState, subproblem: Subproblem) -> Steps:

@@ -26,6 +26,8 @@ from .rows import Mixer, Path, Rows
 # A Hessian saves some twenty evaluations, and BLAS does about 3e10 operations in a second.
 _HESSIAN_OPERATIONS = 20 * 3e10
 _HESSIAN_ENTRIES = 4e7
+# The kernels' estimates of their time can be too high by this factor.
+_TIME_MARGIN = 3
 # Of a pulse: what is left of it below this share is the error of a projection.
 _LOST = 1e-4
 
@@ -262,6 +264,19 @@ class ControlProblem:
             operations = size * count * (8.0 * rank + 2 * count) + count**3
             entries = max(rank, count) * size
         return operations <= _HESSIAN_OPERATIONS * self.seconds and entries <= _HESSIAN_ENTRIES
+
+    def require_time(self, seconds: float) -> None:
+        """Refuse a problem whose first step would take far longer, since a step is never cut."""
+        if self.seconds <= _TIME_MARGIN * seconds:
+            return
+        model = self.model
+        raise ValueError(
+            f"One step of the search would take about {self.seconds:.2g} s, where "
+            f"options['timeout'] allows {seconds:g} s. The system has {model.size:,} levels and "
+            f"{len(model.widths):,} slots, its drift turns by {model.given_angle:.2g} rad, and the "
+            f"pulse lasts {model.decay:.2g} lifetimes. Check the units of H and c_ops, use a "
+            "rotating frame, or set a longer timeout."
+        )
 
     def require_memory(self) -> None:
         for batch in self.batches:

@@ -22,8 +22,13 @@ from .subproblem import Constraints, Subproblem
 
 # The smallest gap that rounding allows to ask for.
 _FINEST_GAP = 1e-22
-# In units of the tolerance: ten steps that gain less than this end a search along a flat valley.
+# Ten steps that together gain less than a tenth of ``tol`` end a search along a flat valley. Such
+# valleys are too long to follow to a tight ``tol``, so there a gain of up to 100 ``tol`` ends it,
+# but never one above the second number.
 _STAGNATION = 100
+_MOST_STAGNATION = 1e-6
+# Per radian squared: the error of second derivatives that come from differences of a function.
+_DIFFERENCED_CURVATURE = 3e-3
 # A long pulse has many such valleys, and a front has many points, whose places are not that exact.
 _STAGNATION_ON_RAYS = 30
 # The Lie algebra costs N⁶ operations. Beyond this size, it is not worth the wait.
@@ -61,6 +66,11 @@ class ConvergenceTest:
     def fine_gap(self) -> float:
         """The gap at which values that do not count in it are right to ``tol`` as well."""
         return max(self.tol**2, _FINEST_GAP)
+
+    @property
+    def negligible_gain(self) -> float:
+        """The gain, as a share of the range, for which a search does not go on."""
+        return max(self.tol / 10, min(_STAGNATION * self.tol, _MOST_STAGNATION))
 
     @property
     def is_multimodal(self) -> bool:
@@ -159,18 +169,19 @@ class ConvergenceTest:
 
     def tolerances(self, subproblem: Subproblem, evaluation: Evaluation) -> Tolerances:
         """For a local optimum near this pulse: the gain per radian, and per radian squared."""
-        stagnation = _STAGNATION * self.tol * self.restricted
+        stagnation = self.negligible_gain * self.restricted
         if subproblem.optimum is not None:
             gap = subproblem.optimum.gap(self.problem.scaling.without_slack(evaluation.values))
             stagnation = min(stagnation, gap / 10)
         if subproblem.ray and not self.is_multimodal:
             stagnation *= _STAGNATION_ON_RAYS
         radian = self.problem.radian
+        is_differenced = any(item._quantity._IS_OPAQUE for item in self.problem.objectives)
         return Tolerances(
             barrier=min(self.tol, subproblem.gap_tol**0.5) / 100,
             violation=self.tol / 2,
             slope=self.tol**0.5 / radian,
-            curvature=self.tol**0.5 / radian**2,
+            curvature=max(self.tol**0.5, is_differenced * _DIFFERENCED_CURVATURE) / radian**2,
             stagnation=stagnation,
             precision=tuning.FRONT.precision * self.tol * subproblem.ray.worth
             if subproblem.ray
@@ -206,6 +217,8 @@ class ConvergenceTest:
 
     def is_local_optimum(self, outcome: Outcome) -> bool:
         if self.all_or_nothing or not (self.restricted or self.is_front):
+            return False
+        if self.problem.control_map.jumping:
             return False
         if not (self.is_stationary(outcome.slope) and self.is_feasible(outcome.values)):
             return False

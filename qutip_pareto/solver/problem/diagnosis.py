@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...dynamics.controls.shape_checks import jump_message
 from ...kinematics.flows.landscape import orbit_dimension
 from ...kinematics.orbit.realise import realise
 from ...kinematics.orbit.region import KinematicOptimum
@@ -17,6 +18,10 @@ from .outcome import Outcome
 from .reachability import is_reachable
 
 _ROUNDING_ERROR = 1e-12
+# In radians. An optical frequency in the laboratory frame stays below the first in one slot, and
+# no pulse that is meant to act stays below the second in all. Wrong units miss them by decades.
+_MOST_PLAUSIBLE_ANGLE = 1e5
+_LEAST_PLAUSIBLE_ANGLE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +48,7 @@ class Diagnosis:
         if status is Status.AT_LIMIT:
             message = f"Converged: {standing}.{outcome.note}"
         elif status is Status.LOCALLY_OPTIMAL:
-            reason = f" {self._uncontrollable(optima[0])}".rstrip()
+            reason = f" {self._wrong_units or self._uncontrollable(optima[0])}".rstrip()
             message = f"Locally optimal: no small change of the pulse helps, and {standing}."
             message += notes + reason
         else:
@@ -73,6 +78,8 @@ class Diagnosis:
             return f"options['tol'] = {tol:g} is below the rounding error. Raise it."
         if self.method == "steepest":
             return "Steepest ascent is slow, and stays at a saddle. Use options['method'] = 'motc'."
+        if cause := self._wrong_units or jump_message(control_map.jumping):
+            return cause
         binding = Binding(self.test, outcome.parameters)
         if cause := self._conflict(binding):
             return cause
@@ -170,6 +177,26 @@ class Diagnosis:
         return (
             f"The search stalled. {too_short} (the quantum speed limit), or that the slots are too "
             "wide for the drift's frequencies. Use a longer tlist with more slots, or another seed."
+        )
+
+    @property
+    def _wrong_units(self) -> str:
+        """The message for angles that only a mismatch of units explains. Otherwise empty."""
+        model = self.test.problem.model
+        bounds = self.test.problem.control_map.bounds
+        driven = bounds.largest() * model.angle_per_value
+        in_a_slot = max(
+            model.given_angle / len(model.widths), driven[driven < np.inf].max(initial=0)
+        )
+        if in_a_slot > _MOST_PLAUSIBLE_ANGLE:
+            finding = f"H can turn the state by {in_a_slot:.1g} rad within one slot."
+        elif 0 < driven.sum() < _LEAST_PLAUSIBLE_ANGLE:
+            finding = f"Within bounds, the pulse turns the state by at most {driven.sum():.1g} rad."
+        else:
+            return ""
+        return (
+            f"{finding} Check the units: H and bounds must be angular frequencies in the inverse "
+            "unit of tlist, such as 2π × GHz with times in ns."
         )
 
     @property

@@ -45,7 +45,7 @@ def make_result(
     propagator = PENDING
     if not (members.are_listed or signal) and outcome.propagator is not None:
         phase = missing_phase(problem.batches[0], problem.model, pulse)
-        propagator = Qobj(phase * outcome.propagator, dims=scaling.state.dims)
+        propagator = Qobj(phase * outcome.propagator, dims=problem.model.terms.dims)
     systems = [
         system._for_signal(pulse, signal) if signal else system._for_pulse(pulse)
         for system in members.systems

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any, Self, overload
 import numpy as np
 
 from ...core.arrays import Array, frozen
+from ...core.checks import ROUNDING
 from ...core.operators import LARGE
+from ...core.warnings import warn_caller
 from ...kinematics.fronts.boxes import Boxes
 from ...kinematics.fronts.front_result import FrontResult
 from ...kinematics.fronts.window import Window
@@ -112,7 +114,8 @@ class ParetoFront(FrontResult, Sequence[MOTCResult]):
     def best(self, weights: Weights | Hashable | None = None, within: Within = None) -> MOTCResult:
         """Choose one point.
 
-        If there are constraints, a point that succeeded goes before one that did not.
+        If there are constraints, a point that succeeded goes before one that did not. It warns if
+        the point breaks a constraint, or lies outside the window of the search.
 
         Parameters
         ----------
@@ -138,7 +141,13 @@ class ParetoFront(FrontResult, Sequence[MOTCResult]):
         if not self.objectives._senses.all() and (allowed & self._reached()).any():
             allowed &= self._reached()
         rows = np.flatnonzero(allowed)
-        return self._points[rows[self._merits(weights, rows).argmax()]]
+        chosen = self._points[rows[self._merits(weights, rows).argmax()]]
+        if not chosen.success and self._misses_what_was_asked(chosen):
+            warn_caller(
+                "The chosen point lies outside the window of the search, or breaks a constraint. "
+                + chosen.message
+            )
+        return chosen
 
     def plot_pulses(
         self,
@@ -183,6 +192,13 @@ class ParetoFront(FrontResult, Sequence[MOTCResult]):
     @property
     def _is_log(self) -> Array:
         return self._own_window.scales.is_log
+
+    def _misses_what_was_asked(self, point: MOTCResult) -> bool:
+        """True if a point is on the worse side of the window, or does not meet a constraint."""
+        objectives = self.objectives
+        merits = objectives._merits(point.values)
+        least = np.where(objectives._senses, self._own_window.worst, 0.0)
+        return bool((merits < least - ROUNDING * np.abs(self.values).max(axis=0)).any())
 
     def _chosen(self, mask: Array) -> Self:
         is_mask = mask.dtype == bool and mask.shape == (len(self),)

@@ -164,3 +164,16 @@ def test_what_a_shape_cannot_keep_is_refused():
         qp.motcsolve(H, UP, TLIST, Z, basis=shape, bounds=qp.Box(0, np.arange(8.0)))
     with pytest.raises(ValueError, match="No parameters of the Shape"):
         qp.motcsolve(H, UP, TLIST, Z, basis=shape, bounds=(-0.1, 0.1))
+
+
+@pytest.mark.parametrize(("width", "centre"), [(1e-3, 2.9), (2e-3, 2.9), (1e-3, 0.37)])
+def test_a_narrow_peak_between_the_steps_counts(width, centre):
+    def peaked(t, T, h):
+        return [h + np.exp(-(((t - centre) / width) ** 2) / 2) / width / (2 * np.pi) ** 0.5]
+
+    shape = qp.Shape(peaked, {"h": 0.5})
+    result = qp.motcsolve([[X / 2, None]], UP, np.linspace(0, 4, 9), -Z, basis=shape)
+    area = 4 * result.parameters["h"] + 1
+    assert result.values[0] == pytest.approx(-np.cos(area), abs=1e-7)
+    assert result.evaluate()[0] == pytest.approx(1, abs=1e-7)
+    assert result.controls.sum() / 2 == pytest.approx(area, abs=2e-2)

@@ -4,7 +4,7 @@ import qutip
 
 import qutip_pareto as qp
 from tests import campaign
-from tests.problems import UP, X, Z, swap02
+from tests.problems import DETUNED, GRID, UP, X, Z, swap02
 
 H = [Z, [X, None]]
 TLIST = np.linspace(0, 10, 41)
@@ -67,3 +67,36 @@ def test_a_later_priority_finishes_beside_a_strict_local_optimum(seed):
 
 def test_a_cost_that_leads_towards_a_higher_maximum_does_not_end_on_its_slope():
     assert campaign.verdict(23927, "pulses")[0] == "right"
+
+
+@pytest.mark.parametrize("count", [48, 49])
+def test_a_saddle_is_left_with_a_hessian_and_without(count):
+    omega = np.linspace(-3, 3, count)
+
+    def shaped(t, T, phases):
+        drive = (
+            0.1 * np.exp(-(omega**2) / 4 + 1j * phases) @ np.exp(-1j * np.outer(omega, t - T / 2))
+        )
+        return drive.real, drive.imag
+
+    shape = qp.Shape(shaped, {"phases": np.zeros(count)})
+    result = qp.motcsolve([0.3 * Z, *DETUNED[1:]], UP, np.linspace(0, 20, 21), -Z, basis=shape)
+    assert result.success
+    assert result.values[0] == pytest.approx(1, abs=1e-7)
+
+
+def test_a_stationary_guess_is_left_without_a_hessian():
+    shape = qp.Shape(lambda t, T, heights: [heights.sum()], {"heights": np.zeros(49)})
+    result = qp.motcsolve([[X / 2, None]], UP, [0, 1], -Z, basis=shape, options={"starts": 1})
+    assert result.values[0] == pytest.approx(1, abs=1e-7)
+
+
+@pytest.mark.parametrize(("rate", "tol"), [(4e-3, 1e-4), (4e-5, 1e-8)])
+def test_a_start_under_weak_loss_is_taken_to_within_about_tol_of_its_optimum(rate, tol):
+    problem = DETUNED, UP, GRID, qp.TargetState(qutip.basis(2, 1))
+    lossless = qp.motcsolve(*problem, bounds=qp.Modulus(1))
+    lossy = {"c_ops": [rate**0.5 * qutip.sigmap()], "bounds": qp.Modulus(1), "start": lossless}
+    result = qp.motcsolve(*problem, **lossy, options={"tol": tol})
+    best = qp.motcsolve(*problem, **lossy, options={"tol": 1e-10, "starts": 3})
+    assert lossless.evaluate(c_ops=lossy["c_ops"])[0] < best.values[0] - rate
+    assert result.values[0] > best.values[0] - max(tol, 2e-6)

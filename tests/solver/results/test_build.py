@@ -5,7 +5,7 @@ import qutip
 import qutip_pareto as qp
 from qutip_pareto.dynamics.controls.linear import LinearMap
 from qutip_pareto.objectives.readouts import Pulse
-from tests.problems import UP, X, Z
+from tests.problems import UP, X, Z, expm_propagator
 
 
 def test_the_gap_is_in_the_units_of_the_observable():
@@ -33,3 +33,15 @@ def test_a_pulse_that_passes_its_bounds_is_no_success(bounds, monkeypatch):
             H, qutip.basis(2, 0), [0, 1, 2], qp.AtLeast(qutip.sigmaz(), -1), bounds=bounds
         )
     assert not result.success
+
+
+def test_a_stiff_system_of_over_256_levels_gives_its_result():
+    a, tlist = qutip.destroy(260), np.linspace(0, 1, 3)
+    kerr, drive = 30 * a.dag() ** 2 * a**2, a + a.dag()
+    start, target = qutip.basis(260, 0), qutip.basis(260, 1)
+    result = qp.motcsolve(
+        [kerr, [drive, 1.4]], start, tlist, target.proj(), bounds=(0, 1.5), options={"starts": 1}
+    )
+    U = expm_propagator(kerr, [drive], result.controls, tlist)
+    assert result.values[0] == pytest.approx(abs(U[1, 0]) ** 2, abs=1e-8)
+    assert result.propagator.full()[:, 0] == pytest.approx(U[:, 0], abs=1e-7)

@@ -7,7 +7,7 @@ import pytest
 import qutip
 
 import qutip_pareto as qp
-from tests.problems import UP, X, Y, Z
+from tests.problems import DETUNED, UP, X, Y, Z
 
 
 @pytest.fixture(scope="module")
@@ -87,3 +87,13 @@ def test_it_prints_infidelities_and_no_gap_that_proves_nothing(front):
     assert "1.000e-06" in repr(front)
     assert "gap" not in repr(front)
     assert len(front.gaps) == 6
+
+
+def test_best_warns_of_a_point_outside_the_window():
+    wanted = {"time": qp.Duration(), "fidelity": qp.TargetGate(X)}
+    with pytest.warns(UserWarning, match="No pulse was found in the window"):
+        front = qp.paretosolve(
+            DETUNED, None, np.linspace(0, 1, 5), wanted, bounds=qp.Modulus(1), log=True, points=3
+        )
+    with pytest.warns(UserWarning, match="lies outside the window"):
+        assert front.best().values[1] < 0.9
