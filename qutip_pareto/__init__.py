@@ -79,11 +79,13 @@ from .objectives import (
     TargetGate,
     TargetState,
 )
+from .pulses import Pulse
 from .solver import (
     MOTCResult,
     MOTCSolver,
     ParetoFront,
     Track,
+    evaluate,
     motcsolve,
     paretosolve,
 )
@@ -129,6 +131,7 @@ __all__ = [
     "ParetoFront",
     "ParetoObjective",
     "Peak",
+    "Pulse",
     "Roughness",
     "Sensitivity",
     "Shape",
@@ -147,6 +150,7 @@ __all__ = [
     "commuting_groups",
     "design_weights",
     "estimate_state",
+    "evaluate",
     "fixed",
     "flow_outlook",
     "front_polytope",

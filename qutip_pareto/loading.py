@@ -1,20 +1,21 @@
 """Results and fronts, from the content of a file."""
 
 import io
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-import numpy as np
-
 from .closed_loop import LoopResult
-from .core.truncation import enclosing
-from .dynamics import ControlSystem
+from .core.arrays import Array
+from .dynamics.members import restored_model
+from .dynamics.model import Model
 from .dynamics.signal import Signal
 from .dynamics.terms import Terms
 from .kinematics import KinematicFront
 from .objectives import ParetoObjective
-from .solver.results.filter_functions import FilterFunction
+from .pulses import Pulse
+from .pulses.export import Drives
 from .solver.results.front import ParetoFront
+from .solver.results.noise import FilterFunction
 from .solver.results.pulse import PENDING, MOTCResult, restored_parameters
 from .storage import archive
 from .storage.files import PathLike, as_path
@@ -66,7 +67,8 @@ def _loaded(content: dict[str, Any]) -> Any:
     if content["kind"] == "loop result":
         plain = {name: content[name] for name in LoopResult._PLAIN}
         parameters = restored_parameters(content.get("parameters"))
-        return LoopResult(**plain, objectives=listed, parameters=parameters)
+        drives = content.get("drives") and Drives(*content["drives"])
+        return LoopResult(**plain, objectives=listed, parameters=parameters, _drives=drives)
     start = read_qobj(content["initial_state"])
     shared = content.get("front", {}) | {"objectives": listed, "initial_state": start}
     if content["kind"] == "kinematic front":
@@ -75,33 +77,42 @@ def _loaded(content: dict[str, Any]) -> Any:
             propagators=read_qobj(content["propagators"]),
             _shortfalls=content["shortfalls"],
         )
-    systems = _systems(content)
-    listed._dims = enclosing([system._terms.dims for system in systems])
+    are_listed = isinstance(content["points"][0]["final_state"], list)
+
+    def model_of(systems: list[dict[str, Any]], times: Array) -> Model:
+        terms = [*map(Terms.restored, systems)]
+        return restored_model(
+            terms, times, start, content["shares"], are_listed, content.get("repeats", 1)
+        )
+
+    shared_model = model_of(content["systems"], content["times"])
+    listed._dims = shared_model.dims
+    guess = _guess(content)
     points = []
     for entry in content["points"]:
-        final, own = read_qobj(entry["final_state"]), systems
         times = entry.get("times", content["times"])
-        if "systems" in entry:
-            own = _systems(entry)
-        elif any(entry.get("tied", ())) or not np.array_equal(times, content["times"]):
-            own = tuple(
-                s._with(times, tied) for s, tied in zip(systems, entry["tied"], strict=True)
-            )
+        model = (
+            model_of(entry["systems"], times)
+            if "systems" in entry
+            else shared_model.stretched(times)
+        )
+        if any(entry.get("tied", ())):
+            pairs = zip(model.terms, entry["tied"], strict=True)
+            model = replace(model, terms=[terms.with_tied_values(rows) for terms, rows in pairs])
         points.append(
             MOTCResult(
                 **{name: entry[name] for name in MOTCResult._PLAIN},
-                times=own[0].times,
+                times=model.edges,
                 angles=entry.get("angles"),
                 initial_state=start,
-                final_state=final,
+                final_state=read_qobj(entry["final_state"]),
                 propagator=read_qobj(entry["propagator"]) if "propagator" in entry else PENDING,
                 objectives=listed,
-                _systems=own,
-                _shares=content["shares"],
+                _model=model,
+                _guess=guess,
                 parameters=restored_parameters(entry.get("parameters")),
-                _signal=Signal.restored(entry["signal"]) if entry.get("signal") else None,
+                _signal=_signal(entry),
                 _stretch=entry.get("stretch", 1.0),
-                _repeats=content.get("repeats", 1),
                 _filter_functions=tuple(
                     FilterFunction(**own) for own in entry.get("filter_functions", ())
                 ),
@@ -118,8 +129,20 @@ def _loaded(content: dict[str, Any]) -> Any:
     )
 
 
-def _systems(content: dict[str, Any]) -> tuple[ControlSystem, ...]:
-    return tuple(ControlSystem(Terms.restored(own), content["times"]) for own in content["systems"])
+def _guess(content: dict[str, Any]) -> Pulse:
+    """Up to format 5, the first system held the guesses, on the stretched slots of a point."""
+    if "guess" in content:
+        return Pulse(*content["guess"])
+    times = content["times"]
+    grid = times[0] + (times - times[0]) / content["points"][0].get("stretch", 1.0)
+    return Pulse(grid, [values for _, values in content["systems"][0]["controls"]])
+
+
+def _signal(point: dict[str, Any]) -> Signal | None:
+    if not point.get("signal"):
+        return None
+    # Up to format 5, only the message told of a filter.
+    return Signal.restored({"is_filtered": "After the tail" in point["message"]} | point["signal"])
 
 
 def _verification(content: dict[str, Any]) -> Verification:

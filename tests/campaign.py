@@ -91,7 +91,7 @@ def _of_pulse(problem, further, result, rng):
         floors = np.where(last + judge.scaling.is_target, -np.inf, values)
         if _gain(judge, own, own, last, floors=floors, radius=1) > HELD_GAIN:
             return "false optimum"
-    if judge.map.stretches:
+    if judge.map.chain.parameters.stretches:
         shorter = np.eye(len(values))[-1]
         starts = (judge.fresh(rng) for _ in range(FRESH_STARTS))
         if any(_gain(judge, own, start, shorter) > 10 * FRONT_GAIN for start in starts):

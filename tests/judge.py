@@ -21,9 +21,9 @@ class Judge:
         solver = qp.MOTCSolver(H, c_ops, **limits)
         self.test = solver._context(
             solver._request(rho0, tlist, objectives, None, args), seed, False
-        )[0].test
+        ).test
         self.problem = self.test.problem
-        self.map = self.problem.control_map
+        self.map = self.problem.region
         self.scaling = self.problem.scaling
         self.weights = self.scaling.scaled_weights(self.problem.objectives._weights)
         self.wanted = np.full(len(self.weights), -np.inf)
@@ -38,9 +38,10 @@ class Judge:
         return self._evaluate(parameters.tobytes())
 
     def parameters_of(self, result):
-        stretch = np.ptp(result.times) / np.ptp(self.map.edges)
-        of_shape = self.map.from_user_parameters(result.parameters, stretch)
-        return self.map.parameters(result.controls, stretch) if of_shape is None else of_shape
+        stretch = np.ptp(result.times) / np.ptp(self.map.chain.edges)
+        is_shape = isinstance(result.parameters, dict)
+        of_shape = self.map.from_user_parameters(result.parameters, stretch) if is_shape else None
+        return self.map.fitted(result.controls, stretch) if of_shape is None else of_shape
 
     def values_of(self, result):
         return self.at(self.parameters_of(result)).values
@@ -51,10 +52,10 @@ class Judge:
         knots = rng.normal(size=(controls, 8)) * 10 ** rng.uniform(-0.5, 0.7) / slots
         angles = [np.interp(np.linspace(0, 7, slots), np.arange(8), row) for row in knots]
         stretch = None
-        if self.map.stretches:
-            shortest, longest = self.map.stretches
+        if self.map.chain.parameters.stretches:
+            shortest, longest = self.map.chain.parameters.stretches
             stretch = max(longest / 30 ** rng.random(), shortest)
-        if self.map.is_continuous:
+        if self.map.chain.form:
             return self.map.drawn(rng, 1.0, stretch)
         return self.map.nearest(self.map.unit * angles / (stretch or 1), stretch)
 
@@ -107,7 +108,7 @@ class Judge:
 
         constraints = [above(~is_equal[owners], "ineq"), above(is_equal[owners], "eq")]
         constraints.append(self._limits(parameters, directions, len(weights)))
-        reach = radius / np.sqrt(size * (1 if self.map.is_continuous else len(start)))
+        reach = radius / np.sqrt(size * (1 if self.map.chain.form else len(start)))
         bounds = [(-reach, reach)] * size
         bounds += [
             (low, low if equal else np.inf) for low, equal in zip(wanted, is_equal, strict=True)

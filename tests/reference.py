@@ -135,12 +135,15 @@ def gate_sensitivity(response, gate, kets, generator=None, keep_phase=False):
 
 
 def noise(evolution, errors, omega, spectrum, sensitivity):
-    """Each frequency has a cosine and a sine, whose infidelities add."""
+    """Each frequency has a cosine and a sine, whose infidelities add. Gauss's rule sums them."""
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    half = (omega[-1] - omega[0]) / 2
+    omega = omega[0] + half * (nodes + 1)
     responses = [evolution.response(errors, frequency) for frequency in omega]
     filtered = [
         sensitivity((A + A.conj().T) / 2) + sensitivity((A - A.conj().T) / 2j) for A in responses
     ]
-    return np.trapezoid(spectrum * filtered, omega) / (2 * np.pi)
+    return half * weights @ (spectrum(omega) * filtered) / (2 * np.pi)
 
 
 def fluence(controls, times, envelope=1):

@@ -287,11 +287,15 @@ def leakage(scenario, when):
 
 
 def error(scenario, of, noisy=False):
-    """A Sensitivity or a Noise. The noise has a band that is dense enough to be thinned out."""
+    """A Sensitivity or a Noise. The noise follows a power law, of which it gets three samples."""
     op = scenario.unit * scenario.operator()
-    omega = scenario.unit * np.append(np.linspace(0, 2, 20), [7, 90])
-    spectrum = scenario.rng.uniform(0, 1e-6, len(omega)) / scenario.unit
-    kind = partial(qp.Noise, spectrum=spectrum, omega=omega) if noisy else qp.Sensitivity
+    omega = scenario.unit * np.array([0.2, 0.5, 1.2])
+    power = scenario.rng.uniform(-2, 1)
+
+    def spectrum(frequencies):
+        return 1e-6 * (frequencies / scenario.unit) ** power / scenario.unit
+
+    kind = partial(qp.Noise, spectrum=spectrum(omega), omega=omega) if noisy else qp.Sensitivity
     objective = kind(control=0) if of == "of the amplitude" else kind(qutip.Qobj(op))
     if of == "tied":
         objective = kind(qp.tied(qutip.Qobj(op / scenario.unit), scenario.tie))

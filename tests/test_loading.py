@@ -40,10 +40,20 @@ def test_the_kinds_of_format_3_open():
     assert qp.load(SAMPLES / "format3-experiment.zip").run().verdict == "confirmed"
 
 
-@pytest.mark.parametrize("name", ["noisy", "decaying"])
-def test_the_physics_of_format_5_opens(name):
-    result = qp.load(SAMPLES / f"format5-{name}.zip")
+@pytest.mark.parametrize("name", ["5-decaying", "6-decaying", "6-noisy"])
+def test_noise_and_decay_open(name):
+    result = qp.load(SAMPLES / f"format{name}.zip")
     assert result.evaluate() == pytest.approx(result.values)
+
+
+def test_a_noise_of_format_5_keeps_its_trapezoid_sum_and_is_evaluated_as_an_integral():
+    result = qp.load(SAMPLES / "format5-noisy.zip")
+    omega, filtered = result.plot_filter_function()[1].lines[0].get_data()
+    noise = result.objectives[1]
+    assert np.trapezoid(noise.spectrum * filtered, omega) / 2 / np.pi == pytest.approx(
+        result.values[1]
+    )
+    assert result.evaluate() == pytest.approx([result.values[0], 2.2126e-3], rel=1e-3)
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".npz", ".mat", ".shape", ".qasm"])

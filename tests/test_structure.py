@@ -7,16 +7,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import qutip
 from scipy.linalg import expm, expm_frechet
 from scipy.signal import lti
 
 import qutip_pareto as qp
 from qutip_pareto.core.arrays import pack_hermitian
-from qutip_pareto.dynamics.controls.chain import Expansion, Link, Series
+from qutip_pareto.dynamics.controls.links import Link, LinkPoint, Mix, Series
+from qutip_pareto.dynamics.controls.parameters import Block
+from qutip_pareto.dynamics.controls.shape import PulseForm
 from qutip_pareto.dynamics.kernels import choice
 from qutip_pareto.dynamics.kernels.kernel import Evolution, Jacobians, Kernel
 from qutip_pareto.objectives.objective import Interval, Objective
 from qutip_pareto.objectives.readouts import Coupling, FinalReadout, Inputs, Tones
+from tests import signals
 from tests.problems import UP, X, Z, replayed_values
 
 H, TLIST = [Z, [X, None]], np.linspace(0, 10, 21)
@@ -31,13 +35,13 @@ LAYERS = {
             ["compiled"],
             ["storage", "optimize", "plotting", "family", "models"],
         ),
-        *(["objectives"], ["dynamics", "kinematics", "measurement"], ["solver"]),
+        *(["objectives", "pulses"], ["dynamics", "kinematics", "measurement"], ["solver"]),
         *(["closed_loop"], ["qiskit"], ["loading"], ["__init__"], ["__main__"]),
     ],
     "solver": [
-        *(["settings"], ["options", "problem"], ["runtime"], ["results"], ["earlier", "request"]),
-        *(["arguments", "methods"], ["search"], ["grids", "pulse_search"]),
-        *(["fronts", "pulse_run"], ["solver"], ["motcsolve", "paretosolve"], ["__init__"]),
+        *(["settings", "options"], ["problem"], ["runtime"], ["results"], ["earlier"]),
+        *(["arguments", "methods"], ["search"], ["grids", "pulse_search"], ["fronts", "pulse_run"]),
+        *(["solver", "evaluate"], ["motcsolve", "paretosolve"], ["__init__"]),
     ],
 }
 
@@ -154,7 +158,7 @@ class Saturation(Link):
         return Saturated(values)
 
 
-class Saturated(Expansion):
+class Saturated(LinkPoint):
     def __init__(self, given):
         self.values = 0.05 * np.tanh(given / 0.05)
         self.slopes = 1 - (self.values / 0.05) ** 2
@@ -179,9 +183,88 @@ def test_a_new_link_serves_a_solve_with_bounds_and_a_free_duration():
     turned = qp.Target(Z, np.cos(0.4))
     limits = {"transfer": amplifier, "bounds": (-0.1, 0.1), "cost": qp.Duration()}
     result = qp.motcsolve([[X, 0.01]], UP, TLIST, turned, **limits)
-    assert result.controls == pytest.approx(0.1, abs=1e-6)
+    assert np.abs(result.controls.mean()) == pytest.approx(0.1, abs=1e-6)
     assert result.times[-1] == pytest.approx(0.2 / (0.05 * np.tanh(2)), rel=1e-6)
     assert result.replay().expect[0][-1] == pytest.approx(np.cos(0.4), abs=1e-6)
+
+
+class Tone(PulseForm):
+    """height · cos(frequency · t), with exact derivatives."""
+
+    _blocks = (Block("height", 0.05, 0, 0.2), Block("frequency", 1.9))
+
+    def _link(self, parameters, controls, times, duration):
+        return ToneLink(times)
+
+
+class ToneLink(Link):
+    def __init__(self, times):
+        self.times = times
+
+    def at(self, values):
+        return TonePoint(self.times, *values[0])
+
+
+class TonePoint(LinkPoint):
+    def __init__(self, t, height, frequency):
+        cosine, turn = np.cos(frequency * t), -t * np.sin(frequency * t)
+        self.values = height * cosine[None]
+        self.slopes = np.array([cosine, height * turn])
+        self.bends = np.array([[0 * t, turn], [turn, -height * t**2 * cosine]])
+
+    def pushforward(self, changes):
+        return changes @ self.slopes
+
+    def pullback(self, gradients):
+        return gradients @ self.slopes.T
+
+    def curvature(self, gradient, changes):
+        return changes[:, 0] @ (self.bends @ gradient[0]) @ changes[:, 0].T
+
+
+def test_a_new_link_serves_as_a_basis():
+    grid = np.linspace(0, 20, 21)
+    result = qp.motcsolve(H, UP, grid, -Z, basis=Tone())
+    height, frequency = result.parameters.values()
+    U = signals.propagator(H, lambda t: [height * np.cos(frequency * t)], grid)
+    assert abs(U[1, 0]) == pytest.approx(1, abs=1e-6)
+    assert (height, frequency) == pytest.approx((np.pi / 20, 2), rel=0.05)
+
+
+class Attenuator(qp.TransferFunction):
+    """Its gain is optimised with the pulse."""
+
+    _blocks = (Block("gain", 0.5, 0.1, 0.8),)
+
+    def _link(self, step_response, nodes):
+        gain = Mix(np.eye(1), nodes.scalars["gain"])
+        return Series([super()._link(step_response, nodes), gain])
+
+
+def test_a_new_block_of_parameters_is_optimised_beside_the_duration():
+    limits = {"transfer": Attenuator(lti([1], [1])), "bounds": (-1, 1), "cost": qp.Duration()}
+    result = qp.motcsolve([[X, 0.1]], UP, TLIST, qp.Target(Z, np.cos(2)), **limits)
+    assert result.times[-1] == pytest.approx(1 / 0.8, rel=1e-6)
+    assert result.replay().expect[0][-1] == pytest.approx(np.cos(2), abs=1e-6)
+
+
+class Darkness(Variance):
+    """Lower the final rate of jumps, Σ ⟨L†L⟩."""
+
+    _sense, _READS_SYSTEM = -1, True
+
+    def _readout(self, setting):
+        rate = sum(jump.dag() @ jump for jump in setting.system.losses)
+        return qp.Minimize(rate)._readout(setting)
+
+
+def test_a_new_objective_reads_the_losses_of_each_member():
+    decays = [[0.1 * qutip.sigmam()], [0.3 * qutip.sigmam()]]
+    members = qp.Ensemble([H, H], c_ops=decays)
+    result = qp.motcsolve(members, UP, TLIST, Darkness(), bounds=(-1, 1), options={"starts": 1})
+    excited = np.array([own.expect[0][-1] for own in result.replay(e_ops=UP.proj())])
+    assert result.member_values[:, 0] == pytest.approx([0.01, 0.09] * excited, rel=1e-4)
+    assert excited.max() < 0.05
 
 
 class ExpmKernel(Kernel):

@@ -6,26 +6,26 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 from qutip import Qobj
 
-from ..core.arrays import Array, unpack_hermitian
+from ..core.arrays import Array
 from ..core.checks import Seed, random_generator, real_number
 from ..core.coefficients import Args
 from ..core.state import read_state, unstacked
+from ..core.threads import small_matrix_threads
 from ..dynamics import ControlSystem
-from ..dynamics.controls.transfer import Transfer
+from ..dynamics.controls.transfer import Transfer, Wiring
+from ..dynamics.model import Model
 from ..dynamics.signal import Signal
 from ..dynamics.terms import Collapse, Hamiltonian, Terms, read_terms
 from ..measurement import MeasurementPlan
 from ..measurement.confusion import read_confusion
 from ..objectives import ParetoObjective
-from ..objectives.readouts import Pulse
-from ..solver.options import Options
-from ..solver.problem.control_problem import ControlProblem
-from ..solver.request import Request, Setup
-from ..solver.results.other_models import OtherModels
+from ..objectives.readouts import Samples
+from ..pulses import Pulse
+from ..solver.results.other_models import member_values
+from ..solver.results.replay import Simulation
 from .value_plan import ValuePlan
 
 
@@ -94,7 +94,7 @@ class SimulatedApparatus:
         self._rng = random_generator(seed)
         self._transfer = transfer
         if transfer is not None:
-            self._signal(self._system.guess)
+            self._played(self._system.guess)
         self._noise = real_number(field_noise, "field_noise")
         if readout is not None:
             self._readout = read_confusion(readout, self._system._model.size)
@@ -111,19 +111,17 @@ class SimulatedApparatus:
         -------
         Qobj
         """
-        start = self._rho0
-        if start is None:
+        if self._rho0 is None:
             raise ValueError("This apparatus has no rho0, so it has no final state. Pass one.")
-        pulse = self._system._pulse(controls)
-        if self._transfer is None:
-            evolution = self._system.propagator(pulse)
-        elif self._system._terms.is_open:
-            return self._density(pulse, start)
-        else:
-            evolution = self._system._unitary(pulse, self._signal(pulse))
-        if evolution.issuper:
-            return evolution(start)
-        return evolution @ start if start.isket else evolution @ start @ evolution.dag()
+        model = self._model
+        inputs = model.settings[0].state_inputs
+        with small_matrix_threads(model.size):
+            evolved = model.evaluate(self._played(self._system._pulse(controls)), inputs)
+        (state,) = model.final_states(evolved)
+        # A scan over rates gets the same type at a rate of zero.
+        terms = self._system._terms
+        has_rates = terms.c_ops or terms.liouvillians or terms.rated
+        return state.proj() if has_rates and state.isket else state
 
     def __call__(self, controls: ArrayLike, plan: MeasurementPlan) -> Array | dict[str, Array]:
         """Counts for ``plan.bases``, with ``plan.shots`` each.
@@ -145,7 +143,7 @@ class SimulatedApparatus:
         pulse = self._system._pulse(controls)
         jitter = 1 + self._noise * self._rng.normal(size=(len(pulse), 1))
         if isinstance(plan, ValuePlan):
-            costs = plan._costs(Pulse(pulse, self._system.times))
+            costs = plan._costs(Samples(pulse, self._system.times))
             return plan._simulated(self._values(jitter * pulse, plan.observables, costs), self._rng)
         counts = plan.simulate(self.state(jitter * pulse), seed=self._rng)
         if self._readout is None:
@@ -153,43 +151,27 @@ class SimulatedApparatus:
         return self._rng.multinomial(counts, self._readout.T).sum(axis=1)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_filtered"}
+        return {name: own for name, own in vars(self).items() if name not in ("_model", "_wiring")}
 
     @cached_property
-    def _filtered(self) -> ControlProblem:
-        """Any problem behind the filters, of which only the signal is used."""
-        terms = self._system._terms
-        ket = Qobj(np.eye(terms.dims.shape[0], 1), dims=[terms.dims.as_list()[0], [1]])
-        setup = Setup([terms], transfer=self._transfer)
-        request = Request(setup, ket, self._system.times, ket.proj(), None, None, Options())
-        return request.posed(np.random.default_rng(0)).problem
+    def _model(self) -> Model:
+        return replace(self._system._model, states=(self._rho0,))
 
-    def _signal(self, pulse: Array) -> Signal | None:
-        if self._transfer is None or self._filtered.drive is None:
-            return None
-        return self._filtered.drive.signal(self._filtered.control_map.parameters(pulse))
+    @cached_property
+    def _wiring(self) -> Wiring:
+        controls, slots = self._system.guess.shape
+        return Wiring(self._transfer, controls, self._model.first.duration, slots)
 
-    def _values(self, pulse: Array, objectives: ParetoObjective, costs: Array) -> Array:
-        played = _Played()
-        played.times = self._system.times
-        played.controls = pulse
-        played.initial_state = self._rho0
-        played.objectives = objectives
-        played.member_values = costs[None]
-        played._signal = self._signal(pulse)
-        return played._values_in([self._system._terms], False, None, None, None)
+    def _played(self, controls: Array) -> Signal | Samples:
+        """What reaches the system."""
+        if not self._wiring.has_filters:
+            return Samples(controls, self._system.times)
+        return Signal.behind(self._wiring, controls, self._system.times)
 
-    def _density(self, pulse: Array, start: Qobj) -> Qobj:
-        """From its values for an orthonormal basis of Hermitian operators."""
-        basis = unpack_hermitian(np.eye(start.shape[0] ** 2))
-        dims = [start.dims[0]] * 2
-        operators = ParetoObjective([Qobj(own, dims=dims) for own in basis])
-        values = self._values(pulse, operators, np.zeros(len(basis)))
-        return Qobj(unpack_hermitian(values), dims=dims)
-
-
-class _Played(OtherModels):
-    """A pulse that no search has found."""
-
-    _stretch = 1.0
-    _repeats = 1
+    def _values(self, controls: Array, objectives: ParetoObjective, costs: Array) -> Array:
+        """The true values. The system may have more levels than the objectives were written for."""
+        played = self._played(controls)
+        signal = played if isinstance(played, Signal) else None
+        pulse = Pulse(self._system.times, controls)
+        simulation = Simulation(self._model, pulse, signal, 1.0, objectives, costs[None])
+        return member_values(simulation, self._model.terms)[0]

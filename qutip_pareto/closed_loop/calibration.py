@@ -9,7 +9,8 @@ from ..core.arrays import Array, dagger
 from ..measurement import MeasurementPlan
 from ..measurement.confusion import LEAST_CONTRAST, Confusion
 from ..measurement.counts import read_counts
-from ..solver.problem.control_problem import ControlProblem
+from ..objectives.readouts import Samples
+from ..solver.problem.problem import Problem
 
 # Its error does not average out in the final measurements, so it takes the shots of several.
 _MORE_SHOTS = 10
@@ -22,12 +23,12 @@ class Calibration:
     Its eigenbasis in each cyclic order then sends known chances into the detector.
     """
 
-    def __init__(self, problem: ControlProblem, shots: int) -> None:
-        state = problem.members.settings[0].state
-        control_map = problem.control_map
-        self.controls = np.zeros(control_map.unit.shape)
-        least = control_map.pulse(control_map.nearest(self.controls)).controls
-        if np.abs(least / control_map.unit).max() > 1e-9:
+    def __init__(self, problem: Problem, shots: int) -> None:
+        state = problem.model.settings[0].state
+        region = problem.region
+        self.controls = np.zeros(region.unit.shape)
+        least = region.chain.samples(region.nearest(self.controls)).controls
+        if np.abs(least / region.unit).max() > 1e-9:
             raise ValueError(f"readout='calibrate' sends no field, which bounds forbid. {_REMEDY}")
         density = Qobj((state.basis * state.populations) @ dagger(state.basis), dims=state.dims)
         if not _is_stationary(problem, density, self.controls):
@@ -48,13 +49,12 @@ class Calibration:
         return Confusion.measured(read_counts(counts, *self._prepared.shape), self._prepared)
 
 
-def _is_stationary(problem: ControlProblem, density: Qobj, controls: Array) -> bool:
-    system = problem.members.systems[0]
+def _is_stationary(problem: Problem, density: Qobj, controls: Array) -> bool:
     rho = density.full()
-    terms = problem.model.terms
+    terms = problem.model.first.terms
     for op in (term.op.full() for term in terms.constant + terms.fixed):
         if np.linalg.norm(op @ rho - rho @ op) > 1e-3 * np.linalg.norm(op):
             return False
-    evolution = system.propagator(controls)
+    evolution = problem.model.propagator(Samples(controls, problem.model.edges))
     final = evolution(density) if evolution.issuper else evolution @ density @ evolution.dag()
     return bool(np.abs(final.full() - rho).max() < 1e-3)

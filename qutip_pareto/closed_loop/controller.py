@@ -53,7 +53,7 @@ class Controller:
         # Where the noise hides ``tol``, the final measurement is judged by up to this one.
         self.loosest_tol = tol
         self._rng = rng
-        self._map = laboratory.problem.control_map
+        self._region = laboratory.problem.region
         self._promised = laboratory.wanted
         self._radius = _FIRST_STEP * laboratory.radian
         self.reading = Reading(course.start, *np.full((2, len(course.weights)), np.nan))
@@ -214,7 +214,7 @@ class Controller:
             directions = informative_directions(laboratory, self.reading, 0, self._rng)
         for direction in length * laboratory.radian * directions:
             for change in (direction, -direction):
-                yield from self._measure(self._map.moved(centre, change))
+                yield from self._measure(self._region.moved(centre, change))
         if self.drift:
             yield from self._move_to(centre)
 
@@ -229,16 +229,16 @@ class Controller:
             start = self.reading
             changes = [0 * self.reading.parameters]
             for share in shares:
-                inner = self._map.moved(start.parameters, share * changes[-1])
+                inner = self._region.moved(start.parameters, share * changes[-1])
                 point = (yield from self._measure(inner)) if share else start
                 at = min(s + share * length, 1.0)
                 slopes = laboratory.slopes(point)
                 rise = length * tracking_rate(track, path, at, point.values)
                 linear = slopes, -rise, laboratory.jacobian_variance
-                change = tracking_step(track, self._map, point.parameters, at, length, *linear)
+                change = tracking_step(track, self._region, point.parameters, at, length, *linear)
                 longest = _LONGEST_STEP * laboratory.radian / 2
                 changes.append(change * min(1, longest / (np.linalg.norm(change) or 1)))
-            yield from self._move_to(self._map.moved(start.parameters, weights @ changes[1:]))
+            yield from self._move_to(self._region.moved(start.parameters, weights @ changes[1:]))
             if track.integrator == "adaptive":
                 laboratory.wanted = path(min(s + length, 1.0))
                 try:
@@ -296,7 +296,7 @@ class Controller:
         length = _FIRST_STEP
 
         def cost_of(parameters: Array) -> float:
-            return cost.value_and_gradient(self._map.pulse(parameters))[0]
+            return cost.value_and_gradient(self._region.chain.samples(parameters))[0]
 
         for _ in range(_COST_ROUNDS):
             self._kept = kept = self.reading

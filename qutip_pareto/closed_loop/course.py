@@ -8,16 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array
-from ..objectives.objective import Objective
 from ..objectives.readouts import PulseReadout
 from ..solver.methods.direct import solve
 from ..solver.methods.tracks import Track, scaled_path
 from ..solver.options import Options
-from ..solver.problem.control_problem import ControlProblem
-from ..solver.problem.convergence import ConvergenceTest
 from ..solver.problem.evaluation import Evaluation
+from ..solver.problem.problem import Problem
 from ..solver.problem.subproblem import Subproblem
-from ..solver.pulse_search import PulseSearch, Wish
+from ..solver.pulse_search import PulseSearch
 from ..solver.runtime.context import RunContext
 from ..solver.search import Search
 
@@ -35,16 +33,19 @@ class Course(NamedTuple):
 
 
 def plan_course(
-    problem: ControlProblem,
+    problem: Problem,
     rng: np.random.Generator,
     modelled: bool,
     cost: PulseReadout | None,
     track: Track | None,
-    cost_in_model: Objective | None = None,
+    lowers_cost: bool,
 ) -> tuple[Course, Array]:
-    """With the scaled values that the model promises. It also lowers ``cost_in_model``."""
+    """The course, and the scaled values that the model promises.
+
+    If it ``lowers_cost``, the problem's cost is lowered in the model before the first pulse.
+    """
     scaling = problem.scaling
-    guess = problem.control_map.guess
+    guess = problem.region.guess
     weights = scaling.scaled_weights(problem.objectives._weights)
     optimum = problem.limit.region.optimum(weights)
     path = None
@@ -53,18 +54,17 @@ def plan_course(
     course = Course(guess, weights, float(weights @ optimum.values), cost, path)
     if not modelled or (track and not weights.any()):
         return course, optimum.values
-    test = ConvergenceTest(problem, DESIGN_TOL)
     own = np.random.default_rng(rng.integers(2**63))
-    run = RunContext.of(test, Options(tol=DESIGN_TOL), own)
-    if cost_in_model is None:
+    run = RunContext.of(problem, Options(tol=DESIGN_TOL), own)
+    if problem.cost is None or not lowers_cost:
         subproblem = Subproblem.toward(problem, optimum, DESIGN_TOL)
-        method = partial(solve, subproblem=subproblem, local=test.restricted)
-        outcome = Search(run, subproblem, method, guess).finish()
+        method = partial(solve, subproblem=subproblem, local=run.test.restricted)
+        solution = Search(run, subproblem, method, guess).finish()
     else:
-        search = PulseSearch(run, Wish(cost_in_model, None))
+        search = PulseSearch(run)
         deque(search.steps(), maxlen=0)
-        outcome = search.outcome()
+        solution = search.solution()
     if run.budget.interrupted:
         raise KeyboardInterrupt
-    promised = np.where(scaling.is_target, optimum.values, outcome.values)
-    return course._replace(start=guess if track else outcome.parameters), promised
+    promised = np.where(scaling.is_target, optimum.values, solution.values)
+    return course._replace(start=guess if track else solution.parameters), promised

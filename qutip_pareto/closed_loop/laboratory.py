@@ -11,8 +11,8 @@ from ..core.arrays import Array
 from ..measurement.gradient import regress
 from ..optimize import LeastSquaresProblem
 from ..optimize.feasible_sets import FeasibleSet
-from ..solver.problem.control_problem import ControlProblem
 from ..solver.problem.evaluation import Evaluation
+from ..solver.problem.problem import Problem
 from .readings import DriftWatch, Reading
 
 # The size of second derivatives, which makes far measurements count less, and of first ones.
@@ -26,11 +26,11 @@ _LEAD = 3
 class Laboratory(LeastSquaresProblem[Reading]):
     """Its residual is the distance from the ``wanted`` values, of which some are floors."""
 
-    def __init__(self, problem: ControlProblem, wanted: Array, modelled: bool) -> None:
+    def __init__(self, problem: Problem, wanted: Array, modelled: bool) -> None:
         self.problem = problem
         self.wanted = wanted
         self.modelled = modelled
-        self.radian = problem.control_map.radian * np.sqrt(len(problem.control_map.unit))
+        self.radian = problem.region.radian * np.sqrt(len(problem.region.unit))
         self.drift = DriftWatch(len(wanted))
         self.now = -1.0
         self._is_floor = problem.scaling.is_floor | ~problem.scaling.is_target
@@ -45,7 +45,7 @@ class Laboratory(LeastSquaresProblem[Reading]):
         self.now = max(self.now, reading.time)
 
     def feasible_set(self, point: Reading) -> FeasibleSet:
-        return self.problem.control_map.feasible_set(point.parameters)
+        return self.problem.region.feasible_set(point.parameters)
 
     def misses(self, values: Array) -> Array:
         misses = values - self.wanted

@@ -13,13 +13,14 @@ from qutip import Qobj
 
 from ..core.arrays import Array, frozen
 from ..core.checks import Seed, random_generator, whole_number
-from ..core.coefficients import Args
+from ..core.coefficients import Args, read_args
 from ..core.threads import small_matrix_threads
 from ..core.warnings import warn_caller
 from ..dynamics.controls.bases import Basis
 from ..dynamics.controls.bounds import Bounds
 from ..dynamics.controls.shape import Shape
 from ..dynamics.controls.transfer import Transfer
+from ..dynamics.quadratures import drives_of
 from ..dynamics.resolution import warn_if_unresolved
 from ..dynamics.terms import Collapse, Hamiltonian, read_terms
 from ..measurement import MeasurementPlan
@@ -31,9 +32,9 @@ from ..objectives.readouts import PulseReadout
 from ..solver.arguments import open_checkpoint
 from ..solver.methods.tracks import Track, TrackLike, read_track, track_digest
 from ..solver.options import Options, read_options
-from ..solver.problem.convergence import ConvergenceTest
 from ..solver.problem.diagnosis import Diagnosis
-from ..solver.request import CostLike, Request, Setup
+from ..solver.problem.problem import Problem
+from ..solver.problem.request import CostLike, Request
 from ..solver.runtime.context import RunContext
 from ..solver.runtime.fingerprint import generic_controls
 from .apparatus import require_countable
@@ -153,24 +154,27 @@ class ClosedLoop:
         checked = _read_options(options)
         terms = read_terms(H).with_collapse(c_ops)
         rng = random_generator(seed)
-        setup = Setup([terms], None, bounds, basis, transfer)
         # The model follows a continuous signal as closely as its own solve needs.
         exact = replace(checked, tol=DESIGN_TOL)
-        problem, given_cost = Request(setup, rho0, tlist, objectives, cost, args, exact).posed(rng)
-        warn_if_unresolved(terms, problem.model.edges, args)
-        of_pulse = given_cost and given_cost._readout(problem.readouts[0].setting)
-        if not isinstance(of_pulse, PulseReadout | None) or problem.control_map.stretches:
+        limits: dict[str, Any] = {"bounds": bounds, "basis": basis, "transfer": transfer}
+        request = Request(
+            [terms], rho0, tlist, objectives, exact, cost=cost, args=read_args(args), **limits
+        )
+        problem = Problem.posed(request, rng)
+        warn_if_unresolved(terms, problem.model.first.edges, args)
+        of_pulse = problem.cost and problem.cost._readout(problem.readouts[0].setting)
+        if not isinstance(of_pulse, PulseReadout | None) or problem.chain.parameters.stretches:
             raise ValueError(
                 "A closed loop keeps one grid, so it takes no Duration. Its cost must be one of "
                 "the pulse alone, such as Fluence()."
             )
-        if problem.members.are_listed:
+        if problem.model.are_listed:
             raise TypeError("rho0 must be the one state that the apparatus prepares, not a list.")
         # The options keep the general default, by which earlier checkpoints are recognised.
         has_gate = any(isinstance(item._quantity, TargetGate) for item in problem.objectives)
         is_default = (options or {}).get("tol") is None
         tol = _DEFAULT_TOL_OF_A_GATE if has_gate and is_default else checked.tol
-        self._run = run = RunContext.of(ConvergenceTest(problem, tol), checked, rng)
+        self._run = run = RunContext.of(problem, checked, rng).on(problem, tol)
 
         has_counts = all(isinstance(item._quantity, Qobj) for item in problem.objectives)
         if has_counts:
@@ -191,11 +195,8 @@ class ClosedLoop:
             if obstacle := Diagnosis(run.test).obstacle:
                 raise ValueError(obstacle)
             track = read_track(track, problem)
-            self._log = MeasurementLog(
-                open_checkpoint(run, given_cost, *self._request(jacobian, track))
-            )
-            cost_in_model = None if has_counts else given_cost
-            course, wanted = plan_course(problem, rng, modelled, of_pulse, track, cost_in_model)
+            self._log = MeasurementLog(open_checkpoint(run, *self._request(jacobian, track)))
+            course, wanted = plan_course(problem, rng, modelled, of_pulse, track, not has_counts)
         if self._calibration and self._log.calibration is not None:
             self._calibrate(self._calibration, self._log.calibration)
         kind = Controller if has_counts else Tuner
@@ -224,12 +225,12 @@ class ClosedLoop:
         """
         if self._calibration:
             return self._calibration.controls.copy()
-        control_map = self._run.problem.control_map
+        region = self._run.problem.region
         with small_matrix_threads(self._run.problem.model.size):
             # Each turn uses up an entry of the log, or brings the steering nearer to its end.
             while self._pending is not None:
                 parameters, final = self._pending
-                controls = control_map.pulse(parameters).controls
+                controls = region.chain.samples(parameters).controls
                 known = self._log.take(controls)
                 if known is None and self._adopt_unused():
                     continue
@@ -317,14 +318,15 @@ class ClosedLoop:
         return LoopResult(
             ended and bool(controller.succeeded),
             self._message(ended),
-            problem.model.edges,
-            frozen(problem.control_map.pulse(reading.parameters).controls),
+            problem.model.first.edges,
+            frozen(problem.chain.samples(reading.parameters).controls),
             frozen(scaling.user_values(reading.values)),
             frozen(errors * scaling.scales),
             problem.objectives,
-            self._log.history(problem.control_map.unit.shape, len(errors)),
+            self._log.history(problem.region.unit.shape, len(errors)),
             {"pulses": len(self._log), "shots": shots},
-            problem.control_map.user_parameters(reading.parameters),
+            problem.region.user_parameters(reading.parameters),
+            drives_of(problem.model.terms[0], problem.model.first.duration),
         )
 
     def _request(self, jacobian: str, track: Track | None) -> list[Any]:
@@ -382,7 +384,7 @@ class ClosedLoop:
 
     def _adopt_unused(self) -> bool:
         """A checkpoint of another release or machine may hold pulses that are not asked for."""
-        parameters = self._run.problem.control_map.parameters
+        parameters = self._run.problem.region.fitted
         readings = [self._reading(parameters(own.controls), own) for own in self._log.take_all()]
         if readings:
             self._controller.adopt(readings)

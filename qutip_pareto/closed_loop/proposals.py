@@ -35,7 +35,7 @@ class _Surrogate(Program[Array]):
         if self._latest is not None:
             self._slopes = self._slopes - self._latest.row_jacobian
             self._origin = self._origin - self._latest.values
-        self.limits = self._problem.control_map.limits
+        self.limits = self._problem.region.limits
         self.inexact = np.full(1 + len(self._slopes), curved)
 
     def move(self, point: Array, change: Array) -> Array:
@@ -65,19 +65,19 @@ def along_level_set(
     laboratory: Laboratory, centre: Reading, cost: PulseReadout, length: float, tol: float
 ) -> Array:
     """The solvers' step that lowers a cost, and leaves the values alone to first order."""
-    control_map = laboratory.problem.control_map
+    region = laboratory.problem.region
     count = len(centre.values)
-    unit = abs(cost.value_and_gradient(control_map.pulse(centre.parameters))[0]) or 1.0
+    unit = abs(cost.value_and_gradient(region.chain.samples(centre.parameters))[0]) or 1.0
 
     def penalty(point: Array) -> tuple[float, Array]:
-        value, gradient = cost.value_and_gradient(control_map.pulse(point))
-        rows = (gradient * control_map.units).reshape(1, -1) / unit
-        return value / unit, control_map.pullback(point, rows)[0]
+        sampled, _ = region.chain.at(point)
+        value, gradient = cost.value_and_gradient(sampled.samples)
+        return value / unit, sampled.pullback(gradient.reshape(1, -1) / unit)[0]
 
     goal = Goal(-np.eye(1 + count)[0], 1 + np.arange(count), centre.values, np.zeros(count, bool))
     warm = WarmStart(barrier=1e-4, radius=length, inverse_penalty=1e-4)
     linear = _Surrogate(laboratory, centre, penalty, goal, curved=False)
-    start = control_map.inside(centre.parameters, 1e-3)
+    start = region.inside(centre.parameters, 1e-3)
     descent = InteriorPoint(linear, start, warm, Tolerances(tol**3))
     descent.step()
     return descent.point
@@ -88,11 +88,11 @@ def ascent_step(
 ) -> Array:
     """The best weighted sum that keeps the constraints, about as far as ``length`` at most."""
     scaling = laboratory.problem.scaling
-    control_map = laboratory.problem.control_map
+    region = laboratory.problem.region
     slopes = laboratory.slopes(centre)
     held = np.flatnonzero(scaling.is_target)
     gradient = weights @ slopes
-    gradient = gradient * control_map.feasible_set(centre.parameters).unblocked(gradient)
+    gradient = gradient * region.feasible_set(centre.parameters).unblocked(gradient)
     stiffness = max(float(np.linalg.norm(gradient)) / length, tol / 10 / length**2)
 
     def penalty(point: Array) -> tuple[float, Array]:
@@ -103,7 +103,7 @@ def ascent_step(
     surrogate = _Surrogate(laboratory, centre, penalty, goal, laboratory.modelled)
     surrogate.inexact[0] = True
     warm = WarmStart(barrier=tol / 10, radius=length / 2, inverse_penalty=1e-2)
-    start = control_map.inside(centre.parameters, 1e-2)
+    start = region.inside(centre.parameters, 1e-2)
     descent = InteriorPoint(surrogate, start, warm, Tolerances(tol / 10))
     descent.run(_MOST_STEPS)
     change = descent.point - centre.parameters
@@ -114,11 +114,11 @@ def informative_directions(
     laboratory: Laboratory, centre: Reading, length: float, rng: np.random.Generator
 ) -> Array:
     """Those in which the model has slopes nearby. At a maximum it has none on the spot."""
-    control_map = laboratory.problem.control_map
+    region = laboratory.problem.region
     size = len(centre.parameters)
     if not laboratory.modelled:
         return np.linalg.qr(rng.normal(size=(size, size))).Q.T
     changes = length * rng.normal(size=(2 * _MOST_DIRECTIONS, size))
-    nearby = (control_map.moved(centre.parameters, change) for change in changes)
+    nearby = (region.moved(centre.parameters, change) for change in changes)
     rows = np.vstack([Evaluation(laboratory.problem, own).row_jacobian for own in nearby])
     return np.linalg.svd(rows, full_matrices=False).Vh[:_MOST_DIRECTIONS]

@@ -8,14 +8,14 @@ from typing import Any
 from ..core.arrays import Array
 from ..core.display import Summarized, Summary
 from ..objectives import ParetoObjective
-from ..solver.results.figures import PulseFigures
+from ..pulses.export import Drives, Origin
+from ..solver.results.base import PulseResult
 from ..solver.results.pulse import parameters_content
-from ..solver.results.waveform import Waveform
 from ..storage.saveable import Saveable
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class LoopResult(Summarized, Saveable, PulseFigures, Waveform):
+class LoopResult(Summarized, Saveable, PulseResult):
     """A pulse, and what was measured with it.
 
     Attributes
@@ -49,12 +49,18 @@ class LoopResult(Summarized, Saveable, PulseFigures, Waveform):
     history: dict[str, Array]
     stats: dict[str, Any]
     parameters: Any = None
+    # What the model's operators say about the controls. Files from before format 6 lack it.
+    _drives: Drives | None = None
 
     _KIND = "loop result"
     _PLAIN = ("success", "message", "times", "controls", "values", "errors", "history", "stats")
 
     def _content(self) -> dict[str, Any]:
-        return super()._content() | {"parameters": parameters_content(self.parameters)}
+        own = {"parameters": parameters_content(self.parameters), "drives": self._drives}
+        return super()._content() | own
+
+    def _origin(self) -> Origin:
+        return Origin(self.times, self.controls, self._drives)
 
     def _summary(self) -> Summary:
         spent = f"{self.stats['pulses']} pulses, {self.stats['shots']} shots"

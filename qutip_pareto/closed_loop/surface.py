@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays import Array
-from ..solver.problem.control_problem import ControlProblem
 from ..solver.problem.evaluation import Evaluation
+from ..solver.problem.problem import Problem
 from .laboratory import Laboratory
 
 # The expected sizes of the correction's terms, from the constant to the quartic, with a model and
@@ -81,7 +81,7 @@ def frame_at(laboratory: Laboratory, centre: Array, rng: np.random.Generator) ->
     lengths = (sizes[kept] + _LEAST_CURVATURE * largest) ** -0.5
 
     def is_too_far(step: Array) -> bool:
-        ends = (problem.control_map.moved(centre, sign * step) for sign in (1, -1))
+        ends = (problem.region.moved(centre, sign * step) for sign in (1, -1))
         changes = [(Evaluation(problem, end).values - values)[measured] for end in ends]
         return bool(np.abs(np.mean(changes, axis=0)).max() > 2 * LONGEST_STEP**2)
 
@@ -94,7 +94,7 @@ def frame_at(laboratory: Laboratory, centre: Array, rng: np.random.Generator) ->
     return Frame(directions, lengths)
 
 
-def modelled(problem: ControlProblem, parameters: Array) -> tuple[Array, Array]:
+def modelled(problem: Problem, parameters: Array) -> tuple[Array, Array]:
     """The model's values, and their gradients. Of a peak, the row that attains it counts."""
     evaluation = Evaluation(problem, parameters)
     owned = problem.owners == np.arange(len(evaluation.values))[:, None]

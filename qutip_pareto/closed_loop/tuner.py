@@ -64,7 +64,7 @@ class Tuner(Controller):
         candidates = [self.reading]
         for step in length * self._frame.steps:
             for change in (step, -step):
-                candidates.append((yield from self._measure(self._map.moved(centre, change))))
+                candidates.append((yield from self._measure(self._region.moved(centre, change))))
 
         reach = LONGEST_STEP
         gains = []
@@ -101,7 +101,7 @@ class Tuner(Controller):
 
         def loss(coordinates: Array) -> tuple[float, Array]:
             values, slopes = surface.values_and_gradients(
-                self._map.moved(start, coordinates @ steps)
+                self._region.moved(start, coordinates @ steps)
             )
             merit, by_values = self._merit_and_slopes(values)
             return -merit, -steps @ (by_values @ slopes)
@@ -115,4 +115,4 @@ class Tuner(Controller):
             bounds=[(-reach, reach)] * count,
             options={"maxiter": _MOST_ITERATIONS, "ftol": self._noise / 1000, "gtol": 0},
         )
-        return self._map.moved(start, found.x @ steps)
+        return self._region.moved(start, found.x @ steps)

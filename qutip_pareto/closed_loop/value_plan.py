@@ -7,8 +7,8 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.checks import MOST_SHOTS, whole_number
 from ..objectives import Leakage
-from ..objectives.readouts import Pulse
-from ..solver.problem.control_problem import ControlProblem
+from ..objectives.readouts import Samples
+from ..solver.problem.problem import Problem
 
 
 class ValuePlan:
@@ -26,7 +26,7 @@ class ValuePlan:
 
     bases: tuple[Any, ...] = ()
 
-    def __init__(self, problem: ControlProblem, shots: int) -> None:
+    def __init__(self, problem: Problem, shots: int) -> None:
         self.observables = problem.objectives
         self.shots = whole_number(shots, "shots", 1, MOST_SHOTS)
         self._problem = problem
@@ -37,7 +37,7 @@ class ValuePlan:
             "Return {'values': ..., 'errors': ...}, with one of each for each objective."
         )
 
-    def _costs(self, pulse: Pulse) -> Array:
+    def _costs(self, pulse: Samples) -> Array:
         """The objectives that need no measurement, and zeros for the others."""
         values = np.zeros(len(self.observables))
         for row, readout in self._problem.pulse_readouts.items():

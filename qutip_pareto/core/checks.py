@@ -3,13 +3,14 @@
 import inspect
 import math
 import numbers
-from collections.abc import Callable, Hashable, Mapping, Sized
+from collections.abc import Callable, Hashable, Mapping, Sequence, Sized
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from .arrays import Array
 
+Controls: TypeAlias = int | Sequence[int] | None
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 
 # Relative size up to which an anti-Hermitian or imaginary part counts as rounding.
@@ -84,6 +85,17 @@ def whole_number(value: object, name: str, least: int, most: float = math.inf) -
     return int(value)
 
 
+def read_controls(controls: Controls) -> tuple[int, ...] | None:
+    """The numbers of some controls. None stands for all."""
+    if controls is None:
+        return None
+    listed = np.ravel(np.array(controls, object))
+    numbers = tuple(whole_number(j, "each of controls", 0) for j in listed)
+    if not 0 < len(numbers) == len(set(numbers)):
+        raise ValueError(f"controls must list different controls, but is {controls!r:.60}.")
+    return numbers
+
+
 def require_instance(given: object, name: str) -> None:
     """Refuse one of our classes that stands in place of its object."""
     if isinstance(given, type) and given.__module__.startswith("qutip_pareto."):
@@ -112,7 +124,7 @@ def table_rows(given: Any) -> Any:
     return [row for _, row in given.iterrows()] if hasattr(given, "iterrows") else given
 
 
-def slot_edges(tlist: object) -> Array:
+def slot_edges(tlist: object, name: str = "tlist") -> Array:
     """The K + 1 edges of the time slots."""
     if (
         isinstance(tlist, Sized)
@@ -120,13 +132,13 @@ def slot_edges(tlist: object) -> Array:
         and len(tlist) > MOST_SLOTS + 1
     ):
         raise ValueError(
-            f"tlist has {len(tlist) - 1:,} slots, and the limit is {MOST_SLOTS:,}. Slots are "
+            f"{name} has {len(tlist) - 1:,} slots, and the limit is {MOST_SLOTS:,}. Slots are "
             "simulated exactly, so a few for each period of the drive are enough."
         )
-    edges = real_array(tlist, "tlist")
+    edges = real_array(tlist, name)
     if edges.ndim != 1 or edges.size < 2:
         raise ValueError(
-            f"tlist must list at least two slot edges, but has shape {edges.shape}. "
+            f"{name} must list at least two slot edges, but has shape {edges.shape}. "
             "For K slots, use np.linspace(0, T, K + 1)."
         )
     edges = _evened(edges, np.asarray(tlist).dtype)
@@ -134,7 +146,7 @@ def slot_edges(tlist: object) -> Array:
     if falling.size:
         k = falling[0]
         raise ValueError(
-            f"tlist must rise strictly, but tlist[{k}] = {edges[k]:g} is followed by "
+            f"{name} must rise strictly, but {name}[{k}] = {edges[k]:g} is followed by "
             f"{edges[k + 1]:g}. Sort it and remove repeats."
         )
     return edges

@@ -1,13 +1,18 @@
 """Finding times on a grid of slot edges."""
 
+import math
+
 import numpy as np
 
 from .arrays import Array, areas_between
+from .checks import MOST_SLOTS
 
 # A time that is computed in a few operations is off by up to so many units in the last place.
 _FEW_OPERATIONS = 16
 # Rounding never reaches further into a slot than this share of it.
 _MOST_SHARE = 1e-2
+# Of a sample's width: edges this close are the same.
+SAME_EDGE = 1e-7
 
 
 def time_rounding(edges: Array) -> float:
@@ -44,3 +49,22 @@ def means_on(values: Array, old: Array, new: Array) -> Array:
     if np.array_equal(old, new):
         return values
     return areas_between(values, old, new) / np.diff(new)
+
+
+def resampled(edges: Array, controls: Array, rate: float) -> tuple[Array, Array, bool]:
+    """The samples' edges, the pulse's mean over each, and whether any of them straddles slots."""
+    places = (edges - edges[0]) * rate
+    if places[-1] > MOST_SLOTS:
+        raise ValueError(
+            f"rate = {rate:g} gives {places[-1]:.3g} samples, and the limit is {MOST_SLOTS:,}. "
+            "It counts samples for each unit of time."
+        )
+    rounding = max(SAME_EDGE * np.diff(places).min().clip(max=1), rate * time_rounding(edges))
+    on_grid = np.abs(places - places.round()) <= rounding
+    places = np.where(on_grid, places.round(), places)
+    ends = np.arange(math.ceil(places[-1]) + 1)
+    means = areas_between(controls, places, ends)
+    # A sample within one slot gets that slot's value, free of rounding.
+    slots = np.searchsorted(places, ends[:-1], side="right") - 1
+    within = places[slots + 1] >= ends[1:]
+    return edges[0] + ends / rate, np.where(within, controls[:, slots], means), not within.all()

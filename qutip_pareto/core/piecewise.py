@@ -131,6 +131,11 @@ class Piecewise:
         """Equal for equal functions that were fitted alike."""
         return sha256(self.breaks.tobytes() + self.coefficients.tobytes()).digest()
 
+    def means(self, edges: Array) -> Array:
+        """Each row's mean between neighbouring edges. Outside the breaks it counts as zero."""
+        places = ((edges - self.breaks[0]) / self._span).clip(0, 1)
+        return np.diff(self._powers.antiderivative()(places)) * self._span / np.diff(edges)
+
     def padded(self, end: float) -> "Piecewise":
         """With zero from its last break to an ``end``."""
         coefficients = np.pad(self.coefficients, [(0, 0), (0, 1), (0, 0)])

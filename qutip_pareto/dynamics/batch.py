@@ -11,7 +11,7 @@ from ..core.arrays import Array, side_by_side
 from ..core.memory import require_memory
 from ..core.operators import SMALL
 from ..core.ties import Scaled, Tie
-from ..objectives.readouts import Coupling, FinalReadout, Inputs, Pulse, Readouts, Residual
+from ..objectives.readouts import Coupling, FinalReadout, Inputs, Readouts, Residual, Samples
 from ..optimize.jacobians import PathRows
 from ..optimize.slots import Quadratic
 from .kernels.choice import choose_kernel
@@ -109,7 +109,7 @@ class Batch:
         """The index of the kernel that propagates them."""
         return self._kernel_of.get(inputs, 0)
 
-    def evolve(self, pulse: Pulse, units: Array | None = None) -> "BatchEvolution":
+    def evolve(self, pulse: Samples, units: Array | None = None) -> "BatchEvolution":
         """Derivatives will be by the pulse in these units."""
         return BatchEvolution(self, pulse, units)
 
@@ -129,13 +129,6 @@ class Batch:
         costates = sum(len(own) * len(r.inputs.vectors) for r, own in each if r in readouts)
         equation = equations(any(r.needs_phase for r in readouts), inputs[0].coupling)
         return Workload(equation, tuple(dict.fromkeys(inputs)), costates, read)
-
-
-def evolved(model: SlotModel, pulse: Pulse, inputs: Inputs) -> Array:
-    """Some kets after a pulse in a closed system, without the global phase."""
-    equation = Equation([model], False, pulse.stretch is not None)
-    kernel: Any = choose_kernel(Workload(equation, (inputs,)))
-    return kernel(equation.coordinates.at(pulse).values).final(inputs)[0]
 
 
 def batches_of(
@@ -178,7 +171,7 @@ def _structure(model: SlotModel, has_free_duration: bool) -> Hashable:
 class BatchEvolution:
     """One pulse, propagated. Arrays begin with the members, and derivatives are by the pulse."""
 
-    def __init__(self, batch: Batch, pulse: Pulse, units: Array | None) -> None:
+    def __init__(self, batch: Batch, pulse: Samples, units: Array | None) -> None:
         self._batch = batch
         self._size = math.prod(pulse.shape)
         self._angles = [load.equation.coordinates.at(pulse, units) for load in batch.workloads]

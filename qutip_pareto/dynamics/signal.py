@@ -1,25 +1,21 @@
 """The continuous signal that one pulse gives the system."""
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array
-from ..core.grids import middles, slots_at, time_rounding
+from ..core.grids import middles, slots_at, subdivided, time_rounding
 from ..core.piecewise import Piecewise
 from ..core.ties import Tie
-from ..core.warnings import warn_caller
-from ..objectives.readouts import Inputs, Pulse
-from .batch import evolved
-from .controls.magnus import ORDER
-from .controls.timing import Timing
-from .kernels.model import SlotModel
+from .controls.timing import Nodes, Timing
+from .controls.transfer import Transfer, Wiring
+from .kernels.model import SlotModel, slot_widths
 from .modulation import Modulated
-from .steps import Channels, Steps
+from .steps import Steps
 from .terms import Terms
 
 # A short piece of a slot gets the steps of this share of it, since it has a feature to itself.
@@ -27,33 +23,15 @@ _LEAST_SHARE = 1 / 8
 # Of a slot: breaks that are nearer than this are one.
 _SAME_TIME = 1e-10
 _MOST_PIECES = 2**16
-# Of the states and the propagator that a result reports.
-ACCURACY = 1e-9
+# A signal is tabulated in so many pieces beyond one for each slot. Behind a filter, every slot is
+# cut alike, and into no more than the second number.
+_MOST_SIGNAL_PIECES = 2**15
+_MOST_IN_A_SLOT = 64
+# A function is searched for narrow features at so many times.
+_PROBES = 2**13
 # The steps are limited to so many in all, unless that leaves fewer than so many in a slot.
 _MOST_STEPS = 2**17
 _ALWAYS_ALLOWED = 16
-_MOST_REFINEMENTS = 8
-# Far from convergence, an error does not tell how many steps are needed.
-_MOST_RATIO = 16
-
-
-Found = TypeVar("Found")
-
-
-class Converged(NamedTuple, Generic[Found]):
-    """What was ``found`` with so many ``substeps``, and the ``error`` of its final vectors."""
-
-    found: Found
-    substeps: int
-    error: float
-
-    def checked(self, accuracy: float) -> Found:
-        if self.error > accuracy**0.5:
-            warn_caller(
-                f"The signal cannot be followed: with {self.substeps} steps in a slot, the final "
-                f"state is still uncertain by {self.error:.1e}. Use a rotating frame."
-            )
-        return self.found
 
 
 def most_substeps(slots: int) -> int:
@@ -70,12 +48,55 @@ class Signal:
         Those of the ``samples`` slots, and then of the slots of any tail.
     substeps
         How many steps in a slot the search took.
+    is_filtered
+        True if it comes from samples that have passed a filter.
     """
 
     function: Piecewise
     edges: Array
     samples: int
     substeps: int = 1
+    is_filtered: bool = False
+
+    @classmethod
+    def of_function(
+        cls, function: Callable[[Array], Array], edges: Array, substeps: int
+    ) -> "Signal":
+        """For a function that gives a row for each control, at an array of times."""
+        probes = middles(subdivided(edges, max(_PROBES // len(edges), 1)))
+        table = Piecewise.fit_with_probes(function, edges, len(edges) + _MOST_SIGNAL_PIECES, probes)
+        return cls(table, edges, len(edges) - 1, substeps)
+
+    @classmethod
+    def of_samples(
+        cls, controls: Array, wiring: Wiring, steps: Steps, scalars: Mapping[str, float]
+    ) -> "Signal":
+        """For samples behind filters. All slots are cut alike, since a filter gives all at once."""
+        timing = steps.timing
+
+        def at_shares(shares: Array) -> Array:
+            values = wiring.link(Nodes(timing, shares, scalars)).at(controls).values
+            return values.reshape(len(values), timing.slot_count, len(shares))
+
+        most = int(np.clip(8 * _MOST_SIGNAL_PIECES // timing.slot_count, 8, _MOST_IN_A_SLOT))
+        table = Piecewise.fit(at_shares, np.array([0.0, *steps.kinks, 1.0]), most)
+        nodes = Nodes(timing, table.breaks[:-1], scalars)
+        coefficients = table.coefficients.reshape(len(controls), -1, table.coefficients.shape[-1])
+        function = Piecewise(np.append(nodes.times, nodes.edges[-1]), coefficients, table.error)
+        return cls(function, nodes.edges, timing.sample_count, steps.substeps, wiring.has_filters)
+
+    @classmethod
+    def behind(
+        cls, filters: Transfer | Wiring, controls: Array, edges: Array, tail: float | None = None
+    ) -> "Signal":
+        """For any samples behind the user's filters, with their own ``tail`` by default."""
+        widths = slot_widths(edges)
+        wiring = filters
+        if not isinstance(wiring, Wiring):
+            wiring = Wiring(wiring, len(controls), float(widths.sum()), len(widths), tail=tail)
+        steps = Steps.of(Timing.of(widths, wiring.tail), wiring.kinks(widths))
+        guesses: dict[str, Any] = {block.name: block.guess for block in wiring.blocks}
+        return cls.of_samples(controls, wiring, steps, guesses)
 
     @classmethod
     def of_staircase(cls, controls: Array, edges: Array) -> "Signal":
@@ -84,7 +105,7 @@ class Signal:
 
     @property
     def duration(self) -> float:
-        """That of the samples."""
+        """The length of the samples, without the tail."""
         return float(self.edges[self.samples])
 
     @property
@@ -102,75 +123,35 @@ class Signal:
             return self
         return replace(self, function=self.function.padded(end), edges=np.append(self.edges, end))
 
-    def on_steps(
-        self, models: Sequence[SlotModel], substeps: int, has_ties: bool = False
-    ) -> tuple[list[SlotModel], Pulse, Steps]:
-        """The models and the pulse of about so many steps in a slot, with edges on all breaks."""
-        steps = self._steps([own for model in models for own in model.terms.modulated], substeps)
-        channels = Channels(models, has_ties=has_ties)
-        nodes = steps.nodes(1.0)
-        values = channels.link(nodes, self.duration).at(self.function(nodes.times)).values
-        finer = channels.models(steps)
-        return finer, Pulse(values, finer[0].edges), steps
-
-    def converged(
-        self,
-        models: Sequence[SlotModel],
-        compute: Callable[[int], tuple[Array, Found]],
-        accuracy: float,
-    ) -> "Converged[Found]":
-        """What is computed with ever more substeps, until its final vectors have an accuracy."""
-        coarse = max(self.substeps, self._pieces_in_a_slot(models))
-        most = max(most_substeps(len(self.edges) - 1), 2 * coarse)
-        before = compute(coarse)[0]
-        ratio = 2.0
-        for _ in range(_MOST_REFINEMENTS):
-            fine = min(math.ceil(ratio * coarse), most)
-            vectors, found = compute(fine)
-            error = float(np.abs(vectors - before).max()) / ((fine / coarse) ** ORDER - 1)
-            if error <= accuracy or 2 * fine > most:
-                break
-            ratio = np.clip((2 * error / accuracy) ** (1 / ORDER), 2, _MOST_RATIO)
-            coarse = fine
-            before = vectors
-        return Converged(found, fine, error)
-
-    def unitary(self, model: SlotModel) -> Array:
-        """The propagator of a closed system."""
-        identity = np.eye(model.size, dtype=complex)
-
-        def compute(substeps: int) -> tuple[Array, Array]:
-            (finer,), pulse, _ = self.on_steps([model], substeps)
-            matrix = evolved(finer, pulse, Inputs(identity, identity)).T
-            matrix = finer.global_phase(pulse.controls) * matrix
-            return matrix, matrix
-
-        return self.converged([model], compute, ACCURACY).checked(ACCURACY)
-
-    def with_ties_followed(self, model: SlotModel) -> Terms:
+    def with_ties_followed(self, terms: Terms, model: SlotModel) -> Terms:
         """A member's terms, in which those that are tied have become functions of time."""
-        terms = model.terms
         coefficients = model.coefficients[len(terms.controls) : model.drift_index]
         followed = [
             Modulated(term.op, self._tabulated(tie), None)
             for term, tie in zip(terms.tied, coefficients, strict=True)
             if isinstance(tie, Tie)
         ]
-        idle = tuple(replace(term, coefficient=np.zeros(self.samples)) for term in terms.tied)
-        return replace(terms, tied=idle, modulated=(*terms.modulated, *followed))
+        idle = terms.with_tied_values(np.zeros((len(terms.tied), self.samples)))
+        return replace(idle, modulated=(*terms.modulated, *followed))
 
     def content(self) -> dict[str, Any]:
         own = {"edges": self.edges, "samples": self.samples, "substeps": self.substeps}
-        return own | {"function": self.function.content()}
+        return own | {"function": self.function.content(), "is_filtered": self.is_filtered}
 
     @classmethod
     def restored(cls, content: dict[str, Any]) -> "Signal":
         function = Piecewise(**content["function"])
-        return cls(function, content["edges"], content["samples"], content["substeps"])
+        return cls(
+            function,
+            content["edges"],
+            content["samples"],
+            content["substeps"],
+            content["is_filtered"],
+        )
 
-    def _pieces_in_a_slot(self, models: Sequence[SlotModel]) -> int:
-        """About how many features the signal and the carriers have there."""
-        breaks = self._breaks([own for model in models for own in model.terms.modulated])
+    def pieces_in_a_slot(self, models: Sequence[SlotModel]) -> int:
+        """About how many features the signal and the members' carriers have in a slot."""
+        breaks = self._breaks(models)
         return round((len(breaks) - 1) / (len(self.edges) - 1))
 
     def _tabulated(self, tie: Tie) -> Piecewise:
@@ -180,9 +161,10 @@ class Signal:
     def _tied(self, tie: Tie, times: Array) -> Array:
         return tie(self.function(times))[None]
 
-    def _breaks(self, modulated: Sequence[Modulated]) -> Array:
+    def _breaks(self, models: Sequence[SlotModel]) -> Array:
         """The edges, and between them the breaks of the signal and of the carriers."""
         edges = self.edges
+        modulated = [own for model in models for own in model.terms.modulated]
         tables = {own.carrier.digest: own.breaks(self.duration) for own in modulated}
         inner = np.unique(np.concatenate([self.function.breaks, *tables.values()]))
         inner = inner[(inner > 0) & (inner < edges[-1])]
@@ -191,8 +173,9 @@ class Signal:
         distances = np.minimum(inner - earlier, edges[slots + 1] - inner)
         return np.union1d(edges, inner[distances > _SAME_TIME * np.diff(edges)[slots]])
 
-    def _steps(self, modulated: Sequence[Modulated], substeps: int) -> Steps:
-        breaks = self._breaks(modulated)
+    def steps(self, models: Sequence[SlotModel], substeps: int) -> Steps:
+        """About so many steps in each slot, with an edge on every break."""
+        breaks = self._breaks(models)
         widths = np.diff(breaks)
         slots = slots_at(self.edges, middles(breaks)).clip(0, len(self.edges) - 2)
         least = np.minimum(1 / np.bincount(slots)[slots], _LEAST_SHARE)

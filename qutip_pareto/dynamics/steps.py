@@ -4,7 +4,7 @@ The controls of that model are *channels*. Each is one of the user's controls, o
 carrier. All members of an ensemble share them.
 """
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 from ..core.arrays import Array
 from ..core.grids import subdivided
 from ..core.ties import Tie
-from .controls.chain import AffineLink, Link, Series
+from .controls.links import Link, Mix, Series
 from .controls.magnus import ALPHA, BETA, Magnus, gauss_points
 from .controls.timing import Nodes, Timing
 from .kernels.model import SlotModel
@@ -56,12 +56,13 @@ class Steps(NamedTuple):
         """The ``marks``, among the edges of the plain slots."""
         return 2 * self.substeps * self.marks
 
-    def nodes(self, stretch: float) -> Nodes:
-        return Nodes(self.timing, gauss_points(self._shares), stretch)
+    def nodes(self, scalars: Mapping[str, float]) -> Nodes:
+        """The Gauss points of all steps."""
+        return Nodes(self.timing, gauss_points(self._shares), scalars)
 
     def edges(self) -> Array:
         """Those of the plain slots, at a stretch of one."""
-        starts = Nodes(self.timing, subdivided(self._shares, 2)[:-1], 1.0)
+        starts = Nodes(self.timing, subdivided(self._shares, 2)[:-1], {})
         return np.append(starts.times, starts.edges[-1])
 
     @property
@@ -83,7 +84,7 @@ class Channel(NamedTuple):
 
 
 class Channels:
-    """Those of some members. Further rows of a pulse follow them, which no operator has.
+    """The channels of some members. Further rows follow them, which no operator multiplies.
 
     Tied terms need all controls at a half step's own Gauss point, and then at the other one. With
     ``averages``, a last row has the grid's length over the pulse's.
@@ -132,8 +133,11 @@ class Channels:
             sources.append(None)
             carriers.append(ones * nodes.timing.edges()[-1] / nodes.edges[-1])
             weights.append((1.0, 0.0))
-        mixers = _Carriers(sources, np.array(carriers), self.controls)
-        return Series([mixers, Magnus(*np.transpose(weights))])
+        # Each row is its carrier times the signal of its source, or the bare carrier for None.
+        choice = np.array([[own == j for j in range(self.controls)] for own in sources], float)
+        factors = np.array(carriers)
+        bare = factors * (1 - choice.sum(axis=1, keepdims=True))
+        return Series([Mix(choice, factors, bare), Magnus(*np.transpose(weights))])
 
     def terms_of(self, terms: Terms) -> tuple[Term, ...]:
         """One member's operator of each channel."""
@@ -150,7 +154,7 @@ class Channels:
 
 
 class StepModel(SlotModel):
-    """One member. Its times count from the start of the pulse."""
+    """One member on the halves of the steps. Its times count from the start of the pulse."""
 
     def __init__(self, model: SlotModel, channels: Channels, steps: Steps, edges: Array) -> None:
         terms = model.terms
@@ -210,23 +214,6 @@ class _GaussTie(Tie):
     def _blocks(self) -> tuple[slice, slice]:
         middle = self.first + len(self.sizes)
         return slice(self.first, middle), slice(middle, middle + len(self.sizes))
-
-
-class _Carriers(AffineLink):
-    """Each row is its carrier times the signal of its source, or times one for None."""
-
-    def __init__(self, sources: list[int | None], carriers: Array, controls: int) -> None:
-        self._choice = np.array(
-            [[source == j for j in range(controls)] for source in sources], float
-        )
-        self._carriers = carriers
-        self.offset = carriers * (1 - self._choice.sum(axis=1, keepdims=True))
-
-    def apply(self, stack: Array) -> Array:
-        return self._choice @ stack * self._carriers
-
-    def adjoint(self, stack: Array) -> Array:
-        return self._choice.T @ (stack * self._carriers)
 
 
 def _key(modulated: Modulated) -> Hashable:

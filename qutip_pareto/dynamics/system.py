@@ -1,9 +1,8 @@
-"""The public face of the dynamics."""
+"""``ControlSystem``: one system's propagator, Jacobian and Gramian, for use without a solver."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,27 +13,21 @@ from qutip import Qobj, QobjEvo, to_super
 from ..core.arrays import Array, frozen
 from ..core.checks import MOST_REPEATS, Seed, random_generator, real_array, slot_edges, whole_number
 from ..core.coefficients import Args, read_args
-from ..core.grids import slots_at
-from ..core.memory import require_memory
-from ..core.operators import require_dense, require_space
+from ..core.operators import require_space
 from ..core.state import State, read_state, unstacked
 from ..core.threads import small_matrix_threads
 from ..objectives import ParetoObjective
 from ..objectives.collection import Objectives, read_operators, small_content
 from ..objectives.expectation import Expectations
-from ..objectives.fidelities import hermitian_basis, superoperator
-from ..objectives.readouts import Inputs, Pulse, Readouts
+from ..objectives.readouts import Readouts, Samples
 from .batch import Batch
 from .gramian import Gramian
-from .kernels.choice import choose_kernel
 from .kernels.equation import Equation
-from .kernels.kernel import Workload
-from .kernels.model import SlotModel
+from .model import Model
 from .replay import replay_hamiltonian
 from .resolution import warn_if_unresolved
 from .settings import settings_for
-from .signal import Signal
-from .terms import Collapse, Hamiltonian, Term, Terms, read_terms
+from .terms import Collapse, Hamiltonian, Terms, read_terms
 
 
 class ControlSystem:
@@ -81,23 +74,13 @@ class ControlSystem:
         terms = read_terms(H).with_collapse(c_ops)
         edges = frozen(slot_edges(tlist))
         args = read_args(args)
-        slots = len(edges) - 1
-        if seed is not None:
-            seed = random_generator(seed)
-        given = terms
+        rng = random_generator(seed)
         # With the user's functions of time replaced by their samples, the system can be pickled.
-        terms = given.sampled(edges, args)
-        warn_if_unresolved(given, edges, args)
-        self._fixed_values = np.reshape([term.coefficient for term in terms.fixed], (-1, slots))
-        self._model = model = SlotModel(edges, terms.unguessed())
-        guess = np.zeros(model.angle_per_value.shape)
-        if any(term.coefficient is None for term in terms.controls):
-            guess = model.random_controls(random_generator(seed))
-        for row, term in zip(guess, terms.controls, strict=True):
-            if term.coefficient is not None:
-                row[:] = term.sample(edges, args)
-        self._guess = frozen(guess)
-        self._terms = replace(terms, controls=_sampled(terms.controls, self._guess))
+        sampled = terms.sampled(edges, args)
+        warn_if_unresolved(terms, edges, args)
+        self._model = Model([sampled.unguessed()], edges)
+        self._guess = frozen(self._model.guess(sampled, args, rng))
+        self._terms = sampled.with_guesses(self._guess)
 
     @property
     def times(self) -> Array:
@@ -126,7 +109,7 @@ class ControlSystem:
         QobjEvo
         """
         controls = self._pulse(u)
-        given = self._given_values(controls)
+        given = self._model.first.given_values(controls)
         return replay_hamiltonian(self._terms, self.times, controls, given)
 
     def propagator(self, u: ArrayLike) -> Qobj:
@@ -143,19 +126,11 @@ class ControlSystem:
         -------
         Qobj
         """
-        controls = self._pulse(u)
         terms = self._terms
-        if not terms.is_open:
-            unitary = self._unitary(controls)
-            # A scan over rates gets the same type at a rate of zero.
-            return (
-                to_super(unitary) if terms.c_ops or terms.liouvillians or terms.rated else unitary
-            )
-        size = self._model.size
-        dims = terms.dims
-        require_memory(16.0 * 100 * size**4, "The superoperator", "Replay states with mesolve.")
-        final = self._evolved(controls, Inputs(hermitian_basis(np.eye(size))))
-        return superoperator(final, dims)
+        evolution = self._model.propagator(Samples(self._pulse(u), self.times))
+        # A scan over rates gets the same type at a rate of zero.
+        has_rates = terms.c_ops or terms.liouvillians or terms.rated
+        return to_super(evolution) if has_rates and not evolution.issuper else evolution
 
     def jacobian(self, rho0: Qobj, observables: Objectives, u: ArrayLike) -> tuple[Array, Array]:
         """Expectation values at the final time, and their exact derivatives.
@@ -177,8 +152,8 @@ class ControlSystem:
         """
         with small_matrix_threads(self._model.size):
             batch = self._batch(rho0, observables)
-            pulse = Pulse(self._pulse(u), self.times)
-            evolution = batch.evolve(pulse)
+            pulse = Samples(self._pulse(u), self.times)
+            (evolution,) = self._model.evaluate(pulse, [batch]).evolutions
             slopes = evolution.jacobians().of_values.reshape(-1, *pulse.shape)
             return batch.offsets + evolution.values()[0], slopes
 
@@ -195,9 +170,9 @@ class ControlSystem:
         Gramian
         """
         slopes = self.jacobian(rho0, observables, self._guess if u is None else u)[1]
-        roots = np.sqrt(self._model.widths)
+        roots = np.sqrt(self._model.first.widths)
         operators = ParetoObjective._of(observables, "observables")
-        reach = np.linalg.norm(self._model.angle_per_value / roots)
+        reach = np.linalg.norm(self._model.first.angle_per_value / roots)
         sizes = reach * np.abs(operators._operators).max(axis=(1, 2))
         return Gramian((slopes / roots).reshape(len(slopes), -1), sizes)
 
@@ -232,8 +207,7 @@ class ControlSystem:
         plot_conditions
         """
         rng = random_generator(seed)
-        model = self._model
-        draw = field or (model.random_controls)
+        draw = field or self._model.first.random_controls
         count = whole_number(samples, "samples", 1, MOST_REPEATS)
         return [self.gramian(rho0, observables, draw(rng)) for _ in range(count)]
 
@@ -254,7 +228,7 @@ class ControlSystem:
 
     @cached_property
     def _equation(self) -> Equation:
-        return Equation([self._model], self._terms.is_open)
+        return Equation(self._model.members, self._terms.is_open)
 
     def _batch(self, rho0: Qobj, observables: Objectives) -> Batch:
         """An optimiser asks for the same values again and again, so the latest is kept."""
@@ -271,60 +245,6 @@ class ControlSystem:
             self._latest = content, batch
         return batch
 
-    def _on_grid(self, edges: Array) -> ControlSystem:
-        """The same system on slots that subdivide its own, or lie beyond them."""
-        terms = self._terms
-        slots = slots_at(self.times, edges[:-1]) + 1
-        given = np.pad(self._fixed_values, [(0, 0), (1, 1)])[:, slots]
-        rated = (
-            replace(loss, coefficient=np.pad(loss.coefficient, 1, "edge")[slots])
-            for loss in terms.rated
-        )
-        terms = replace(terms.unguessed(), fixed=_sampled(terms.fixed, given), rated=tuple(rated))
-        return ControlSystem(terms, edges)
-
-    def _for_pulse(self, pulse: Pulse) -> ControlSystem:
-        """On the pulse's own times, and with the values of the tied terms in place of functions."""
-        if pulse.stretch is None and not self._terms.tied:
-            return self
-        values = self._model.slot_values(pulse.controls)[
-            len(pulse.controls) : self._model.drift_index
-        ]
-        return self._with(pulse.edges, values)
-
-    def _for_signal(self, pulse: Pulse, signal: Signal) -> ControlSystem:
-        """The same, with the tied terms as functions of time."""
-        followed = ControlSystem(signal.with_ties_followed(self._model), self.times)
-        return followed._with(pulse.edges, np.zeros((len(self._terms.tied), signal.samples)))
-
-    def _with(self, edges: Array, tied_values: Array) -> ControlSystem:
-        stretch = np.ptp(edges) / np.ptp(self.times)
-        rated = tuple(loss.stretched(edges[0], stretch) for loss in self._terms.rated)
-        tied = _sampled(self._terms.tied, tied_values)
-        return ControlSystem(replace(self._terms, tied=tied, rated=rated), edges)
-
-    def _given_values(self, controls: Array) -> Array:
-        """Of the tied and the fixed terms."""
-        values = self._model.slot_values(controls)
-        return np.delete(values, self._model.drift_index, axis=0)[len(controls) :]
-
-    def _unitary(self, controls: Array, signal: Signal | None = None) -> Qobj:
-        """For some slot values or, if there is one, for their signal."""
-        require_dense(self._model.size, "The propagator")
-        if signal is not None:
-            with small_matrix_threads(self._model.size):
-                return Qobj(signal.unitary(self._model), dims=self._terms.dims)
-        identity = np.eye(self._model.size, dtype=complex)
-        matrix = self._evolved(controls, Inputs(identity, identity)).T
-        return Qobj(self._model.global_phase(controls) * matrix, dims=self._terms.dims)
-
-    def _evolved(self, controls: Array, inputs: Inputs) -> Array:
-        equation = self._equation
-        with small_matrix_threads(equation.levels):
-            kernel: Any = choose_kernel(Workload(equation, (inputs,)))
-            angles = equation.coordinates.at(Pulse(controls, self.times))
-            return kernel(angles.values).final(inputs)[0]
-
     def _read_state(self, rho0: Qobj) -> State:
         state = read_state(rho0, "rho0", thin=True, deviation=True)
         require_space(unstacked(rho0), "rho0", self._terms.dims, "H")
@@ -339,7 +259,3 @@ class ControlSystem:
                 f"{np.shape(u)}. Start from system.guess."
             )
         return pulse[:, :slots]
-
-
-def _sampled(terms: tuple[Term, ...], values: Array) -> tuple[Term, ...]:
-    return tuple(replace(term, coefficient=row) for term, row in zip(terms, values, strict=True))

@@ -178,6 +178,15 @@ class Terms:
     def unguessed(self) -> Terms:
         return replace(self, controls=tuple(replace(t, coefficient=0) for t in self.controls))
 
+    def with_guesses(self, rows: Array) -> Terms:
+        pairs = zip(self.controls, rows, strict=True)
+        return replace(self, controls=tuple(replace(term, coefficient=row) for term, row in pairs))
+
+    def with_tied_values(self, values: Array | Sequence[Array]) -> Terms:
+        """With a row of slot values in place of the function of each tied term."""
+        pairs = zip(self.tied, values, strict=True)
+        return replace(self, tied=tuple(replace(term, coefficient=row) for term, row in pairs))
+
     def sampled(self, edges: Array, args: Args) -> Terms:
         """With slot values in place of the fixed terms' and the losses' functions of time."""
         return replace(

@@ -304,6 +304,9 @@ class ParetoObjective(Summarized):
         twin._keep([(*name, item) for name, item in zip(names, items, strict=False)], self._dims)
         return twin
 
+    def _in_call(self, call: Call) -> ParetoObjective:
+        return self._with_items(item._in_call(call) for item in self)
+
     def _part(self, rows: Sequence[int]) -> ParetoObjective:
         part, entries = object.__new__(ParetoObjective), _entries(self, "objectives")
         part._keep([entries[k] for k in rows], self._dims)

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import sici
 
 from ..core.arrays import Array
 from ..core.checks import real_array, real_number, slot_edges, sole_entry
@@ -15,7 +16,7 @@ from ..core.grids import means_on
 from ..optimize.slots import SlotMatrix
 from .duration import frees_duration
 from .objective import Call, Interval, Objective, ValueContext
-from .readouts import Pulse, PulseReadout, Readout, Setting
+from .readouts import PulseReadout, Readout, Samples, Setting
 
 
 class Cost(Objective):
@@ -119,7 +120,7 @@ class CostReadout(PulseReadout):
         own = next(kind for kind in type(cost).__mro__ if "_evaluate" in vars(kind))
         self.has_curvature = "_hessian" in vars(own)
 
-    def value_and_gradient(self, pulse: Pulse) -> tuple[float, Array]:
+    def value_and_gradient(self, pulse: Samples) -> tuple[float, Array]:
         value, gradient = self._cost._evaluate(pulse.controls, pulse.grid)
         if pulse.stretch is None:
             return value, gradient
@@ -128,7 +129,7 @@ class CostReadout(PulseReadout):
         by_stretch = np.full(slots, power * value / pulse.stretch / slots)
         return factor * value, factor * np.vstack([gradient, by_stretch])
 
-    def hessian(self, pulse: Pulse) -> list[SlotMatrix]:
+    def hessian(self, pulse: Samples) -> list[SlotMatrix]:
         controls = len(pulse.controls)
         terms = self._cost._hessian(controls, pulse.grid)  # type: ignore[attr-defined]
         if pulse.stretch is None:
@@ -254,7 +255,8 @@ class Roughness(Cost):
 class OutOfBand(Cost):
     """The part of the fluence at angular frequencies outside ``low ≤ |ω| ≤ high``.
 
-    The spectrum is the discrete Fourier transform of the slots, which must be evenly spaced.
+    The spectrum is the discrete Fourier transform of the slots, which must be evenly spaced. Their
+    staircase has more power outside, from its steps and its ends. A result's message gives that.
 
     Parameters
     ----------
@@ -288,6 +290,27 @@ class OutOfBand(Cost):
         factor = 2 * width * (1 if few else -1)
         identity = SlotMatrix.of_diagonal(np.full((slots, controls), 2 * width * (not few)))
         return [identity, *[SlotMatrix.of_product(factor * waves, waves)] * bool(len(modes))]
+
+    def _share_of_staircase(self, controls: Array, edges: Array) -> float:
+        """The share of the power outside the band, in the exact spectrum of the single pulse.
+
+        Within the band, two slots at a distance τ overlap by the second difference of
+        G(τ) = ∫ (1 − cos ωτ) dω / πω², which is taken between the band's two ends.
+        """
+        slots = controls.shape[1]
+        width = (edges[-1] - edges[0]) / slots
+        lags = width * np.abs(np.arange(-1, slots + 1))
+
+        def integral_to(omega: float) -> Array:
+            half_phases = omega * lags / 2
+            rest = np.sin(half_phases) * np.sinc(half_phases / np.pi)
+            return lags * (sici(omega * lags)[0] - rest) / np.pi
+
+        overlaps = np.diff(integral_to(self.high) - integral_to(self.low), 2)
+        power = np.abs(np.fft.rfft(controls, 2 * slots)) ** 2
+        correlations = np.fft.irfft(power.sum(axis=0))[:slots]
+        inside = 2 * correlations @ overlaps - correlations[0] * overlaps[0]
+        return float(1 - inside / (correlations[0] * width))
 
     def _outside(self, edges: Array) -> tuple[float, Array]:
         """The slots' width, and which Fourier modes lie outside the band."""

@@ -10,7 +10,7 @@ from ..core.arrays import Array
 from ..core.checks import MOST_SLOTS, positive_number, real_number
 from ..optimize.slots import SlotMatrix
 from .objective import Interval, Objective, ValueContext
-from .readouts import Pulse, PulseReadout, Readout, Setting
+from .readouts import PulseReadout, Readout, Samples, Setting
 
 # Of the longest duration. A slot cannot have a width of zero.
 _SHORTEST_SHARE = 1e-6
@@ -93,12 +93,12 @@ class Duration(Objective):
 class _Length(PulseReadout):
     has_curvature = True
 
-    def value_and_gradient(self, pulse: Pulse) -> tuple[float, Array]:
+    def value_and_gradient(self, pulse: Samples) -> tuple[float, Array]:
         gradient = np.zeros(pulse.shape)
         gradient[-1] = pulse.grid[1:] - pulse.grid[:-1]
         return float(pulse.grid[-1] - pulse.grid[0]) * (pulse.stretch or 1), gradient
 
-    def hessian(self, pulse: Pulse) -> list[SlotMatrix]:
+    def hessian(self, pulse: Samples) -> list[SlotMatrix]:
         return []
 
 

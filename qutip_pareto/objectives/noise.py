@@ -14,10 +14,12 @@ from ..core.ties import Scaled, Tie, TiedTerm
 from .errors import ErrorCost, Harm
 from .objective import Call, Interval, ValueContext
 from .readouts import Inputs, Residual, Setting, SumOfSquares, Tones
-from .spectrum import read_spectrum, resonant_variance, tones_for
+from .spectrum import read_spectrum, refined_table, resonant_variance, thinned, tones_for
 
 # They give the next order to about a fifth, which is enough for a warning.
 _SAMPLES = 128
+# Outside a solve, F is resolved up to this product of frequency and duration.
+_RESOLVED_BY_DEFAULT = 4096
 
 
 class Noise(ErrorCost):
@@ -25,8 +27,8 @@ class Noise(ErrorCost):
 
     The noise β is stationary, with a mean of zero and
     :math:`\langle \beta^2 \rangle = \int S \, d\omega / 2\pi`. The value is
-    :math:`\int S(\omega) F(\omega) \, d\omega / 2\pi`, by the trapezoid rule over ``omega``. For a
-    gate on all d levels, the pulse's *filter function* is
+    :math:`\int S(\omega) F(\omega) \, d\omega / 2\pi` over the band from the first to the last of
+    ``omega``, to 1% or better. For a gate on all d levels, the pulse's *filter function* is
 
     .. math:: F(\omega) = \frac{1}{d} \Big\| \int_0^T e^{i \omega t} B(t) \, dt \Big\|^2 ,
 
@@ -40,10 +42,12 @@ class Noise(ErrorCost):
         The Hermitian operator of the noise. With ``tied(op, f)``, it is f(controls)·op.
     weight : float, default: 1
         Its factor in a weighted sum.
-    spectrum : array_like or callable
-        The one-sided S at each of ``omega``, or as a function of it.
+    spectrum : float, array_like or callable
+        The one-sided S: a constant, a function of ω, or its value at each of ``omega``. Between
+        such values it follows power laws, and a warning says if they are too few to tell.
     omega : array_like
-        Angular frequencies that rise. They keep their values as a :class:`Duration` changes.
+        Angular frequencies that rise. They keep their values as a :class:`Duration` changes. The
+        filter function is plotted at these.
     control : int or list of int, optional
         Instead of ``op``: these controls are too strong by the common factor 1 + β(t).
     member : int, optional
@@ -66,8 +70,11 @@ class Noise(ErrorCost):
     """
 
     _SAVED = ("weight", "control", "spectrum", "omega")
-    # The longest time that the call allows.
-    _horizon = 1.0
+    # The longest time that the call allows, and the frequency up to which F is resolved.
+    _horizon = 0.0
+    _resolved = 0.0
+    # For a function, the frequencies and values that follow it closely. An array is its own table.
+    _table: Array | None = None
 
     def __init__(
         self,
@@ -84,6 +91,14 @@ class Noise(ErrorCost):
             op = op.op
         super().__init__(op, weight, control=control, member=member)
         self.omega, self.spectrum = read_spectrum(spectrum, omega)
+        if callable(spectrum):
+            self._table = refined_table(spectrum, self.omega, self.spectrum)
+
+    def _on_half_the_samples(self) -> list[Self]:
+        """Copies with every second sample of an array, if that changes the spectrum at all."""
+        if self._table is not None:
+            return []
+        return [self._with(_table=table) for table in thinned(self.omega, self.spectrum)]
 
     @property
     def _holds_functions(self) -> bool:
@@ -91,8 +106,11 @@ class Noise(ErrorCost):
 
     def _in_call(self, call: Call) -> Self:
         twin = super()._in_call(call)
-        horizon = max(twin._length, call.longest + call.tail)
-        return twin._with(_horizon=horizon, _tied=self._tied and self._tied.with_args(call.args))
+        return twin._with(
+            _horizon=max(self._horizon, twin._length, call.longest + call.tail),
+            _resolved=max(self._resolved, call.frequency),
+            _tied=self._tied and self._tied.with_args(call.args),
+        )
 
     def _interval(self, context: ValueContext) -> Interval:
         """The unit is that of a Sensitivity, times the variance that one resonance can meet."""
@@ -105,7 +123,9 @@ class Noise(ErrorCost):
         return Interval(0.0, np.inf, (angle or 1) ** 2 * variance)
 
     def _readout(self, setting: Setting) -> Filtered:
-        return self._under(tones_for(self.omega, self.spectrum, self._horizon), setting)
+        omega, spectrum = (self.omega, self.spectrum) if self._table is None else self._table
+        resolved = self._resolved or _RESOLVED_BY_DEFAULT / self._horizon
+        return self._under(tones_for(omega, spectrum, self._horizon, resolved), setting)
 
     def _filter_readout(self, setting: Setting) -> Filtered:
         """One whose ``by_frequency`` is the filter function at ``omega``."""
@@ -123,11 +143,14 @@ class Noise(ErrorCost):
     def _content(self, times: Array | None) -> dict[str, Any]:
         content = super()._content(times)
         content["settings"]["is_tied"] = self._tied is not None
+        content["settings"]["detail"] = [self._table, self._horizon, self._resolved]
         return content
 
     @classmethod
     def _restored(cls, op: Any, settings: dict[str, Any]) -> Self:
-        return cls(TiedTerm(op, _unsaved) if settings.pop("is_tied") else op, **settings)
+        table, horizon, resolved = settings.pop("detail", (None, 0.0, 0.0))
+        noise = cls(TiedTerm(op, _unsaved) if settings.pop("is_tied") else op, **settings)
+        return noise._with(_table=table, _horizon=horizon, _resolved=resolved)
 
 
 def _unsaved(controls: Array) -> float:

@@ -11,7 +11,7 @@ from ..core.arrays import Array
 from ..core.checks import real_number, whole_number
 from ..core.coefficients import Args
 from ..core.ties import Scaled
-from .readouts import Pulse, Readout, Setting
+from .readouts import Readout, Samples, Setting
 
 
 class Interval(NamedTuple):
@@ -36,7 +36,7 @@ class ValueContext(NamedTuple):
 
     setting: Setting
     durations: tuple[float, float]
-    typical_pulses: Callable[[], Sequence[Pulse]]
+    typical_pulses: Callable[[], Sequence[Samples]]
     direction: int | None = None
 
 
@@ -53,6 +53,8 @@ class Call(NamedTuple):
         Those for which it was written, if they are others.
     longest
         The greatest T, if that is free.
+    frequency
+        A noise's spectrum is resolved at least up to this one.
     """
 
     args: Args
@@ -63,6 +65,7 @@ class Call(NamedTuple):
     given_grid: Array | None = None
     given_dims: Dimensions | None = None
     longest: float = 0.0
+    frequency: float = 0.0
 
 
 class Objective(ABC):
@@ -106,6 +109,9 @@ class Objective(ABC):
     _NEEDS_FINE_GAP = False
     # Whether it is itself a parameter of the pulse, and so can be set to its bounds.
     _IS_PARAMETER = False
+    # Whether its readout depends on ``setting.system``, so that each member needs its own.
+    _READS_SYSTEM = False
+
     member: int | None = None
     weight: float
     value: float

@@ -10,9 +10,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Generic, NamedTuple, Self, TypeAlias, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, Self, TypeAlias, TypeVar
 
 import numpy as np
+from qutip import Qobj
 
 from ..core.arrays import Array, dagger
 from ..core.state import State, pure_state, pure_state_with_sink
@@ -22,8 +23,8 @@ from ..optimize.slots import SlotMatrix
 Found = TypeVar("Found")
 
 
-class Pulse(NamedTuple):
-    """The value of each control in each slot of a ``grid``.
+class Samples(NamedTuple):
+    """A pulse as kernels and costs take it: each control's value in each slot of a ``grid``.
 
     Where the duration is free, the grid has a ``stretch``. Derivatives then have a last row for
     it, as if each slot had its own.
@@ -89,6 +90,18 @@ class Inputs:
         return self.coupling is None and not self.at_edges
 
 
+class System(Protocol):
+    """What an objective can see of a member: its operators, and its losses."""
+
+    @property
+    def drift(self) -> Any:
+        """The Hermitian matrix of the constant terms."""
+
+    @property
+    def losses(self) -> tuple[Qobj, ...]:
+        """The constant collapse operators, and any dissipators as superoperators."""
+
+
 @dataclass(frozen=True, eq=False)
 class Setting:
     """An initial state, and how it evolves.
@@ -101,12 +114,15 @@ class Setting:
         Which pair of an initial and a target state it begins.
     decays
         Whether population leaves the model, so that neither norms nor traces are kept.
+    system
+        The member, for an objective that ``_READS_SYSTEM``.
     """
 
     state: State
     lossy: bool
     pair: int = 0
     decays: bool = False
+    system: System | None = None
 
     @property
     def is_unitary(self) -> bool:
@@ -228,6 +244,19 @@ class FinalReadout(ABC):
         return {}
 
 
+class FinalVectors(FinalReadout):
+    """It has vectors propagated for their own sake, and reads the value zero from them."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self.inputs = inputs
+
+    def values(self, final: Array) -> Array:
+        return np.zeros((*final.shape[:-2], 1))
+
+    def costates(self, final: Array) -> Array:
+        return np.zeros_like(final)[..., None, :, :]
+
+
 class SumOfSquares(FinalReadout):
     """The value best + sign · |residual|²."""
 
@@ -257,10 +286,10 @@ class PulseReadout(ABC):
     has_curvature = False
 
     @abstractmethod
-    def value_and_gradient(self, pulse: Pulse) -> tuple[float, Array]:
+    def value_and_gradient(self, pulse: Samples) -> tuple[float, Array]:
         """The gradient has the pulse's ``shape``."""
 
-    def hessian(self, pulse: Pulse) -> list[SlotMatrix]:
+    def hessian(self, pulse: Samples) -> list[SlotMatrix]:
         """The terms of its Hessian."""
         raise NotImplementedError
 

@@ -18,7 +18,7 @@ from .inequalities import Slacks
 from .jacobians import gramian_rank, is_recursive, squared_norm
 from .lagrangian import AugmentedLagrangian, Goal
 from .lbfgs import LBFGS
-from .newton import Derivatives, ModelPoint, NewtonModel, Step
+from .newton import Derivatives, ModelPoint, NewtonModel, NewtonStep
 from .problems import Iterate, Program
 
 _MOST_UPDATES = 60
@@ -307,10 +307,10 @@ class InteriorPoint(Generic[Iterate]):
         least_shift = max(_LEAST_SHIFT * squared_norm(jacobian), 1e-30)
         return Derivatives(jacobian, conditions, hessian, self._quasi_newton.scale, least_shift)
 
-    def _no_step(self, model: NewtonModel, radius: float) -> Step:
-        return Step(model.origin, 0.0, self._at.duals, self._shift, radius)
+    def _no_step(self, model: NewtonModel, radius: float) -> NewtonStep:
+        return NewtonStep(model.origin, 0.0, self._at.duals, self._shift, radius)
 
-    def _step_from(self, model: NewtonModel, start: Step) -> Step:
+    def _step_from(self, model: NewtonModel, start: NewtonStep) -> NewtonStep:
         thorough = self._model_error * start.radius < 1
         step = model.step(start._replace(is_short=False), thorough=thorough)
         if step.gain <= self._solved and step.shift > self.tolerances.curvature:
@@ -334,7 +334,7 @@ class InteriorPoint(Generic[Iterate]):
     def _stagnates(self) -> bool:
         return self._recent_gain <= self.tolerances.stagnation
 
-    def _is_done(self, model: NewtonModel, step: Step) -> bool:
+    def _is_done(self, model: NewtonModel, step: NewtonStep) -> bool:
         """At the last barrier. Short steps first take out the slope that long ones have left."""
         tolerances = self.tolerances
         if self._barrier > tolerances.barrier:
@@ -358,7 +358,7 @@ class InteriorPoint(Generic[Iterate]):
         """The violation up to which the constraints count as met at the present barrier."""
         return max(self._settings.feasible_share * self._barrier, self.tolerances.violation)
 
-    def _updated(self, step: Step) -> bool:
+    def _updated(self, step: NewtonStep) -> bool:
         """Move the multipliers and the barrier on, if the model shows their merit's minimum."""
         settings = self._settings
         progress = self._progress
@@ -395,7 +395,7 @@ class InteriorPoint(Generic[Iterate]):
             self._barrier = max(0.0 if is_flat else fall * self._barrier, self.tolerances.barrier)
         return True
 
-    def _try(self, step: Step) -> None:
+    def _try(self, step: NewtonStep) -> None:
         length = step.length
         if length <= _ROUNDING * self._radius or length < _ROUNDING / 10:
             self._progress.finished = True
@@ -429,14 +429,14 @@ class InteriorPoint(Generic[Iterate]):
         elif not agreement >= settings.poor_agreement:
             self._radius = length / (2 if agreement > settings.bad_agreement else 4)
 
-    def _learn(self, home: _Iterate[Iterate], step: Step) -> None:
+    def _learn(self, home: _Iterate[Iterate], step: NewtonStep) -> None:
         """The quasi-Newton model takes in how the gradient changed along a step."""
         assert home.derivatives is not None
         weights = self._at.weights * self.program.inexact
         change = weights @ self.program.jacobian(self.point) - weights @ home.derivatives.jacobian
         self._quasi_newton = self._quasi_newton.updated(step.point.change, change, self._memory)
 
-    def _correct(self, step: Step, before: float) -> int:
+    def _correct(self, step: NewtonStep, before: float) -> int:
         """A long step leaves the floor of a curved valley, and a few damped ones lead back to it.
 
         That allows much longer steps, and the next Hessian is free of the floor's walls.
@@ -461,7 +461,7 @@ class InteriorPoint(Generic[Iterate]):
                 return tried + 1
         return settings.most_corrections
 
-    def _advance(self, step: Step) -> None:
+    def _advance(self, step: NewtonStep) -> None:
         program = self.program
         point = program.move(self.point, step.point.change)
         # Summed in another order, the position may differ by rounding from that of the step.

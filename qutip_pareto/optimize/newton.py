@@ -43,7 +43,7 @@ class ModelPoint(NamedTuple):
     merit: float
 
 
-class Step(NamedTuple):
+class NewtonStep(NamedTuple):
     """A ``point`` of the model, which is lower by ``gain`` than its origin, and its ``duals``.
 
     ``shift`` made the Hessian positive. ``is_short`` tells that the ``radius`` held the step back.
@@ -76,8 +76,13 @@ class NewtonModel:
     derivatives: Derivatives
 
     def step(
-        self, start: Step, *, thorough: bool = False, probe: bool = False, damped: bool = False
-    ) -> Step:
+        self,
+        start: NewtonStep,
+        *,
+        thorough: bool = False,
+        probe: bool = False,
+        damped: bool = False,
+    ) -> NewtonStep:
         """Newton's steps on the model from a ``start``, until the limits leave enough of one.
 
         To ``probe`` is to look for negative curvature that the gradient does not show. A ``damped``
@@ -108,7 +113,7 @@ class NewtonModel:
             is_enough = first.merit - end.merit >= share * promised - self._rounding
             if is_enough or end.change @ end.change >= radius**2:
                 break
-        return Step(point, self.origin.merit - point.merit, duals, shift, radius, is_short)
+        return NewtonStep(point, self.origin.merit - point.merit, duals, shift, radius, is_short)
 
     def slope(self, duals: Array, penalty: Penalty) -> float:
         """The length of the Lagrangian's gradient at the origin, with a penalty's multipliers."""

@@ -18,7 +18,7 @@ _MOST_FACTORISATIONS = 20
 
 
 @dataclass(frozen=True)
-class Step:
+class DampedStep:
     """``free_length`` is the length that it would have without bounds."""
 
     change: Array
@@ -41,7 +41,7 @@ class LinearModel(ABC):
         self._residual = residual
         self._whole = jacobian
 
-    def step(self, radius: float, damping: float, least: float) -> Step:
+    def step(self, radius: float, damping: float, least: float) -> DampedStep:
         """The best step no longer than about ``radius``, searched from a guessed damping."""
         least = max(least, _LEAST_DAMPING * self._trace)
         damping = max(min(damping, self.slope / radius), least)
@@ -58,7 +58,7 @@ class LinearModel(ABC):
         change *= min(1, 2 * radius / (np.linalg.norm(change) or 1))
         remainder = self._residual + self._whole @ change
         taken = float(np.linalg.norm(change))
-        return Step(change, taken, length, damping, float(remainder @ remainder))
+        return DampedStep(change, taken, length, damping, float(remainder @ remainder))
 
     @abstractmethod
     def _solve(self, damping: float) -> tuple[Array, float]:

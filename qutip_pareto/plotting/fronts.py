@@ -1,7 +1,8 @@
 """Points of a front, drawn over the exact front."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import cycle
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,12 +11,18 @@ from matplotlib.figure import Figure
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from ..core.arrays import Array
-from .style import EXACT, LEGEND_ABOVE, MISSED, REACHED, axis_titles, canvas, finish
+from .style import EXACT, LEGEND_ABOVE, MISSED, REACHED, axis_titles, canvas, finish, safe_text
 
 # Zero has no logarithm, and below this share of one or of the others a value is rounding.
 _ROUNDING = 1e-14
 # Beyond so many points, only some carry their index.
 _MOST_INDICES = 60
+# For results that are compared with a front, in turn.
+_MARKERS = "D^sPv"
+_COLOURS = ("tab:orange", "tab:green", "tab:purple", "tab:brown")
+
+# The rows of values of each such result, with its style.
+Compared: TypeAlias = list[tuple[Array, dict[str, Any]]]
 
 
 class Mesh(NamedTuple):
@@ -62,8 +69,12 @@ def plot_front(
     ax: Axes | None,
     in_colour: bool,
     zoomed: bool,
+    others: Mapping[str, Array],
 ) -> tuple[Figure, Axes]:
-    """Draw ``values`` over ``exact``. A ``zoomed`` view is no wider than the values need."""
+    """Draw ``values`` over ``exact``, and beside them rows of ``others`` by name.
+
+    A ``zoomed`` view is no wider than the values and the others need.
+    """
     figure, ax = canvas(ax, in_space=len(axes) == 3 and not in_colour)
     is_plane = len(axes) == 2 or in_colour
 
@@ -71,6 +82,10 @@ def plot_front(
         return np.transpose([axis.drawn(rows[:, k], not is_plane) for k, axis in enumerate(axes)])
 
     values = drawn(values)
+    compared: Compared = [
+        (drawn(rows), {"label": _legend_entry(name), "marker": marker, "color": colour})
+        for (name, rows), marker, colour in zip(others.items(), cycle(_MARKERS), cycle(_COLOURS))
+    ]
     exact = exact._replace(points=drawn(exact.points))
     labels, units, senses, is_log, _ = zip(
         *(axis.turned(not is_plane) for axis in axes), strict=True
@@ -79,16 +94,23 @@ def plot_front(
     if is_plane:
         ax.set(**{f"{name}scale": "log" for name, own in zip("xy", is_log, strict=False) if own})
     if in_colour:
-        _coloured(figure, ax, values, reached, titles, is_log[2])
+        _coloured(figure, ax, values, reached, titles, is_log[2], compared)
     elif len(axes) in (2, 3):
+        for rows, style in compared:
+            ax.plot(*rows.T, linestyle="none", markersize=9, zorder=6, **style)
         if zoomed and is_plane:
             ax.update_datalim(values)
             ax.autoscale_view()
             ax.autoscale(False)
         _cartesian(ax, values, reached, exact, titles, np.array(senses))
     else:
-        _parallel(ax, values, reached, exact.points, titles)
+        _parallel(ax, values, reached, exact.points, titles, compared)
     return figure, ax
+
+
+def _legend_entry(name: str) -> str:
+    """Matplotlib would leave a name out of the legend that begins with an underscore."""
+    return safe_text(f" {name}" if name.startswith("_") else name)
 
 
 def _indexed(count: int) -> range:
@@ -117,9 +139,19 @@ def _write_indices(ax: Any, values: Array) -> None:
 
 
 def _coloured(
-    figure: Figure, ax: Axes, values: Array, reached: Array, titles: list[str], is_log: bool
+    figure: Figure,
+    ax: Axes,
+    values: Array,
+    reached: Array,
+    titles: list[str],
+    is_log: bool,
+    compared: Compared,
 ) -> None:
-    norm = (LogNorm if is_log else Normalize)(values[:, 2].min(), values[:, 2].max())
+    shades = np.concatenate([values[:, 2], *(rows[:, 2] for rows, _ in compared)])
+    norm = (LogNorm if is_log else Normalize)(shades.min(), shades.max())
+    for rows, style in compared:
+        marks = {"marker": style["marker"], "edgecolors": style["color"], "s": 110}
+        ax.scatter(rows[:, 0], rows[:, 1], c=rows[:, 2], norm=norm, label=style["label"], **marks)
     for rows, style in _groups(values, reached, alone=True):
         label = style["label"]
         marks = {"marker": style["marker"], "edgecolors": "0.2", "linewidths": 0.5, "s": 55}
@@ -176,8 +208,10 @@ def _broken(lines: Array) -> Array:
     )
 
 
-def _parallel(ax: Axes, values: Array, reached: Array, exact: Array, titles: list[str]) -> None:
-    both = np.vstack([values, exact])
+def _parallel(
+    ax: Axes, values: Array, reached: Array, exact: Array, titles: list[str], compared: Compared
+) -> None:
+    both = np.vstack([values, exact, *(rows for rows, _ in compared)])
     low, high = both.min(axis=0), both.max(axis=0)
     varies = high - low > 1e-7 * np.abs(both).max(axis=0)
     places = np.arange(len(titles))
@@ -192,6 +226,8 @@ def _parallel(ax: Axes, values: Array, reached: Array, exact: Array, titles: lis
         draw(exact, linewidth=0.6, alpha=0.3, **EXACT)
     for rows, style in _groups(values, reached, not len(exact)):
         draw(rows, linewidth=1.1, markersize=4, **style)
+    for rows, style in compared:
+        draw(rows, linewidth=1.8, linestyle="--", **style)
     ax.vlines(places, 0, 1, color="black", linewidth=0.8)
     for place in range(len(titles)):
         ax.text(place, -0.03, f"{low[place]:.3g}", ha="center", va="top", fontsize="small")

@@ -18,6 +18,7 @@ from ..core.coefficients import Args
 from ..dynamics import ControlSystem
 from ..dynamics.terms import Hamiltonian, read_terms
 from ..measurement import MeasurementPlan
+from ..objectives.readouts import Samples
 from ..storage import archive
 from ..storage.files import PathLike, as_path
 from .backends import SEEDS, Backend, best_layout, device_of, transpiled
@@ -101,7 +102,8 @@ class CircuitApparatus:
         -------
         ndarray, shape (bases, N)
         """
-        evolution = self._system._unitary(self._system._pulse(controls))
+        system = self._system
+        evolution = system._model.propagator(Samples(system._pulse(controls), system.times))
         levels = evolution.shape[0]
         endings = [(basis.dag() @ evolution).full() for basis in plan.bases]
         request = signature([endings, self._rho0.full(), plan.shots])

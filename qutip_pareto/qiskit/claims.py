@@ -147,14 +147,14 @@ def _member(result: MOTCResult, index: int, values: Array, direct: bool) -> _Poi
     def own(entry: Any) -> Any:
         return entry[index] if isinstance(entry, tuple) else entry
 
-    system = result._systems[index]
-    if result.bound == "unitary" and not system._terms.is_open:
+    terms = result._model.terms[index]
+    if result.bound == "unitary" and not terms.is_open:
         promised = own(result.propagator)
         # A result whose controls were replaced keeps the propagator of the old ones.
-        applied = system._unitary(result.controls, result._signal)
+        applied = result._model.propagator(result._simulation.played, index)
         is_same = np.abs((applied - promised).full()).max() < _SAME_PROPAGATOR
         return _Point(own(result.initial_state), promised, values, None if is_same else applied)
-    if system._terms.decay is not None:
+    if terms.decay is not None:
         raise ValueError(
             "result has a drift that decays, and a circuit loses no population. Solve again with "
             "start=result and without the decay, or with c_ops that lead to a sink level."

@@ -1,5 +1,6 @@
 """Joins dynamics and kinematics: the pulse for some objectives, and pulses for a whole front."""
 
+from .evaluate import evaluate
 from .methods.tracks import Track
 from .motcsolve import motcsolve
 from .paretosolve import paretosolve
@@ -7,4 +8,12 @@ from .results.front import ParetoFront
 from .results.pulse import MOTCResult
 from .solver import MOTCSolver
 
-__all__ = ["MOTCResult", "MOTCSolver", "ParetoFront", "Track", "motcsolve", "paretosolve"]
+__all__ = [
+    "MOTCResult",
+    "MOTCSolver",
+    "ParetoFront",
+    "Track",
+    "evaluate",
+    "motcsolve",
+    "paretosolve",
+]

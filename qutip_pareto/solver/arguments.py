@@ -5,14 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from qutip import Qobj
-
-from ..core.operators import as_list_of_qobjs
-from ..core.state import unstacked
 from ..objectives import ParetoObjective
-from ..objectives.objective import Objective
 from .earlier import Start, read_start
-from .problem.members import InitialStates
 from .runtime.checkpoint import Checkpoint
 from .runtime.context import RunContext
 from .runtime.fingerprint import fingerprint
@@ -33,31 +27,23 @@ def read_priority(priority: Sequence[Hashable] | None, listed: ParetoObjective) 
     return [listed._keys.index(key) for key in priority]
 
 
-def copied_states(rho0: InitialStates, members: int) -> Qobj | tuple[Qobj, ...] | None:
-    """If there are several, one for each member."""
-    rho0 = as_list_of_qobjs(rho0)
-    if isinstance(rho0, Sequence):
-        return tuple(unstacked(state).copy() for state in rho0) * (members // len(rho0))
-    return None if rho0 is None else unstacked(rho0).copy()
-
-
-def open_checkpoint(run: RunContext, cost: Objective | None, *request: Any) -> Checkpoint:
+def open_checkpoint(run: RunContext, *request: Any) -> Checkpoint:
     """The one that the options name, if it belongs to this problem and this ``request``."""
     if run.options.checkpoint is None:
         return run.checkpoint
-    digest = partial(fingerprint, run.problem, run.options, run.rng, cost, request)
+    digest = partial(fingerprint, run.problem, run.options, run.rng, request)
     return Checkpoint.open(run.options.checkpoint, digest)
 
 
-def resumed(run: RunContext, start: Start, cost: Objective | None, *request: Any) -> RunContext:
+def resumed(run: RunContext, start: Start, *request: Any) -> RunContext:
     """With the checkpoint, and with the pulses that it and ``start`` offer."""
-    control_map = run.problem.control_map
-    pulses = read_start(start, control_map)
-    given = [control_map.pulse(parameters).controls for parameters in pulses]
-    checkpoint = open_checkpoint(run, cost, *request, *given)
+    region = run.problem.region
+    pulses = read_start(start, region)
+    given = [region.chain.samples(parameters).controls for parameters in pulses]
+    checkpoint = open_checkpoint(run, *request, *given)
     if pulses:
         run = replace(run.on(run.problem.with_guess(pulses.pop(0))), has_start=True)
     run.budget.evaluations += len(pulses)
-    inherited = inherited_pulses(checkpoint, control_map.limits.layout)
-    known = KnownPulses(run.test, pulses + inherited, cost)
+    inherited = inherited_pulses(checkpoint, region.limits.layout)
+    known = KnownPulses(run.test, pulses + inherited)
     return replace(run, checkpoint=checkpoint, known=known, has_start=run.has_start or bool(known))

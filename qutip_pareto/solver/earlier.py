@@ -1,60 +1,61 @@
-"""The pulses of an earlier result or front, carried over to the grid of a new problem."""
+"""A given pulse, or the pulses of an earlier result or front, on the grid of a new problem."""
 
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..core.arrays import Array, areas_between
-from ..dynamics.controls.control_map import ControlMap
-from ..objectives.readouts import Pulse
+from ..dynamics.controls.form_region import FormRegion
+from ..dynamics.controls.region import Region
+from ..objectives.readouts import Samples
+from ..pulses import Pulse
+from .results.base import PulseResult
 from .results.front import ParetoFront
-from .results.pulse import MOTCResult
 
-Start: TypeAlias = MOTCResult | ParetoFront | None
+Start: TypeAlias = Pulse | PulseResult | ParetoFront | None
 
 
-def read_start(start: Start, control_map: ControlMap) -> list[Array]:
+def read_start(start: Start, region: Region) -> list[Array]:
     """The parameters of each pulse that may serve as a start."""
     if start is None:
         return []
-    if not isinstance(start, MOTCResult | ParetoFront):
+    found = []
+    for own in start if isinstance(start, ParetoFront) else [start]:
+        pulse = read_pulse(own, "start", len(region.unit))
+        found += carried(pulse, getattr(own, "parameters", None), region)
+    return found
+
+
+def read_pulse(given: Any, name: str, controls: int) -> Pulse:
+    """A ``Pulse``, or that of a result, for a Hamiltonian with so many controls."""
+    pulse = given.pulse if isinstance(given, PulseResult) else given
+    if not isinstance(pulse, Pulse):
         raise TypeError(
-            f"start must be a result of motcsolve or paretosolve, but is a {type(start).__name__}. "
-            "Pass the values of a pulse as the guess, in H."
+            f"{name} must be a Pulse or a result, but is a {type(given).__name__}. Write an array "
+            "of samples as Pulse(times, controls)."
         )
-    results, wanted = (
-        list(start) if isinstance(start, ParetoFront) else [start],
-        len(control_map.unit),
-    )
-    if len(results[0].controls) != wanted:
+    if len(pulse.controls) != controls:
         raise ValueError(
-            f"start has {len(results[0].controls)} controls, but H has {wanted}. Pass a result "
-            "for the same controls, or pass the values of a pulse as the guess, in H."
+            f"{name} has {len(pulse.controls)} controls, but H has {controls}. Give it a row for "
+            "each pair [operator, guess] in H, in their order. A complex row counts as two."
         )
-    return [parameters for result in results for parameters in _of_result(result, control_map)]
+    return pulse
 
 
-def _of_result(result: MOTCResult, control_map: ControlMap) -> list[Array]:
-    """Where the duration is free, the pulse keeps its own as far as that is allowed."""
-    grid, stretch = control_map.edges, None
-    if control_map.stretches is not None:
-        stretch = float(np.clip(np.ptp(result.times) / np.ptp(grid), *control_map.stretches))
-    return carried(result.controls, result.times, result.parameters, control_map, stretch)
+def carried(pulse: Pulse, user_parameters: Any, region: Region) -> list[Array]:
+    """The allowed parameters that give about the same pulse, the likeliest first.
 
-
-def carried(
-    controls: Array,
-    times: Array,
-    user_parameters: Any,
-    control_map: ControlMap,
-    stretch: float | None,
-) -> list[Array]:
-    """The parameters with which another map gives about the same pulse, the likeliest first."""
-    same_shape = control_map.from_user_parameters(user_parameters, stretch)
-    if same_shape is not None:
-        return [same_shape]
-    edges = Pulse(controls, control_map.edges, stretch).edges
-    return [control_map.nearest(own, stretch) for own in _on_grid(controls, times, edges)]
+    Where the duration is free, the pulse keeps its own as far as that is allowed.
+    """
+    grid = region.chain.edges
+    stretches = region.chain.parameters.stretches
+    stretch = stretches and float(np.clip(pulse.duration / np.ptp(grid), *stretches))
+    if isinstance(region, FormRegion):
+        same_shape = region.from_user_parameters(user_parameters, stretch)
+        if same_shape is not None:
+            return [same_shape]
+    edges = Samples(pulse.controls, grid, stretch).edges
+    return [region.nearest(own, stretch) for own in _on_grid(pulse.controls, pulse.times, edges)]
 
 
 def _on_grid(controls: Array, old: Array, new: Array) -> list[Array]:

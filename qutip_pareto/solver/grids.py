@@ -1,124 +1,90 @@
-"""Taking a pulse that is found onto the ticks of a clock, and onto steps that follow its signal."""
+"""Taking a pulse that is found onto the ticks of a clock, and onto finer steps and frequencies."""
 
+from collections import deque
 from collections.abc import Callable, Generator
 from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..objectives.duration import ticks_from, ticks_up_to
-from ..objectives.objective import Objective
+from ..pulses import Pulse
 from .earlier import carried
-from .problem.accuracy import discretisation_error, refined
-from .problem.control_problem import ControlProblem
-from .problem.outcome import Outcome
-from .request import Posed, Request
+from .methods.method import to_the_end
+from .problem.accuracy import error_of_frequencies, error_of_steps, finer_grid
+from .problem.problem import Problem
+from .problem.solution import Grid, Solution
 from .runtime.context import RunContext
 from .runtime.known import KnownPulses
-from .search import measured
 
 # Yields after each step, and returns what it has found.
-Stepping: TypeAlias = Generator[None, None, Outcome]
-
+Stepping: TypeAlias = Generator[None, None, Solution]
 _MOST_REFINEMENTS = 6
 
 
-class Grids:
-    """The problems of one request, of which the ``first`` is on the slots of ``tlist``."""
-
-    def __init__(self, request: Request, first: Posed) -> None:
-        self.clock = request.clock
-        self.first = first
-        self._request = request
-        self._on_ticks: dict[int, Posed] = {}
-        self._finer: dict[tuple[int | None, int], ControlProblem] = {}
-
-    @property
-    def are_several(self) -> bool:
-        """Whether a pulse may have to move to another."""
-        return self.clock is not None or self.first.problem.drive is not None
-
-    @property
-    def tick_range(self) -> tuple[int, int]:
-        assert self.clock is not None
-        assert self._request.durations is not None
-        shortest, longest = self._request.durations
-        return ticks_from(shortest, self.clock), ticks_up_to(longest, self.clock)
-
-    def problem_of(self, outcome: Outcome) -> ControlProblem:
-        problem = self._posed(outcome.ticks).problem
-        if outcome.substeps is None:
-            return problem
-        key = outcome.ticks, outcome.substeps
-        if key not in self._finer:
-            self._finer[key] = problem.with_substeps(outcome.substeps)
-        return self._finer[key]
-
-    def cost_of(self, outcome: Outcome) -> Objective | None:
-        return self._posed(outcome.ticks).cost
-
-    def duration_of(self, outcome: Outcome) -> float:
-        pulse = self._posed(outcome.ticks).problem.control_map.pulse(outcome.parameters)
-        return float(np.ptp(pulse.edges))
-
-    def on_tick(
-        self, run: RunContext, outcome: Outcome, ticks: int
-    ) -> tuple[RunContext, Objective | None]:
-        """A run on so many ticks that starts from an outcome's pulse, and its cost."""
-        problem, cost = self._posed(ticks)
-        source = self._posed(outcome.ticks).problem.control_map
-        pulse = source.pulse(outcome.parameters)
-        named = source.user_parameters(outcome.parameters)
-        target = problem.control_map
-        assert target.stretches is not None
-        start = carried(pulse.controls, pulse.edges, named, target, target.stretches[0])[0]
-        return going_on(run, problem, start), cost
-
-    def _posed(self, ticks: int | None) -> Posed:
-        if ticks is None:
-            return self.first
-        if ticks not in self._on_ticks:
-            self._on_ticks[ticks] = self._request.on_clock(self.first.problem, ticks)
-        return self._on_ticks[ticks]
+def duration_of(first: Problem, solution: Solution) -> float:
+    return float(np.ptp(first.on(solution.grid).chain.samples(solution.parameters).edges))
 
 
-def going_on(run: RunContext, problem: ControlProblem, start: Array) -> RunContext:
+def on_ticks(first: Problem, solution: Solution, ticks: int) -> Problem:
+    """The problem on so many ticks, with the pulse of a solution as its guess."""
+    source = first.on(solution.grid)
+    target = first.on(Grid(ticks))
+    samples = source.chain.samples(solution.parameters)
+    named = source.region.user_parameters(solution.parameters)
+    return target.with_guess(
+        carried(Pulse(samples.edges, samples.controls), named, target.region)[0]
+    )
+
+
+def going_on(run: RunContext, problem: Problem) -> RunContext:
     """A run on another problem, whose guess is an earlier pulse."""
-    run = run.on(problem.with_guess(start))
+    run = run.on(problem)
     return replace(run, has_start=True, known=KnownPulses(run.test))
 
 
-def unsearched(run: RunContext, outcome: Outcome) -> Outcome:
-    """With the run's guess as its pulse, where the budget allows no search."""
-    point = run.recall(run.problem.control_map.guess)
-    last = outcome.history[-1] | {"values": point.values}
-    history = [*outcome.history[:-1], last]
-    return replace(outcome, parameters=point.parameters, history=history, **measured(point))
+def unsearched(run: RunContext, solution: Solution) -> Solution:
+    """A solution with the run's guess as its pulse, where the budget allows no search."""
+    point = run.recall(run.problem.region.guess)
+    history = [*solution.history[:-1], solution.history[-1] | {"values": point.values}]
+    return replace(
+        solution,
+        parameters=point.parameters,
+        values=point.values,
+        member_values=point.member_values,
+        history=history,
+        grid=run.problem.grid,
+    )
+
+
+def last_of(steps: Stepping) -> Solution:
+    """What they return, once all are taken."""
+    return deque(to_the_end(steps), maxlen=1)[0]
 
 
 def resolved(
-    run: RunContext, outcome: Outcome, again: Callable[[RunContext], Stepping]
+    run: RunContext, solution: Solution, again: Callable[[RunContext], Stepping] | None
 ) -> Stepping:
-    """Check the values on finer steps, and search ``again`` with more until they are right.
+    """Check the values on a finer grid, and search ``again`` on one until they are right.
 
     Steps that the options set are only checked.
     """
     # The other half of the tolerance is for the search.
-    allowed = run.test.tol / 2
-    for turn in range(_MOST_REFINEMENTS + 1 if run.problem.drive else 0):
-        error = discretisation_error(run.problem, outcome.parameters, outcome.member_values)
-        outcome = replace(outcome, error=error)
-        if error <= allowed or run.options.substeps or turn == _MOST_REFINEMENTS:
+    allowed = np.inf if run.options.substeps else run.test.tol / 2
+    for turn in range(_MOST_REFINEMENTS + 1):
+        problem = run.problem
+        errors = error_of_steps(problem, solution), error_of_frequencies(problem, solution)
+        solution = replace(solution, error=errors[0], noise_error=errors[1])
+        grid = finer_grid(problem, solution, allowed)
+        if grid == problem.grid or turn == _MOST_REFINEMENTS:
             break
-        finer = refined(run.problem, error, allowed)
-        if finer is None or finer.drive is None:
+        try:
+            finer = problem.refined(grid).with_guess(solution.parameters)
+            finer.require_memory()
+        except MemoryError:
             break
-        substeps = finer.drive.steps.substeps
-        run = going_on(run, finer, outcome.parameters).at(f"substeps {substeps}")
-        if run.budget.exhausted:
-            later = unsearched(run, outcome)
+        run = going_on(run, finer).at(f"refinement {turn}")
+        if run.budget.exhausted or again is None:
+            solution = unsearched(run, solution)
         else:
-            later = (yield from again(run)).after(outcome)
-        outcome = replace(later, ticks=outcome.ticks, substeps=substeps)
-    return outcome
+            solution = (yield from again(run)).after(solution)
+    return solution

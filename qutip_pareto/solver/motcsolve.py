@@ -14,12 +14,12 @@ from ..dynamics.controls.bases import Basis
 from ..dynamics.controls.bounds import Bounds
 from ..dynamics.controls.shape import Shape
 from ..dynamics.controls.transfer import Transfer
+from ..dynamics.members import InitialStates
 from ..dynamics.terms import Collapse, Hamiltonian
 from ..objectives.collection import Objectives
 from .earlier import Start
 from .methods.tracks import TrackLike
-from .problem.members import InitialStates
-from .request import CostLike
+from .problem.request import CostLike
 from .results.pulse import MOTCResult
 from .solver import MOTCSolver
 
@@ -77,9 +77,9 @@ def motcsolve(
     priority : list, optional
         The labels or positions of the optimised objectives. Instead of their weighted sum, each
         is optimised in turn with the earlier ones held. The gap is that of the first.
-    start : MOTCResult or ParetoFront, optional
-        An earlier result to start from instead of the guess, on this grid or another. Of a front,
-        the pulse that serves best is taken.
+    start : Pulse, MOTCResult, LoopResult or ParetoFront, optional
+        A pulse to start from instead of the guess, on this grid or another. Of a front, the pulse
+        that serves best is taken.
     args : dict, optional
         The further parameters of coefficients, as for ``mesolve``.
     seed : int or numpy.random.Generator, optional

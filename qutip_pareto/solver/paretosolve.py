@@ -14,13 +14,13 @@ from ..dynamics.controls.bases import Basis
 from ..dynamics.controls.bounds import Bounds
 from ..dynamics.controls.shape import Shape
 from ..dynamics.controls.transfer import Transfer
+from ..dynamics.members import InitialStates
 from ..dynamics.terms import Collapse, Hamiltonian
 from ..kinematics.fronts.exact_front import WeightRows
 from ..kinematics.fronts.wishes import Log, Within
 from ..objectives.collection import Objectives
 from .earlier import Start
-from .problem.members import InitialStates
-from .request import CostLike
+from .problem.request import CostLike
 from .results.front import ParetoFront
 from .solver import MOTCSolver
 

@@ -3,11 +3,9 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from ..objectives.objective import Objective
 from . import settings as tuning
 from .methods.coarse import solve_coarse_first
 from .methods.costs import cost_note, lower_cost
@@ -17,22 +15,16 @@ from .methods.priorities import by_priority
 from .methods.steepest import steepest_ascent
 from .methods.tracks import Track, follow
 from .problem.diagnosis import Diagnosis
-from .problem.outcome import Outcome
+from .problem.solution import Solution
 from .problem.subproblem import Subproblem
 from .runtime.context import RunContext
 from .search import Search
 
 
-class Wish(NamedTuple):
-    """What a call asks for, beside the objectives of its problem."""
-
-    cost: Objective | None
-    priority: list[int] | None
-    track: Track | None = None
-
-
 class PulseSearch:
-    """It is also charged the evaluations that were ``spent`` before it.
+    """It optimises the weighted sum or each ``priority`` in turn, after following any ``track``.
+
+    It is also charged the evaluations that were ``spent`` before it.
 
     Attributes
     ----------
@@ -40,28 +32,34 @@ class PulseSearch:
         The user's weights of the first priority, and the limit of each priority.
     """
 
-    def __init__(self, run: RunContext, wish: Wish, spent: int = 0) -> None:
+    def __init__(
+        self,
+        run: RunContext,
+        priority: list[int] | None = None,
+        track: Track | None = None,
+        spent: int = 0,
+    ) -> None:
         problem = run.problem
         scaling = problem.scaling
         self.run = run
-        self._track = wish.track
-        self._extended = None if wish.cost is None else problem.with_cost(wish.cost)
-        self._cost_is_due = wish.cost is not None
+        self._track = track
+        self._extended = None if problem.cost is None else problem.extended
+        self._cost_is_due = problem.cost is not None
         each = np.eye(len(scaling.scales))
-        stages = [problem.objectives._weights] if wish.priority is None else [*each[wish.priority]]
+        stages = [problem.objectives._weights] if priority is None else [*each[priority]]
         if not (stages[0].any() or scaling.is_target.any()):
             raise ValueError("objectives all have weight 0. Give at least one a positive weight.")
         self.weights = stages[0]
         self.optima = problem.limit.lexicographic_optima([*map(scaling.scaled_weights, stages)])
         self._subproblem = Subproblem.toward(problem, self.optima[-1], _gap_tol(run))
-        guess = problem.control_map.guess
+        guess = problem.region.guess
         self._search = Search(run, self._subproblem, self._method, guess, spent=spent)
 
     def steps(self) -> Iterator[None]:
         return self._search.steps()
 
-    def outcome(self) -> Outcome:
-        return self._search.outcome()
+    def solution(self) -> Solution:
+        return self._search.solution()
 
     def error(self) -> float:
         """How far the best pulse is from the limit, in units of the tolerance."""
@@ -69,17 +67,17 @@ class PulseSearch:
         shortfall = test.shortfall(self.optima, self._search.values)
         return (1.0 if shortfall == math.inf else shortfall) / test.tol
 
-    def cost_of(self, outcome: Outcome) -> float:
+    def cost_of(self, solution: Solution) -> float:
         """In the user's units, and zero if there is none."""
         if self._extended is None:
             return 0.0
-        values = self.run.on(self._extended).recall(outcome.parameters).values
+        values = self.run.on(self._extended).recall(solution.parameters).values
         return float(self._extended.scaling.user_values(values)[-1])
 
-    def verdict(self, run: RunContext, outcome: Outcome, stopped: str | None) -> tuple[bool, str]:
-        """For its outcome, or for that pulse in a ``run`` with other steps."""
+    def verdict(self, run: RunContext, solution: Solution, stopped: str | None) -> tuple[bool, str]:
+        """For its solution, or for that pulse in a ``run`` with other steps."""
         diagnosis = Diagnosis(run.test, run.options.method)
-        success, message = diagnosis.verdict(self.optima, outcome, stopped)
+        success, message = diagnosis.verdict(self.optima, solution, stopped)
         if success and self._cost_is_due:
             return False, f"The objectives are met, but the cost is still falling. {stopped or ''}"
         return success, message
@@ -104,9 +102,9 @@ class PulseSearch:
             yield solved
             if not self._extended:
                 return solved
-            if not run.test.status(self.optima, self._search.outcome()).success:
+            if not run.test.status(self.optima, self._search.solution()).success:
                 return solved
-            state = yield from lower_cost(own, solved, self.optima[-1], self._extended)
+            state = yield from lower_cost(own, solved, self.optima[-1])
             gain = self.optima[0].weights @ (state.evaluation.values - solved.evaluation.values)
             if run.test.is_stationary(gain):
                 return state

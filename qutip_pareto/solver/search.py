@@ -1,4 +1,4 @@
-"""Driving a method: the best state so far, its history, and the outcome at any moment."""
+"""Driving a method: the best state so far, its history, and the solution at any moment."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -9,14 +9,14 @@ from ..core.arrays import Array
 from ..optimize import WarmStart
 from .methods.method import Method, SearchState, to_the_end
 from .problem.evaluation import Evaluation
-from .problem.outcome import Effort, Outcome
+from .problem.solution import Effort, Solution
 from .problem.subproblem import Subproblem
 from .runtime.budget import Exhausted
 from .runtime.context import RunContext
 
 
 class Search:
-    """The search for one pulse. Its start is evaluated whatever the budget.
+    """The search for one pulse. Its start is evaluated whatever the budget, also with no method.
 
     It is also charged the evaluations that were ``spent`` before it.
     """
@@ -25,7 +25,7 @@ class Search:
         self,
         run: RunContext,
         subproblem: Subproblem,
-        method: Method,
+        method: Method | None,
         start: Evaluation | Array,
         radius: float = 1.0,
         warm: WarmStart | None = None,
@@ -45,7 +45,7 @@ class Search:
         self._history = run.checkpoint.entries.get(f"{run.key}history", [])
         if run.checkpoint.active:
             run.checkpoint.entries[f"{run.key}history"] = self._history
-        self._steps = self._taken(method)
+        self._steps = self._taken(method) if method else iter(())
 
     @property
     def values(self) -> Array:
@@ -64,21 +64,23 @@ class Search:
             self._run.budget.interrupted = True
         self.ended = True
 
-    def finish(self) -> Outcome:
+    def finish(self) -> Solution:
         for _ in self.steps():
             pass
-        return self.outcome()
+        return self.solution()
 
-    def outcome(self) -> Outcome:
+    def solution(self) -> Solution:
         state = self.state
         budget = self._run.budget
         point = state.evaluation
         if point.problem is not self._run.problem:
             point = self._run.recall(point.parameters)
         earlier = self._history[:-1] if self._is_logged else self._history
-        return Outcome(
+        return Solution(
             parameters=point.parameters,
-            **measured(point),
+            values=point.values,
+            member_values=point.member_values,
+            grid=self._run.problem.grid,
             reached=self._run.test.reaches(self._subproblem, point),
             slope=state.slope,
             weights=state.weights,
@@ -131,15 +133,3 @@ class Search:
         if self.state.describe:
             entry |= self.state.describe(point)
         return entry
-
-
-def measured(point: Evaluation) -> dict[str, Any]:
-    """The fields of an outcome that its evaluation gives."""
-    batches = zip(point.problem.batches, point.evolutions, strict=True)
-    return {
-        "values": point.values,
-        "member_values": point.member_values,
-        "finals": [run.final(batch.readouts.setting.state_inputs) for batch, run in batches],
-        "propagator": point.evolutions[0].propagator(),
-        "remarks": [run.remarks() for run in point.evolutions],
-    }

@@ -46,8 +46,6 @@ class SearchSettings:
         Of the random pulses in turn, relative to one that turns the state by about π.
     shortest_start
         A free duration is drawn between this share of the longest and the longest.
-    fades_starts
-        Whether, under strong loss, every third random pulse fades towards its beginning.
     tracks_first
         Whether a start is tracked towards the limit before a local optimum is sought.
     handover_steps, handover_share
@@ -98,7 +96,6 @@ class SearchSettings:
     persistence: int = 3
     sizes: tuple[float, ...] = (1.0, 0.3, 4.0, 1.5, 12.0)
     shortest_start: float = 0.1
-    fades_starts: bool = True
     tracks_first: bool = True
     handover_steps: int = 4
     handover_share: float = 0.7

@@ -19,24 +19,24 @@ from ..dynamics.controls.bounds import Bounds
 from ..dynamics.controls.shape import Shape
 from ..dynamics.controls.transfer import Transfer
 from ..dynamics.ensemble import Ensemble, members_of
+from ..dynamics.members import InitialStates
+from ..dynamics.resolution import warn_if_unresolved
 from ..dynamics.terms import Collapse, Hamiltonian
 from ..kinematics.fronts.exact_front import WeightRows, read_choice, require_trade
 from ..kinematics.fronts.wishes import Log, Within, read_window
 from ..objectives.collection import Objectives
-from .arguments import copied_states, read_priority, resumed
+from .arguments import read_priority, resumed
 from .earlier import Start
 from .fronts.run import FrontRun
-from .grids import Grids
 from .methods.tracks import TrackLike, read_track, track_digest
 from .options import read_options
-from .problem.convergence import ConvergenceTest
-from .problem.members import InitialStates
+from .problem.problem import Problem
+from .problem.request import CostLike, Request
 from .pulse_run import PulseRun
-from .pulse_search import Wish
-from .request import CostLike, Request, Setup
-from .results.filter_functions import warn_if_untrusted
+from .results.build import warn_of_remarks
 from .results.front import ParetoFront
 from .results.pulse import MOTCResult
+from .results.rescoring import warn_of_unresolved
 from .runtime.context import RunContext
 from .runtime.fingerprint import generic_controls
 
@@ -91,11 +91,13 @@ class MOTCSolver:
         """The options, as a dict. A change applies from the next ``run`` or ``start``.
 
         tol : float, default: 1e-8
-            The largest gap, and the largest distance from a target, as fractions of the ranges.
+            The largest gap, and the largest distance from a target, as fractions of the ranges. At
+            a local optimum, it is about how much small changes could still gain, down to 1e-6.
         max_evaluations : int, optional
             The most propagations, for a front in all. The guess is evaluated in any case.
         timeout : float, optional
-            The seconds after which no further step is started.
+            The seconds after which no further step is started. A problem whose single step would
+            take far longer than that, and over some seconds, is refused.
         starts : int, optional
             How many starts to try where the limit is not reached: the guess, and random ones. By
             default, more are tried only while they are cheap and disagree.
@@ -156,9 +158,9 @@ class MOTCSolver:
         """
         with self._threads():
             request = self._request(rho0, tlist, objectives, cost, args)
-            result = self._begin(request, rho0, track, priority, start, seed).finish()
-            request.warn_if_unresolved(result)
-        warn_if_untrusted([result])
+            result = self._begin(request, track, priority, start, seed).finish()
+            warn_of_unresolved(result._simulation, request)
+        warn_of_remarks([result])
         if not result.success:
             warn_caller(result.message)
         return result
@@ -191,7 +193,7 @@ class MOTCSolver:
         """
         with self._threads():
             request = self._request(rho0, tlist, objectives, cost, args)
-            run, grids = self._context(request, seed, is_front=True)
+            run = self._context(request, seed, is_front=True)
             require_trade(run.problem.scaling)
             choice = read_choice(run.problem.scaling, points, weights)
             if run.options.method == "steepest" and weights is None:
@@ -206,11 +208,9 @@ class MOTCSolver:
                 )
             # Earlier checkpoints have no window in their fingerprint.
             asked = [*choice, *[window.content()] * (not window.is_whole)]
-            run = resumed(run, start, grids.first.cost, None, "front", *asked)
-            states = copied_states(rho0, len(run.problem.members))
-            front = FrontRun(run, states, *choice, window, grids).solve()
-            request.warn_if_unresolved(front[0])
-        warn_if_untrusted(front)
+            front = FrontRun(resumed(run, start, None, "front", *asked), *choice, window).solve()
+            warn_of_unresolved(front[0]._simulation, request)
+        warn_of_remarks(front)
         if not front.success:
             warn_caller(front.message)
         return front
@@ -237,8 +237,10 @@ class MOTCSolver:
         """
         with self._threads():
             request = self._request(rho0, tlist, objectives, cost, args)
-            self._run = self._begin(request, rho0, track, priority, start, seed)
-        request.warn_if_unresolved()
+            self._run = self._begin(request, track, priority, start, seed)
+        edges, members = request.on_slots(None)
+        for terms in members:
+            warn_if_unresolved(terms, edges, request.args)
 
     def step(self, steps: int = 1) -> MOTCResult:
         """Go on with the search that :meth:`start` began.
@@ -260,8 +262,10 @@ class MOTCSolver:
             raise RuntimeError("There is nothing to step. Call start(rho0, tlist, objectives).")
         with self._threads():
             result = self._run.advance(steps)
-        if self._run.finished and not result.success:
-            warn_caller(result.message)
+        if self._run.finished:
+            warn_of_remarks([result])
+            if not result.success:
+                warn_caller(result.message)
         return result
 
     def _request(
@@ -272,36 +276,42 @@ class MOTCSolver:
         cost: CostLike = None,
         args: Args = None,
     ) -> Request:
-        setup = Setup(self._members, self._ensemble, *self._limits, self._transfer)
-        args = read_args(self._args) | read_args(args)
-        return Request(setup, rho0, tlist, objectives, cost, args, read_options(self._options))
+        bounds, basis = self._limits
+        return Request(
+            self._members,
+            rho0,
+            tlist,
+            objectives,
+            read_options(self._options),
+            ensemble=self._ensemble,
+            bounds=bounds,
+            basis=basis,
+            transfer=self._transfer,
+            cost=cost,
+            args=read_args(self._args) | read_args(args),
+        )
 
     def _begin(
         self,
         request: Request,
-        rho0: InitialStates,
         track: TrackLike,
         priority: Sequence[Hashable] | None,
         start: Start,
         seed: Seed,
     ) -> PulseRun:
-        run, grids = self._context(request, seed, is_front=False)
+        run = self._context(request, seed, is_front=False)
         path = read_track(track, run.problem)
         order = read_priority(priority, run.problem.objectives)
         if run.options.method == "steepest" and (path or order):
             raise ValueError("options['method'] = 'steepest' takes no track and no priority.")
         along = path and track_digest(path, generic_controls(run.problem))
-        run = resumed(run, start, grids.first.cost, along, "pulse", order)
-        states = copied_states(rho0, len(run.problem.members))
-        return PulseRun(run, states, Wish(grids.first.cost, order, path), grids)
+        return PulseRun(resumed(run, start, along, "pulse", order), order, path)
 
-    def _context(self, request: Request, seed: Seed, is_front: bool) -> tuple[RunContext, Grids]:
-        options = request.options
+    def _context(self, request: Request, seed: Seed, is_front: bool) -> RunContext:
         rng = random_generator(seed)
-        first = request.posed(rng)
-        run = RunContext.of(ConvergenceTest(first.problem, options.tol, is_front), options, rng)
+        run = RunContext.of(Problem.posed(request, rng), request.options, rng, is_front)
         run.budget.resume_clock(time.monotonic() - request.started)
-        return run, Grids(request, first)
+        return run
 
     def _threads(self) -> AbstractContextManager[None]:
         return small_matrix_threads(self._members[0].dims.shape[0])

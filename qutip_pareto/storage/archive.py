@@ -18,7 +18,7 @@ from . import instruments, tables
 from .files import replacing, require_regular
 
 FORMAT = "qutip-pareto"
-VERSION = 5
+VERSION = 6
 LARGEST_BYTES = 2**32
 
 _MANIFEST = "manifest.json"

@@ -29,7 +29,6 @@ SWITCHES = {
         "persistence": {"persistence": 1},
         "sizes": {"sizes": (1.0,) * 5},
         "shortest_start": {"shortest_start": 1.0},
-        "fades_starts": {"fades_starts": False},
         "tracks_first": {"tracks_first": False},
         "handover_share": {"handover_share": 1.0},
         "forecast_steps": {"forecast_steps": 400},

@@ -27,15 +27,15 @@ def test_a_functional_has_the_same_derivatives_in_every_convention(of, kind, c_o
     functions.append(lambda X: with_gradient(X, lambda gradient: gradient.conj() / 2))
     wanted = [qp.Functional(f, of) for f in functions]
     solver = qp.MOTCSolver(H, c_ops)
-    problem = solver._context(solver._request(rho0, TLIST, wanted), 0, False)[0].problem
-    guess, way = problem.control_map.guess, rng.normal(size=10)
+    problem = solver._context(solver._request(rho0, TLIST, wanted), 0, False).problem
+    guess, way = problem.region.guess, rng.normal(size=10)
     up, here, down = (Evaluation(problem, guess + step * way) for step in (1e-5, 0, -1e-5))
     assert here.row_jacobian @ way == pytest.approx((up.values - down.values) / 2e-5, rel=1e-5)
     # A channel of a qutrit has too many directions for second differences of its value.
     assert problem.has_hessian.tolist() == [not (c_ops and of == "propagator"), True, True]
     for row in np.flatnonzero(problem.has_hessian):
         terms = here.hessian(np.eye(3)[row], (), np.empty(0))
-        bent = Hessian.of(problem.control_map.limits.layout, terms).times(way)
+        bent = Hessian.of(problem.region.limits.layout, terms).times(way)
         expected = (up.row_jacobian[1] - down.row_jacobian[1]) / 2e-5
         assert np.linalg.norm(bent - expected) <= 1e-3 * np.linalg.norm(expected)
     evolution = qp.ControlSystem(H, TLIST, c_ops).propagator([u for _, u in H[1:]])

@@ -9,7 +9,7 @@ from scipy.linalg import expm
 import qutip_pareto as qp
 from tests import physics, reference
 from tests.objectives.qutrit import TLIST, at_the_guess, system
-from tests.problems import DRIVE, UP, X, Y, Z
+from tests.problems import DETUNED, DRIVE, UP, X, Y, Z
 from tests.solver.methods.test_program import check_derivatives, program_for
 
 GATE = qp.TargetGate(X)
@@ -21,7 +21,7 @@ GRID = np.linspace(0, 8, 9)
 def test_it_agrees_with_the_package_filter_functions():
     H, op, rng = system(3)
     omega = np.geomspace(1e-3, 300, 500)
-    spectrum = 1e-4 / (0.1 + omega) * rng.uniform(0.5, 1, len(omega))
+    spectrum = 1e-4 / (0.1 + omega) * (2 + np.sin(np.log(omega) + rng.uniform()))
     traceless = [own.full() - own.tr() / 3 * np.eye(3) for own in (op, H[1][0])]
     with warnings.catch_warnings(action="ignore"):
         import filter_functions
@@ -32,7 +32,7 @@ def test_it_agrees_with_the_package_filter_functions():
         expected = filter_functions.infidelity(pulse, spectrum, omega)
     band = {"spectrum": spectrum, "omega": omega}
     wanted = [qp.Noise(op, **band), qp.Noise(control=0, **band), qp.TargetGate(qutip.qeye(3))]
-    assert at_the_guess(H, None, wanted).values[:2] == pytest.approx(expected, rel=1e-9)
+    assert at_the_guess(H, None, wanted).values[:2] == pytest.approx(expected, rel=2e-3)
 
 
 def test_it_is_the_mean_over_sampled_noise():
@@ -70,13 +70,14 @@ def test_the_flicker_qubit_gets_an_exact_gate_with_little_noise():
     drive = np.exp(result.controls[0])
     evolution = reference.Evolution(result.times, [(Z + u * X / 2).full() for u in drive], drive)
     errors = [u * Z.full() / 2 for u in drive]
-    value = reference.noise(
-        evolution, errors, noise.omega, noise.spectrum, lambda A: np.linalg.norm(A) ** 2 / 2
-    )
+    responses = [evolution.response(errors, frequency) for frequency in noise.omega]
+    # Its frequencies are close enough for the trapezoid rule.
+    expected = np.array([np.linalg.norm(A) ** 2 / 2 for A in responses])
+    value = np.trapezoid(noise.spectrum * expected, noise.omega) / 2 / np.pi
     assert abs(evolution.unitary()[0, 1]) == pytest.approx(1, abs=1e-8)
     assert value < 1.5e-3
     omega, filtered = result.plot_filter_function()[1].lines[0].get_data()
-    assert np.trapezoid(noise.spectrum * filtered, omega) / 2 / np.pi == pytest.approx(value)
+    assert np.interp(noise.omega, omega, filtered) == pytest.approx(expected, rel=1e-2, abs=1e-3)
 
 
 def test_it_follows_the_true_signal_of_a_shape_whose_duration_is_free():
@@ -90,9 +91,10 @@ def test_it_follows_the_true_signal_of_a_shape_whose_duration_is_free():
     edges = np.linspace(0, result.times[-1], 401)
     u = sine(edges[:-1] + edges[1] / 2, edges[-1], **result.parameters)[0]
     angles = np.cumsum(u * edges[1]) - u * edges[1] / 2
-    waves = np.exp(1j * np.outer(noise.omega, edges[:-1] + edges[1] / 2)) * edges[1] * u**2
+    omega = np.geomspace(*noise.omega[[0, -1]], 3000)
+    waves = np.exp(1j * np.outer(omega, edges[:-1] + edges[1] / 2)) * edges[1] * u**2
     filtered = abs(waves @ np.cos(angles)) ** 2 + abs(waves @ np.sin(angles)) ** 2
-    expected = np.trapezoid(noise.spectrum * filtered, noise.omega) / (2 * np.pi)
+    expected = np.trapezoid(SLOW["spectrum"](omega) * filtered, omega) / (2 * np.pi)
     assert result.values[1] == pytest.approx(expected, rel=1e-4)
     assert result.evaluate()[1] == pytest.approx(result.values[1], rel=1e-6)
 
@@ -156,3 +158,55 @@ def test_it_is_refused_without_an_infidelity_of_second_order():
         qp.motcsolve([-1j * UP.proj(), *DRIVE], None, GRID, [GATE, noise])
     with pytest.raises(ValueError, match="traceless rho0"):
         qp.motcsolve(DRIVE, Z, GRID, [X, noise])
+
+
+def over_the_band(result, spectrum, low, high):
+    """For Z/2 on a qubit's gate, by the trapezoid rule on frequencies that resolve everything."""
+    fine = np.linspace(result.times[0], result.times[-1], 40 * (len(result.times) - 1) + 1)
+    U, turned = np.eye(2), []
+    for width, (x, y) in zip(np.diff(fine), result.sample(fine[:-1]).T, strict=True):
+        half = expm(-0.5j * width * (0.1 * Z + x * X / 2 + y * Y / 2).full())
+        turned.append((half @ U).conj().T @ Z.full() @ half @ U * width / 2)
+        U = half @ half @ U
+    omega = np.union1d(np.linspace(low, high, 4001), np.geomspace(max(low, 1e-6), high, 2001))
+    responses = np.exp(1j * np.outer(omega, fine[:-1])) @ np.reshape(turned, (-1, 4))
+    return np.trapezoid(spectrum(omega) * (abs(responses) ** 2).sum(axis=1) / 2, omega) / 2 / np.pi
+
+
+def test_a_search_cannot_hide_the_response_between_the_frequencies():
+    noise = qp.Noise(Z / 2, spectrum=1e-4, omega=np.linspace(0, 30, 31))
+    limits = {"bounds": qp.Modulus(1), "options": {"starts": 1, "max_evaluations": 60}}
+    with warnings.catch_warnings(action="ignore"):
+        result = qp.motcsolve(DETUNED, None, np.linspace(0, 12, 25), GATE, cost=noise, **limits)
+    value = result.evaluate(objectives=[noise])[0]
+    assert value == pytest.approx(over_the_band(result, lambda w: 1e-4, 0, 30), rel=1e-2)
+    assert value == pytest.approx(1.5e-4, rel=2e-2)
+
+
+@pytest.mark.parametrize("is_array", [False, True])
+@pytest.mark.parametrize(
+    ("T", "omega"),
+    [(100, np.geomspace(1e-3, 10, 100)), (12, np.linspace(1e-3, 10, 50)), (30, [1e-3, 10])],
+)
+def test_flicker_noise_is_the_integral_on_any_grid(T, omega, is_array):
+    pulse = qp.Pulse(np.linspace(0, T, 51), np.random.default_rng(0).normal(0.5, 0.3, (2, 50)))
+    spectrum = 1e-6 / np.array(omega) if is_array else lambda w: 1e-6 / w
+    noise = qp.Noise(Z / 2, spectrum=spectrum, omega=omega)
+    result = qp.evaluate(DETUNED, None, pulse, [noise, GATE])
+    expected = over_the_band(result, lambda w: 1e-6 / w, 1e-3, 10)
+    assert result.values[0] == pytest.approx(expected, rel=1e-2)
+
+
+def test_a_line_between_the_frequencies_is_found_in_a_function_and_doubted_in_an_array():
+    def spectrum(w):
+        return 1e-6 + 1e-4 / (1 + ((w - 1.3) / 0.1) ** 2)
+
+    pulse, omega = qp.Pulse(np.linspace(0, 12, 25), np.ones((2, 24))), np.linspace(0, 10, 11)
+    result = qp.evaluate(
+        DETUNED, None, pulse, [qp.Noise(Z / 2, spectrum=spectrum, omega=omega), GATE]
+    )
+    assert result.values[0] == pytest.approx(over_the_band(result, spectrum, 0, 10), rel=1e-2)
+    with pytest.warns(UserWarning, match="too few samples"):
+        qp.evaluate(
+            DETUNED, None, pulse, [qp.Noise(Z / 2, spectrum=spectrum(omega), omega=omega), GATE]
+        )

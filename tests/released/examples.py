@@ -332,8 +332,19 @@ SINCE_FORMAT_5 = {
     "tuned": (tuned, lambda own: [*own.values, *own.parameters.values()]),
     "on a device": (on_a_device, lambda own: [own.resolution, own.analyze().resolution]),
 }
-ADDED = {3: SINCE_FORMAT_3, 4: SINCE_FORMAT_4, 5: SINCE_FORMAT_5}
-PICKLED |= SINCE_FORMAT_3 | SINCE_FORMAT_4 | SINCE_FORMAT_5
+
+
+def scored():
+    line = qp.TransferFunction.gaussian(6, tail=1)
+    return qp.evaluate(H, UP, qp.Pulse(TLIST, PULSE), [X, qp.Duration()], transfer=line)
+
+
+SINCE_FORMAT_6 = {
+    "pulse": (lambda: qp.Pulse(TLIST, PULSE * 1j), attributes("times", "controls", "duration")),
+    "scored": (scored, lambda own: [*own.values, own.pulse.controls]),
+}
+ADDED = {3: SINCE_FORMAT_3, 4: SINCE_FORMAT_4, 5: SINCE_FORMAT_5, 6: SINCE_FORMAT_6}
+PICKLED |= SINCE_FORMAT_3 | SINCE_FORMAT_4 | SINCE_FORMAT_5 | SINCE_FORMAT_6
 
 
 def restricted_space():
@@ -439,6 +450,7 @@ SAVED = MAKERS | {
     "played": played,
     "noisy": noisy,
     "decaying": decaying,
+    "scored": scored,
     "experiment": experiment,
     "report": SINCE_FORMAT_3["measured report"][0],
 }

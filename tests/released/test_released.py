@@ -17,7 +17,7 @@ import qutip_pareto as qp
 from tests.released import examples
 from tests.released.examples import ADDED, PICKLED, SAMPLES, numbers
 
-VERSIONS = [1, 2, 3, 4, 5]
+VERSIONS = [1, 2, 3, 4, 5, 6]
 FIRST_VERSION = {name: version for version, added in ADDED.items() for name in added}
 SAMPLED = [(v, name) for v in VERSIONS for name in PICKLED if v >= FIRST_VERSION.get(name, 1)]
 
@@ -35,14 +35,18 @@ def checkpoint(version, name, folder):
     return shutil.copy(SAMPLES / f"format{version}-checkpoint-{name.replace(' ', '-')}.zip", folder)
 
 
+@pytest.mark.filterwarnings("ignore:The filter is still ringing")
 @pytest.mark.parametrize(("version", "name"), SAMPLED)
 def test_a_pickle_opens_works_and_pickles_again(version, name, tmp_path):
     (tmp_path / "old.qu").write_bytes(sample(version, f"{name}.qu"))
     opened = pickle.loads(sample(version, f"{name}.pickle"))
     again = pickle.loads(pickle.dumps(opened))
+    # Format 5 summed a Noise by the trapezoid rule, so its last value has been corrected since.
+    kept = slice(-2 if (version, name) == (5, "noisy") else None)
     for item in (opened, again, qutip.qload(tmp_path / "old")):
         assert repr(item)
-        assert numbers(PICKLED[name][1](item)) == pytest.approx(expected(version, name), abs=1e-9)
+        found = numbers(PICKLED[name][1](item))
+        assert found[kept] == pytest.approx(expected(version, name)[kept], abs=1e-9)
     if hasattr(opened, "save"):
         opened.save(tmp_path / "new")
         assert repr(qp.load(tmp_path / "new")) == repr(opened)
@@ -110,7 +114,7 @@ def test_a_checkpoint_keeps_its_pulses_where_rounding_turns_the_basis(
     def turned(matrix, rcond):
         return orth(matrix, rcond) @ ortho_group.rvs(matrix.shape[1], random_state=1)
 
-    monkeypatch.setattr("qutip_pareto.dynamics.controls.linear.orth", turned)
+    monkeypatch.setattr("qutip_pareto.dynamics.controls.slot_region.orth", turned)
     test_a_stopped_front_gives_up_no_finished_pulse(version, "front in a basis", tmp_path)
 
 
@@ -120,6 +124,7 @@ def test_a_finished_solve_of_format_2_keeps_its_pulse(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The filter is still ringing")
 def test_all_samples_of_the_present_format_are_written_and_kept(tmp_path):
     examples.write_samples(tmp_path)
     kept = {path.name for path in SAMPLES.glob(f"format{examples.VERSION}-*")}

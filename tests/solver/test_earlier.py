@@ -51,7 +51,7 @@ def test_a_front_serves_as_the_start_of_a_pulse_and_of_a_front():
 
 
 def test_a_bad_start_is_named(earlier, tmp_path):
-    with pytest.raises(TypeError, match=r"start must be a result.*guess"):
+    with pytest.raises(TypeError, match=r"start must be a Pulse or a result.*Pulse\(times"):
         qp.motcsolve(H, UP, TLIST, X, start=earlier.controls)
     with pytest.raises(ValueError, match="start has 1 controls, but H has 2"):
         qp.motcsolve([*H, [Y, None]], UP, TLIST, X, start=earlier)

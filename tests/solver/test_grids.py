@@ -1,6 +1,7 @@
 """Results on a clock and on finer steps, in files, checkpoints and maps."""
 
 import pickle
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -11,6 +12,9 @@ from scipy.signal import lti
 import qutip_pareto as qp
 from tests import campaign, signals
 from tests.problems import UP, X, Y, Z, replayed_values
+
+# Short tails keep these quick, and show that the values are those at the end of the tail.
+pytestmark = pytest.mark.filterwarnings("ignore:.*The filter is still ringing")
 
 H = [[X / 2, None]]
 FLIP = qp.TargetState(X @ UP)
@@ -135,7 +139,9 @@ def points_of(answer):
 
 @pytest.fixture(scope="module", params=[False, True], ids=["pulse", "front"])
 def solved(request):
-    return request.param, instrument(request.param)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*The filter is still ringing")
+        return request.param, instrument(request.param)
 
 
 def test_a_file_and_a_pickle_keep_the_true_signal(solved, tmp_path):

@@ -18,7 +18,7 @@ def assert_same(first, second):
     assert type(first) is type(second)
     assert repr(first) == repr(second)
     assert list(first.objectives.e_ops.items()) == list(second.objectives.e_ops.items())
-    for name in set(vars(first)) - {"objectives", "H", "_systems", "_points"}:
+    for name in {own for own in vars(first) if own[0] != "_"} - {"objectives", "H", "pulse"}:
         ours, theirs = getattr(first, name), getattr(second, name)
         if isinstance(ours, np.ndarray | dict):
             np.testing.assert_equal(ours, theirs)

@@ -10,11 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.arrays import Array
-from ...core.checks import positive_number, real_array, require_instance, whole_number
+from ...core.checks import (
+    Controls,
+    positive_number,
+    read_controls,
+    real_array,
+    require_instance,
+)
 from ...core.grids import middles, slots_at, time_rounding
 from ...core.warnings import warn_caller
-
-Controls: TypeAlias = int | Sequence[int] | None
 
 _PAIRS = (
     "SciPy's (lows, highs) is written here as list(zip(lows, highs)), such as [(-1, 1), (-1, 1)]."
@@ -23,17 +27,6 @@ _PAIRS = (
 _ROUNDING = 1e-12
 # The default of Modulus. It is told from the same pair of a user's by its identity.
 _FIRST_PAIR = tuple(range(2))
-
-
-def read_controls(controls: Controls) -> tuple[int, ...] | None:
-    """The numbers of some controls. None stands for all."""
-    if controls is None:
-        return None
-    listed = np.ravel(np.array(controls, object))
-    numbers = tuple(whole_number(j, "each of controls", 0) for j in listed)
-    if not 0 < len(numbers) == len(set(numbers)):
-        raise ValueError(f"controls must list different controls, but is {controls!r:.60}.")
-    return numbers
 
 
 class DriveLimit:
@@ -177,7 +170,8 @@ class SlotLimits:
 
     def largest(self) -> Array:
         """The greatest size that each control may have in each slot. It may be infinite."""
-        sizes = np.maximum(-self.low, self.high)
+        slots = max([self.low.shape[1], *(len(ring.high) for ring in self.rings)])
+        sizes = np.maximum(-self.low, self.high) + np.zeros(slots)
         for rows, _, high in self.rings:
             sizes[rows] = np.minimum(sizes[rows], high)
         return sizes

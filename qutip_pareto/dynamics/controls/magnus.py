@@ -7,7 +7,7 @@ with the values α s₁ + β s₂ and then α s₂ + β s₁ (Blanes and Moan, 2
 import numpy as np
 
 from ...core.arrays import Array
-from .chain import AffineLink
+from .links import AffineLink
 
 ORDER = 4
 ALPHA = 0.5 + 3**0.5 / 3

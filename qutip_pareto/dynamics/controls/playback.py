@@ -5,7 +5,7 @@ from scipy import fft
 
 from ...core.arrays import Array, times_matrix
 from ...core.memory import require_memory
-from .chain import AffineLink
+from .links import AffineLink
 from .responses import StepResponse
 from .timing import Nodes
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 from typing import Any
 
@@ -12,15 +13,33 @@ from numpy.typing import ArrayLike
 
 from ...core.arrays import Array
 from ...core.checks import real_array
-from .chain import Expansion, Link
+from .links import Link, LinkPoint
+from .parameters import Block, Parameters
 
-# Of a parameter's scale. It balances the error of a central difference against rounding.
+# Second differences take half the square of this number of calls.
+_MOST_CURVED = 48
+# Of a parameter's unit. It balances the error of a central difference against rounding.
 _STEP = 1e-4
 # Second derivatives are kept for a further use up to so many numbers.
 _MOST_KEPT = 10**7
 
 
-class Shape:
+class PulseForm(ABC):
+    """A ``basis`` that gives all controls as functions of time, from named blocks of parameters."""
+
+    _blocks: tuple[Block, ...]
+    # False if second derivatives would cost more than they save.
+    _has_curvature = True
+
+    @abstractmethod
+    def _link(self, parameters: Parameters, controls: int, times: Array, duration: float) -> Link:
+        """From one row with all its parameters, to each control at times since the start.
+
+        ``parameters`` holds its own blocks, with the units that the solver has found for them.
+        """
+
+
+class Shape(PulseForm):
     """A pulse with a few parameters, on which it need not depend linearly. Pass it as ``basis``.
 
     The values are those of the continuous shape, and ``result.controls`` holds its mean in each
@@ -72,32 +91,19 @@ class Shape:
                 f"but is {bounds!r:.60}."
             )
         self.f = f
-        arrays = {name: real_array(own, f"guess[{name!r}] of Shape") for name, own in guess.items()}
-        self._shapes = {name: array.shape for name, array in arrays.items()}
-        ends = np.cumsum([0, *(array.size for array in arrays.values())]).tolist()
-        self._parts = list(map(slice, ends, ends[1:]))
-        sides = [_read_pair(bounds or {}, name, shape) for name, shape in self._shapes.items()]
-        self._low, self._high = np.concatenate(sides, axis=1)
-        self._guess = self._flat(arrays).clip(self._low, self._high)
+        self._blocks = tuple(_read_block(name, own, bounds or {}) for name, own in guess.items())
+        self._has_curvature = sum(np.size(value) for value in guess.values()) <= _MOST_CURVED
 
-    def _flat(self, named: Mapping[str, Any]) -> Array:
-        return np.concatenate([np.ravel(named[name]) for name in self._shapes])
+    def _link(self, parameters: Parameters, controls: int, times: Array, duration: float) -> Link:
+        return _ByDifferences(
+            partial(self._values, parameters, controls, times, duration), parameters
+        )
 
-    def _named(self, flat: Array) -> dict[str, Any]:
-        return {
-            name: flat[part].reshape(shape).copy() if shape else float(flat[part.start])
-            for (name, shape), part in zip(self._shapes.items(), self._parts, strict=True)
-        }
-
-    def _takes(self, named: Any) -> bool:
-        """Whether these are values of its parameters."""
-        return isinstance(named, Mapping) and self._shapes == {
-            name: np.shape(value) for name, value in named.items()
-        }
-
-    def _values(self, times: Array, duration: float, flat: Array, controls: int) -> Array:
-        """Shape (controls, times)."""
-        named = self._named(flat)
+    def _values(
+        self, parameters: Parameters, controls: int, times: Array, duration: float, flat: Array
+    ) -> Array:
+        """What the user's function returns, checked. Shape (controls, times)."""
+        named = parameters.named(flat)
         try:
             with np.errstate(all="ignore"):
                 rows = self.f(times.copy(), duration, **named)
@@ -120,51 +126,51 @@ class Shape:
 
     def __getstate__(self) -> dict[str, Any]:
         """A pickle holds the arguments, and so does not depend on how they are held here."""
-        low = self._named(self._low)
-        high = self._named(self._high)
-        bounds = {name: (low[name], high[name]) for name in low}
-        return {"f": self.f, "guess": self._named(self._guess), "bounds": bounds}
+        bounds = {block.name: (block.low, block.high) for block in self._blocks}
+        return {"f": self.f, "guess": self._named_guess, "bounds": bounds}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Shape.__init__(self, **state)
 
     def __repr__(self) -> str:
-        return f"Shape(guess={self._named(self._guess)})"
+        return f"Shape(guess={self._named_guess})"
+
+    @property
+    def _named_guess(self) -> dict[str, Any]:
+        parameters = Parameters(self._blocks)
+        return parameters.named(parameters.guess)
 
 
-class ShapeLink(Link):
-    """From one row of parameters, each over its scale, to the shape at some times."""
+class _ByDifferences(Link):
+    """Any function of one row of parameters."""
 
-    def __init__(
-        self, shape: Shape, scales: Array, controls: int, times: Array, duration: float
-    ) -> None:
-        self._shape = shape
-        self._scales = scales
-        self._arguments = times, duration
-        self._controls = controls
-        self.low = shape._low / scales
-        self.high = shape._high / scales
+    def __init__(self, function: Callable[[Array], Array], parameters: Parameters) -> None:
+        self._function = function
+        self._parameters = parameters
 
-    def __call__(self, scaled: Array) -> Array:
-        shape = self._shape
-        flat = np.minimum(np.maximum(scaled * self._scales, shape._low), shape._high)
-        return shape._values(*self._arguments, flat, self._controls)
-
-    def at(self, values: Array) -> Expansion:
-        return _Differences(self, values[0].clip(self.low, self.high))
+    def at(self, values: Array) -> LinkPoint:
+        return _Differences(self._function, self._parameters, values[0])
 
 
-class _Differences(Expansion):
+class _Differences(LinkPoint):
     """Each parameter takes two steps: to both sides or, beside a bound, away from it."""
 
-    def __init__(self, link: ShapeLink, point: Array) -> None:
-        self._link = link
+    def __init__(
+        self, function: Callable[[Array], Array], parameters: Parameters, point: Array
+    ) -> None:
+        self._function = function
+        self._limits = low, high = parameters.low, parameters.high
         self._point = point
-        self.values = link(point)
-        self._first = np.where(point + _STEP <= link.high, _STEP, -_STEP)
+        self.values = self._moved(0.0)
+        steps = _STEP * parameters.units
+        self._first = np.where(point + steps <= high, steps, -steps)
         opposite = point - self._first
-        is_central = (opposite >= link.low) & (opposite <= link.high)
+        is_central = (opposite >= low) & (opposite <= high)
         self._second = np.where(is_central, -self._first, 2 * self._first)
+
+    def _moved(self, change: Array | float) -> Array:
+        low, high = self._limits
+        return self._function(np.minimum(np.maximum(self._point + change, low), high))
 
     def pushforward(self, changes: Array) -> Array:
         return np.tensordot(changes[:, 0], self._along_axes[1], 1)
@@ -186,7 +192,7 @@ class _Differences(Expansion):
         rises = self._along_axes[0]
         steps = np.diag(self._first)
         for i, j in combinations(range(len(steps)), 2):
-            both = self._link(self._point + steps[i] + steps[j]) - self.values
+            both = self._moved(steps[i] + steps[j]) - self.values
             yield (both - rises[i] - rises[j]) / (steps[i, i] * steps[j, j])
 
     @cached_property
@@ -197,7 +203,7 @@ class _Differences(Expansion):
     def _along_axes(self) -> tuple[Array, Array, Array]:
         """For each parameter: the rise over its first step, and the first two derivatives."""
         first, second = (
-            np.array([self._link(self._point + step) - self.values for step in np.diag(steps)])
+            np.array([self._moved(step) - self.values for step in np.diag(steps)])
             for steps in (self._first, self._second)
         )
         a = self._first[:, None, None]
@@ -224,12 +230,13 @@ def _as_rows(rows: Any, controls: int, count: int) -> Array:
     return np.array([row + np.zeros(count) for row in listed])
 
 
-def _read_pair(bounds: Mapping[str, Any], name: str, shape: tuple[int, ...]) -> Array:
-    """The two sides of a parameter, shape (2, entries)."""
+def _read_block(name: str, guess: Any, bounds: Mapping[str, Any]) -> Block:
+    """One parameter with its bounds, and with its guess moved within those."""
+    guess = real_array(guess, f"guess[{name!r}] of Shape")
     try:
         low, high = (None, None) if bounds.get(name) is None else bounds[name]
         sides = -np.inf if low is None else low, np.inf if high is None else high
-        low, high = (np.broadcast_to(np.array(side, float), shape).ravel() for side in sides)
+        low, high = (np.broadcast_to(np.array(side, float), guess.shape) for side in sides)
         if not ((low <= high) & (low < np.inf) & (high > -np.inf)).all():
             raise ValueError
     except (TypeError, ValueError):
@@ -237,4 +244,4 @@ def _read_pair(bounds: Mapping[str, Any], name: str, shape: tuple[int, ...]) -> 
             f"bounds[{name!r}] of Shape must be a pair (low, high) with low ≤ high, each None, a "
             f"number or of the parameter's shape, but is {bounds[name]!r:.60}."
         ) from None
-    return np.array([low, high])
+    return Block(name, guess.clip(low, high), low, high)

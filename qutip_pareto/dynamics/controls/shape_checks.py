@@ -2,16 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
 
 import numpy as np
 
 from ...core.arrays import Array
 from ...core.warnings import warn_caller
-from .shape import Shape
-from .timing import Nodes
+from .parameters import Parameters
 
-# A jump is looked for within so many scales of a parameter's guess, by so many bisections.
+# A jump is looked for within so many units of a parameter's guess, by so many bisections.
 _REACH = 10
 _BISECTIONS = 40
 # A smooth change halves with each bisection. One that keeps this share through all is a jump.
@@ -27,18 +25,17 @@ _POINTWISE = (
 )
 
 
-def jumping_parameters(shape: Shape, scales: Array, nodes: Nodes, controls: int) -> tuple[str, ...]:
+def jumping_parameters(values: Callable[[Array], Array], parameters: Parameters) -> tuple[str, ...]:
     """The names of the parameters that move a jump. It refuses a shape that has no others."""
-    values = partial(shape._values, nodes.times, nodes.duration, controls=controls)
-    moves_a_jump = np.zeros(len(scales), bool)
-    for index, farthest in enumerate(_inward(shape, _REACH * scales)):
-        other = shape._guess.copy()
+    moves_a_jump = np.zeros(parameters.size, bool)
+    for index, farthest in enumerate(_inward(parameters, _REACH)):
+        other = parameters.guess.copy()
         other[index] = farthest
         # The shape need not be defined that far from its guess.
         with suppress(ValueError):
-            moves_a_jump[index] = _has_jump(values, shape._guess, other)
-    names = tuple(name for name, own in shape._named(moves_a_jump).items() if np.any(own))
-    if names and moves_a_jump[shape._low < shape._high].all():
+            moves_a_jump[index] = _has_jump(values, parameters.guess, other)
+    names = tuple(name for name, own in parameters.named(moves_a_jump).items() if np.any(own))
+    if names and moves_a_jump[parameters.low < parameters.high].all():
         raise ValueError(jump_message(names))
     return names
 
@@ -52,17 +49,18 @@ def jump_message(names: Sequence[str]) -> str:
     )
 
 
-def require_pointwise(shape: Shape, scales: Array, nodes: Nodes, controls: int) -> None:
-    """Refuse a function whose value at one time depends on the other times that it is given."""
-    times = nodes.times
+def require_pointwise(
+    values: Callable[[Array, Array], Array], parameters: Parameters, times: Array
+) -> None:
+    """Refuse ``values(times, parameters)`` whose value at one time depends on the other times."""
     # Uneven, and sparse at the end.
     some = np.unique(((len(times) - 1) * np.linspace(0, 1, len(times) // 2) ** 2).astype(int))
     share = 0.0
     # A term that is zero at the guess shows only once its factor has moved.
-    for point in (shape._guess, _inward(shape, scales / 2)):
+    for point in (parameters.guess, _inward(parameters, 0.5)):
         with suppress(ValueError):
-            whole = shape._values(times, nodes.duration, point, controls)[:, some]
-            part = shape._values(times[some], nodes.duration, point, controls)
+            whole = values(times, point)[:, some]
+            part = values(times[some], point)
             share = max(share, np.abs(whole - part).max() / (np.abs(whole).max() or 1))
     finding = (
         f"f of Shape seems to assume evenly spaced times: in another array, the same times give "
@@ -74,10 +72,11 @@ def require_pointwise(shape: Shape, scales: Array, nodes: Nodes, controls: int) 
         warn_caller(finding)
 
 
-def _inward(shape: Shape, lengths: Array) -> Array:
-    """The guess, with each parameter moved by a length toward its farther bound."""
-    is_upward = shape._high - shape._guess >= shape._guess - shape._low
-    return np.clip(shape._guess + np.where(is_upward, lengths, -lengths), shape._low, shape._high)
+def _inward(parameters: Parameters, units: float) -> Array:
+    """The guess, with each parameter moved by so many of its units toward its farther bound."""
+    guess, low, high = parameters.guess, parameters.low, parameters.high
+    directions = np.where(high - guess >= guess - low, 1, -1)
+    return np.clip(guess + units * directions * parameters.units, low, high)
 
 
 def _has_jump(values: Callable[[Array], Array], first: Array, last: Array) -> bool:

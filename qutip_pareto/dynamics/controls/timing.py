@@ -1,6 +1,7 @@
 """The times at which a continuous signal is taken. All count from the start of the pulse."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.checks import MOST_SLOTS
+from .parameters import DURATION
 
 # Of a slot: a tail that is longer than a whole number of them by this gets no further one.
 _SLIVER = 1e-6
@@ -40,7 +42,7 @@ class Timing:
                 "the units of tlist."
             )
         ends = width * np.arange(1, math.ceil(tail / width - _SLIVER))
-        return cls(samples, np.append(ends, [tail] * (tail > 0)))
+        return cls(samples, np.append(ends, tail) if tail > 0 else ends)
 
     @property
     def sample_count(self) -> int:
@@ -56,15 +58,22 @@ class Timing:
 
 
 class Nodes(NamedTuple):
-    """The times that lie at the same ``shares`` of the way through every slot, slot after slot."""
+    """The times that lie at the same ``shares`` of the way through every slot, slot after slot.
+
+    ``scalars`` has the value of each scalar parameter by name, a free duration among them.
+    """
 
     timing: Timing
     shares: Array
-    stretch: float
+    scalars: Mapping[str, float]
+
+    @property
+    def stretch(self) -> float:
+        return self.scalars.get(DURATION, 1.0)
 
     @property
     def duration(self) -> float:
-        """That of the samples."""
+        """The length of the samples, without the tail."""
         return self.stretch * float(self.timing.samples[-1])
 
     @property

@@ -12,9 +12,16 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ...core.arrays import Array
-from ...core.checks import ROUNDING, positive_number, real_number, require_instance
-from .bounds import Controls, read_controls
-from .chain import Link, SideBySide
+from ...core.checks import (
+    ROUNDING,
+    Controls,
+    positive_number,
+    read_controls,
+    real_number,
+    require_instance,
+)
+from .links import Link, SideBySide
+from .parameters import Block
 from .playback import Filter, Hold, pulse_responses
 from .rational import Rational
 from .response_checks import warn_if_anticausal, warn_unless_impulse_response
@@ -26,6 +33,10 @@ _PROBES = 32
 _NEAREST_PROBE = 1e-2
 # The bandwidth is looked for this far beyond the frequencies of the pulse and of its slots.
 _FURTHER_DECADES = 3
+# A filter is followed until it has rung out, but for no more than so many lengths of the pulse, and
+# so many of its slots.
+_LONGEST_RINGING = 16
+_MOST_RINGING_SLOTS = 2048
 _PROBES_IN_A_DECADE = 40
 
 
@@ -56,6 +67,9 @@ class TransferFunction:
     >>> TransferFunction(signal.lti([1], [0.5, 1]), tail=4)
     TransferFunction(lti, controls=None, tail=4)
     """
+
+    # Scalar parameters that are optimised with the pulse. ``_link`` finds them in its nodes.
+    _blocks: tuple[Block, ...] = ()
 
     def __init__(self, response: Any, controls: Controls = None, tail: float = 0) -> None:
         self._response = _read_response(response)
@@ -161,10 +175,14 @@ class Wiring:
         duration: float,
         slots: int,
         deadline: float = math.inf,
+        tail: float | None = None,
     ) -> None:
+        """The default ``tail`` is the longest of the filters' own."""
         self._sizes = duration, duration / slots
-        listed = _read_transfer(transfer)
-        self.tail = max((own.tail for own in listed), default=0.0)
+        self._controls = controls
+        self.transfer = listed = _read_transfer(transfer)
+        self.tail = max((own.tail for own in listed), default=0.0) if tail is None else tail
+        self.blocks = [block for own in listed for block in own._blocks]
         self._direct = list(range(controls))
         self._filters: list[tuple[list[int], TransferFunction, StepResponse]] = []
         for own in listed:
@@ -202,22 +220,69 @@ class Wiring:
             groups.append((self._direct, Hold(nodes)))
         return SideBySide(groups)
 
-    def kinks(self, width: float) -> tuple[float, ...]:
-        """The shares of even slots of a width at which the edges of earlier samples arrive."""
-        shares = {response.delay / width % 1 for *_, response in self._filters}
+    def kinks(self, widths: Array) -> tuple[float, ...]:
+        """The shares of a slot at which the delayed edges of earlier samples arrive.
+
+        On an uneven grid they have no one place within the slots, and there are none.
+        """
+        delays = [] if np.ptp(widths) else [response.delay for *_, response in self._filters]
+        shares = {delay / widths[0] % 1 for delay in delays}
         return tuple(sorted(share for share in shares if ROUNDING < share < 1 - ROUNDING))
+
+    def reaching(self, tail: float) -> Wiring:
+        """The same filters, with step responses that are tabulated through a longer tail."""
+        return self if tail <= self.tail + self._sizes[0] else self._longer
+
+    def ringing(
+        self, samples: Array, edges: Array, strengths: Array, enough: float
+    ) -> tuple[Array, Array]:
+        """Ever longer tails, and a bound on the angle by which the signal after each still turns.
+
+        The ``strengths`` are the norms of the controls' operators. The tails end once that angle is
+        small ``enough``, or after some lengths of the pulse.
+        """
+        duration, width = self._sizes
+        for horizon in (
+            duration,
+            max(duration, min(_LONGEST_RINGING * duration, _MOST_RINGING_SLOTS * width)),
+        ):
+            distances = np.append(0, np.geomspace(_NEAREST_PROBE * width, horizon, 4 * _PROBES))
+            tails = self.tail + distances
+            rates = strengths @ np.abs(
+                self.reaching(tails[-1])._signal_at(samples, edges, edges[-1] + tails)
+            )
+            envelope = np.maximum.accumulate(rates[::-1])[::-1]
+            # What is left at the last probe is taken to go on for as long again.
+            areas = envelope * np.append(np.diff(distances), horizon)
+            angles = np.cumsum(areas[::-1])[::-1]
+            if angles[-1] <= enough:
+                break
+        return tails, angles
+
+    @cached_property
+    def _longer(self) -> Wiring:
+        duration, width = self._sizes
+        tail = 2 * (self.tail + _LONGEST_RINGING * duration)
+        longer = Wiring(self.transfer, self._controls, duration, round(duration / width), tail=tail)
+        longer.tail = self.tail
+        return longer
+
+    def _signal_at(self, samples: Array, edges: Array, times: Array) -> Array:
+        """The signal of each control at some times outside the slots."""
+        signal = np.zeros((len(samples), len(times)))
+        for rows, _, response in self._filters:
+            signal[rows] = samples[rows] @ pulse_responses(response, edges, times).T
+        return signal
 
     def cut_off(self, samples: Array, edges: Array) -> tuple[float, float]:
         """The largest signal before the first edge and after the tail, over the largest sample."""
         nearest = _NEAREST_PROBE * np.diff(edges).min()
         distances = np.append(0, np.geomspace(nearest, edges[-1], _PROBES))
         times = np.append(-distances, edges[-1] + self.tail + distances)
-        shares = np.zeros(len(times))
-        for rows, _, response in self._filters:
-            signal = samples[rows] @ pulse_responses(response, edges, times).T
-            peak = np.abs(samples[rows]).max() or 1
-            shares = np.maximum(shares, np.abs(signal).max(axis=0) / peak)
-        before, after = shares.reshape(2, -1).max(axis=1)
+        shares = np.abs(self._signal_at(samples, edges, times))
+        for rows, *_ in self._filters:
+            shares[rows] /= np.abs(samples[rows]).max() or 1
+        before, after = shares.max(axis=0).reshape(2, -1).max(axis=1)
         return before, after
 
 

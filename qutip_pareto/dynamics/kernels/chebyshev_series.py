@@ -33,7 +33,7 @@ _BLOCK_ENTRIES = 2**20
 _BYTES_FOR_A_STEP = 16
 
 
-class Step(NamedTuple):
+class SeriesStep(NamedTuple):
     """A part of a slot, whose Y is Σ weights · (the generators, the identity, i times it).
 
     The ``coefficients`` have the size of exp(z) in them, but not its phase.
@@ -48,7 +48,7 @@ class Step(NamedTuple):
 class Plan(NamedTuple):
     """``edges`` counts the ``steps`` before each edge, and ``phases`` are those that they lack."""
 
-    steps: list[Step]
+    steps: list[SeriesStep]
     edges: Array
     phases: Array
 
@@ -104,7 +104,7 @@ class Planner:
         steps = [step for step, count in zip(each, counts, strict=True) for _ in range(count)]
         return Plan(steps, np.cumsum([0, *counts]), np.exp(1j * np.cumsum([0, *turn])))
 
-    def by_slot(self, angles: Array) -> tuple[list[Step], Array, Array]:
+    def by_slot(self, angles: Array) -> tuple[list[SeriesStep], Array, Array]:
         """For each slot: its step, how often that is repeated, and the phase that it lacks."""
         reach = self._norms @ np.abs(angles)
         margins = np.outer([-1, 1], self._of_jumps @ np.abs(angles))
@@ -127,7 +127,7 @@ class Planner:
         sizes = np.exp(damping / counts)
         for slot in range(len(counts)):
             coefficients = sizes[slot] * _coefficients(radius[slot], 1 + excess[slot])
-            steps.append(Step(weights[slot], coefficients, scales[slot]))
+            steps.append(SeriesStep(weights[slot], coefficients, scales[slot]))
         return steps, counts, turn
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.ties import Tie
-from ...objectives.readouts import Pulse
+from ...objectives.readouts import Samples
 from ...optimize.jacobians import PathRows
 from ...optimize.slots import Quadratic, SlotMatrix
 from .model import stretches
@@ -58,7 +58,7 @@ class Coordinates:
             if isinstance(axis.coefficient, np.ndarray):
                 self.typical[row] = abs(axis.coefficient[0]) * self._factors[row]
 
-    def at(self, pulse: Pulse, units: Array | None = None) -> "Angles":
+    def at(self, pulse: Samples, units: Array | None = None) -> "Angles":
         units = np.ones(pulse.shape) if units is None else units
         return Angles(self._axes, self._factors, pulse, units, self._stretching)
 
@@ -73,7 +73,7 @@ class Angles:
         self,
         axes: Sequence[Axis],
         factors: Array,
-        pulse: Pulse,
+        pulse: Samples,
         units: Array,
         stretching: Array | None,
     ) -> None:

@@ -73,6 +73,11 @@ class SlotModel:
         """The norm of Γ in a drift H − iΓ/2."""
         return 0.0 if self.terms.decay is None else norm_of(self.terms.decay)
 
+    @property
+    def highest_frequency(self) -> float:
+        """About the highest at which the system responds: that of its slots, plus its drift's."""
+        return (np.pi * len(self.widths) + 2 * self.given_angle) / self.duration
+
     def tie(self, name: str, function: Callable[[Array], Any]) -> Tie:
         """The coefficient that a function of the user's controls gives."""
         return Tie(name, function, self._least_sizes)
@@ -85,6 +90,10 @@ class SlotModel:
                 for c in self.coefficients
             ]
         )
+
+    def given_values(self, controls: Array) -> Array:
+        """The slot values of the tied and the fixed terms."""
+        return np.delete(self.slot_values(controls), self.drift_index, axis=0)[len(controls) :]
 
     def largest_jump(self, controls: Array) -> float:
         """A bound on the norm by which H changes at an edge, the first and the last included."""

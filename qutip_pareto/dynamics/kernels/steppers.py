@@ -17,7 +17,7 @@ from ...compiled.arguments import Strips, read_only
 from ...compiled.loader import loops
 from ...compiled.sizes import LANES, aligned
 from ...core.arrays import Array, dagger
-from .chebyshev_series import Step
+from .chebyshev_series import SeriesStep
 from .equation import Equation
 from .sparse_stacks import SparseStack
 from .strips import of_each, strips_of
@@ -45,11 +45,11 @@ class Stepper(ABC):
         """What one thread needs to advance, or to take so many groups back over so many terms."""
 
     @abstractmethod
-    def advance(self, step: Step, group: Array, after: Array, work: Any) -> None:
+    def advance(self, step: SeriesStep, group: Array, after: Array, work: Any) -> None:
         """Fills another group with this one ``after`` the step."""
 
     @abstractmethod
-    def retreat(self, step: Step, group: Array, costates: Array, work: Any) -> Array:
+    def retreat(self, step: SeriesStep, group: Array, costates: Array, work: Any) -> Array:
         """Takes a stack of groups of costates back over the step, in place.
 
         It returns their products with the derivatives of the step on the ``group`` before it, by
@@ -123,10 +123,10 @@ class LaneStepper(Stepper):
         kept = aligned(1 + max(terms, _FEWEST_TERMS), *self._shape)
         return _Workspace(forward, back, axes, table, kept, aligned(2 * costates + 1, *self._shape))
 
-    def advance(self, step: Step, group: Array, after: Array, work: _Workspace) -> None:
+    def advance(self, step: SeriesStep, group: Array, after: Array, work: _Workspace) -> None:
         self._clenshaw(step, group, work.terms[: 1 + _FEWEST_TERMS], after, work)
 
-    def retreat(self, step: Step, group: Array, costates: Array, work: _Workspace) -> Array:
+    def retreat(self, step: SeriesStep, group: Array, costates: Array, work: _Workspace) -> Array:
         self._clenshaw(step, group, work.terms, work.spares[0], work)
         sums = np.zeros((len(costates), self._varied, 2, LANES))
         weights = -step.weights if self._is_unitary else step.weights
@@ -140,7 +140,7 @@ class LaneStepper(Stepper):
         return sums.reshape(*sums.shape[:-2], -1, self._width).sum(axis=-2)
 
     def _clenshaw(
-        self, step: Step, group: Array, terms: Array, total: Array, work: _Workspace
+        self, step: SeriesStep, group: Array, terms: Array, total: Array, work: _Workspace
     ) -> None:
         series = work.forward, step.weights, work.table, step.coefficients
         loops("chebyshev").clenshaw(*series, group, terms, total)
@@ -188,10 +188,10 @@ class SciPyStepper(Stepper):
             (stack.entries[0] + 0j, (stack.rows, stack.columns)), (stack.size,) * 2
         )
 
-    def advance(self, step: Step, group: Array, after: Array, work: Any) -> None:
+    def advance(self, step: SeriesStep, group: Array, after: Array, work: Any) -> None:
         after[:] = self._terms(step, group, work)[0]
 
-    def retreat(self, step: Step, group: Array, costates: Array, work: Any) -> Array:
+    def retreat(self, step: SeriesStep, group: Array, costates: Array, work: Any) -> Array:
         terms = self._terms(step, group, work)
         apply = self._applying(work.conj().T, step.weights, adjoint=True)
         units = np.eye(len(step.weights))[: self._equation.coordinates.varied]
@@ -210,7 +210,7 @@ class SciPyStepper(Stepper):
             costates += step.coefficients[order + 1] * latest
         return sums
 
-    def _terms(self, step: Step, group: Array, matrix: Any) -> list[Array]:
+    def _terms(self, step: SeriesStep, group: Array, matrix: Any) -> list[Array]:
         matrix.data[:] = step.weights @ self._stack.entries
         apply = self._applying(matrix, step.weights)
         terms = [0 * group, step.coefficients[-1] * group]

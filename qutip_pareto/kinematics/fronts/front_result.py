@@ -98,6 +98,7 @@ class FrontResult(Summarized, Saveable):
         log: Log = False,
         units: Mapping[Hashable, str] | None = None,
         color: Hashable | None = None,
+        compare: Mapping[Hashable, Any] | None = None,
     ) -> tuple[Figure, Axes]:
         """Draw the points with their indices, over the exact front and without the constraints.
 
@@ -118,6 +119,9 @@ class FrontResult(Summarized, Saveable):
             The units of some objectives, by their labels, as in ``{"time": "ns"}``.
         color : label, optional
             The one of three objectives that is shown by colour. The default is the last.
+        compare : dict, optional
+            Results or other fronts by name, such as ``{"today": evaluate(...)}``, to draw beside
+            the points. Each must have the objectives that are drawn, under the same labels.
 
         Returns
         -------
@@ -158,7 +162,10 @@ class FrontResult(Summarized, Saveable):
                 exact = Mesh(*ExactFront(problem).drawing())
         exact = exact._replace(points=exact.points[:, shown])
         points = self.values[:, shown]
-        return plot_front(points, self._reached(), exact, axes, ax, in_colour, self._has_window)
+        others = _compared(compare, [axis.label for axis in axes])
+        return plot_front(
+            points, self._reached(), exact, axes, ax, in_colour, self._has_window, others
+        )
 
     @property
     def _has_window(self) -> bool:
@@ -222,3 +229,24 @@ class FrontResult(Summarized, Saveable):
             self.gaps <= _EXACT * (weights * np.abs(self.values[:, traded])).sum(axis=1).max()
         )
         return (self.gaps < 0.1 * worth.min(axis=1)) | is_exact.all()
+
+
+def _compared(compare: Any, labels: list[str]) -> dict[str, Array]:
+    """For each name, rows with the values of the objectives that have these labels."""
+    if not isinstance(compare, Mapping | None):
+        raise TypeError("compare must be a dict of results by name, such as {'today': result}.")
+    found = {}
+    for name, result in (compare or {}).items():
+        if not isinstance(getattr(result, "objectives", None), ParetoObjective):
+            raise TypeError(
+                f"compare[{name!r}] must be a result, but is a {type(result).__name__}. Score a "
+                "Pulse with evaluate first."
+            )
+        own = result.objectives.labels
+        if missing := [label for label in labels if label not in own]:
+            raise ValueError(
+                f"compare[{name!r}] lacks the objectives {missing}, and has {list(own)}. Evaluate "
+                "its pulse with the front's objectives."
+            )
+        found[str(name)] = np.atleast_2d(result.values)[:, [own.index(label) for label in labels]]
+    return found

@@ -12,7 +12,7 @@ from ..methods.method import SearchState, Steps
 from ..methods.multistart import LocalSearch, Verdict, multistart
 from ..problem.convergence import Standing
 from ..problem.evaluation import Evaluation
-from ..problem.outcome import Outcome
+from ..problem.solution import Solution
 from ..problem.subproblem import Subproblem
 from ..runtime.context import RunContext
 from ..search import Search
@@ -41,10 +41,10 @@ class Branches:
             point.tried.add(self._branch(neighbour))
             own = run.at(f"try {turn}")
             if isinstance(point.goal, End):
-                outcome = point.goal.search(neighbour.outcome.parameters, True, own)
+                solution = point.goal.search(neighbour.solution.parameters, True, own)
             else:
-                outcome = self._along(point, neighbour, own)
-            self._contest(point, points.point(outcome, point.goal, neighbour), neighbour)
+                solution = self._along(point, neighbour, own)
+            self._contest(point, points.point(solution, point.goal, neighbour), neighbour)
 
     def challenge(self, run: RunContext) -> bool:
         """Whether a fresh start has found a pulse that beats a point, or that lies in a break."""
@@ -58,28 +58,28 @@ class Branches:
         breaks = points.around_breaks()
         groups = [*breaks, *([point] for point in kept)]
         aims = [rays.through(np.mean([own.place for own in group], axis=0)) for group in groups]
-        holders = [[point.outcome for point in group] for group in groups]
+        holders = [[point.solution for point in group] for group in groups]
         challenge = _Challenge([*map(rays.subproblem, aims)], holders)
         rough, index = challenge.search(run, self.are_several or bool(breaks))
         points.others.append(rough)
         if index is None or run.budget.exhausted:
             return False
-        outcome = rays.from_neighbour(aims[index], Source(rough, aims[index]), run.at("refining"))
-        rival = points.point(outcome, aims[index])
+        solution = rays.from_neighbour(aims[index], Source(rough, aims[index]), run.at("refining"))
+        rival = points.point(solution, aims[index])
         if index < len(breaks):
             return points.offer_on_ray(rival)
         return self._contest(groups[index][0], rival, rival)
 
-    def _along(self, point: Point, neighbour: Point, run: RunContext) -> Outcome:
+    def _along(self, point: Point, neighbour: Point, run: RunContext) -> Solution:
         """The last digits are the slowest, and only a pulse that may win needs them."""
         aim = point.goal
         assert isinstance(aim, Aim)
         points = self._points
         rays = points.rays
         rough = rays.from_neighbour(aim, neighbour.source, run, roughly=True)
-        rival = replace(point, outcome=rough)
+        rival = replace(point, solution=rough)
         may_win = self._reach(aim, rival) > self._reach(aim, point) + tuning.FRONT.least_gain / 2
-        if run.budget.exhausted or (points.is_valid(point.outcome) and not may_win):
+        if run.budget.exhausted or (points.is_valid(point.solution) and not may_win):
             return rough
         return rays.from_neighbour(aim, Source(rough, aim), run.at("refining")).after(rough)
 
@@ -97,7 +97,7 @@ class Branches:
             neighbour = kept[j]
             are_ends = isinstance(point.goal, End) and isinstance(neighbour.goal, End)
             tried = {self._merged.get(branch, branch) for branch in point.tried}
-            if self._points.is_valid(point.outcome):
+            if self._points.is_valid(point.solution):
                 tried.add(self._branch(point))
             if not are_ends and self._branch(neighbour) not in tried:
                 return point, neighbour
@@ -110,19 +110,19 @@ class Branches:
         """Whether the rival wins, for its own goal. If they are alike, so are their branches."""
         points = self._points
         least = tuning.FRONT.least_gain
-        if not points.is_inside(rival.outcome.values):
-            points.others.append(rival.outcome)
+        if not points.is_inside(rival.solution.values):
+            points.others.append(rival.solution)
             return False
         gain = self._reach(rival.goal, rival) - self._reach(rival.goal, holder)
-        is_valid = points.is_valid(rival.outcome)
+        is_valid = points.is_valid(rival.solution)
         self.are_several |= is_valid and abs(gain) > least
-        if is_valid and gain > (least if points.is_valid(holder.outcome) else -least):
+        if is_valid and gain > (least if points.is_valid(holder.solution) else -least):
             rival.tried.update(holder.tried, [holder.branch])
             points.drop(holder)
             offer = points.offer_on_ray if isinstance(rival.goal, Aim) else points.offer
             offer(rival)
             return True
-        points.others.append(rival.outcome)
+        points.others.append(rival.solution)
         if abs(gain) <= least and rival.branch == source.branch:
             old = self._branch(source)
             new = self._branch(holder)
@@ -133,10 +133,10 @@ class Branches:
     def _reach(self, goal: Aim | End, point: Point) -> float:
         """As a share of the window."""
         if isinstance(goal, End):
-            return goal.merit(point.outcome.values) / tuning.FRONT.end_tie_break
+            return goal.merit(point.solution.values) / tuning.FRONT.end_tie_break
         subproblem = self._points.rays.subproblem(goal)
         assert subproblem.ray is not None
-        return subproblem.merit(point.outcome.values) / subproblem.ray.worth
+        return subproblem.merit(point.solution.values) / subproblem.ray.worth
 
 
 @dataclass(frozen=True)
@@ -147,9 +147,9 @@ class _Challenge(LocalSearch):
     """
 
     rays: list[Subproblem]
-    holders: list[list[Outcome]]
+    holders: list[list[Solution]]
 
-    def search(self, run: RunContext, has_branches: bool) -> tuple[Outcome, int | None]:
+    def search(self, run: RunContext, has_branches: bool) -> tuple[Solution, int | None]:
         """Its pulse is not yet refined. It comes with the ray on which it has won, if any.
 
         Agreement ends it only as long as the front is not known to have several branches.
@@ -168,15 +168,17 @@ class _Challenge(LocalSearch):
             return multistart(run, state, self, starts, regime)
 
         search = Search(run, self.rays[0], method, run.recall(self.holders[0][0].parameters))
-        outcome = search.finish()
+        solution = search.finish()
         has_won = search.state.estimate is not None
-        return outcome, self._ray(outcome.effort.restarts) if has_won else None
+        return solution, self._ray(solution.effort.restarts) if has_won else None
 
     def stretch(self, run: RunContext, index: int) -> float | None:
         """That of the points which are to be beaten."""
-        control_map = run.problem.control_map
-        pulses = [control_map.pulse(own.parameters) for own in self.holders[self._ray(index)]]
-        return control_map.stretches and float(np.mean([pulse.stretch or 1 for pulse in pulses]))
+        region = run.problem.region
+        pulses = [region.chain.samples(own.parameters) for own in self.holders[self._ray(index)]]
+        return region.chain.parameters.stretches and float(
+            np.mean([pulse.stretch or 1 for pulse in pulses])
+        )
 
     def steps(self, run: RunContext, state: SearchState, index: int) -> Steps:
         if index:

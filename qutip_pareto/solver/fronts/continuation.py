@@ -13,7 +13,7 @@ from ..methods.direct import solve, try_limit
 from ..methods.steepest import steepest_ascent
 from ..problem.convergence import ConvergenceTest
 from ..problem.evaluation import Evaluation
-from ..problem.outcome import Outcome
+from ..problem.solution import Solution
 from ..problem.subproblem import Subproblem
 from ..runtime.context import RunContext
 from ..search import Search
@@ -51,31 +51,31 @@ class Continuation:
             for optimum, tolerance in zip(optima, tolerances, strict=True)
         ]
 
-    def run(self, run: RunContext) -> dict[int, Outcome]:
+    def run(self, run: RunContext) -> dict[int, Solution]:
         """The best pulse for each point that was started."""
         count = max(round(len(self._places) / _POINTS_PER_STRETCH), 1)
         parts = np.array_split(np.arange(len(self._places)), count)
         tasks = {f"from point {part[0]}": partial(self._stretch, part) for part in parts}
-        outcomes: dict[int, Outcome] = {}
+        solutions: dict[int, Solution] = {}
         if self._may_give_up:
             # The first stretch shows whether the others are worth starting.
             name = next(iter(tasks))
-            outcomes = run.run_tasks({name: tasks.pop(name)})[0] or {}
-            if not any(outcome.reached for outcome in outcomes.values()):
-                return outcomes
+            solutions = run.run_tasks({name: tasks.pop(name)})[0] or {}
+            if not any(solution.reached for solution in solutions.values()):
+                return solutions
         for found in run.run_tasks(tasks):
-            outcomes |= found or {}
-        return outcomes if self._local else self._approach_failures(run, outcomes)
+            solutions |= found or {}
+        return solutions if self._local else self._approach_failures(run, solutions)
 
-    def _stretch(self, part: Array, run: RunContext) -> dict[int, Outcome]:
-        outcomes: dict[int, Outcome] = {}
+    def _stretch(self, part: Array, run: RunContext) -> dict[int, Solution]:
+        solutions: dict[int, Solution] = {}
         latest: Evaluation | None = None
         failures, radius, problem = 0, 1.0, run.problem
         for place, source in route(self._places[part]):
-            if (outcomes and run.budget.exhausted) or (self._may_give_up and failures):
+            if (solutions and run.budget.exhausted) or (self._may_give_up and failures):
                 break
-            index, start = int(part[place]), problem.control_map.guess
-            neighbour = None if source is None else outcomes[part[source]]
+            index, start = int(part[place]), problem.region.guess
+            neighbour = None if source is None else solutions[part[source]]
             if neighbour and (
                 neighbour.reached or not problem.amplitude.is_excessive(neighbour.parameters)
             ):
@@ -83,27 +83,27 @@ class Continuation:
             subproblem = self.subproblems[index]
             restarts = failures < _HOPELESS
             method = partial(solve, subproblem=subproblem, local=self._local, restarts=restarts)
-            if self._may_give_up and not outcomes:
+            if self._may_give_up and not solutions:
                 # Where the exact front is likely to be out of reach, one start is enough to tell.
                 method = partial(try_limit, subproblem=subproblem)
             if run.options.method == "steepest":
                 method = partial(steepest_ascent, subproblem=subproblem)
             first = latest if latest and latest.parameters is start else start
             search = Search(run.at(f"point {index}"), subproblem, method, first, radius)
-            outcomes[index] = outcome = search.finish()
+            solutions[index] = solution = search.finish()
             latest = search.state.evaluation
-            radius = max(search.state.radius, 1.0) if outcome.reached else 1.0
-            failures = 0 if outcome.reached else failures + 1
+            radius = max(search.state.radius, 1.0) if solution.reached else 1.0
+            failures = 0 if solution.reached else failures + 1
             run.tick()
-        return outcomes
+        return solutions
 
     def _approach_failures(
-        self, run: RunContext, outcomes: dict[int, Outcome]
-    ) -> dict[int, Outcome]:
+        self, run: RunContext, solutions: dict[int, Solution]
+    ) -> dict[int, Solution]:
         """Each from its nearest neighbour that did not fail."""
-        for _ in range(len(outcomes)):
-            solved = [index for index, outcome in outcomes.items() if outcome.reached]
-            failed = [index for index in outcomes if index not in solved]
+        for _ in range(len(solutions)):
+            solved = [index for index, solution in solutions.items() if solution.reached]
+            failed = [index for index in solutions if index not in solved]
             if not failed or not solved or run.budget.exhausted:
                 break
             distances = cdist(self._places[failed], self._places[solved])
@@ -111,12 +111,12 @@ class Continuation:
             index, source, subproblem = failed[row], solved[column], self.subproblems[failed[row]]
             method = partial(solve, subproblem=subproblem, local=False, restarts=False)
             own = run.at(f"point {index} from {source}")
-            outcome = Search(own, subproblem, method, outcomes[source].parameters).finish()
-            if not outcome.reached:
-                outcomes[index] = outcomes[index].charged(outcome)
+            solution = Search(own, subproblem, method, solutions[source].parameters).finish()
+            if not solution.reached:
+                solutions[index] = solutions[index].charged(solution)
                 break
-            outcomes[index] = outcome.charged(outcomes[index])
-        return outcomes
+            solutions[index] = solution.charged(solutions[index])
+        return solutions
 
 
 def route(places: Array) -> list[tuple[int, int | None]]:

@@ -11,10 +11,10 @@ from ..methods.direct import optimise
 from ..methods.least_squares import Patience, restore
 from ..methods.local import confirmed
 from ..methods.method import SearchState, Steps, showing_best
-from ..problem.control_problem import ControlProblem
 from ..problem.convergence import Standing
 from ..problem.evaluation import Evaluation
-from ..problem.outcome import Outcome
+from ..problem.problem import Problem
+from ..problem.solution import Solution
 from ..problem.subproblem import Constraints, Subproblem
 from ..runtime.context import RunContext
 from ..search import Search
@@ -33,12 +33,12 @@ class End:
     weight: float
     window: Window
 
-    def search(self, start: Array, is_near: bool, run: RunContext) -> Outcome:
+    def search(self, start: Array, is_near: bool, run: RunContext) -> Solution:
         """A start that ``is_near`` the end needs no other starts."""
         run = replace(run, has_start=is_near)
-        outcome = Search(run, self._blend(run), self._steps, start).finish()
+        solution = Search(run, self._blend(run), self._steps, start).finish()
         run.tick()
-        return replace(outcome, weights=np.eye(len(self.ties))[self.axis])
+        return replace(solution, weights=np.eye(len(self.ties))[self.axis])
 
     def merit(self, values: Array) -> float:
         counted = np.minimum(values, self.window.best)
@@ -82,7 +82,7 @@ class End:
         is_tie = self.ties > 0
         return Subproblem(inside, own + self.weight * is_tie / max(is_tie.sum(), 1))
 
-    def _sheds_a_cost(self, problem: ControlProblem) -> bool:
+    def _sheds_a_cost(self, problem: Problem) -> bool:
         """Whether its first tie is one. It then finds even the limit through a blend."""
         return problem.objectives[int(self.ties.argmax())]._quantity._HAS_NO_RANGE
 
@@ -107,7 +107,7 @@ class End:
         return Constraints.given(problem).with_floors(problem, floors)
 
 
-def ends_of(problem: ControlProblem, axes: Array, window: Window, weight: float) -> list[End]:
+def ends_of(problem: Problem, axes: Array, window: Window, weight: float) -> list[End]:
     """Of three objectives, one at its limit leaves a whole curve of ties, which has two ends."""
     each = np.eye(len(window.best))
     small = tuning.FRONT.end_tie_break

@@ -70,15 +70,15 @@ class BoxFront:
         self._ends = ends_of(run.problem, points.axes, points.window, weight)
         tasks = {}
         for index, end in enumerate(self._ends):
-            start = run.problem.control_map.guess
+            start = run.problem.region.guess
             if candidates := inside or feasible:
                 merits = [end.merit(own.values) for own in candidates]
                 start = candidates[int(np.argmax(merits))].parameters
             tasks[f"end {index}"] = partial(end.search, start, is_near)
-        for end, outcome in zip(self._ends, run.run_tasks(tasks), strict=True):
-            if outcome is not None:
-                points.offer(points.point(outcome, end))
-                self._branches.are_several |= outcome.effort.restarts >= tuning.SEARCH.unanimous
+        for end, solution in zip(self._ends, run.run_tasks(tasks), strict=True):
+            if solution is not None:
+                points.offer(points.point(solution, end))
+                self._branches.are_several |= solution.effort.restarts >= tuning.SEARCH.unanimous
         # An end that is not yet an optimum still tells the extent, and may be mended later.
         for point in list(points.rough):
             if not points.is_dominated(point.place):
@@ -91,25 +91,25 @@ class BoxFront:
         pairs = []
         for end in self._ends if points.kept else ():
             end = replace(end, weight=min(weight, end.weight))
-            merits = [end.merit(point.outcome.values) for point in points.kept]
+            merits = [end.merit(point.solution.values) for point in points.kept]
             best = points.kept[int(np.argmax(merits))]
             is_end = isinstance(best.goal, End) and best.goal.weight <= end.weight
             if not is_end and (best, end.axis, end.weight) not in self._renewed:
                 self._renewed.add((best, end.axis, end.weight))
                 pairs.append((best, end))
         tasks = {
-            f"end {index}": partial(end.search, point.outcome.parameters, True)
+            f"end {index}": partial(end.search, point.solution.parameters, True)
             for index, (point, end) in enumerate(pairs)
         }
-        for (point, end), outcome in zip(pairs, run.run_tasks(tasks), strict=True):
-            if outcome is None:
+        for (point, end), solution in zip(pairs, run.run_tasks(tasks), strict=True):
+            if solution is None:
                 continue
-            gains = end.merit(outcome.values) > end.merit(point.outcome.values)
-            if gains and point in points.kept and points.is_valid(outcome):
+            gains = end.merit(solution.values) > end.merit(point.solution.values)
+            if gains and point in points.kept and points.is_valid(solution):
                 points.drop(point)
-                points.offer(points.point(outcome, end, point))
+                points.offer(points.point(solution, end, point))
             else:
-                points.others.append(outcome)
+                points.others.append(solution)
 
     def _keep_known(self, run: RunContext, known: Sequence[KnownPulse]) -> bool:
         """Returns whether they are the whole front, and most of them have stayed as they were."""
@@ -125,9 +125,9 @@ class BoxFront:
             is_crowded = (np.abs(points.places - place) <= room).all(axis=1).any()
             if is_beaten or is_crowded or points.is_dominated(place) or run.budget.exhausted:
                 continue
-            outcome = rays.from_itself(own.parameters, place, run.at(f"pulse {index}"))
-            points.offer(points.point(outcome, rays.through(place)), room)
-            unchanged += not outcome.effort.evaluations
+            solution = rays.from_itself(own.parameters, place, run.at(f"pulse {index}"))
+            points.offer(points.point(solution, rays.through(place)), room)
+            unchanged += not solution.effort.evaluations
         if len(points.kept) > len(self._ends):
             # The earlier front has compared its branches already.
             points.kept = [replace(point, branch=0) for point in points.kept]
@@ -138,7 +138,7 @@ class BoxFront:
         points = self.points
         rays = points.rays
         diagonal = Box(*points.frame, 1.0).diagonal
-        start = run.problem.control_map.guess
+        start = run.problem.region.guess
         if known:
             start = max(known, key=lambda own: diagonal.reach(rays.place(own.values))).parameters
         for turn, aim in enumerate([rays.holding_thin(diagonal, 0.5), diagonal]):
@@ -146,8 +146,8 @@ class BoxFront:
                 return
             # The first start that arrives will do, as its point is challenged later.
             starts = None if turn else 1
-            outcome = rays.from_afar(aim, start, starts, run.at(f"try {turn}"))
-            points.offer_on_ray(points.point(outcome, aim))
+            solution = rays.from_afar(aim, start, starts, run.at(f"try {turn}"))
+            points.offer_on_ray(points.point(solution, aim))
 
     def _fill_boxes(self, run: RunContext) -> None:
         searches = 0
@@ -182,17 +182,17 @@ class BoxFront:
         sources = [points.nearest(box.diagonal.at(0.5)) for box in boxes]
         aims = []
         for box, source in zip(boxes, sources, strict=True):
-            t = np.clip(rays.crossing(box.diagonal, source.outcome), *_HELD_SPAN)
+            t = np.clip(rays.crossing(box.diagonal, source.solution), *_HELD_SPAN)
             aims.append(rays.holding_thin(box.diagonal, t))
         tasks = {
             f"box {index}": partial(rays.from_neighbour, aim, source.source)
             for index, (aim, source) in enumerate(zip(aims, sources, strict=True))
         }
-        outcomes = run.run_tasks(tasks)
-        for box, aim, source, outcome in zip(boxes, aims, sources, outcomes, strict=True):
-            if outcome is None:
+        solutions = run.run_tasks(tasks)
+        for box, aim, source, solution in zip(boxes, aims, sources, solutions, strict=True):
+            if solution is None:
                 continue
-            point = points.point(outcome, aim, source)
+            point = points.point(solution, aim, source)
             is_kept = points.offer(point, CROWDED * box.size * (high - low))
             # The box must shrink, whatever its search has come to.
             reach = np.clip(aim.reach(point.place), 0.0, 1.0 if is_kept else 0.5)

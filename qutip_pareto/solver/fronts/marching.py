@@ -7,8 +7,8 @@ from typing import NamedTuple
 from ...core.arrays import Array
 from ...kinematics.fronts.boxes import CROWDED, Aim, stations
 from .. import settings as tuning
-from ..problem.control_problem import ControlProblem
-from ..problem.outcome import Outcome
+from ..problem.problem import Problem
+from ..problem.solution import Solution
 from ..runtime.context import RunContext
 from .points import Point, Points
 from .rays import Rays, Source
@@ -44,12 +44,12 @@ class March:
             f"leg {k}": partial(_marched, rays, leg.aims, leg.anchor.source)
             for k, leg in enumerate(legs)
         }
-        for (source, sign, aims), outcomes in zip(legs, run.run_tasks(tasks), strict=True):
+        for (source, sign, aims), solutions in zip(legs, run.run_tasks(tasks), strict=True):
             self._blocked.add((source, sign))
-            for aim, outcome in zip(aims, outcomes or (), strict=False):
-                point = points.point(outcome, aim, source)
+            for aim, solution in zip(aims, solutions or (), strict=False):
+                point = points.point(solution, aim, source)
                 is_kept = points.offer_on_ray(point, CROWDED * rays.spacing * rays.extents)
-                if not (is_kept and rays.is_on(aim, outcome)):
+                if not (is_kept and rays.is_on(aim, solution)):
                     self._blocked |= {(source, sign), (point, sign)}
                 source = point
         return bool(legs)
@@ -83,23 +83,23 @@ class March:
         return anchors
 
 
-def _marched(rays: Rays, aims: list[Aim], source: Source, run: RunContext) -> list[Outcome]:
+def _marched(rays: Rays, aims: list[Aim], source: Source, run: RunContext) -> list[Solution]:
     """Each from the one before it, and from where the last two point to, up to a break."""
-    outcomes: list[Outcome] = []
+    solutions: list[Solution] = []
     for index, aim in enumerate(aims):
         prediction = None
-        if len(outcomes) > 1 and tuning.FRONT.extrapolates:
-            prediction = _predicted(run.problem, outcomes[-2].parameters, outcomes[-1].parameters)
-        outcomes.append(rays.from_neighbour(aim, source, run.at(f"station {index}"), prediction))
-        source = Source(outcomes[-1], aim)
-        if run.budget.exhausted or not rays.is_on(aim, outcomes[-1]):
+        if len(solutions) > 1 and tuning.FRONT.extrapolates:
+            prediction = _predicted(run.problem, solutions[-2].parameters, solutions[-1].parameters)
+        solutions.append(rays.from_neighbour(aim, source, run.at(f"station {index}"), prediction))
+        source = Source(solutions[-1], aim)
+        if run.budget.exhausted or not rays.is_on(aim, solutions[-1]):
             break
-    return outcomes
+    return solutions
 
 
-def _predicted(problem: ControlProblem, before: Array, last: Array) -> Array:
+def _predicted(problem: Problem, before: Array, last: Array) -> Array:
     """The parameters after one more step like the last, as far as the limits allow."""
-    slacks = problem.control_map.limits.at(last)
+    slacks = problem.region.limits.at(last)
     if slacks.values.min(initial=1) <= 0:
         return last
     return last + slacks.cut(last - before, _TO_BOUNDARY)[0]

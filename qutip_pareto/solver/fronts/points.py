@@ -10,7 +10,7 @@ from ...kinematics.fronts.boxes import Aim, Boxes
 from ...kinematics.fronts.window import Window
 from .. import settings as tuning
 from ..problem.convergence import ConvergenceTest
-from ..problem.outcome import Outcome
+from ..problem.solution import Solution
 from .ends import End
 from .rays import Rays, Source
 
@@ -26,7 +26,7 @@ class Point:
     branches have been starts for this goal.
     """
 
-    outcome: Outcome
+    solution: Solution
     place: Array
     goal: Aim | End
     branch: int
@@ -34,7 +34,7 @@ class Point:
 
     @property
     def source(self) -> Source:
-        return Source(self.outcome, self.goal if isinstance(self.goal, Aim) else None)
+        return Source(self.solution, self.goal if isinstance(self.goal, Aim) else None)
 
 
 class Points:
@@ -59,7 +59,7 @@ class Points:
         self.count = count
         self.kept: list[Point] = []
         self.rough: list[Point] = []
-        self.others: list[Outcome] = []
+        self.others: list[Solution] = []
         self.barred: list[Array] = []
         self._branches = 0
         self._boxes: Boxes | None = None
@@ -89,36 +89,36 @@ class Points:
             self._boxes = Boxes.of(len(self.axes), self.places, [*self.places, *self.barred])
         return self._boxes
 
-    def point(self, outcome: Outcome, goal: Aim | End, source: Point | None = None) -> Point:
+    def point(self, solution: Solution, goal: Aim | End, source: Point | None = None) -> Point:
         """It is on the branch of its ``source``, unless it has jumped."""
-        place = self.window.places(outcome.values)[self.axes]
-        if source is not None and not self._has_jumped(source.outcome, outcome):
-            return Point(outcome, place, goal, source.branch)
+        place = self.window.places(solution.values)[self.axes]
+        if source is not None and not self._has_jumped(source.solution, solution):
+            return Point(solution, place, goal, source.branch)
         self._branches += 1
-        return Point(outcome, place, goal, self._branches)
+        return Point(solution, place, goal, self._branches)
 
     def is_inside(self, values: Array) -> bool:
         return self.test.is_feasible(values) and self.window.shortfall(values) <= self.test.tol
 
-    def is_valid(self, outcome: Outcome) -> bool:
-        return self.is_inside(outcome.values) and self.test.is_local_optimum(outcome)
+    def is_valid(self, solution: Solution) -> bool:
+        return self.is_inside(solution.values) and self.test.is_local_optimum(solution)
 
     def is_dominated(self, place: Array) -> bool:
         return bool((self.places >= place - SAME).all(axis=1).any())
 
     def offer(self, point: Point, room: Array | float = 0.0) -> bool:
         """Keep it unless it is dominated, or within ``room`` of one that it does not dominate."""
-        if not self.is_inside(point.outcome.values):
-            self.others.append(point.outcome)
+        if not self.is_inside(point.solution.values):
+            self.others.append(point.solution)
             return False
-        if not self.test.is_local_optimum(point.outcome):
+        if not self.test.is_local_optimum(point.solution):
             self.rough.append(point)
             return False
         leads = point.place - self.places
         is_beaten: Array = np.all(leads >= -SAME, axis=1)
         is_near = (np.abs(leads) <= room).all(axis=1) & ~is_beaten
         if self.is_dominated(point.place) or is_near.any():
-            self.others.append(point.outcome)
+            self.others.append(point.solution)
             return False
         for beaten in [self.kept[k] for k in np.flatnonzero(is_beaten)]:
             self.drop(beaten)
@@ -139,7 +139,7 @@ class Points:
         """Offer it, and bar the place at which its aim has ended."""
         assert isinstance(point.goal, Aim)
         is_kept = self.offer(point, room)
-        if self.is_valid(point.outcome):
+        if self.is_valid(point.solution):
             self.bar(point.goal.at(point.goal.reach(point.place)))
         return is_kept
 
@@ -149,14 +149,14 @@ class Points:
 
     def drop(self, point: Point) -> None:
         self.kept.remove(point)
-        self.others.append(point.outcome)
+        self.others.append(point.solution)
         self._boxes = None
 
     def nearest(self, place: Array) -> Point:
         distances = np.linalg.norm((self.places - place) / self.rays.extents, axis=1)
         return self.kept[int(distances.argmin())]
 
-    def chosen(self) -> tuple[list[Outcome], list[Outcome]]:
+    def chosen(self) -> tuple[list[Solution], list[Solution]]:
         """The pulses to return, and all the rest.
 
         Rough ones make up the number. If none is in the window, the nearest one stands in.
@@ -171,16 +171,16 @@ class Points:
             if len(found) < self.count and not (is_beaten or beats):
                 found.append(point)
             else:
-                rest.append(point.outcome)
+                rest.append(point.solution)
         if found or not rest:
-            return [point.outcome for point in found], rest
+            return [point.solution for point in found], rest
         rest.sort(key=self._miss)
         return rest[:1], rest[1:]
 
-    def goal_of(self, outcome: Outcome) -> Aim | End | None:
+    def goal_of(self, solution: Solution) -> Aim | End | None:
         """That of one of the ``chosen`` pulses."""
         points = (*self.kept, *self.rough)
-        return next((point.goal for point in points if point.outcome is outcome), None)
+        return next((point.goal for point in points if point.solution is solution), None)
 
     def breaks(self) -> list[int]:
         """On a curve, from the best of the first axis on: the points after which it breaks.
@@ -210,12 +210,12 @@ class Points:
         is_best = (places >= places.max(axis=0)).any(axis=1)
         return self.kept[np.lexsort([-np.arange(len(places)), crowding, is_best])[0]]
 
-    def _miss(self, outcome: Outcome) -> tuple[float, float]:
-        constraints = max(self.test.problem.scaling.largest_miss(outcome.values), self.test.tol)
-        return constraints, self.window.shortfall(outcome.values)
+    def _miss(self, solution: Solution) -> tuple[float, float]:
+        constraints = max(self.test.problem.scaling.largest_miss(solution.values), self.test.tol)
+        return constraints, self.window.shortfall(solution.values)
 
-    def _has_jumped(self, before: Outcome, after: Outcome) -> bool:
-        control_map = self.test.problem.control_map
-        old = control_map.pulse(before.parameters).controls / control_map.unit
-        new = control_map.pulse(after.parameters).controls / control_map.unit
+    def _has_jumped(self, before: Solution, after: Solution) -> bool:
+        region = self.test.problem.region
+        old = region.chain.samples(before.parameters).controls / region.unit
+        new = region.chain.samples(after.parameters).controls / region.unit
         return bool(np.linalg.norm(new - old) > tuning.FRONT.jump * np.linalg.norm(new))

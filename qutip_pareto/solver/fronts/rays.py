@@ -15,8 +15,8 @@ from ..methods.direct import Descent, optimise
 from ..methods.local import confirmed, descend, first_inverse_penalty, warmed
 from ..methods.method import SearchState, Steps, showing_best
 from ..methods.program import THIN
-from ..problem.control_problem import ControlProblem
-from ..problem.outcome import Outcome
+from ..problem.problem import Problem
+from ..problem.solution import Solution
 from ..problem.subproblem import Constraints, Ray, Subproblem
 from ..runtime.context import RunContext
 from ..search import Search
@@ -25,7 +25,7 @@ from ..search import Search
 class Source(NamedTuple):
     """A pulse to start from. Its multipliers are of use if it was found on a like ``aim``."""
 
-    outcome: Outcome
+    solution: Solution
     aim: Aim | None
 
 
@@ -36,7 +36,7 @@ class Rays:
     The ``window`` is for all scaled values. The ``spacing`` of the points is a share of it.
     """
 
-    problem: ControlProblem
+    problem: Problem
     axes: Array
     window: Window
     extents: Array
@@ -55,15 +55,15 @@ class Rays:
     def place(self, values: Array) -> Array:
         return self.window.places(values)[self.axes]
 
-    def distance(self, aim: Aim, outcome: Outcome) -> float:
+    def distance(self, aim: Aim, solution: Solution) -> float:
         """Of a point from the aim's line, as a share of the extents."""
-        place = self.place(outcome.values)
+        place = self.place(solution.values)
         return float((np.abs(place - aim.at(aim.reach(place))) / self.extents).max())
 
-    def is_on(self, aim: Aim, outcome: Outcome) -> bool:
-        return self.distance(aim, outcome) <= self.spacing / 2
+    def is_on(self, aim: Aim, solution: Solution) -> bool:
+        return self.distance(aim, solution) <= self.spacing / 2
 
-    def crossing(self, aim: Aim, neighbour: Outcome) -> float:
+    def crossing(self, aim: Aim, neighbour: Solution) -> float:
         """The t at which the aim meets the front's tangent plane at a neighbour."""
         if neighbour.weights is None:
             return 0.5
@@ -111,7 +111,7 @@ class Rays:
         )
         return Subproblem(constraints, weights * rising, ray)
 
-    def from_afar(self, aim: Aim, start: Array, starts: int | None, run: RunContext) -> Outcome:
+    def from_afar(self, aim: Aim, start: Array, starts: int | None, run: RunContext) -> Solution:
         """From a pulse that need not be near the front."""
         subproblem = self.subproblem(aim)
         method = partial(optimise, subproblem=subproblem, starts=run.options.starts or starts)
@@ -124,14 +124,14 @@ class Rays:
         run: RunContext,
         prediction: Array | None = None,
         roughly: bool = False,
-    ) -> Outcome:
+    ) -> Solution:
         """With the neighbour's active bounds kept, and from a ``prediction`` if there is one.
 
         It goes ``roughly`` as far as starts do before they are compared.
         """
         subproblem = self.subproblem(aim)
         assert subproblem.ray is not None
-        neighbour = source.outcome
+        neighbour = source.solution
         distance = self.distance(aim, neighbour)
         barrier = tuning.FRONT.barrier_per_distance * distance * subproblem.ray.worth
         warm = neighbour.warm or WarmStart(barrier)
@@ -151,7 +151,7 @@ class Rays:
             method = partial(descend, subproblem=subproblem, headroom_share=share)
         return _finished(run, Search(run, subproblem, method, start, warm=warm))
 
-    def from_itself(self, pulse: Array, place: Array, run: RunContext) -> Outcome:
+    def from_itself(self, pulse: Array, place: Array, run: RunContext) -> Solution:
         """An earlier pulse, which has been counted. If it is optimal, it stays as it is."""
         # Its own front may have had other extents, and so another tie-break.
         lenient = self.subproblem(self.through(place), tie_break=0.3)
@@ -164,10 +164,10 @@ class Rays:
         return _finished(run, Search(run, subproblem, method, run.recall(pulse)))
 
 
-def _finished(run: RunContext, search: Search) -> Outcome:
-    outcome = search.finish()
+def _finished(run: RunContext, search: Search) -> Solution:
+    solution = search.finish()
     run.tick()
-    return outcome
+    return solution
 
 
 def _along(subproblem: Subproblem, run: RunContext, state: SearchState) -> Steps:

@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from qutip import Qobj
 
 from ...core.arrays import Array, frozen
 from ...kinematics.fronts.exact_front import ExactFront, independent_axes
@@ -12,19 +11,17 @@ from ...kinematics.fronts.window import Window
 from ...kinematics.orbit.reduced import ReducedRegion
 from ...kinematics.orbit.region import KinematicOptimum
 from ...kinematics.orbit.verdicts import NO_COMPETITION
-from ..grids import Grids
-from ..problem.control_problem import ControlProblem
 from ..problem.convergence import Status
 from ..problem.diagnosis import Diagnosis
-from ..problem.outcome import Effort, Outcome
-from ..results.build import make_result
+from ..problem.solution import Effort, Solution
+from ..results.build import make_result, worst_remarks
 from ..results.front import ParetoFront
 from ..results.pulse import MOTCResult
 from ..runtime.context import RunContext
 from ..runtime.known import KnownPulse, KnownPulses
 from .continuation import Continuation
 from .dominance import without_dominated
-from .finishing import Finishing, Plan, lowered, optimum_of
+from .finishing import Finishing, Revisit, lowered, optimum_of, revisit_point, revisit_toward
 from .local import BoxFront
 from .points import Points
 from .progress import Progress
@@ -43,7 +40,7 @@ _ONE_FOR_THE_WINDOW = (
 
 
 class FrontRun:
-    """``outcomes`` are numbered by their place on the front. ``spent`` are searches left behind.
+    """``solutions`` are numbered by their place on the front. ``spent`` are searches left behind.
 
     The ``window`` is for the user's values, each times its sign.
     """
@@ -51,18 +48,14 @@ class FrontRun:
     def __init__(
         self,
         run: RunContext,
-        rho0: Qobj | tuple[Qobj, ...] | None,
         points: int,
         weights: Array | None,
         window: Window,
-        grids: Grids,
     ) -> None:
         scaling = run.problem.scaling
         self._run = run
-        self._rho0 = rho0
-        self._grids = grids
-        cost = grids.first.cost
-        self._cost = None if cost is None else run.problem.with_cost(cost)
+        assert run.problem.request is not None
+        self._request = run.problem.request
         self._points = points
         self._weights = weights
         self._window = window
@@ -70,10 +63,10 @@ class FrontRun:
         # A floor holds only to the tolerance, and no point may be outside.
         self._scaled_window = replace(scaled, worst=scaled.worst + run.test.tol)
         self._diagnosis = Diagnosis(run.test, run.options.method)
-        self._outcomes: dict[int, Outcome] = {}
-        self._spent: list[Outcome] = []
+        self._solutions: dict[int, Solution] = {}
+        self._spent: list[Solution] = []
         self._optima: dict[int, KinematicOptimum] = {}
-        self._plans: dict[int, Plan] = {}
+        self._revisits: dict[int, Revisit] = {}
         self._is_timed_curve = False
         self._barred = np.empty((0, len(scaling.scales)))
         self._asked = points if weights is None else len(weights)
@@ -88,20 +81,20 @@ class FrontRun:
         try:
             if not evenly or problem.has_residual[~problem.scaling.is_target].all():
                 self._exact(replace(run, tick=progress.point).at("exact"))
-            reached = sum(outcome.reached for outcome in self._outcomes.values())
-            is_whole = self._outcomes and reached >= len(self._optima)
-            stopped = self._outcomes and (run.budget.exhausted or self._diagnosis.obstacle)
+            reached = sum(solution.reached for solution in self._solutions.values())
+            is_whole = self._solutions and reached >= len(self._optima)
+            stopped = self._solutions and (run.budget.exhausted or self._diagnosis.obstacle)
             if evenly and not (is_whole or stopped):
                 self._local(replace(run, tick=progress.search).at("local"), reached)
-            if self._cost is not None:
-                self._lower(replace(run, tick=progress.search), self._cost)
+            if problem.cost is not None:
+                self._lower(replace(run, tick=progress.search))
         except KeyboardInterrupt:
             run.budget.interrupted = True
-        if not self._outcomes:
+        if not self._solutions:
             run.checkpoint.write()
             raise KeyboardInterrupt
-        self._outcomes = without_dominated(run.test, self._outcomes, 0.0, not evenly)
-        if self._grids.are_several:
+        self._solutions = without_dominated(run.test, self._solutions, 0.0, not evenly)
+        if problem.may_move:
             self._finish(replace(run, tick=progress.search).at("finishing"))
         progress.finish()
         run.checkpoint.write()
@@ -126,17 +119,17 @@ class FrontRun:
         position_tol = run.test.tol ** (0.5 if self._window.is_whole else 1)
         evenly = self._weights is None
         continuation = Continuation(run.test, sample, evenly, position_tol)
-        plans = (Plan.toward(subproblem, not evenly) for subproblem in continuation.subproblems)
-        self._plans = dict(enumerate(plans))
-        self._outcomes = continuation.run(run)
+        revisits = (revisit_toward(own, not evenly) for own in continuation.subproblems)
+        self._revisits = dict(enumerate(revisits))
+        self._solutions = continuation.run(run)
 
     def _local(self, run: RunContext, reached: int) -> None:
         scaling = run.problem.scaling
         axes = independent_axes(scaling)
         axes = axes if len(axes) else np.flatnonzero(~scaling.is_target)[:1]
-        known = [KnownPulse(own.parameters, own.values) for own in self._outcomes.values()]
+        known = [KnownPulse(own.parameters, own.values) for own in self._solutions.values()]
         if run.has_start:
-            guess = run.problem.control_map.guess
+            guess = run.problem.region.guess
             known += [*run.known, KnownPulse(guess, run.recall(guess).values)]
         front = BoxFront(Points(run.test, axes, self._scaled_window, self._points))
         try:
@@ -150,13 +143,13 @@ class FrontRun:
         if not found or (reached and optimal < len(found) and optimal <= reached):
             self._spent += found
             return
-        self._spent += self._outcomes.values()
-        found.sort(key=lambda outcome: tuple(-outcome.values[axes]))
-        self._outcomes = dict(enumerate(found))
+        self._spent += self._solutions.values()
+        found.sort(key=lambda solution: tuple(-solution.values[axes]))
+        self._solutions = dict(enumerate(found))
         self._optima = {}
-        is_on_clock = self._grids.clock is not None
-        self._plans = dict(
-            enumerate(Plan.of_point(front.points, own, is_on_clock) for own in found)
+        is_on_clock = self._request.clock is not None
+        self._revisits = dict(
+            enumerate(revisit_point(front.points, own, is_on_clock) for own in found)
         )
         is_time = [scaling.objectives[int(row)]._quantity._IS_PARAMETER for row in axes]
         self._is_timed_curve = len(axes) == 2 and any(is_time)
@@ -168,64 +161,63 @@ class FrontRun:
         for row, place in zip(self._barred, front.points.barred, strict=True):
             row[axes] = scales.values(place)
 
-    def _lower(self, run: RunContext, cost: ControlProblem) -> None:
-        done = [k for k in self._outcomes if self._status(k, self._outcomes[k]).success]
-        tasks = {
-            f"point {k}": partial(lowered, self._outcomes[k], self._optimum(k), cost) for k in done
-        }
-        for index, outcome in zip(done, run.run_tasks(tasks), strict=True):
-            self._outcomes[index] = outcome or self._outcomes[index]
+    def _lower(self, run: RunContext) -> None:
+        done = [k for k in self._solutions if self._status(k, self._solutions[k]).success]
+        tasks = {f"point {k}": partial(lowered, self._solutions[k], self._optimum(k)) for k in done}
+        for index, solution in zip(done, run.run_tasks(tasks), strict=True):
+            self._solutions[index] = solution or self._solutions[index]
 
     def _finish(self, run: RunContext) -> None:
         """On a clock, points may repeat each other, and what is known between them is void."""
-        finishing = Finishing(self._grids, self._scaled_window, self._plans)
-        found = finishing.finished(run, self._outcomes, self._is_timed_curve)
+        finishing = Finishing(self._request, self._scaled_window, self._revisits, self._optima)
+        found = finishing.finished(run, self._solutions, self._is_timed_curve)
         inside = {k: own for k, own in found.items() if not self._outside(own)} or found
-        self._spent += [found.get(k, own) for k, own in self._outcomes.items() if k not in inside]
-        tie = run.test.tol * bool(self._grids.clock)
+        self._spent += [found.get(k, own) for k, own in self._solutions.items() if k not in inside]
+        tie = run.test.tol * bool(self._request.clock)
         keep_all = self._weights is not None
         kept = without_dominated(run.test, inside, tie, keep_all, self._scaled_window.best)
-        if self._grids.clock or len(kept) < len(self._outcomes):
+        if self._request.clock or len(kept) < len(self._solutions):
             self._breaks = []
             self._barred = self._barred[:0]
-        self._outcomes = kept
-
-    def _run_of(self, outcome: Outcome) -> RunContext:
-        if outcome.ticks is None and outcome.substeps is None:
-            return self._run
-        return self._run.on(self._grids.problem_of(outcome))
+        self._solutions = kept
 
     def _optimum(self, index: int) -> KinematicOptimum:
-        return self._optima.get(index) or optimum_of(self._run.problem, self._outcomes[index])
+        return self._optima.get(index) or optimum_of(self._run.problem, self._solutions[index])
 
-    def _status(self, index: int, outcome: Outcome) -> Status:
-        return self._run_of(outcome).test.status([self._optimum(index)], outcome)
+    def _status(self, index: int, solution: Solution) -> Status:
+        return self._run.on_grid(solution.grid).test.status([self._optimum(index)], solution)
 
     def _front(self) -> ParetoFront:
         run = self._run
         problem = run.problem
         scaling = problem.scaling
-        kept = dict(self._outcomes)
+        kept = dict(self._solutions)
         kept[min(kept)] = kept[min(kept)].charged(*self._spent)
-        results = [self._result(index, outcome) for index, outcome in kept.items()]
-        statuses = {self._status(index, outcome) for index, outcome in kept.items()}
-        restarts = sum(outcome.effort.restarts for outcome in kept.values())
+        results = [self._result(index, solution) for index, solution in kept.items()]
+        statuses = {self._status(index, solution) for index, solution in kept.items()}
+        restarts = sum(solution.effort.restarts for solution in kept.values())
         barred = scaling.signs * scaling.centres + scaling.scales * self._barred
+        success, message = self._verdict(results, statuses == {Status.AT_LIMIT})
+        if success:
+            # A failed point's message, which that of the front quotes, has these already.
+            filters = self._request.wiring.description
+            message = " ".join([message + filters, *worst_remarks(results)])
         return ParetoFront(
-            *self._verdict(results, statuses == {Status.AT_LIMIT}),
+            success,
+            message,
             frozen([result.values for result in results]),
             frozen([result.gap for result in results]),
             frozen([result.weights for result in results]),
             problem.objectives,
-            self._rho0,
+            problem.initial_state,
             Effort(run.budget.evaluations, restarts, run.budget.seconds).stats(),
             tuple(results),
             frozen(self._window.content()),
             frozen(barred),
         )
 
-    def _result(self, index: int, outcome: Outcome) -> MOTCResult:
-        run = self._run_of(outcome)
+    def _result(self, index: int, solution: Solution) -> MOTCResult:
+        run = self._run.on_grid(solution.grid)
         diagnosis = self._diagnosis if run is self._run else Diagnosis(run.test, run.options.method)
         stopped = run.budget.message
         if stopped and not self._optima:
@@ -234,17 +226,16 @@ class FrontRun:
         weights = run.problem.scaling.user_weights(optimum.weights)
         if self._weights is not None:
             weights = self._weights[index]
-        verdict = diagnosis.verdict([optimum], outcome, stopped)
-        if missed := self._outside(outcome):
+        verdict = diagnosis.verdict([optimum], solution, stopped)
+        if missed := self._outside(solution):
             verdict = False, f"No pulse was found in the window. {missed} {stopped or _WIDEN}"
-        cost = self._grids.cost_of(outcome)
-        return make_result(run, self._rho0, optimum, weights, outcome, verdict, cost)
+        return make_result(run, optimum, weights, solution, verdict)
 
-    def _outside(self, outcome: Outcome) -> str:
+    def _outside(self, solution: Solution) -> str:
         """How near a pulse has come to the window, unless it is inside."""
         scaling = self._run.problem.scaling
-        is_short = outcome.values < self._scaled_window.worst - 2 * self._run.test.tol
-        values = scaling.user_values(outcome.values)
+        is_short = solution.values < self._scaled_window.worst - 2 * self._run.test.tol
+        values = scaling.user_values(solution.values)
         parts = [
             f"{scaling.objectives.labels[row]} = {values[row]:.8g} where within asks for "
             f"{'at least' if sign > 0 else 'at most'} {sign * self._window.worst[row]:.8g}"
@@ -256,7 +247,7 @@ class FrontRun:
     def _verdict(self, results: list[MOTCResult], at_limit: bool) -> tuple[bool, str]:
         failed = [result for result in results if not result.success]
         stopped = self._run.budget.message
-        is_unfinished = stopped and (self._cost is not None or not self._optima)
+        is_unfinished = stopped and (self._run.problem.cost is not None or not self._optima)
         is_short = len(results) < self._asked
         if failed or is_unfinished or (is_short and self._optima):
             cause = stopped or _DOMINATED
@@ -274,6 +265,6 @@ class FrontRun:
             pairs = ", ".join(f"{index} and {index + 1}" for index in self._breaks)
             message += f" The front breaks between the points {pairs}: searches there found none."
         if is_short:
-            reason = _FEW_TICKS if self._grids.clock else _LED_BACK
+            reason = _FEW_TICKS if self._request.clock else _LED_BACK
             message += f" There are {len(results)} where {self._asked} were asked for, {reason}"
         return True, message + self._diagnosis.wrong_spectra

@@ -6,8 +6,8 @@ from functools import partial
 from ...core.grids import means_on
 from .. import settings as tuning
 from ..problem.coarse_model import coarse_model
-from ..problem.control_problem import ControlProblem
 from ..problem.evaluation import Evaluation
+from ..problem.problem import Problem
 from ..problem.subproblem import Subproblem
 from ..runtime.budget import Exhausted
 from ..runtime.context import RunContext
@@ -27,7 +27,7 @@ def solve_coarse_first(run: RunContext, state: SearchState, subproblem: Subprobl
     standing = partial(run.test.standing, subproblem)
     # The way back to the real problem is paid first, so that a run that is stopped can take it.
     run.budget.spend()
-    inner = SearchState(Evaluation(coarse, coarse.control_map.guess))
+    inner = SearchState(Evaluation(coarse, coarse.region.guess))
     try:
         for inner in to_the_end(_on_coarse_model(run.at("coarse"), coarse, inner)):  # noqa: B007, B020
             yield state
@@ -45,11 +45,11 @@ def solve_coarse_first(run: RunContext, state: SearchState, subproblem: Subprobl
     return (yield from Descent(subproblem).finish(run.at("real"), start, best))
 
 
-def _on_coarse_model(run: RunContext, coarse: ControlProblem, first: SearchState) -> Steps:
+def _on_coarse_model(run: RunContext, coarse: Problem, first: SearchState) -> Steps:
     """The slope of its end is zero if that is at the coarse model's limit."""
     settings = tuning.COARSE_MODEL
     has_lost_decay = coarse.limit.name != run.problem.limit.name
-    run = replace(run, test=replace(run.test, problem=coarse, tol=max(run.test.tol, settings.tol)))
+    run = run.on(coarse, max(run.test.tol, settings.tol))
     weights = coarse.scaling.scaled_weights(coarse.objectives._weights)
     aim = Subproblem.toward(coarse, coarse.limit.region.optimum(weights), run.test.tol)
     if has_lost_decay:
@@ -61,6 +61,6 @@ def _on_coarse_model(run: RunContext, coarse: ControlProblem, first: SearchState
 
 
 def _refined(run: RunContext, coarse: SearchState) -> Evaluation:
-    control_map = run.problem.control_map
+    region = run.problem.region
     controls, grid, stretch = coarse.evaluation.pulse
-    return run.recall(control_map.nearest(means_on(controls, grid, control_map.edges), stretch))
+    return run.recall(region.nearest(means_on(controls, grid, region.chain.edges), stretch))

@@ -9,7 +9,6 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...kinematics.orbit.region import KinematicOptimum
-from ..problem.control_problem import ControlProblem
 from ..problem.evaluation import Evaluation
 from ..problem.subproblem import Constraints, Subproblem, joined, own_residuals
 from ..runtime.context import RunContext
@@ -18,13 +17,8 @@ from .method import SearchState, Steps
 from .priorities import next_priority
 
 
-def lower_cost(
-    run: RunContext,
-    state: SearchState,
-    optimum: KinematicOptimum,
-    extended: ControlProblem,
-) -> Steps:
-    """From a pulse at the ``optimum`` or at a local one."""
+def lower_cost(run: RunContext, state: SearchState, optimum: KinematicOptimum) -> Steps:
+    """Lower the problem's cost, from a pulse at the ``optimum`` or at a local one."""
     run = run.at("cost")
     test = run.test
     solved = state
@@ -42,7 +36,7 @@ def lower_cost(
     else:
         optimised = ~run.problem.scaling.is_target
         held = Constraints.given(run.problem).holding(optimised, values - test.tol / 2, True)
-    wider = run.on(extended)
+    wider = run.on(run.problem.extended)
     start = wider.recall(state.evaluation.parameters)
     subproblem = _cost_subproblem(wider, held)
     state = yield from next_priority(wider, state.moved_to(start), subproblem, at_limit)

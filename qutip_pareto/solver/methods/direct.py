@@ -238,7 +238,7 @@ class Descent(LocalSearch):
 
 def _distance(run: RunContext, state: SearchState, controls: Array) -> float:
     """|u − controls| / |controls| for the state's pulse u, in angles."""
-    unit = run.problem.control_map.unit
+    unit = run.problem.region.unit
     moved = np.linalg.norm((state.evaluation.pulse.controls - controls) / unit)
     size = np.linalg.norm(controls / unit)
     return float(moved / size) if size else np.inf

@@ -45,10 +45,10 @@ class PulseLeastSquares(LeastSquaresProblem[Evaluation]):
 
     def feasible_set(self, point: Evaluation) -> FeasibleSet:
         problem = self._run.problem
-        if problem.paths and problem.drive is None and len(self._rows):
+        if problem.paths and problem.chain.steps is None and len(self._rows):
             # Its steps take the Jacobian in any form.
-            return ConvexSet(problem.control_map.limits, point.parameters)
-        return problem.control_map.feasible_set(point.parameters)
+            return ConvexSet(problem.region.limits, point.parameters)
+        return problem.region.feasible_set(point.parameters)
 
     def residual(self, point: Evaluation) -> Array:
         parts = [point.residual(self._constraints.residuals), self.misses(point)]

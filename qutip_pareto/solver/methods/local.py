@@ -94,7 +94,7 @@ def confirmed(run: RunContext, state: SearchState, subproblem: Subproblem) -> Se
     """The state with its slope and multipliers, if its pulse is a local optimum as it is."""
     test = run.test
     point = state.evaluation
-    slacks = run.problem.control_map.limits.slacks(point.parameters)
+    slacks = run.problem.region.limits.slacks(point.parameters)
     if slacks.min(initial=1) <= 0 or not test.holds(subproblem.constraints, point):
         return None
     program = PulseProgram(run, subproblem, point)
@@ -143,11 +143,11 @@ def off_any_saddle(run: RunContext, state: SearchState) -> SearchState:
     A symmetric guess may lie on a saddle, or lead to one. Without second derivatives that looks
     like an optimum, but a descent from a generic point beside it leaves it.
     """
-    control_map = run.problem.control_map
+    region = run.problem.region
     parameters = state.evaluation.parameters
     way = run.rng.normal(size=len(parameters))
-    way *= tuning.SEARCH.symmetry_breaking * control_map.radian / np.linalg.norm(way)
-    return state.moved_to(run.evaluate(control_map.moved(parameters, way)))
+    way *= tuning.SEARCH.symmetry_breaking * region.radian / np.linalg.norm(way)
+    return state.moved_to(run.evaluate(region.moved(parameters, way)))
 
 
 def improve(run: RunContext, state: SearchState, subproblem: Subproblem) -> Steps:
@@ -179,10 +179,10 @@ def is_near_optimum(run: RunContext, subproblem: Subproblem, state: SearchState)
     """Whether a pulse is the result of an earlier solve, as the user says or as it appears."""
     point = state.evaluation
     # The guess of a shape is a pulse that the user has in mind, unless it is silent.
-    is_shaped = run.problem.control_map.is_continuous and point.pulse.controls.any()
+    is_shaped = run.problem.chain.form is not None and point.pulse.controls.any()
     if run.has_start or is_shaped:
         return True
-    is_given = point.parameters is run.problem.control_map.guess and point.parameters.any()
+    is_given = point.parameters is run.problem.region.guess and point.parameters.any()
     if not (is_given and run.test.holds(subproblem.constraints, point)):
         return False
     return _promise(run, subproblem, point) <= tuning.SEARCH.warm_promise
@@ -224,11 +224,11 @@ def _begun(
     tolerances: Tolerances,
 ) -> InteriorPoint[Evaluation]:
     """The method at a pulse that is about as far from the limits as the barrier would keep it."""
-    control_map = run.problem.control_map
+    region = run.problem.region
     barrier = max(warm.barrier, tolerances.barrier)
-    if warm.duals is None or control_map.limits.slacks(start.parameters).min(initial=1) <= 0:
+    if warm.duals is None or region.limits.slacks(start.parameters).min(initial=1) <= 0:
         warm = replace(warm, duals=None)
-        inside = control_map.inside(start.parameters, min(run.test.regime.retreat * barrier, 0.9))
+        inside = region.inside(start.parameters, min(run.test.regime.retreat * barrier, 0.9))
         if inside is not start.parameters:
             start = run.evaluate(inside)
     if warm.multipliers is not None and len(warm.multipliers) != len(program.goal.conditions.rows):

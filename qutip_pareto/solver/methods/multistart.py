@@ -52,7 +52,7 @@ class LocalSearch(ABC):
 
         It is in turn spread evenly in its logarithm, and the longest, at which most can be reached.
         """
-        if (stretches := run.problem.control_map.stretches) is None:
+        if (stretches := run.problem.chain.parameters.stretches) is None:
             return None
         shortest, longest = stretches
         ratio = max(shortest / longest, tuning.SEARCH.shortest_start)
@@ -164,6 +164,5 @@ def _from_fresh_start(run: RunContext, search: LocalSearch, seed: int, index: in
         size=sizes[(index - 1) % len(sizes)],
         stretch=search.stretch(run, index),
         around_guess=not run.test.restricted,
-        fades=tuning.SEARCH.fades_starts and index % 3 == 1,
     )
     return (yield from search.steps(run, SearchState(run.evaluate(start)), index))

@@ -33,7 +33,7 @@ class PulseProgram(Program[Evaluation]):
         constraints = subproblem.constraints
         self._run = run
         self._rows = len(problem.owners)
-        self.limits = problem.control_map.limits
+        self.limits = problem.region.limits
         self.unit = unit or run.test.unit(subproblem, start)
         floors = [ball for ball in constraints.balls if constraints.floors[ball.objective]]
         thin = [ball for ball in floors if ball.radius <= THIN]
@@ -72,7 +72,7 @@ class PulseProgram(Program[Evaluation]):
         return stacked([of_rows, *of_residuals])
 
     def hessian(self, point: Evaluation, weights: Array) -> list[Term]:
-        if not self._run.problem.control_map.has_curvature:
+        if not self._run.problem.chain.has_curvature:
             return []
         return point.hessian(self._of_rows(point, weights), self._residuals, weights[self._rows :])
 

@@ -42,13 +42,13 @@ def _ascend(
     tolerances: Tolerances,
 ) -> Steps:
     settings = tuning.SEARCH
-    control_map = run.problem.control_map
-    warm = WarmStart(_BARRIER * bool(control_map.limits.count))
+    region = run.problem.region
+    warm = WarmStart(_BARRIER * bool(region.limits.count))
     start = state.evaluation
 
     def begin(saved: Array | None) -> InteriorPoint[Evaluation]:
         point = start
-        inside = control_map.inside(start.parameters, warm.barrier)
+        inside = region.inside(start.parameters, warm.barrier)
         if saved is not None:
             point = run.recall(saved)
         elif inside is not start.parameters:
@@ -79,7 +79,7 @@ class _Distance(Program[Evaluation]):
 
     def __init__(self, run: RunContext, subproblem: Subproblem) -> None:
         self._misses = PulseLeastSquares(run, subproblem.constraints)
-        self.limits = run.problem.control_map.limits
+        self.limits = run.problem.region.limits
 
     def move(self, point: Evaluation, change: Array) -> Evaluation:
         return self._misses.move(point, change)

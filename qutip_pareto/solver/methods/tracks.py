@@ -12,15 +12,14 @@ from numpy.typing import ArrayLike
 
 from ...core.arrays import Array
 from ...core.checks import MOST_REPEATS, positive_number, real_array, real_number, whole_number
-from ...dynamics.batch import evolved
-from ...dynamics.controls.control_map import ControlMap
+from ...dynamics.controls.region import Region
 from ...dynamics.gramian import condition
 from ...kinematics.flows.geodesic import Geodesic
 from ...kinematics.orbit.region import KinematicOptimum
 from ...kinematics.questions.nearest import nearest_frame
 from ...optimize import LevenbergMarquardt
-from ..problem.control_problem import ControlProblem
 from ..problem.evaluation import Evaluation
+from ..problem.problem import Problem
 from ..problem.subproblem import Constraints
 from ..runtime.context import RunContext
 from .least_squares import PulseLeastSquares
@@ -97,7 +96,7 @@ class Track:
 TrackLike: TypeAlias = Track | str | Callable[[float], ArrayLike] | None
 
 
-def read_track(track: TrackLike, problem: ControlProblem) -> Track | None:
+def read_track(track: TrackLike, problem: Problem) -> Track | None:
     if track is None:
         return None
     track = track if isinstance(track, Track) else Track(track)
@@ -107,7 +106,7 @@ def read_track(track: TrackLike, problem: ControlProblem) -> Track | None:
         for s in (0.0, 1.0):
             _user_path(track.path, problem, s)
     elif track.path == "geodesic" and (
-        len(problem.members) > 1 or not (problem.has_residual & problem.scaling.is_linear).all()
+        len(problem.model) > 1 or not (problem.has_residual & problem.scaling.is_linear).all()
     ):
         raise ValueError(
             "track='geodesic' needs the propagator of one small closed system, and observables "
@@ -148,7 +147,7 @@ def follow(run: RunContext, state: SearchState, track: Track, optimum: Kinematic
 
 
 def scaled_path(
-    track: Track, problem: ControlProblem, optimum: KinematicOptimum, start: Evaluation
+    track: Track, problem: Problem, optimum: KinematicOptimum, start: Evaluation
 ) -> Callable[[float], Array]:
     scaling, path = problem.scaling, track.path
     if callable(path):
@@ -158,17 +157,22 @@ def scaled_path(
         end = np.where(free, np.maximum(optimum.values, start.values), optimum.values)
         return lambda s: (1 - s) * start.values + s * end
     eigenvectors = problem.readouts[0].setting.eigenvectors
-    frame = evolved(problem.propagated[0], start.propagated, eigenvectors).T
+    frame = (
+        problem.stepped.evaluate(start.propagated.samples, eigenvectors)
+        .evolutions[0]
+        .final(eigenvectors)[0]
+        .T
+    )
     geodesic = Geodesic(frame, nearest_frame(scaling, problem.limit.region, optimum, frame))
     return lambda s: scaling.scaled_values(geodesic._at(s))
 
 
-def _user_path(path: Callable[[float], ArrayLike], problem: ControlProblem, s: float) -> Array:
+def _user_path(path: Callable[[float], ArrayLike], problem: Problem, s: float) -> Array:
     return problem.scaling.scaled(problem.objectives._vector(path(s), "track(s)"))
 
 
 def _history_entry(
-    problem: ControlProblem, path: Callable[[float], Array], s: float, point: Evaluation
+    problem: Problem, path: Callable[[float], Array], s: float, point: Evaluation
 ) -> dict[str, Any]:
     # The point may have the rows of a cost after the problem's own.
     own_rows = point.row_jacobian[: len(problem.owners)]
@@ -235,9 +239,7 @@ class _Follower:
         self._length /= 2
 
     def _moved(self, change: Array) -> Evaluation:
-        return self._run.evaluate(
-            self._run.problem.control_map.moved(self.point.parameters, change)
-        )
+        return self._run.evaluate(self._run.problem.region.moved(self.point.parameters, change))
 
     def _slope(self, point: Evaluation, s: float, length: float) -> Array:
         """The change over one step of this length, at the rate that holds at a point."""
@@ -246,8 +248,8 @@ class _Follower:
         return self._solve(point, s, length, -length * rate)
 
     def _solve(self, point: Evaluation, s: float, length: float, residual: Array) -> Array:
-        control_map, linear = self._run.problem.control_map, (point.row_jacobian, residual)
-        return tracking_step(self._track, control_map, point.parameters, s, length, *linear)
+        region, linear = self._run.problem.region, (point.row_jacobian, residual)
+        return tracking_step(self._track, region, point.parameters, s, length, *linear)
 
 
 def tracking_rate(track: Track, path: Callable[[float], Array], s: float, values: Array) -> Array:
@@ -260,7 +262,7 @@ def tracking_rate(track: Track, path: Callable[[float], Array], s: float, values
 
 def tracking_step(
     track: Track,
-    control_map: ControlMap,
+    region: Region,
     parameters: Array,
     s: float,
     length: float,
@@ -271,14 +273,14 @@ def tracking_step(
     """The change that cancels a residual, and is nearest to ``length`` times the free function."""
     preferred = np.zeros(len(parameters))
     if track.free is not None:
-        controls, _, stretch = control_map.pulse(parameters)
+        controls, _, stretch = region.chain.samples(parameters)
         free = real_array(track.free(controls.copy(), s), "free(controls, s)")
         if free.size != controls.size:
             raise ValueError(f"free(controls, s) has shape {free.shape}, not {controls.shape}.")
         pushed = controls + length * free.reshape(controls.shape)
-        preferred = control_map.parameters(pushed, stretch) - parameters
+        preferred = region.fitted(pushed, stretch) - parameters
     damping += 1e-14 * (np.linalg.norm(jacobian) ** 2 or 1)
-    feasible = control_map.feasible_set(parameters)
+    feasible = region.feasible_set(parameters)
     change = feasible.damped_least_squares(preferred, residual, jacobian, damping)
     # Γ is singular at a maximum, where a step could be of any length.
     return change * min(1, (1 + np.linalg.norm(parameters)) / (np.linalg.norm(change) or 1))

@@ -51,24 +51,24 @@ class Binding:
 
     @property
     def at_longest(self) -> bool:
-        stretches = self.test.problem.control_map.stretches
+        stretches = self.test.problem.chain.parameters.stretches
         stretch = self._point.pulse.stretch
         return stretches is not None and (stretch or 0) >= (1 - _ACTIVE) * stretches[1]
 
     @property
     def at_bounds(self) -> bool:
         """Whether the user's bounds hold the pulse back."""
-        control_map = self.test.problem.control_map
-        if "the bounds" not in control_map.restrictions:
+        region = self.test.problem.region
+        if "the bounds" not in region.restrictions:
             return False
         pulse = self._point.pulse
         stretch = pulse.stretch
-        if control_map.stretches and stretch:
+        if region.chain.parameters.stretches and stretch:
             # The limits on T are not the user's bounds.
-            shortest, longest = control_map.stretches
+            shortest, longest = region.chain.parameters.stretches
             margin = 10 * _ACTIVE * (longest - shortest)
             stretch = min(max(stretch, shortest + margin), longest - margin)
-        slacks = control_map.limits.at(control_map.parameters(pulse.controls, stretch)).values
+        slacks = region.limits.at(region.fitted(pulse.controls, stretch)).values
         return not len(slacks) or slacks.min() <= _ACTIVE * slacks.max()
 
     @cached_property

@@ -15,9 +15,9 @@ from ...kinematics.orbit.region import KinematicOptimum
 from ...kinematics.orbit.verdicts import shortfall, spectrum_distances
 from ...optimize import Tolerances
 from .. import settings as tuning
-from .control_problem import ControlProblem
 from .evaluation import Evaluation
-from .outcome import Outcome
+from .problem import Problem
+from .solution import Solution
 from .subproblem import Constraints, Subproblem
 
 # The smallest gap that rounding allows to ask for.
@@ -58,7 +58,7 @@ class Status(Enum):
 
 @dataclass(frozen=True, eq=False)
 class ConvergenceTest:
-    problem: ControlProblem
+    problem: Problem
     tol: float
     is_front: bool = False
 
@@ -75,7 +75,7 @@ class ConvergenceTest:
     @property
     def is_multimodal(self) -> bool:
         """With few parameters, a pulse has many local optima, and starts are cheap."""
-        return self.problem.control_map.guess.size <= tuning.SEARCH.few_values
+        return self.problem.region.guess.size <= tuning.SEARCH.few_values
 
     @property
     def regime(self) -> tuning.Regime:
@@ -86,9 +86,9 @@ class ConvergenceTest:
         """Whether the limit may be out of reach for all that the user has done right."""
         problem = self.problem
         return bool(
-            problem.control_map.restrictions
+            problem.region.restrictions
             or problem.limit.name != "unitary"
-            or len(problem.members) > 1
+            or len(problem.model) > 1
             # Objectives with bounds of their own need not be able to reach them together.
             or (problem.scaling.intervals and not self.all_or_nothing)
             or problem.model.size > SMALL
@@ -101,8 +101,8 @@ class ConvergenceTest:
         A shape has too few parameters for that, and is asked for the best that it can do.
         """
         problem = self.problem
-        alone = len(problem.objectives) == len(problem.members) == 1
-        alone &= not problem.control_map.is_continuous
+        alone = len(problem.objectives) == len(problem.model) == 1
+        alone &= problem.chain.form is None
         return (
             alone and problem.objectives[0]._is_all_or_nothing and problem.limit.name == "unitary"
         )
@@ -110,7 +110,7 @@ class ConvergenceTest:
     @cached_property
     def proper_algebra(self) -> Array | None:
         """A basis of a closed system's Lie algebra, if that is known not to be all of su(N)."""
-        model = self.problem.propagated[0]
+        model = self.problem.stepped.members[0]
         batch = self.problem.batches[0]
         by_propagator = len(batch.kernels) == 1 and not batch.keeps_phase
         if model.size > _LARGEST_FOR_LIE_RANK or not (
@@ -215,19 +215,19 @@ class ConvergenceTest:
         first, *others = (shortfall(self.problem.scaling, optimum, values) for optimum in optima)
         return max([first, *(error**2 for error in others)])
 
-    def is_local_optimum(self, outcome: Outcome) -> bool:
+    def is_local_optimum(self, solution: Solution) -> bool:
         if self.all_or_nothing or not (self.restricted or self.is_front):
             return False
-        if self.problem.control_map.jumping:
+        if self.problem.region.jumping:
             return False
-        if not (self.is_stationary(outcome.slope) and self.is_feasible(outcome.values)):
+        if not (self.is_stationary(solution.slope) and self.is_feasible(solution.values)):
             return False
-        runaway = self.problem.amplitude.is_excessive(outcome.parameters)
+        runaway = self.problem.amplitude.is_excessive(solution.parameters)
         return self.restricted or not (runaway or self.proper_algebra is not None)
 
-    def status(self, optima: Sequence[KinematicOptimum], outcome: Outcome) -> Status:
-        if self.shortfall(optima, outcome.values) > self.tol:
-            return Status.LOCALLY_OPTIMAL if self.is_local_optimum(outcome) else Status.SHORT
+    def status(self, optima: Sequence[KinematicOptimum], solution: Solution) -> Status:
+        if self.shortfall(optima, solution.values) > self.tol:
+            return Status.LOCALLY_OPTIMAL if self.is_local_optimum(solution) else Status.SHORT
         lone = len(self.problem.objectives) == 1
         return Status.WRONG_SPECTRUM if lone and self.wrong_spectra else Status.AT_LIMIT
 

@@ -14,8 +14,8 @@ from ...kinematics.orbit.verdicts import NOT_CONVEX, shortfall, target_obstacle
 from ...objectives.duration import idle_ceiling_note
 from .binding import Binding
 from .convergence import ConvergenceTest, Status
-from .outcome import Outcome
 from .reachability import is_reachable
+from .solution import Solution
 
 _ROUNDING_ERROR = 1e-12
 # In radians. An optical frequency in the laboratory frame stays below the first in one slot, and
@@ -36,51 +36,51 @@ class Diagnosis:
         return target_obstacle(limit.scaling, limit.region, self.test.tol, self._lossy)
 
     def verdict(
-        self, optima: Sequence[KinematicOptimum], outcome: Outcome, stopped: str | None
+        self, optima: Sequence[KinematicOptimum], solution: Solution, stopped: str | None
     ) -> tuple[bool, str]:
         """Success, and the message. ``stopped`` tells what cut the run short, if anything."""
-        status = self.test.status(optima, outcome)
-        standing = self.standing(optima[0], outcome)
-        notes = outcome.agreement + outcome.note
+        status = self.test.status(optima, solution)
+        standing = self.standing(optima[0], solution)
+        notes = solution.agreement + solution.note
         if status is Status.WRONG_SPECTRUM:
             remedy = "The pulse gives that nearest state. Use Maximize(rho) to ask for it."
             return False, f"{self.wrong_spectra.lstrip()} {remedy}"
         if status is Status.AT_LIMIT:
-            message = f"Converged: {standing}.{outcome.note}"
+            message = f"Converged: {standing}.{solution.note}"
         elif status is Status.LOCALLY_OPTIMAL:
             reason = f" {self._wrong_units or self._uncontrollable(optima[0])}".rstrip()
             message = f"Locally optimal: no small change of the pulse helps, and {standing}."
             message += notes + reason
         else:
-            cause = self._proven or stopped or self._cause(optima[-1], outcome)
+            cause = self._proven or stopped or self._cause(optima[-1], solution)
             message = f"{cause} At the best pulse, {standing}.{notes}"
         return status.success, message + self.wrong_spectra + self._idle_ceiling
 
-    def standing(self, optimum: KinematicOptimum, outcome: Outcome) -> str:
+    def standing(self, optimum: KinematicOptimum, solution: Solution) -> str:
         limit, errors = self.test.problem.limit, []
         if optimum.weights.any():
-            gap = optimum.gap(limit.scaling.without_slack(outcome.values))
+            gap = optimum.gap(limit.scaling.without_slack(solution.values))
             known = f"the objectives are {gap:.1e} of their range short of {limit.description}"
             if gap <= _ROUNDING_ERROR:
                 known = f"the objectives are at {limit.description}, to rounding"
             errors.append(known if gap < np.inf else "no bound on the objectives is known")
         if limit.scaling.is_target.any():
-            miss = limit.scaling.largest_miss(outcome.values)
+            miss = limit.scaling.largest_miss(solution.values)
             missed = f"the worst target is off by {miss:.1e} of its range"
             errors.append(missed if miss > _ROUNDING_ERROR else "every constraint holds")
         return " and ".join(errors) or "no pulse changes these objectives"
 
-    def _cause(self, optimum: KinematicOptimum, outcome: Outcome) -> str:
+    def _cause(self, optimum: KinematicOptimum, solution: Solution) -> str:
         problem = self.test.problem
         tol = self.test.tol
-        control_map = problem.control_map
-        if shortfall(problem.scaling, optimum, outcome.values) <= _ROUNDING_ERROR:
+        region = problem.region
+        if shortfall(problem.scaling, optimum, solution.values) <= _ROUNDING_ERROR:
             return f"options['tol'] = {tol:g} is below the rounding error. Raise it."
         if self.method == "steepest":
             return "Steepest ascent is slow, and stays at a saddle. Use options['method'] = 'motc'."
-        if cause := self._wrong_units or jump_message(control_map.jumping):
+        if cause := self._wrong_units or jump_message(region.jumping):
             return cause
-        binding = Binding(self.test, outcome.parameters)
+        binding = Binding(self.test, solution.parameters)
         if cause := self._conflict(binding):
             return cause
         if self._lossy and binding.missed:
@@ -89,14 +89,14 @@ class Diagnosis:
                 f"{self._missed(binding)} The likely cause is that {limits} keep the constraints "
                 "out of reach. Relax them."
             )
-        if self._lossy and not control_map.confined:
+        if self._lossy and not region.confined:
             return "Under loss, ever stronger pulses may go on gaining. Set bounds on both sides."
         if (
             self.test.restricted
             and not self.test.all_or_nothing
-            and self.test.is_feasible(outcome.values)
+            and self.test.is_feasible(solution.values)
         ):
-            runaway = problem.amplitude.is_excessive(outcome.parameters)
+            runaway = problem.amplitude.is_excessive(solution.parameters)
             cause = "The amplitude ran away" if runaway else "The search was still gaining"
             remedy = "Set bounds on both sides" if runaway else "Go on with start=result"
             return f"{cause} when it ended. {remedy}, or try another seed."
@@ -104,15 +104,15 @@ class Diagnosis:
             return NOT_CONVEX + self._too_many
         if uncontrollable := self._uncontrollable(optimum):
             return uncontrollable
-        free, conditions = control_map.guess.size, self._conditions(optimum)
+        free, conditions = region.guess.size, self._conditions(optimum)
         if free < conditions:
-            slotwise = "the basis" not in control_map.restrictions
+            slotwise = "the basis" not in region.restrictions
             what = "tlist has too few slots" if slotwise else "basis has too few functions"
             return (
                 f"{what}: the pulse has {free} free values, and the objectives set {conditions} "
                 "conditions. Use more."
             )
-        if problem.batches[0].keeps_phase and not problem.propagated[0].mean_levels.any():
+        if problem.batches[0].keeps_phase and not problem.stepped.members[0].mean_levels.any():
             return (
                 "The terms of H are traceless, so the propagator has a determinant of one. The "
                 "likely cause is a global phase that conflicts with that, or too short a duration. "
@@ -144,16 +144,16 @@ class Diagnosis:
 
     def _limits(self, binding: Binding) -> list[str]:
         """The limits on the pulse that are active."""
-        restrictions = self.test.problem.control_map.restrictions
+        restrictions = self.test.problem.region.restrictions
         limits = [own for own in restrictions if own != "the bounds" or binding.at_bounds]
         return limits + ["the longest duration"] * binding.at_longest
 
     def _lack(self, binding: Binding) -> str:
         """Of time, of amplitude or of freedom."""
         problem = self.test.problem
-        control_map = problem.control_map
-        duration = problem.model.duration * (control_map.stretches or (1, 1))[1]
-        limits = [own for own in self._limits(binding) if own in control_map.restrictions]
+        region = problem.region
+        duration = problem.model.first.duration * (region.chain.parameters.stretches or (1, 1))[1]
+        limits = [own for own in self._limits(binding) if own in region.restrictions]
         named = " and ".join(limits)
         if binding.at_longest:
             widen = f", or widen {named}" * bool(limits)
@@ -182,8 +182,8 @@ class Diagnosis:
     @property
     def _wrong_units(self) -> str:
         """The message for angles that only a mismatch of units explains. Otherwise empty."""
-        model = self.test.problem.model
-        bounds = self.test.problem.control_map.bounds
+        model = self.test.problem.model.first
+        bounds = self.test.problem.region.bounds
         driven = bounds.largest() * model.angle_per_value
         in_a_slot = max(
             model.given_angle / len(model.widths), driven[driven < np.inf].max(initial=0)
@@ -203,9 +203,9 @@ class Diagnosis:
     def _idle_ceiling(self) -> str:
         """If a cap on the duration lies beyond the longest one that is allowed anyway."""
         problem = self.test.problem
-        if problem.control_map.stretches is None:
+        if problem.chain.parameters.stretches is None:
             return ""
-        longest = problem.model.duration * problem.control_map.stretches[1]
+        longest = problem.model.first.duration * problem.chain.parameters.stretches[1]
         return idle_ceiling_note(problem.objectives, longest)
 
     @property
@@ -227,7 +227,7 @@ class Diagnosis:
     def _uncontrollable(self, optimum: KinematicOptimum) -> str:
         """Nothing, unless the optimum lies outside what the Lie algebra reaches."""
         problem = self.test.problem
-        algebra = self.test.proper_algebra if len(problem.members) == 1 else None
+        algebra = self.test.proper_algebra if len(problem.model) == 1 else None
         if algebra is None or is_reachable(problem, algebra, optimum):
             return ""
         size, rank = problem.model.size, len(algebra)

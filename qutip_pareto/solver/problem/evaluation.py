@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,10 +10,10 @@ import numpy as np
 from ...core.arrays import Array
 from ...dynamics.batch import Batch
 from ...dynamics.kernels.kernel import Jacobians
-from ...objectives.readouts import Pulse, Residual
+from ...objectives.readouts import Residual, Samples
 from ...optimize.jacobians import Jacobian, PathJacobian, PathRows, as_array, compact
 from ...optimize.slots import Quadratic, Term
-from .control_problem import ControlProblem
+from .problem import Problem
 from .rows import Path
 
 # The residuals of each kind of member, or of none.
@@ -25,23 +25,20 @@ Spread: TypeAlias = Callable[[Callable[..., Any], list[tuple[Any, ...]]], list[A
 class Evaluation:
     """``values`` has one scaled value for each objective, ``rows`` one for each row.
 
-    ``pulse`` has the samples, and ``propagated`` is the pulse that the kernels get.
+    ``pulse`` has the generator's samples. ``sampled`` and ``propagated`` hold the chain rule for
+    those, and for what the kernels get.
     """
 
-    def __init__(
-        self, problem: ControlProblem, parameters: Array, spread: Spread | None = None
-    ) -> None:
+    def __init__(self, problem: Problem, parameters: Array, spread: Spread | None = None) -> None:
         self.problem = problem
         self.parameters = parameters
-        self.pulse = problem.control_map.pulse(parameters)
+        self.sampled, self.propagated = problem.chain.at(parameters)
+        self.pulse = self.sampled.samples
         self._spread = spread
-        self._units = problem.control_map.units
-        self._played = problem.drive and problem.drive.at(parameters, self.pulse)
-        self.propagated = self._played.pulse if self._played else self.pulse
-        self._kernel_units = None if self._played else self._units
-        self.evolutions = [
-            batch.evolve(self.propagated, self._kernel_units) for batch in problem.batches
-        ]
+        self.evolved = problem.stepped.evaluate(
+            self.propagated.samples, problem.batches, self.propagated.units
+        )
+        self.evolutions = self.evolved.evolutions
         self._of_pulse = [r.value_and_gradient(self.pulse) for r in problem.pulse_readouts.values()]
         propagated = [evolution.values().ravel() for evolution in self.evolutions]
         self._entries = np.concatenate([*propagated, [value for value, _ in self._of_pulse]])
@@ -105,11 +102,11 @@ class Evaluation:
         values = []
         jacobians = []
         for (residual, rows, _), roots in zip(found, self.problem.batch_roots, strict=True):
-            if len(self.problem.members) > 1:
+            if len(self.problem.model) > 1:
                 residual = roots * residual
                 rows = roots[:, :, None] * rows
             values.append(residual.ravel())
-            jacobians.append(self._pullback(rows.reshape(-1, rows.shape[-1])))
+            jacobians.append(self.propagated.pullback(rows.reshape(-1, rows.shape[-1])))
         return values, jacobians
 
     def hessian(self, weights: Array, residuals: Residuals, multipliers: Array) -> list[Term]:
@@ -125,21 +122,13 @@ class Evaluation:
             parts += run.quadratic(of_columns, own, of_residuals)
             of_entries = of_entries[count:]
             multipliers = multipliers[rows:]
-        terms: list[Term] = []
-        if self._played and parts:
-            terms = self._played.pull_hessian(Quadratic.sum(parts, self.propagated.shape[::-1]))
-            parts = []
-        readouts = self.problem.pulse_readouts.values()
-        for readout, (_, gradient), weight in zip(
-            readouts, self._of_pulse, of_entries, strict=True
-        ):
-            if weight:
-                quadratic = Quadratic(gradient.T, readout.hessian(self.pulse))
-                parts.append(quadratic.scaled(self._units.T).times(weight))
-        if parts or not self._played:
-            by_pulse = Quadratic.sum(parts, self.pulse.shape[::-1])
-            terms += self.problem.control_map.pull_hessian(self.parameters, by_pulse)
-        return terms
+        each = zip(self.problem.pulse_readouts.values(), self._of_pulse, of_entries, strict=True)
+        of_costs = [
+            Quadratic(gradient.T, readout.hessian(self.pulse)).times(weight)
+            for readout, (_, gradient), weight in each
+            if weight
+        ]
+        return [*self.propagated.pull_hessian(parts), *self.sampled.pull_hessian(of_costs)]
 
     def _each(self, residuals: Residuals) -> Iterator[tuple[Any, Sequence[Residual], Array]]:
         """For each batch its evolution, its residuals, and their factor for each member."""
@@ -154,50 +143,46 @@ class Evaluation:
         wanted = of_values, condense, not self.problem.paths
         each = zip(self.problem.batches, self.evolutions, self._of_batches(residuals), strict=True)
         if self._spread:
-            given = self.propagated, self._kernel_units
+            given = self.propagated.samples, self.propagated.units
             return self._spread(_afresh, [(batch, *given, own, *wanted) for batch, _, own in each])
         return [evolution.jacobians(own, *wanted) for _, evolution, own in each]
 
     def _mixed(self, found: list[Jacobians]) -> Jacobian:
         """The Jacobian of the rows, from those of each batch's columns."""
         problem = self.problem
-        if self._played:
-            return self._mixed_through_drive(found)
-        parts = [part.of_values.reshape(-1, self._units.size) for part in found]
-        parts += [(gradient * self._units).reshape(1, -1) for _, gradient in self._of_pulse]
-        of_entries = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        if not problem.paths:
-            return self._pullback(self._mixer.matrix @ of_entries)
-        others, matrix = problem.beside_paths
-        edges = len(self.pulse.grid)
-        sources = np.empty(len(self.rows), int)
-        sources[others] = len(problem.paths) * edges + np.arange(len(others))
-        for index, path in enumerate(problem.paths):
-            sources[path.rows] = index * edges + self._mixer.columns[path.rows] - path.first_column
-        pull = partial(problem.control_map.pull_path, self.parameters)
-        paths = tuple(pull(self._path_rows(path)) for path in problem.paths)
-        dense = self._pullback(matrix @ of_entries)
-        layout = problem.control_map.limits.layout
-        return compact(PathJacobian(layout, paths, dense, sources, np.ones(len(sources))))
-
-    def _mixed_through_drive(self, found: list[Jacobians]) -> Array:
-        """Links may couple the slots, so paths are written out, and costs pass by the links."""
-        problem = self.problem
+        propagated = self.propagated
         others, matrix = problem.beside_paths
         matrix = self._mixer.matrix if matrix is None else matrix
-        size = math.prod(self.propagated.shape)
-        of_entries = np.concatenate([part.of_values.reshape(-1, size) for part in found])
-        rows = np.empty((len(self.rows), size))
-        rows[others] = matrix[:, : len(of_entries)] @ of_entries
-        for path in problem.paths:
-            edges = self._mixer.columns[path.rows] - path.first_column
-            rows[path.rows] = self._path_rows(path).dense(edges).reshape(-1, size)
-        jacobian = self._pullback(rows)
+        size = math.prod(propagated.samples.shape)
+        parts = [part.of_values.reshape(-1, size) for part in found]
+        of_entries = parts[0] if len(parts) == 1 else np.concatenate(parts)
+        count = len(of_entries)
+        dense = propagated.pullback((matrix[:, :count] if self._of_pulse else matrix) @ of_entries)
         if self._of_pulse:
-            of_costs = np.array([(own * self._units).ravel() for _, own in self._of_pulse])
-            of_costs = problem.control_map.pullback(self.parameters, of_costs)
-            jacobian[others] += matrix[:, len(of_entries) :] @ of_costs
-        return jacobian
+            of_costs = np.array([gradient.ravel() for _, gradient in self._of_pulse])
+            dense = dense + matrix[:, count:] @ self.sampled.pullback(of_costs)
+        return self._with_paths(dense, others) if problem.paths else dense
+
+    def _with_paths(self, dense: Array, others: Array) -> Jacobian:
+        """The rows of the values at every edge, joined with the ``dense`` rows of the others."""
+        problem = self.problem
+        propagated = self.propagated
+        edges = [self._mixer.columns[path.rows] - path.first_column for path in problem.paths]
+        if propagated.dense_size is not None:
+            # Links that couple the slots leave no recursion, so the rows are written out.
+            jacobian = np.empty((len(self.rows), propagated.dense_size))
+            jacobian[others] = dense
+            for path, own in zip(problem.paths, edges, strict=True):
+                jacobian[path.rows] = propagated.pullback(self._path_rows(path).dense(own))
+            return jacobian
+        count = len(self.pulse.grid)
+        sources = np.empty(len(self.rows), int)
+        sources[others] = len(problem.paths) * count + np.arange(len(others))
+        for index, (path, own) in enumerate(zip(problem.paths, edges, strict=True)):
+            sources[path.rows] = index * count + own
+        paths = tuple(propagated.pull_path(self._path_rows(path)) for path in problem.paths)
+        layout = problem.region.limits.layout
+        return compact(PathJacobian(layout, paths, dense, sources, np.ones(len(sources))))
 
     def _path_rows(self, path: Path) -> PathRows:
         problem = self.problem
@@ -208,12 +193,6 @@ class Evaluation:
             if path.shares[batch.members].any()
         ]
         return PathRows.sum(parts)
-
-    def _pullback(self, rows: Array) -> Array:
-        """From derivatives by the propagated pulse."""
-        if self._played:
-            return self._played.pullback(rows)
-        return self.problem.control_map.pullback(self.parameters, rows)
 
     def _worst_rows(self) -> Array:
         """The worst member is the lowest, or the farthest from an equation."""
@@ -229,5 +208,5 @@ class Evaluation:
         return np.where(is_equation & (highest - wanted > wanted - lowest), highest, lowest)
 
 
-def _afresh(batch: Batch, pulse: Pulse, units: Array | None, *arguments: Any) -> Jacobians:
+def _afresh(batch: Batch, pulse: Samples, units: Array | None, *arguments: Any) -> Jacobians:
     return batch.evolve(pulse, units).jacobians(*arguments)

@@ -9,13 +9,13 @@ from ...core.arrays import Array, real_rows
 from ...kinematics.orbit.region import KinematicOptimum
 from ...objectives.readouts import Inputs
 from ...optimize import LeastSquaresProblem, LevenbergMarquardt
-from .control_problem import ControlProblem
+from .problem import Problem
 from .subproblem import Constraints
 
 _STARTS, _STEPS, _REACHED = 6, 60, 1e-12
 
 
-def is_reachable(problem: ControlProblem, algebra: Array, optimum: KinematicOptimum) -> bool:
+def is_reachable(problem: Problem, algebra: Array, optimum: KinematicOptimum) -> bool:
     """For one closed system. ``algebra`` is a basis of Hermitian matrices."""
     by_value = (optimum.weights > 0) & ~problem.has_residual
     constraints = Constraints.at(problem, optimum).holding(by_value, optimum.values, at_least=True)
@@ -35,7 +35,7 @@ def is_reachable(problem: ControlProblem, algebra: Array, optimum: KinematicOpti
 class _OnGroup(LeastSquaresProblem[Array]):
     """The residuals and misses of some constraints, as a function of the propagator."""
 
-    def __init__(self, problem: ControlProblem, algebra: Array, constraints: Constraints) -> None:
+    def __init__(self, problem: Problem, algebra: Array, constraints: Constraints) -> None:
         self._problem, self._generators, self._constraints = problem, -1j * algebra, constraints
         self._residuals = constraints.residuals[0] if constraints.residuals else ()
 

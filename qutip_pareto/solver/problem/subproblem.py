@@ -10,9 +10,9 @@ from ...kinematics.fronts.boxes import Aim
 from ...kinematics.fronts.window import Scales
 from ...kinematics.orbit.reduced import ReducedProblem
 from ...kinematics.orbit.region import KinematicOptimum
-from .control_problem import ControlProblem
 from .evaluation import Evaluation, Residuals
 from .limit import ExtremeResidual, GapResidual
+from .problem import Problem
 
 # Where the position on the front matters, nearly equal levels must be told apart all the same.
 _LEAST_STEP = 0.02
@@ -38,7 +38,7 @@ class Ball(NamedTuple):
         places = point.rows_of(self.residuals, within)
         if not self.apart:
             return [(np.sort(np.concatenate(places)), self.radius)]
-        radii = self.radius * np.sqrt(point.problem.members.shares)
+        radii = self.radius * np.sqrt(point.problem.model.shares)
         return list(zip(places, radii, strict=True))
 
 
@@ -56,7 +56,7 @@ class Constraints:
     balls: tuple[Ball, ...] = ()
 
     @classmethod
-    def given(cls, problem: ControlProblem) -> "Constraints":
+    def given(cls, problem: Problem) -> "Constraints":
         """The user's own. One that asks for an objective's very best is held by its residual."""
         scaling = problem.scaling
         values = np.zeros(len(scaling.scales))
@@ -69,7 +69,7 @@ class Constraints:
 
     @classmethod
     def at(
-        cls, problem: ControlProblem, optimum: KinematicOptimum, positioned: bool = False
+        cls, problem: Problem, optimum: KinematicOptimum, positioned: bool = False
     ) -> "Constraints":
         """Those that hold just at an optimum and, if it is ``positioned``, at its very values."""
         scaling, given = problem.scaling, cls.given(problem)
@@ -95,7 +95,7 @@ class Constraints:
         floors, values = self.floors | (new & at_least), np.where(new, values, self.values)
         return replace(self, held=self.held | new, values=values, floors=floors)
 
-    def with_floors(self, problem: ControlProblem, floors: Array) -> "Constraints":
+    def with_floors(self, problem: Problem, floors: Array) -> "Constraints":
         """With a least value for further objectives, wherever ``floors`` is finite."""
         further = np.isfinite(floors) & ~self.held
         own = further & problem.has_residual & ~problem.scaling.is_linear
@@ -150,7 +150,7 @@ class Subproblem:
     @classmethod
     def toward(
         cls,
-        problem: ControlProblem,
+        problem: Problem,
         optimum: KinematicOptimum,
         gap_tol: float,
         position_tol: float = np.inf,
@@ -165,7 +165,7 @@ class Subproblem:
             position_tol=position_tol,
         )
 
-    def by_extreme_levels(self, problem: ControlProblem) -> "Subproblem | None":
+    def by_extreme_levels(self, problem: Problem) -> "Subproblem | None":
         """With a residual for the limit, if that is of observables in a large closed system."""
         scaling = problem.scaling
         is_reduced = isinstance(scaling, ReducedProblem) and problem.readouts[0].setting.is_unitary
@@ -186,7 +186,7 @@ class Subproblem:
         return float(self.weights @ coordinates) + self.ray.worth * self.ray.aim.reach(coordinates)
 
 
-def own_residuals(problem: ControlProblem, weights: Array) -> Residuals:
+def own_residuals(problem: Problem, weights: Array) -> Residuals:
     """Those of the objectives with a weight. Their squares sum to the weighted scaled shortfall."""
     scaling = problem.scaling
     found = tuple(
@@ -208,7 +208,7 @@ def joined(first: Residuals, second: Residuals) -> Residuals:
     )
 
 
-def _balls(problem: ControlProblem, chosen: Array, values: Array) -> tuple[Ball, ...]:
+def _balls(problem: Problem, chosen: Array, values: Array) -> tuple[Ball, ...]:
     """For those of the chosen objectives whose values are to be short of their best."""
     each = np.eye(len(chosen))
     return tuple(
@@ -222,14 +222,12 @@ def _balls(problem: ControlProblem, chosen: Array, values: Array) -> tuple[Ball,
     )
 
 
-def _strictness(problem: ControlProblem) -> float:
+def _strictness(problem: Problem) -> float:
     """The weight with which a mean within the tolerance leaves no member beyond it."""
-    return 1 / problem.members.shares.min() if problem.members.worst_case else 1.0
+    return 1 / problem.model.shares.min() if problem.model.worst_case else 1.0
 
 
-def _gap_residuals(
-    problem: ControlProblem, optimum: KinematicOptimum, positioned: bool
-) -> Residuals:
+def _gap_residuals(problem: Problem, optimum: KinematicOptimum, positioned: bool) -> Residuals:
     scaling, size, found = problem.scaling, problem.model.size, []
     if not (problem.has_residual & scaling.is_linear).any():
         return ()

@@ -19,7 +19,7 @@ from ...kinematics.fronts.wishes import Within, read_within, require_row, row_of
 from ...kinematics.orbit.scaling import ScaledProblem
 from ...objectives import ParetoObjective
 from ...objectives.collection import Weights
-from .figures import Drawn
+from ...pulses.pulse import Drawn
 from .pulse import MOTCResult, effort_fact
 
 if TYPE_CHECKING:
@@ -258,13 +258,13 @@ class ParetoFront(FrontResult, Sequence[MOTCResult]):
         return self._points[0]._content() | super()._content() | own
 
     def _limit(self) -> ScaledProblem | None:
-        first = self._points[0]
-        if self.objectives._dims.shape[0] > LARGE:
+        model = self._points[0]._model
+        if model.size > LARGE:
             return None
-        settings = first._settings([system._terms for system in first._systems])
+        settings = model.settings
         if not self.objectives._are_linear(settings[0].lossy).all():
             return None
-        mixing = self.objectives._mixing(first._shares)
+        mixing = self.objectives._mixing(model.shares)
         are_alike = all(item.member is None for item in self.objectives)
         if are_alike and not isinstance(self.initial_state, tuple):
             settings = settings[:1]

@@ -66,15 +66,15 @@ class Checkpoint:
             self._write(self._path)
         except (OSError, ValueError) as error:
             self._due = time.monotonic() + _SECONDS_AFTER_FAILURE
-            outcome = "The run goes on, and will try again."
+            solution = "The run goes on, and will try again."
             with suppress(OSError, ValueError):
                 self._path.parent.mkdir(parents=True, exist_ok=True)
                 self._write(self._path)
-                outcome = "A second try succeeded."
+                solution = "A second try succeeded."
             if not self._has_warned:
                 self._has_warned = True
                 warn_caller(
-                    f"The checkpoint {self._path} could not be written ({error}). {outcome}"
+                    f"The checkpoint {self._path} could not be written ({error}). {solution}"
                 )
 
     def _write(self, path: Path) -> None:

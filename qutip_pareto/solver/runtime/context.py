@@ -9,9 +9,10 @@ import numpy as np
 
 from ...core.arrays import Array
 from ..options import Options
-from ..problem.control_problem import ControlProblem
 from ..problem.convergence import ConvergenceTest
 from ..problem.evaluation import Evaluation
+from ..problem.problem import Problem
+from ..problem.solution import Grid
 from .budget import Budget
 from .checkpoint import Checkpoint
 from .known import KnownPulses
@@ -35,6 +36,7 @@ class RunContext:
     ``has_start`` says that the guess is the pulse of an earlier result.
     """
 
+    problem: Problem
     test: ConvergenceTest
     options: Options
     rng: np.random.Generator
@@ -47,18 +49,26 @@ class RunContext:
     has_start: bool = False
 
     @classmethod
-    def of(cls, test: ConvergenceTest, options: Options, rng: np.random.Generator) -> "RunContext":
+    def of(
+        cls, problem: Problem, options: Options, rng: np.random.Generator, is_front: bool = False
+    ) -> "RunContext":
+        test = ConvergenceTest(problem, options.tol, is_front)
         # Workers share neither a count nor a callback, so either keeps the work here.
         serial = options.max_evaluations is not None or options.callback is not None
         workers = Workers() if serial else Workers(options.map, options.num_cpus)
-        return cls(test, options, rng, Budget(options), Checkpoint(), workers, KnownPulses(test))
+        return cls(
+            problem, test, options, rng, Budget(options), Checkpoint(), workers, KnownPulses(test)
+        )
 
-    @property
-    def problem(self) -> ControlProblem:
-        return self.test.problem
+    def on(self, problem: Problem, tol: float | None = None) -> "RunContext":
+        """The same run for another problem, and perhaps with another tolerance."""
+        if problem is self.problem and tol is None:
+            return self
+        test = replace(self.test, problem=problem, tol=tol or self.test.tol)
+        return replace(self, problem=problem, test=test)
 
-    def on(self, problem: ControlProblem) -> "RunContext":
-        return replace(self, test=replace(self.test, problem=problem))
+    def on_grid(self, grid: Grid) -> "RunContext":
+        return self.on(self.problem.on(grid))
 
     def at(self, name: str) -> "RunContext":
         return replace(self, key=f"{self.key}{name}/")

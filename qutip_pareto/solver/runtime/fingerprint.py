@@ -10,55 +10,58 @@ from qutip import Qobj
 from scipy import sparse
 
 from ...core.state import State
-from ...dynamics.controls.linear import LinearMap
+from ...dynamics.controls.form_region import FormRegion
+from ...dynamics.controls.slot_region import SlotRegion
+from ...dynamics.terms import Terms
 from ...objectives.objective import Objective, ValueContext
-from ...objectives.readouts import Pulse, PulseReadout
+from ...objectives.readouts import PulseReadout, Samples
 from ...objectives.saved import objective_content
 from ..options import Options
-from ..problem.control_problem import ControlProblem
+from ..problem.problem import Problem
 from .format1 import projected_pulse
 
 _LARGEST_DENSE = 2**13 - 1
 
 
 def fingerprint(
-    problem: ControlProblem,
+    problem: Problem,
     options: Options,
     rng: np.random.Generator,
-    cost: Objective | None,
     request: Sequence[Any],
     version: int,
 ) -> str:
     """``request`` holds the further arguments of the call."""
-    control_map = problem.control_map
+    region = problem.region
     listed = problem.objectives
-    sample = Pulse(generic_controls(problem), control_map.edges, control_map.stretches and 0.9)
+    sample = Samples(
+        generic_controls(problem), region.chain.edges, region.chain.parameters.stretches and 0.9
+    )
     costs = [*problem.pulse_readouts.values()]
     propagated = [*listed]
-    if cost is not None:
+    if (cost := problem.cost) is not None:
         readout = cost._readout(problem.readouts[0].setting)
         if isinstance(readout, PulseReadout):
             costs.append(readout)
         else:
             propagated.append(cost)
     gates = [item._gate_columns(problem.model.size) for item in listed]
-    limits = [control_map.bounds.low, control_map.bounds.high]
-    shaped = control_map.pulse(_generic_parameters(problem)).controls
-    if version == 1 and isinstance(control_map, LinearMap):
-        shaped = projected_pulse(control_map, sample.controls)
+    limits = [region.bounds.low, region.bounds.high]
+    shaped = region.chain.samples(_generic_parameters(problem)).controls
+    if version == 1 and isinstance(region, SlotRegion):
+        shaped = projected_pulse(region, sample.controls)
     return _digest(
         [
             [[t.op, t.coefficient] for t in terms.constant + terms.controls + terms.fixed]
             + list(terms.c_ops + terms.liouvillians)
-            for terms in (system._terms for system in problem.members.systems)
+            for terms in _with_guesses(problem)
         ],
-        [_whole(own.state) for own in problem.members.settings],
+        [_whole(own.state) for own in problem.model.settings],
         [
-            control_map.edges,
+            region.chain.edges,
             *limits,
             shaped,
-            *_since_format_3(problem, propagated),
-            *_of_drive(problem),
+            *_since_format_3(problem, propagated, version),
+            *_of_signal(problem),
         ],
         [
             listed._operators if problem.model.size <= _LARGEST_DENSE else [*listed.e_ops.values()],
@@ -83,17 +86,25 @@ def fingerprint(
     )
 
 
-def _since_format_3(problem: ControlProblem, objectives: list[Objective]) -> Iterator[Any]:
+def _with_guesses(problem: Problem) -> Iterator[Terms]:
+    """The terms of each member. The first Hamiltonian has the guesses, and the others zeros."""
+    assert problem.given is not None
+    for member, terms in enumerate(problem.model.terms):
+        guess = problem.given.controls
+        yield terms.with_guesses(guess if member < problem.model.repeats else np.zeros_like(guess))
+
+
+def _since_format_3(problem: Problem, objectives: list[Objective], version: int) -> Iterator[Any]:
     """Nothing for a problem that earlier releases could pose, so that their checkpoints match."""
-    control_map = problem.control_map
-    if control_map.stretches:
-        yield np.array(control_map.stretches)
-    if not control_map.bounds.is_box:
-        yield control_map.bounds.rings, control_map.bounds.rates
+    region = problem.region
+    if region.chain.parameters.stretches:
+        yield np.array(region.chain.parameters.stretches)
+    if not region.bounds.is_box:
+        yield region.bounds.rings, region.bounds.rates
     if (problem.scaling.emphasis != 1).any():
         yield problem.scaling.emphasis
-    guess = control_map.pulse(control_map.guess).controls
-    for model in problem.members.models:
+    guess = region.chain.samples(region.guess).controls
+    for model in problem.model.members:
         if model.terms.tied:
             yield [term.op for term in model.terms.tied], model.slot_values(guess)
         yield from ((loss.op, loss.coefficient) for loss in model.terms.rated)
@@ -101,27 +112,31 @@ def _since_format_3(problem: ControlProblem, objectives: list[Objective]) -> Ite
         if item._quantity._IS_OPAQUE:
             yield np.array(item._interval(ValueContext(problem.readouts[0].setting, (0, 0), list)))
         if tied := item._quantity._tied:
-            yield problem.model.tie("op", tied)(guess)
+            yield problem.model.first.tie("op", tied)(guess)
         if not item._is_of_format_2:
-            yield row, objective_content(item, control_map.edges)
+            content = objective_content(item, region.chain.edges)
+            if version < 6:
+                content.get("within", content)["settings"].pop("detail", None)
+            yield row, content
 
 
-def _of_drive(problem: ControlProblem) -> Iterator[Any]:
+def _of_signal(problem: Problem) -> Iterator[Any]:
     """Shapes and filters are functions, so what they make of some parameters stands for them."""
-    drive = problem.drive
-    if drive is None:
+    chain = problem.chain
+    if chain.steps is None:
         return
-    control_map = problem.control_map
-    for parameters in (control_map.guess, _generic_parameters(problem)):
-        yield drive.at(parameters, control_map.pulse(parameters)).pulse.controls
-    yield drive.steps.timing.edges(), control_map.limits.slacks(control_map.guess)
-    yield [[own.op for own in model.terms.modulated] for model in problem.members.models]
+    region = problem.region
+    for parameters in (region.guess, _generic_parameters(problem)):
+        yield chain.at(parameters)[1].samples.controls
+    yield chain.steps.timing.edges(), region.limits.slacks(region.guess)
+    yield [[own.op for own in model.terms.modulated] for model in problem.model.members]
 
 
-def _generic_parameters(problem: ControlProblem) -> np.ndarray:
-    control_map = problem.control_map
-    drawn = control_map.drawn(np.random.default_rng(0), 1.0, None)
-    return control_map.parameters(generic_controls(problem)) if drawn is None else drawn
+def _generic_parameters(problem: Problem) -> np.ndarray:
+    region = problem.region
+    if isinstance(region, FormRegion):
+        return region.drawn(np.random.default_rng(0), 1.0, None)
+    return region.fitted(generic_controls(problem))
 
 
 def _whole(state: State) -> Qobj | None:
@@ -130,9 +145,9 @@ def _whole(state: State) -> Qobj | None:
     return None if too_large else state.evolved(state.basis)
 
 
-def generic_controls(problem: ControlProblem) -> np.ndarray:
+def generic_controls(problem: Problem) -> np.ndarray:
     """Functions cannot be compared, so their values on this pulse stand for them."""
-    unit = problem.control_map.unit
+    unit = problem.region.unit
     return np.random.default_rng(0).normal(size=unit.shape) * unit
 
 

@@ -4,13 +4,13 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ...core.arrays import Array
-from ...dynamics.controls.linear import LinearMap
+from ...dynamics.controls.slot_region import SlotRegion
 
 
-def projected_pulse(control_map: LinearMap, controls: Array) -> Array:
+def projected_pulse(region: SlotRegion, controls: Array) -> Array:
     """The nearest allowed pulse, to the last digit, since the fingerprint holds its digest."""
-    functions, unit = control_map.functions[0], control_map.unit
-    low, high = control_map.bounds.low, control_map.bounds.high
+    functions, unit = region.functions[0], region.unit
+    low, high = region.bounds.low, region.bounds.high
     if functions is None:
         return controls.clip(low, high)
     normals = np.vstack([-functions, functions])

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...objectives.objective import Objective
 from ...optimize.slots import Layout
 from ...storage import archive
 from ..problem.convergence import ConvergenceTest
@@ -28,15 +27,13 @@ class KnownPulse(NamedTuple):
 
 
 class KnownPulses:
-    def __init__(
-        self, test: ConvergenceTest, parameters: Sequence[Array] = (), cost: Objective | None = None
-    ) -> None:
+    def __init__(self, test: ConvergenceTest, parameters: Sequence[Array] = ()) -> None:
         self._test = test
         self._parameters = parameters
         problem = test.problem
         count = len(problem.objectives)
-        if cost is not None and parameters:
-            problem = problem.with_cost(cost)
+        if problem.cost is not None and parameters:
+            problem = problem.extended
         scaled = [Evaluation(problem, each).values for each in parameters]
         self._values = [values[:count] for values in scaled]
         self._costs = [-values[count:].sum() for values in scaled]

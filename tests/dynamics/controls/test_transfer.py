@@ -8,6 +8,9 @@ from tests import signals
 from tests.problems import UP, X, Y, Z
 from tests.signals import GHZ, X_GATE
 
+# Short tails keep these quick, and show that the values are those at the end of the tail.
+pytestmark = pytest.mark.filterwarnings("ignore:The filter is still ringing")
+
 SAMPLES = np.array([0.3, -1.0, 0.5, 0.9, 0.1, 0.4])
 TIMES = np.linspace(0.013, 7.9, 41)
 

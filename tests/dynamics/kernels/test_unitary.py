@@ -5,7 +5,7 @@ import qutip
 import qutip_pareto as qp
 from qutip_pareto.core.state import read_state
 from qutip_pareto.dynamics.batch import Batch
-from qutip_pareto.objectives.readouts import Pulse, Readouts, Setting
+from qutip_pareto.objectives.readouts import Readouts, Samples, Setting
 from qutip_pareto.solver.problem.limit import GapResidual
 from tests.problems import (
     ladder,
@@ -16,8 +16,8 @@ def test_a_condensed_residual_predicts_the_same_cost():
     H, rho0, tlist, _ = ladder()
     system, rng = qp.ControlSystem(H, tlist), np.random.default_rng(0)
     setting = Setting(read_state(rho0, "rho0"), lossy=False)
-    batch = Batch.of([system._model], np.zeros(1, int), Readouts(setting, [], {}))
-    run = batch.evolve(Pulse(system.guess, tlist))
+    batch = Batch.of(system._model.members, np.zeros(1, int), Readouts(setting, [], {}))
+    run = batch.evolve(Samples(system.guess, tlist))
     gap = GapResidual(setting, qutip.rand_unitary(11, seed=1).full(), rng.random(10))
     whole, condensed = (run.jacobians([gap], False, condense) for condense in (False, True))
     assert condensed.residual.size <= 122 < whole.residual.size

@@ -28,9 +28,9 @@ def test_a_grid_of_two_errors_is_thinned_along_both():
     members = qp.Ensemble.around(H, amplitudes=np.linspace(0.8, 1.2, 5), shifts=shifts)
     problem = Judge(members, UP, np.linspace(0, 5, 101), X, bounds=qp.Modulus(1)).problem
     coarse = coarse_model(problem)
-    amplitudes = np.array([model.norms[0] for model in coarse.members.models])
-    offsets = np.array([model.terms.drift[0, 0].real for model in coarse.members.models])
-    assert len(coarse.members) < 100
+    amplitudes = np.array([model.norms[0] for model in coarse.model.members])
+    offsets = np.array([model.terms.drift[0, 0].real for model in coarse.model.members])
+    assert len(coarse.model) < 100
     assert [amplitudes.min(), amplitudes.max()] == pytest.approx([0.8, 1.2])
     assert [offsets.min(), offsets.max()] == pytest.approx([-1, 1])
-    assert coarse.members.shares @ amplitudes == pytest.approx(1, abs=0.03)
+    assert coarse.model.shares @ amplitudes == pytest.approx(1, abs=0.03)

@@ -89,13 +89,13 @@ def program_for(
     solver = qp.MOTCSolver(H, more.get("c_ops"), basis=more.get("basis"), **more.get("limits", {}))
     state, tlist = random_state(size, kind, rng), np.linspace(0, 6, slots + 1)
     wanted += [more["cost"]] if "cost" in more else []
-    run, _ = solver._context(solver._request(state, tlist, wanted), 0, is_front=False)
+    run = solver._context(solver._request(state, tlist, wanted), 0, is_front=False)
     problem, weights = run.problem, np.full(len(wanted), 1 / len(wanted))
     constraints = Constraints.given(problem)
     if more.get("residuals"):
         constraints = Constraints.at(problem, problem.limit.region.optimum(weights))
     subproblem = Subproblem(constraints, weights)
-    point = run.evaluate(problem.control_map.guess)
+    point = run.evaluate(problem.region.guess)
     return PulseProgram(run, subproblem, point), point
 
 

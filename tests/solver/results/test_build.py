@@ -3,8 +3,7 @@ import pytest
 import qutip
 
 import qutip_pareto as qp
-from qutip_pareto.dynamics.controls.linear import LinearMap
-from qutip_pareto.objectives.readouts import Pulse
+from qutip_pareto.dynamics.controls.slot_region import SlotRegion
 from tests.problems import UP, X, Z, expm_propagator
 
 
@@ -23,10 +22,7 @@ def test_a_sparse_drift_with_a_trace_keeps_its_phase():
 
 @pytest.mark.parametrize("bounds", [qp.Slew(0.1), qp.Modulus(1, low=0.8), (-0.3, 0.3)])
 def test_a_pulse_that_passes_its_bounds_is_no_success(bounds, monkeypatch):
-    def astray(self, parameters):
-        return Pulse(np.array([[0.5, 0.0], [0.0, 0.1]]), self.edges)
-
-    monkeypatch.setattr(LinearMap, "pulse", astray)
+    monkeypatch.setattr(SlotRegion, "_tidied", lambda *_: np.array([[0.5, 0.0], [0.0, 0.1]]))
     H = [[qutip.sigmax(), None], [qutip.sigmay(), None]]
     with pytest.warns(UserWarning, match="passes bounds by"):
         result = qp.motcsolve(

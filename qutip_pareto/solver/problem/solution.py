@@ -1,10 +1,28 @@
-"""What a search leaves behind. It holds no evolution, so it is small enough to keep and send."""
+"""What a search returns. It holds no evolution, so it is small enough to keep and to send."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from ...core.arrays import Array
 from ...optimize import WarmStart
+
+
+class Grid(NamedTuple):
+    """How a problem's discretisation differs from the first one of its call, on ``tlist``.
+
+    Attributes
+    ----------
+    ticks
+        Its number of slots, each as long as a period of the clock.
+    substeps
+        The steps in a slot, once they have been refined.
+    frequency
+        The one up to which noise is resolved, once that has been raised.
+    """
+
+    ticks: int | None = None
+    substeps: int | None = None
+    frequency: float | None = None
 
 
 class Effort(NamedTuple):
@@ -20,21 +38,29 @@ class Effort(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """The best pulse of a search, in scaled values.
+class Solution:
+    """The best pulse of a search, with its values as shares of their ranges.
 
-    ``finals`` and ``remarks`` have an entry for each batch. ``reached`` says whether it is at its
-    subproblem's optimum over all unitaries. Its problem had so many ``ticks`` of a clock and so
-    many ``substeps``, if those are not the first problem's, and ``error`` is what the steps leave
-    in the values. The rest is as in the search's last state.
+    Attributes
+    ----------
+    reached
+        True if it is at its subproblem's optimum over all unitaries.
+    slope
+        How much an allowed change still gains for each radian. It is infinite if not measured.
+    weights
+        For a point of a front, the multiplier of each objective at which it is stationary.
+    warm
+        The multipliers of the constraints and bounds, from which a neighbour's search can start.
+    agreement, note
+        Additions to the message: how many starts agreed, and what a cost or a track has done.
+    error, noise_error
+        What its grid's steps leave in the values, and the share that its frequencies leave in a
+        Noise.
     """
 
     parameters: Array
     values: Array
     member_values: Array
-    finals: list[Array]
-    propagator: Array | None
-    remarks: list[dict[int, dict[str, Any]]]
     reached: bool
     slope: float
     weights: Array | None
@@ -43,11 +69,11 @@ class Outcome:
     note: str
     effort: Effort
     history: list[dict[str, Any]]
-    ticks: int | None = None
-    substeps: int | None = None
+    grid: Grid
     error: float = 0.0
+    noise_error: float = 0.0
 
-    def after(self, earlier: "Outcome") -> "Outcome":
+    def after(self, earlier: "Solution") -> "Solution":
         """As the continuation of an earlier search, with its effort and its history."""
         before = earlier.effort.evaluations
         # What only the earlier one recorded, as a track does, stays as it was at its end.
@@ -58,7 +84,7 @@ class Outcome:
         agreement = self.agreement or earlier.agreement
         return replace(self, history=earlier.history + later, agreement=agreement).charged(earlier)
 
-    def charged(self, *others: "Outcome") -> "Outcome":
+    def charged(self, *others: "Solution") -> "Solution":
         """With the effort of searches whose pulses are not returned."""
         effort = self.effort
         for other in others:

@@ -13,6 +13,9 @@ from qutip_pareto.solver.problem.evaluation import Evaluation
 from tests import signals
 from tests.problems import random_hermitian, random_state
 
+# Short tails keep these quick, and show that the values are those at the end of the tail.
+pytestmark = pytest.mark.filterwarnings("ignore:The filter is still ringing")
+
 SLOTS, LENGTH = 6, 3.0
 FORMS = ["filter", "lti", "shape", "filtered shape", "carrier", "drift", "all"]
 EXTRAS = ["plain", "duration", "loss", "tied", "fixed", "uneven", "ensemble", "ring", "basis"]
@@ -189,14 +192,14 @@ def test_derivatives_through_the_chain_match_differences(form, extras):
     wanted += [qp.Sensitivity(control=1)] * (not case.c_ops)
     H = qp.Ensemble.around(case.H, amplitudes=[1, 0.8])
     solver = qp.MOTCSolver(H, case.c_ops, **case.arguments, options={"substeps": 2})
-    problem = solver._context(solver._request(case.rho0, case.tlist, wanted), 0, False)[0].problem
-    control_map = problem.control_map
-    here = control_map.inside(control_map.guess, 0.5)
-    way = 1e-4 * control_map.radian * case.rng.normal(size=len(here))
+    problem = solver._context(solver._request(case.rho0, case.tlist, wanted), 0, False).problem
+    region = problem.region
+    here = region.inside(region.guess, 0.5)
+    way = 1e-4 * region.radian * case.rng.normal(size=len(here))
     point, ahead, behind = (Evaluation(problem, here + own) for own in (0, way, -way))
     slopes = (ahead.rows - behind.rows) / 2
     assert point.row_jacobian @ way == pytest.approx(slopes, abs=1e-6 * np.abs(slopes).max())
     weights = case.rng.normal(size=len(point.rows))
-    hessian = Hessian.of(control_map.limits.layout, point.hessian(weights, (), np.empty(0)))
+    hessian = Hessian.of(region.limits.layout, point.hessian(weights, (), np.empty(0)))
     turns = weights @ (ahead.row_jacobian - behind.row_jacobian) / 2
     assert hessian.times(way) == pytest.approx(turns, abs=1e-3 * np.abs(turns).max())

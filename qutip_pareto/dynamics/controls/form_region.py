@@ -1,7 +1,8 @@
-"""The control map of a ``Shape``. Its slot means keep to the limits of a plain map."""
+"""The allowed parameters of a pulse form, such as a ``Shape``. Its samples are its slot means."""
 
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -10,20 +11,22 @@ from scipy.optimize import least_squares
 
 from ...core.arrays import Array
 from ...core.grids import subdivided
-from ...objectives.readouts import Pulse
-from ...optimize.composed import Composed, projected
+from ...optimize.composed import Composed
 from ...optimize.convex import constrained_step
 from ...optimize.feasible_sets import BoxSet, FeasibleSet
 from ...optimize.inequalities import Inequalities, Inequality
 from ...optimize.slot_limits import SlotBounds
-from ...optimize.slots import Layout, Quadratic, SlotMatrix
+from ...optimize.slots import Layout
+from ..chain import Chain
 from ..kernels.model import SlotModel
 from .bounds import SlotLimits
-from .chain import AffineLink, Chain, Link, Series
-from .control_map import ControlMap
-from .linear import LinearMap
-from .shape import Shape, ShapeLink
+from .links import AffineLink, Expand, Link, Scale, Series
+from .parameters import DURATION, Block, Parameters
+from .region import Region
+from .scalars import WithScalars
+from .shape import PulseForm
 from .shape_checks import jumping_parameters, require_pointwise
+from .slot_region import SlotRegion
 from .timing import Nodes, Timing
 
 # A slot's mean takes so many Gauss points in each of its parts.
@@ -31,92 +34,70 @@ _ORDER = 8
 # There are parts enough to give the means of the guess this accuracy, up to so many points in all.
 _ACCURACY = 1e-10
 _MOST_POINTS = 4096
-# Second differences take half the square of this number of calls.
-_MOST_CURVED = 48
-# A scale ends where the change departs from a straight line by the first share, once it is the
+# A unit ends where the change departs from a straight line by the first share, once it is the
 # second share of the pulse. It is looked for over so many powers of ten.
 _BENT = 0.1
 _NOTICED = 1e-2
 _DECADES = np.arange(-24, 25)
 # Of a typical slack: limits that are nearer than this count alike.
 _NEAR = 1e-2
-_KEPT_IMAGES = 8
 _MOST_FIT_STEPS = 30
 _MOST_DRAWS = 20
 _ROUNDING = 1e-9
 
 
-class ShapeMap(ControlMap):
-    """The parameters are the shape's, each over its ``scale``, and then any stretch.
-
-    A unit of each turns the state by up to about a radian.
-    """
-
-    is_continuous = True
+class FormRegion(Region):
+    """The form's own blocks keep to their limits, and its slot means keep to the ``bounds``."""
 
     def __init__(
         self,
         model: SlotModel,
-        shape: Shape,
+        form: PulseForm,
         bounds: SlotLimits,
         stretches: tuple[float, float] | None = None,
+        scalars: Sequence[Block] = (),
     ) -> None:
-        super().__init__(model)
+        super().__init__(model, bounds)
         _require_room(bounds)
-        self.bounds = bounds
-        self.stretches = stretches
         self.radian = 1.0
+        self._form = form
+        self._own = own = Parameters(form._blocks)
         self.restrictions = ("the bounds",) * bounds.restricts + ("the basis",)
-        self.confined = bounds.confines or bool(np.isfinite(shape._high - shape._low).all())
-        self.has_curvature = len(shape._guess) <= _MOST_CURVED
-        self._shape = shape
+        self.confined = bounds.confines or bool(np.isfinite(own.high - own.low).all())
         self._timing = Timing.of(model.widths)
-        self._stretch = float(np.clip(1, *stretches)) if stretches else 1.0
+        self._first_scalars = {DURATION: float(np.clip(1, *stretches))} if stretches else {}
         self._quadrature = self._resolving_quadrature()
-        self._scales = self._found_scales(model)
-        nodes = Nodes(self._timing, self._quadrature[0], self._stretch)
-        self.jumping = jumping_parameters(shape, self._scales, nodes, len(self.unit))
-        self._means = Chain(self._means_link, len(self._quadrature[0]) * len(model.widths))
-        self._images: tuple[tuple[bytes, _Image], ...] = ()
-        controls = self._guessed_means(self._quadrature)
-        self._slots = LinearMap(model, controls, bounds, None, stretches)
-        self.units = self._slots.units
-        self._stretch_unit = self.units[-1, 0] / len(model.widths)
-        self._low = self._joined(shape._low, stretches and stretches[0])
-        self._high = self._joined(shape._high, stretches and stretches[1])
-        self.guess = self._allowed(self._joined(shape._guess, self._stretch))
+        units = own.named(self._found_units(model))
+        self._own = own = Parameters(
+            [replace(block, unit=units[block.name]) for block in own.blocks]
+        )
+        self.jumping = jumping_parameters(partial(self._on_nodes, self._quadrature[0]), own)
+
+        means = self._guessed_means(self._quadrature)
+        self._slots = SlotRegion(model, means, bounds, None, stretches, scalars)
+        # On the slots, a scalar is the coefficient of a constant whose squares sum to one.
+        root = len(model.widths) ** 0.5
+        scalars = [*self._slots.chain.parameters.scalars]
+        if stretches:
+            scalars[-1] = replace(scalars[-1], unit=np.divide(scalars[-1].unit, root))
+        self.chain = self._chain(Parameters(own.blocks, scalars), model.edges)
+        self._low = self.chain.parameters.low / self.chain.parameters.units
+        self._high = self.chain.parameters.high / self.chain.parameters.units
+        self.guess = self._allowed(self._joined(own.guess, None))
         if not self._is_allowed(self.guess):
             raise ValueError(
                 "No parameters of the Shape were found whose pulse keeps to bounds. Give it a "
                 "guess that does, or widen the bounds."
             )
 
-    def pulse(self, parameters: Array) -> Pulse:
-        image = self._image(parameters)
-        means = image.point.values
-        kept = self.bounds.clipped(means)
-        is_rounding = np.abs(kept - means).max() <= _ROUNDING * np.abs(means).max()
-        return Pulse(kept if is_rounding else means, self.edges, image.stretch)
-
-    def pullback(self, parameters: Array, rows: Array) -> Array:
-        return rows @ self.tangents(parameters).reshape(len(parameters), -1).T
-
-    def tangents(self, parameters: Array) -> Array:
-        return self._image(parameters).tangents
-
-    def pull_hessian(self, parameters: Array, by_pulse: Quadratic) -> list[SlotMatrix]:
-        image = self._image(parameters)
-        matrix = projected(by_pulse.terms, image.tangents) + image.curvature(by_pulse.gradient)
-        return [SlotMatrix(matrix[None])]
-
-    def parameters(self, controls: Array, stretch: float | None = None) -> Array:
-        """A fit, which begins at the guess."""
+    def fitted(self, controls: Array, stretch: float | None = None) -> Array:
+        """By least squares, from the guess."""
         found = self._with_stretch(self.guess, stretch)
-        free = np.flatnonzero(~self.limits.pinned[: len(self._scales)])
+        free = np.flatnonzero(~self.limits.pinned[: self._own.size])
 
         def misfit(values: Array) -> Array:
             found[free] = values
-            return ((self.pulse(found).controls - controls) / self.unit).ravel()
+            return ((self.chain.samples(found).controls - controls) / self.unit).ravel()
 
         if len(free):
             sides = self._low[free], self._high[free]
@@ -124,32 +105,8 @@ class ShapeMap(ControlMap):
             found[free] = least_squares(misfit, first, bounds=sides, max_nfev=_MOST_FIT_STEPS).x
         return found
 
-    def source(self, parameters: Array, pulse: Pulse | None = None) -> Array:
-        return parameters[None, : len(self._scales)]
-
-    def source_link(self, nodes: Nodes, samples_link: Link | None) -> Link:
-        if samples_link is None:
-            return self.at_times(nodes.times, nodes.duration)
-        return Series([self._means.link(nodes.stretch), samples_link])
-
-    def at_times(self, times: Array, duration: float) -> ShapeLink:
-        return ShapeLink(self._shape, self._scales, len(self.unit), times, duration)
-
-    def pull_source(self, parameters: Array, by_source: Array, by_stretch: Array) -> Array:
-        if self.stretches is None:
-            return by_source[:, 0]
-        return np.column_stack([by_source[:, 0], by_stretch * self._stretch_unit])
-
-    def push_source(self, parameters: Array) -> tuple[Array, Array]:
-        units = np.eye(len(parameters))
-        count = len(self._scales)
-        return units[:, None, :count], units[:, count:].sum(axis=1) * self._stretch_unit
-
-    def source_curvature(self, parameters: Array, by_source: Array) -> list[SlotMatrix]:
-        return []
-
     def drawn(self, rng: np.random.Generator, size: float, stretch: float | None) -> Array:
-        """Anywhere between two bounds, and otherwise around the guess."""
+        """Random parameters: anywhere between two bounds, and otherwise around the guess."""
         guess = self._with_stretch(self.guess, stretch)
         widths = self._high - self._low
         is_boxed = np.isfinite(widths)
@@ -167,23 +124,17 @@ class ShapeMap(ControlMap):
         return self.guess
 
     def user_parameters(self, parameters: Array) -> dict[str, Any]:
-        shape = self._shape
-        flat = self.source(parameters)[0] * self._scales
-        return shape._named(flat.clip(shape._low, shape._high))
+        own = self._own
+        return own.named((parameters[: own.size] * own.units).clip(own.low, own.high))
 
     def from_user_parameters(self, given: Any, stretch: float | None) -> Array | None:
-        if not self._shape._takes(given):
-            return None
-        return self._allowed(self._joined(self._shape._flat(given), stretch or self._stretch))
+        """The allowed parameters nearest to an earlier result's, if those are of this form."""
+        flat = self._own.flat(given)
+        return None if flat is None else self._allowed(self._joined(flat, stretch))
 
     def require_pointwise(self) -> None:
-        nodes = Nodes(self._timing, self._quadrature[0], self._stretch)
-        require_pointwise(self._shape, self._scales, nodes, len(self.unit))
-
-    def stretch_of(self, parameters: Array) -> float | None:
-        if self.stretches is None:
-            return None
-        return float(np.clip(parameters[-1] * self._stretch_unit, *self.stretches))
+        nodes = Nodes(self._timing, self._quadrature[0], self._first_scalars)
+        require_pointwise(partial(self._values, nodes.duration), self._own, nodes.times)
 
     @cached_property
     def limits(self) -> Inequalities:
@@ -195,7 +146,9 @@ class ShapeMap(ControlMap):
             # A little room keeps a shape that touches a bound from having no inside.
             margin = 1e-12 * self._slots.scale
             parts += [
-                Composed(part, self._image, self._curvature, margin)
+                Composed(
+                    part, partial(_Image, self.chain, self._slots.units), self._curvature, margin
+                )
                 for part, _ in self._slots.limits.parts
             ]
         return Inequalities(Layout(1, [None] * len(pinned)), parts, pinned)
@@ -222,29 +175,52 @@ class ShapeMap(ControlMap):
         near = self.limits.convex_near(parameters)
         return parameters + constrained_step(near, parameters, preferred, model, 0.1)
 
-    def _image(self, parameters: Array) -> "_Image":
-        """The latest are kept, since the limits ask for them again and again."""
-        # One read and one write, so that threads can share them.
-        known = dict(self._images)
-        key = parameters.tobytes()
-        image = known.pop(key, None) or _Image(self, self._means, parameters.copy())
-        self._images = (*known.items(), (key, image))[-_KEPT_IMAGES:]
-        return image
+    def _chain(self, parameters: Parameters, edges: Array) -> Chain:
+        """To one row with the form's parameters and one for each scalar, and on to the means."""
+        count = self._own.size
+        layout = Layout(count, [None, *[np.ones((count, 1))] * len(parameters.scalars)])
+        nodes = len(self._quadrature[0]) * self._timing.sample_count
+        links = [
+            Expand(layout),
+            Scale(layout.expand(parameters.units).T, self._within_limits),
+            WithScalars(self._means_link, parameters.scalars, nodes),
+            Scale(np.ones_like(self._slots.units), self._tidied),
+        ]
+        return Chain(parameters, links, edges, self._link, self._form._has_curvature)
+
+    def _link(self, times: Array, duration: float) -> Link:
+        return self._form._link(self._own, len(self.unit), times, duration)
+
+    def _within_limits(self, values: Array) -> Array:
+        return self.chain.with_scalars_clipped(
+            values[:1].clip(self._own.low, self._own.high), values[1:]
+        )
+
+    def _tidied(self, values: Array) -> Array:
+        """With the means within the bounds, if only rounding has taken them outside."""
+        means = values[: len(self.unit)]
+        kept = self.bounds.clipped(means)
+        is_rounding = np.abs(kept - means).max() <= _ROUNDING * np.abs(means).max()
+        return np.vstack([kept, values[len(means) :]]) if is_rounding else values
 
     def _curvature(self, parameters: Array, gradient: Array) -> Array:
-        if not self.has_curvature:
-            return np.zeros((len(parameters),) * 2)
-        return self._image(parameters).curvature(gradient)
+        """Σ gradient · (the second derivatives of the slot variables), shape (P, P)."""
+        found = np.zeros((len(parameters),) * 2)
+        if not self.chain.has_curvature:
+            return found
+        changes = np.eye(len(parameters))[:, None]
+        return found + self.chain.to_samples(parameters).curvature(
+            gradient.T / self._slots.units, changes
+        )
 
     def _joined(self, flat: Array, stretch: float | None) -> Array:
-        """The parameters, from the user's and a stretch."""
-        if self.stretches is None or stretch is None:
-            return flat / self._scales
-        return np.append(flat / self._scales, stretch / self._stretch_unit)
+        """The optimiser's vector, from the form's parameters in the user's units and a stretch."""
+        parameters = self.chain.parameters
+        return np.append(flat, parameters.scalar_values(stretch)) / parameters.units
 
     def _with_stretch(self, parameters: Array, stretch: float | None) -> Array:
-        flat = self.source(parameters)[0] * self._scales
-        return self._joined(flat, stretch or self._stretch).clip(self._low, self._high)
+        flat = parameters[: self._own.size] * self._own.units
+        return self._joined(flat, stretch).clip(self._low, self._high)
 
     def _allowed(self, parameters: Array) -> Array:
         return self.moved(parameters.clip(self._low, self._high), 0 * parameters)
@@ -252,18 +228,21 @@ class ShapeMap(ControlMap):
     def _is_allowed(self, parameters: Array) -> bool:
         return bool(self.limits.slacks(parameters).min(initial=0) >= -_ROUNDING * self._slots.scale)
 
-    def _means_link(self, stretch: float) -> Link:
+    def _means_link(self, scalars: Mapping[str, float]) -> Link:
         shares, weights = self._quadrature
-        nodes = Nodes(self._timing, shares, stretch)
-        return Series([self.at_times(nodes.times, nodes.duration), _Means(weights)])
+        nodes = Nodes(self._timing, shares, scalars)
+        return Series([self._link(nodes.times, nodes.duration), _Means(weights)])
+
+    def _values(self, duration: float, times: Array, flat: Array) -> Array:
+        return self._link(times, duration).at(flat[None]).values
 
     def _on_nodes(self, shares: Array, flat: Array) -> Array:
-        nodes = Nodes(self._timing, shares, self._stretch)
-        return self._shape._values(nodes.times, nodes.duration, flat, len(self.unit))
+        nodes = Nodes(self._timing, shares, self._first_scalars)
+        return self._values(nodes.duration, nodes.times, flat)
 
     def _guessed_means(self, quadrature: tuple[Array, Array]) -> Array:
         shares, weights = quadrature
-        return _Means(weights).apply(self._on_nodes(shares, self._shape._guess))
+        return _Means(weights).apply(self._on_nodes(shares, self._own.guess))
 
     def _resolving_quadrature(self) -> tuple[Array, Array]:
         """The shares of a slot at which its mean is taken, and their weights."""
@@ -282,55 +261,41 @@ class ShapeMap(ControlMap):
             parts *= 2
         return _gauss_rule(parts)
 
-    def _found_scales(self, model: SlotModel) -> Array:
-        """A parameter that does nothing at the guess may act once the others have moved."""
-        shape = self._shape
+    def _found_units(self, model: SlotModel) -> Array:
+        """For each parameter, the change that turns the state by up to about a radian.
+
+        A parameter that does nothing at the guess may act once the others have moved.
+        """
+        guess = self._own.guess
         shares, weights = self._quadrature
-        angles = self._stretch * np.kron(model.angle_per_value, weights)
+        angles = self._first_scalars.get(DURATION, 1.0) * np.kron(model.angle_per_value, weights)
 
         def turning(flat: Array) -> Array:
             return angles * self._on_nodes(shares, flat)
 
-        above = shape._high - shape._guess
-        below = shape._guess - shape._low
+        above = self._own.high - guess
+        below = guess - self._own.low
         rooms = np.where(above >= below, above, -below)
-        scales = np.array([_scale(turning, shape._guess, k, room) for k, room in enumerate(rooms)])
-        moved = shape._guess + np.sign(rooms) * np.nan_to_num(scales)
+        scales = np.array([_scale(turning, guess, k, room) for k, room in enumerate(rooms)])
+        moved = guess + np.sign(rooms) * np.nan_to_num(scales)
         for k in np.flatnonzero(np.isnan(scales)).tolist():
             scales[k] = _scale(turning, moved, k, rooms[k])
-        fallbacks = np.where(np.isfinite(rooms), np.abs(rooms), np.abs(shape._guess))
+        fallbacks = np.where(np.isfinite(rooms), np.abs(rooms), np.abs(guess))
         return np.where(np.isnan(scales), fallbacks + (fallbacks == 0), scales)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_images": ()}
 
 
 class _Image:
-    """The slot means of some parameters, as the variables of a plain map."""
+    """The slot means of some parameters, as the variables on which the bounds are written."""
 
-    def __init__(self, owner: ShapeMap, means: Chain, parameters: Array) -> None:
-        self.stretch = owner.stretch_of(parameters)
-        self.point = means.at(owner.source(parameters), self.stretch)
-        self._units = owner.units
-        self._changes = owner.push_source(parameters)
-
-    @cached_property
-    def variables(self) -> Array:
-        return self._in_units(self.point.values[None], np.array([self.stretch]))[0].T
+    def __init__(self, chain: Chain, units: Array, parameters: Array) -> None:
+        self._point = chain.to_samples(parameters)
+        self._units = units
+        self._count = len(parameters)
+        self.variables = (self._point.values / units).T
 
     @cached_property
     def tangents(self) -> Array:
-        return self._in_units(self.point.pushforward(*self._changes), self._changes[1])
-
-    def curvature(self, gradient: Array) -> Array:
-        """Σ gradient · (the variables' second derivatives), shape (P, P)."""
-        by_means = (gradient.T / self._units)[: len(self.point.values)]
-        return self.point.curvature(by_means, *self._changes)
-
-    def _in_units(self, means: Array, stretches: Array) -> Array:
-        if self.stretch is not None:
-            means = np.concatenate([means, stretches[:, None, None] + 0 * means[:, :1]], axis=1)
-        return means / self._units
+        return self._point.tangents(self._count) / self._units
 
 
 class _Means(AffineLink):

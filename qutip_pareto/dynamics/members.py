@@ -1,22 +1,20 @@
-"""The members of a problem: systems with their initial states."""
+"""Pairing the Hamiltonians, the initial states and the targets of a call, as a model's members."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 from qutip import Qobj
 
-from ...core.arrays import Array, frozen
-from ...core.operators import require_space
-from ...core.state import State, initial_state, unstacked
-from ...core.truncation import resized
-from ...dynamics import ControlSystem, Ensemble
-from ...dynamics.kernels.model import SlotModel
-from ...dynamics.settings import settings_for
-from ...objectives import ParetoObjective
-from ...objectives.objective import Objective
-from ...objectives.readouts import Setting
+from ..core.arrays import Array, frozen
+from ..core.checks import slot_edges
+from ..core.state import State, unstacked
+from ..core.truncation import resized
+from ..objectives import ParetoObjective
+from ..objectives.objective import Objective
+from .ensemble import Ensemble
+from .model import Model
+from .terms import Terms
 
 InitialStates: TypeAlias = Qobj | Sequence[Qobj] | None
 
@@ -27,46 +25,15 @@ _MIXTURE = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Members:
-    """``systems`` have their own spaces, and ``models`` are padded to the largest.
-
-    Members that begin alike share their ``settings``. Results list them if they ``are_listed``.
-    Each Hamiltonian ``repeats`` for so many initial states.
-    """
-
-    systems: Sequence[ControlSystem]
-    models: Sequence[SlotModel]
-    settings: Sequence[Setting]
-    shares: Array
-    worst_case: bool = False
-    are_listed: bool = False
-    repeats: int = 1
-
-    def __len__(self) -> int:
-        return len(self.systems)
-
-    def mixing(self, objectives: ParetoObjective) -> Array:
-        """The share of each member in each objective, shape (m, members)."""
-        return objectives._mixing(self.shares)
-
-    def kinds(self, objectives: ParetoObjective) -> list[Array]:
-        """The members in groups, within which neither states nor objectives tell them apart."""
-        named, groups = {item.member for item in objectives}, dict[object, list[int]]()
-        for k, setting in enumerate(self.settings):
-            groups.setdefault(k if k in named else setting, []).append(k)
-        return [*map(np.array, groups.values())]
-
-
-def read_members(
-    systems: list[ControlSystem],
+def read_model(
+    terms: Sequence[Terms],
+    edges: Array,
     ensemble: Ensemble | None,
     rho0: InitialStates,
     objectives: ParetoObjective,
     costs: Sequence[Objective],
-) -> tuple[Members, ParetoObjective]:
+) -> tuple[Model, ParetoObjective]:
     """Each pair of an initial and a target state is a member, and is given its target."""
-    dims = objectives._dims
     shares = np.ones(1) if ensemble is None else ensemble.weights
     several = isinstance(rho0, list | tuple)
     given: list[Any] = list(rho0) if several else [rho0]  # type: ignore[arg-type]
@@ -81,25 +48,37 @@ def read_members(
     repeats = 1
     if several and (pairs or ensemble is None):
         repeats = len(given)
-        systems = [system for system in systems for _ in given]
+        terms = [own for own in terms for _ in given]
         shares = np.repeat(shares / len(given), len(given))
-    elif several and len(given) != len(systems):
+    elif several and len(given) != len(terms):
         raise ValueError(
-            f"rho0 lists {len(given)} states, but H has {len(systems)} members. For several "
+            f"rho0 lists {len(given)} states, but H has {len(terms)} members. For several "
             "transfers in every member, list their targets in one TargetState."
         )
-    padded = any(system._terms.dims != dims for system in systems)
-    states = [_state(own, dims, padded) for own in given]
-    settings = settings_for(states, [system._terms for system in systems])
-    settings *= len(systems) // len(settings)
-    models = [
-        system._model if system._terms.dims == dims else _padded(system, setting, dims)
-        for system, setting in zip(systems, settings, strict=True)
-    ]
+    states = tuple(own.copy() if isinstance(own, Qobj) else own for own in map(unstacked, given))
     worst_case = ensemble is not None and ensemble.worst_case
-    listed = several or ensemble is not None
-    members = Members(systems, models, settings, frozen(shares), worst_case, listed, repeats)
-    return members, objectives
+    are_listed = several or ensemble is not None
+    model = Model(terms, frozen(edges), states, frozen(shares), worst_case, are_listed, repeats)
+    for own, setting in zip(terms, model.settings, strict=True):
+        if own.dims != model.dims:
+            _require_levels(own, setting.state)
+    return model, objectives
+
+
+def restored_model(
+    terms: Sequence[Terms],
+    edges: Array,
+    rho0: Any,
+    shares: Array,
+    are_listed: bool,
+    repeats: int = 1,
+) -> Model:
+    """The model of a saved result, whose ``rho0`` lists a state for every member if any."""
+    states = rho0 if isinstance(rho0, tuple) else (rho0,)
+    states = states[:repeats] if repeats > 1 else states
+    edges = frozen(slot_edges(edges))
+    sampled = [own.unguessed().sampled(edges, None) for own in terms]
+    return Model(sampled, edges, states, shares, are_listed=are_listed, repeats=repeats)
 
 
 def _require_a_state(rho0: InitialStates, objectives: Sequence[Objective]) -> None:
@@ -142,20 +121,10 @@ def _paired(objectives: ParetoObjective, states: list[Any], advice: str) -> Pare
     return objectives._with_items(items)
 
 
-def _state(given: Any, dims: Any, padded: bool) -> State:
-    given = resized(unstacked(given), dims) if padded else unstacked(given)
-    state = initial_state(given, dims)
-    if given is not None:
-        require_space(given, "rho0", dims, "H")
-    return state
-
-
-def _padded(system: ControlSystem, setting: Setting, dims: Any) -> SlotModel:
-    state = setting.state
+def _require_levels(terms: Terms, state: State) -> None:
     whole = state.evolved(state.basis)
-    if abs(resized(whole, system._terms.dims).norm() / whole.norm() - 1) > 1e-9:
+    if abs(resized(whole, terms.dims).norm() / whole.norm() - 1) > 1e-9:
         raise ValueError(
-            f"rho0 has population beyond the levels {system._terms.dims.as_list()[0]} of a member. "
+            f"rho0 has population beyond the levels {terms.dims.as_list()[0]} of a member. "
             "Give each member its own state, or more levels."
         )
-    return SlotModel(system.times, system._terms.padded(dims))
