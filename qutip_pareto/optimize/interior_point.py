@@ -86,7 +86,6 @@ class _Progress:
 
     gains: list[float] = field(default_factory=list)
     violation: float = np.inf
-    polishes: int = 0
     finished: bool = False
 
 
@@ -173,8 +172,8 @@ class InteriorPoint(Generic[Iterate]):
                 at.slope = min(at.slope, model.slope(step.duals, step.point.penalty) / size)
         return at.slope
 
-    def estimate_multipliers(self, with_duals: bool = False) -> None:
-        """Fit them to the gradient, as if the conditions were met here.
+    def estimate_multipliers(self) -> None:
+        """Fit them and the duals to the gradient, as if the conditions were met here.
 
         Duals change by a limited factor in one step on the model, so they take several.
         """
@@ -184,14 +183,13 @@ class InteriorPoint(Generic[Iterate]):
         self._at = replace(at, values=soft.goal.met(at.values))
         model = self._model()
         step = self._no_step(model, 1e-3 * self._radius)
-        for _ in range(_DUAL_STEPS if with_duals else 1):
+        for _ in range(_DUAL_STEPS):
             step = model.step(step._replace(radius=1e-3 * self._radius))
         multipliers = step.point.penalty.multipliers
         self._lagrangian = replace(soft, multipliers=multipliers)
         derivatives = None if len(multipliers) else model.derivatives
         weights = soft.goal.gradient(multipliers)
-        duals = step.duals if with_duals else at.duals
-        self._at = replace(at, duals=duals, weights=weights, derivatives=derivatives)
+        self._at = replace(at, duals=step.duals, weights=weights, derivatives=derivatives)
 
     def promise(self) -> float:
         """What the next step would gain."""
@@ -237,8 +235,10 @@ class InteriorPoint(Generic[Iterate]):
         self._begin(self._lagrangian.goal, self.point, WarmStart(**snapshot["warm"]))
         self._at.weights = snapshot["weights"]
         self._at.slope = snapshot["slope"]
-        self._progress = _Progress(**snapshot["progress"])
-        self._progress.gains = list(self._progress.gains)
+        progress = snapshot["progress"]
+        self._progress = _Progress(
+            list(progress["gains"]), progress["violation"], progress["finished"]
+        )
         self._quasi_newton = LBFGS(*snapshot["secants"])
 
     def _begin(self, goal: Goal, point: Iterate, warm: WarmStart) -> None:
@@ -335,7 +335,7 @@ class InteriorPoint(Generic[Iterate]):
         return self._recent_gain <= self.tolerances.stagnation
 
     def _is_done(self, model: NewtonModel, step: NewtonStep) -> bool:
-        """At the last barrier. Short steps first take out the slope that long ones have left."""
+        """True at the last barrier, if the constraints hold and no step is worth taking."""
         tolerances = self.tolerances
         if self._barrier > tolerances.barrier:
             return False
@@ -345,13 +345,7 @@ class InteriorPoint(Generic[Iterate]):
             # One step at the last barrier takes the pulse onto its bounds.
             is_precise = bool(self._progress.gains) and step.gain <= tolerances.precision
             return is_precise and self.slope() <= tolerances.slope / 2
-        if self._progress.polishes >= self._settings.most_polishes:
-            return True
-        if tolerances.slope == np.inf or self.slope() <= tolerances.slope / 2:
-            return True
-        self._progress.polishes += 1
-        self._radius /= 4
-        return False
+        return True
 
     @property
     def _feasible(self) -> float:

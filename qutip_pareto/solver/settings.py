@@ -57,8 +57,6 @@ class SearchSettings:
         After so many steps an excessive amplitude ends a start, unless its squares are below that.
     highest_barrier
         In units of the merit.
-    estimating_barrier
-        Up to this barrier, the first multipliers are fitted to the gradient. Otherwise they are 0.
     comparison_barrier
         Starts are compared at this share of their headroom, and only the best one is finished.
     tight_barrier, tight_inverse_penalty
@@ -105,7 +103,6 @@ class SearchSettings:
     steps_on_trust: int = 25
     within_reach: float = 1e-4
     highest_barrier: float = 0.5
-    estimating_barrier: float = 1e-3
     comparison_barrier: float = 3e-4
     tight_barrier: float = 1e-4
     tight_inverse_penalty: float = 1e-5

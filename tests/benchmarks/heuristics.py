@@ -33,7 +33,6 @@ SWITCHES = {
         "handover_share": {"handover_share": 1.0},
         "forecast_steps": {"forecast_steps": 400},
         "steps_on_trust": {"steps_on_trust": 10_000},
-        "estimating_barrier": {"estimating_barrier": 0.0},
         "comparison_barrier": {"comparison_barrier": 1e-9},
         "slack_penalty": {"slack_penalty": None},
     },
@@ -44,7 +43,6 @@ SWITCHES = {
         "most_corrections": {"most_corrections": 0},
         "gentle_fall": {"low_barrier": np.inf},
         "trusts_model": {"trusts_model": False},
-        "most_polishes": {"most_polishes": 0},
     },
 }
 FRONT_SWITCHES = {

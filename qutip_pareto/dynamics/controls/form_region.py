@@ -206,7 +206,7 @@ class FormRegion(Region):
     def _curvature(self, parameters: Array, gradient: Array) -> Array:
         """Σ gradient · (the second derivatives of the slot variables), shape (P, P)."""
         found = np.zeros((len(parameters),) * 2)
-        if not self.chain.has_curvature:
+        if not (self.chain.has_curvature and gradient.any()):
             return found
         changes = np.eye(len(parameters))[:, None]
         return found + self.chain.to_samples(parameters).curvature(

@@ -211,13 +211,14 @@ class SeriesPoint(LinkPoint):
     def curvature(self, gradient: Array, changes: Array) -> Array | float:
         curved = [k for k, part in enumerate(self._parts) if not isinstance(part, _Affine)]
         total: Array | float = 0.0
+        gradients = {len(self._parts) - 1: gradient[None]}
+        for index in range(len(self._parts) - 1, min(curved, default=len(self._parts)), -1):
+            gradients[index - 1] = self._parts[index].pullback(gradients[index])
         for index, part in enumerate(self._parts[: max(curved, default=-1) + 1]):
             if index:
                 changes = self._parts[index - 1].pushforward(changes)
-            own = gradient[None]
-            for later in reversed(self._parts[index + 1 :]):
-                own = later.pullback(own)
-            total = total + part.curvature(own[0], changes)
+            if index in curved:
+                total = total + part.curvature(gradients[index][0], changes)
         return total
 
 

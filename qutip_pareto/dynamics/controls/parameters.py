@@ -42,6 +42,13 @@ class Parameters:
         self.low = self._joined("low")
         self.high = self._joined("high")
         self.units = self._joined("unit")
+        self._places: dict[str, Array] = {}
+        first = 0
+        for block in self.blocks:
+            self._places[block.name] = first + np.arange(np.size(block.guess)).reshape(
+                np.shape(block.guess)
+            )
+            first += np.size(block.guess)
 
     @property
     def size(self) -> int:
@@ -64,16 +71,14 @@ class Parameters:
 
     def named(self, values: Array) -> dict[str, Any]:
         """The blocks of the pulse by name, from a flat array. A single number is a float."""
-        found: dict[str, Any] = {}
-        for block in self.blocks:
-            own, values = values[: np.size(block.guess)], values[np.size(block.guess) :]
-            shape = np.shape(block.guess)
-            found[block.name] = own.reshape(shape).copy() if shape else float(own[0])
-        return found
+        return {
+            name: values[places] if places.ndim else float(values[places])
+            for name, places in self._places.items()
+        }
 
     def flat(self, named: Any) -> Array | None:
         """The inverse of ``named``. None if the names or the shapes are those of other blocks."""
-        shapes = {block.name: np.shape(block.guess) for block in self.blocks}
+        shapes = {name: places.shape for name, places in self._places.items()}
         if not isinstance(named, Mapping) or shapes != {k: np.shape(v) for k, v in named.items()}:
             return None
         return np.concatenate([np.ravel(named[name]) for name in shapes])

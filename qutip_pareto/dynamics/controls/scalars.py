@@ -70,12 +70,12 @@ class _ScalarPoint(LinkPoint):
     def pushforward(self, changes: Array) -> Array:
         rises = changes[:, -self._count :, 0]
         moved = self._here.pushforward(changes[:, : -self._count])
-        return self._with_rows(moved + np.tensordot(rises, self._slopes, 1), rises)
+        return self._with_rows(moved + (rises @ self._slopes).reshape(moved.shape), rises)
 
     def pullback(self, gradients: Array) -> Array:
         own = gradients[:, : -self._count]
         direct = gradients[:, -self._count :].sum(axis=2)
-        by_scalars = direct + np.tensordot(own, self._slopes, ((1, 2), (1, 2)))
+        by_scalars = direct + own.reshape(len(own), -1) @ self._slopes.T
         return self._with_rows(self._here.pullback(own), by_scalars / self._given.shape[1])
 
     def curvature(self, gradient: Array, changes: Array) -> Array:
@@ -87,8 +87,8 @@ class _ScalarPoint(LinkPoint):
         steps = self._steps.diagonal()
         here = self._here.values
         for k, (behind, ahead) in self._neighbours.items():
-            turned = ahead.pullback(gradient[None])[0] - behind.pullback(gradient[None])[0]
-            mixed[:, k] = np.tensordot(changes, turned) / (2 * steps[k])
+            turned = ahead.pullback(gradient[None]) - behind.pullback(gradient[None])
+            mixed[:, k] = changes.reshape(len(changes), -1) @ turned.ravel() / (2 * steps[k])
             bends[k, k] = np.vdot(gradient, ahead.values + behind.values - 2 * here)
         for j, k in combinations(self._neighbours, 2):
             apart = self._neighbours[j][1].values + self._neighbours[k][1].values - here
@@ -109,12 +109,13 @@ class _ScalarPoint(LinkPoint):
 
     @cached_property
     def _slopes(self) -> Array:
-        slopes = np.zeros((self._count, *self._here.values.shape))
+        """Of the flattened values, by each scalar."""
+        slopes = np.zeros((self._count, self._here.values.size))
         for k, (behind, ahead) in self._neighbours.items():
-            slopes[k] = (ahead.values - behind.values) / (2 * self._steps[k, k])
+            slopes[k] = (ahead.values - behind.values).ravel() / (2 * self._steps[k, k])
         return slopes
 
     @staticmethod
     def _with_rows(values: Array, scalars: Array) -> Array:
-        rows = np.repeat(scalars[..., None], values.shape[-1], axis=-1)
+        rows = scalars[..., None].repeat(values.shape[-1], axis=-1)
         return np.concatenate([values, rows], axis=-2)

@@ -159,55 +159,61 @@ class _Differences(LinkPoint):
         self, function: Callable[[Array], Array], parameters: Parameters, point: Array
     ) -> None:
         self._function = function
-        self._limits = low, high = parameters.low, parameters.high
+        self._limits = parameters.low, parameters.high
         self._point = point
+        self._steps = _STEP * parameters.units
         self.values = self._moved(0.0)
-        steps = _STEP * parameters.units
-        self._first = np.where(point + steps <= high, steps, -steps)
-        opposite = point - self._first
+
+    @cached_property
+    def _first(self) -> Array:
+        return np.where(self._point + self._steps <= self._limits[1], self._steps, -self._steps)
+
+    @property
+    def _second(self) -> Array:
+        low, high = self._limits
+        opposite = self._point - self._first
         is_central = (opposite >= low) & (opposite <= high)
-        self._second = np.where(is_central, -self._first, 2 * self._first)
+        return np.where(is_central, -self._first, 2 * self._first)
 
     def _moved(self, change: Array | float) -> Array:
         low, high = self._limits
         return self._function(np.minimum(np.maximum(self._point + change, low), high))
 
     def pushforward(self, changes: Array) -> Array:
-        return np.tensordot(changes[:, 0], self._along_axes[1], 1)
+        return (changes[:, 0] @ self._along_axes[1]).reshape(-1, *self.values.shape)
 
     def pullback(self, gradients: Array) -> Array:
-        return np.tensordot(gradients, self._along_axes[1], ((1, 2), (1, 2)))[:, None]
+        return gradients.reshape(-1, 1, self.values.size) @ self._along_axes[1].T
 
     def curvature(self, gradient: Array, changes: Array) -> Array:
-        matrix = np.diag(np.tensordot(self._along_axes[2], gradient))
-        pairs = np.triu_indices(len(matrix), 1)
-        is_small = len(pairs[0]) * self.values.size <= _MOST_KEPT
-        mixed = self._kept_mixed if is_small else self._mixed()
-        matrix[pairs] = [np.vdot(gradient, own) for own in mixed]
-        matrix += np.triu(matrix, 1).T
+        gradient = gradient.ravel()
+        matrix = np.diag(self._along_axes[2] @ gradient)
+        is_small = matrix.size * gradient.size <= 2 * _MOST_KEPT
+        for i, j, mixed in self._kept_mixed if is_small else self._mixed():
+            matrix[i, j] = matrix[j, i] = mixed @ gradient
         return changes[:, 0] @ matrix @ changes[:, 0].T
 
-    def _mixed(self) -> Iterator[Array]:
+    def _mixed(self) -> Iterator[tuple[int, int, Array]]:
         """The second derivative by each pair of different parameters."""
         rises = self._along_axes[0]
         steps = np.diag(self._first)
         for i, j in combinations(range(len(steps)), 2):
-            both = self._moved(steps[i] + steps[j]) - self.values
-            yield (both - rises[i] - rises[j]) / (steps[i, i] * steps[j, j])
+            both = (self._moved(steps[i] + steps[j]) - self.values).ravel()
+            yield i, j, (both - rises[i] - rises[j]) / (steps[i, i] * steps[j, j])
 
     @cached_property
-    def _kept_mixed(self) -> list[Array]:
+    def _kept_mixed(self) -> list[tuple[int, int, Array]]:
         return list(self._mixed())
 
     @cached_property
     def _along_axes(self) -> tuple[Array, Array, Array]:
         """For each parameter: the rise over its first step, and the first two derivatives."""
         first, second = (
-            np.array([self._moved(step) - self.values for step in np.diag(steps)])
+            np.array([(self._moved(step) - self.values).ravel() for step in np.diag(steps)])
             for steps in (self._first, self._second)
         )
-        a = self._first[:, None, None]
-        b = self._second[:, None, None]
+        a = self._first[:, None]
+        b = self._second[:, None]
         bends = 2 * (first / a - second / b) / (a - b)
         return first, first / a - bends * a / 2, bends
 

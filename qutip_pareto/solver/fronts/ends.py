@@ -83,7 +83,7 @@ class End:
         return Subproblem(inside, own + self.weight * is_tie / max(is_tie.sum(), 1))
 
     def _sheds_a_cost(self, problem: Problem) -> bool:
-        """Whether its first tie is one. It then finds even the limit through a blend."""
+        """True if the main tie-breaker is an unbounded cost. A weighted sum is used then."""
         return problem.objectives[int(self.ties.argmax())]._quantity._HAS_NO_RANGE
 
     def _at_top(self, run: RunContext) -> Constraints | None:

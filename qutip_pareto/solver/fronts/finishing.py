@@ -199,7 +199,7 @@ def _as_end(end: End, run: RunContext) -> Solution:
 
 def _on_ray(rays: Rays, place: Array, run: RunContext) -> Solution:
     run.budget.evaluations += 1
-    return replace(rays, problem=run.problem).from_itself(run.problem.region.guess, place, run)
+    return replace(rays, problem=run.problem).reoptimize(run.problem.region.guess, place, run)
 
 
 def _distinct(periods: dict[int, float], first: int, last: int) -> dict[int, int]:

@@ -125,7 +125,7 @@ class BoxFront:
             is_crowded = (np.abs(points.places - place) <= room).all(axis=1).any()
             if is_beaten or is_crowded or points.is_dominated(place) or run.budget.exhausted:
                 continue
-            solution = rays.from_itself(own.parameters, place, run.at(f"pulse {index}"))
+            solution = rays.reoptimize(own.parameters, place, run.at(f"pulse {index}"))
             points.offer(points.point(solution, rays.through(place)), room)
             unchanged += not solution.effort.evaluations
         if len(points.kept) > len(self._ends):

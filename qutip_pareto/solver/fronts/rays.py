@@ -151,8 +151,8 @@ class Rays:
             method = partial(descend, subproblem=subproblem, headroom_share=share)
         return _finished(run, Search(run, subproblem, method, start, warm=warm))
 
-    def from_itself(self, pulse: Array, place: Array, run: RunContext) -> Solution:
-        """An earlier pulse, which has been counted. If it is optimal, it stays as it is."""
+    def reoptimize(self, pulse: Array, place: Array, run: RunContext) -> Solution:
+        """Optimise a stored pulse again. Its first evaluation is not charged twice."""
         # Its own front may have had other extents, and so another tie-break.
         lenient = self.subproblem(self.through(place), tie_break=0.3)
         subproblem = self.subproblem(self.through(place))

@@ -102,7 +102,7 @@ def confirmed(run: RunContext, state: SearchState, subproblem: Subproblem) -> Se
     warm = WarmStart(0.0, run.problem.radian, inverse_penalty=stiff)
     tolerances = test.tolerances(subproblem, point)
     descent = InteriorPoint(program, point, warm, tolerances)
-    descent.estimate_multipliers(with_duals=True)
+    descent.estimate_multipliers()
     slope = descent.slope() * run.problem.radian
     if not test.is_stationary(slope):
         return None
@@ -189,7 +189,7 @@ def is_near_optimum(run: RunContext, subproblem: Subproblem, state: SearchState)
 
 
 def _promise(run: RunContext, subproblem: Subproblem, point: Evaluation) -> float:
-    """The share of its headroom that a step of a radian would gain, if the constraints held."""
+    """The predicted gain of a step of one radian, divided by the remaining gap."""
     program = PulseProgram(run, subproblem, point)
     headroom = run.test.headroom(subproblem, point) / program.unit
     warm = WarmStart(run.test.tol * headroom, radius=run.problem.radian)
@@ -234,7 +234,4 @@ def _begun(
     if warm.multipliers is not None and len(warm.multipliers) != len(program.goal.conditions.rows):
         # They belong to other conditions.
         warm = replace(warm, multipliers=None)
-    descent = InteriorPoint(program, start, warm, tolerances)
-    if warm.multipliers is None and warm.barrier <= tuning.SEARCH.estimating_barrier:
-        descent.estimate_multipliers()
-    return descent
+    return InteriorPoint(program, start, warm, tolerances)
