@@ -35,6 +35,7 @@ from ..solver.options import Options, read_options
 from ..solver.problem.diagnosis import Diagnosis
 from ..solver.problem.problem import Problem
 from ..solver.problem.request import CostLike, Request
+from ..solver.runtime.checkpoint import tlist_to_resume
 from ..solver.runtime.context import RunContext
 from ..solver.runtime.fingerprint import generic_controls
 from .apparatus import require_countable
@@ -157,6 +158,7 @@ class ClosedLoop:
         # The model follows a continuous signal as closely as its own solve needs.
         exact = replace(checked, tol=DESIGN_TOL)
         limits: dict[str, Any] = {"bounds": bounds, "basis": basis, "transfer": transfer}
+        tlist = tlist_to_resume(checked.checkpoint, tlist)
         request = Request(
             [terms], rho0, tlist, objectives, exact, cost=cost, args=read_args(args), **limits
         )

@@ -37,6 +37,7 @@ from .results.build import warn_of_remarks
 from .results.front import ParetoFront
 from .results.pulse import MOTCResult
 from .results.rescoring import warn_of_unresolved
+from .runtime.checkpoint import tlist_to_resume
 from .runtime.context import RunContext
 from .runtime.fingerprint import generic_controls
 
@@ -277,12 +278,13 @@ class MOTCSolver:
         args: Args = None,
     ) -> Request:
         bounds, basis = self._limits
+        options = read_options(self._options)
         return Request(
             self._members,
             rho0,
-            tlist,
+            tlist_to_resume(options.checkpoint, tlist),
             objectives,
-            read_options(self._options),
+            options,
             ensemble=self._ensemble,
             bounds=bounds,
             basis=basis,

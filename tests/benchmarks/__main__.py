@@ -45,6 +45,7 @@ def main(names):
         *(kernels.growth, kernels.margins),
         *(many_body.ghz_chain, many_body.large_maxima, many_body.many_spins),
         *(scale.slots, slots.every_feature, scale.large, scale.importing),
+        *(scale.many_members, scale.dense_kets),
         *(kinematics.kinematics, tomography.tomography),
         *(hardware.coherent_errors, hardware.mub_gates, hardware.tuned_gate),
     ]

@@ -5,14 +5,17 @@ import multiprocessing
 import re
 import subprocess
 import sys
+import tracemalloc
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import qutip
 
 import qutip_pareto as qp
+from tests import signals
 from tests.benchmarks.harness import report, timed
 from tests.problems import ladder, spin_chain
 
@@ -118,3 +121,37 @@ def importing():
     compileall.compile_dir(qp.__path__[0], quiet=1)
     runs = [float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(5)]
     report("import qutip_pareto", np.median(runs))
+
+
+def _traced(solve):
+    """The seconds, the peak of the allocated bytes, and the answer."""
+    with warnings.catch_warnings(action="ignore"):
+        seconds, answer = timed(solve, 1)
+        tracemalloc.start()
+        solve()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds, peak, answer
+
+
+def many_members():
+    """Three evaluations of a gate within a modulus, for 100 and for 1,000 transmons."""
+    for count in (100, 1000):
+        members = qp.Ensemble.around(signals.transmon(), amplitudes=np.linspace(0.95, 1.05, count))
+        problem = members, None, np.linspace(0, 20, 41), signals.X_GATE
+        limits = {"bounds": qp.Modulus(0.5), "options": {"max_evaluations": 3}}
+        seconds, peak, _ = _traced(partial(qp.motcsolve, *problem, **limits))
+        report(f"{count} members", seconds, remark=f"{peak / 1e6:.0f} MB")
+
+
+def dense_kets():
+    """A ket on 300 and on 1,000 dense levels, with four slots."""
+    for levels in (300, 1000):
+        drift, drive = (
+            qutip.rand_herm(levels, 1, seed=k, dtype="dense") / levels**0.5 for k in (1, 2)
+        )
+        ket = qutip.basis(levels, 0)
+        problem = [drift, [drive, 1]], ket, np.linspace(0, 0.4, 5), qp.Target(ket.proj(), 0.9)
+        seconds, peak, result = _traced(partial(qp.motcsolve, *problem))
+        each = f"{peak / 4 / levels**2:.0f} N² bytes for each slot"
+        report(f"{levels} levels", seconds, remark=f"{each}, success {result.success}")

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import qutip
@@ -126,3 +128,30 @@ def test_a_fidelity_in_percent_is_refused_and_nothing_is_logged():
         loop.tell({"values": [99.8], "errors": [0.1]})
     loop.tell({"values": [1.02], "errors": [0.01]})
     assert loop.result.stats["pulses"] == 1
+
+
+def after_one_round(wanted):
+    loop = qp.ClosedLoop(transmon(), None, TLIST, wanted, basis=drag_shape(), shots=10**4)
+    apparatus = qp.SimulatedApparatus(TRUE, None, TLIST)
+    for _ in range(12):
+        loop.tell(apparatus(loop.ask(), loop.plan))
+    return loop._controller
+
+
+def test_the_centre_is_chosen_by_the_fitted_surface_and_not_by_one_lucky_reading():
+    tuner = after_one_round(X_GATE)
+    readings = sorted(tuner._laboratory.readings, key=lambda own: own.values[0])
+    lucky = replace(readings[0], values=readings[-1].values + 0.1)
+    tuner._refit(readings[-1].parameters, [lucky, readings[-1]])
+    assert tuner.reading is readings[-1]
+
+
+def test_the_slopes_of_the_merit_include_those_of_a_missed_constraint():
+    tuner = after_one_round([X_GATE, qp.AtMost(qp.Leakage([0, 1], when="average"), 0.01)])
+    values = tuner.reading.values + np.array([0, -0.1])
+    ahead, behind = (
+        np.array([*map(tuner._merit, values + step * np.eye(2))]) for step in (1e-6, -1e-6)
+    )
+    slopes = tuner._merit_and_slopes(values)[1]
+    assert slopes == pytest.approx((ahead - behind) / 2e-6)
+    assert abs(slopes[1]) > 1

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import qutip
 from scipy.linalg import expm
+from scipy.signal import lti
 
 import qutip_pareto as qp
 from tests import physics, reference
@@ -210,3 +211,18 @@ def test_a_line_between_the_frequencies_is_found_in_a_function_and_doubted_in_an
         qp.evaluate(
             DETUNED, None, pulse, [qp.Noise(Z / 2, spectrum=spectrum(omega), omega=omega), GATE]
         )
+
+
+def test_a_long_tail_is_exposed_to_the_noise_like_a_long_wait():
+    wanted = [qp.Noise(X / 2, spectrum=lambda w: 1e-6 / (1 + w), omega=[0, 3]), GATE]
+    wire = qp.TransferFunction(lti([1], [1]), tail=199)
+    behind = qp.evaluate(DETUNED, None, qp.Pulse([0, 1], [1j]), wanted, transfer=wire)
+    waiting = qp.evaluate(DETUNED, None, qp.Pulse([0, 1, 200], [1j, 0]), wanted)
+    assert behind.values == pytest.approx(waiting.values, rel=1e-3)
+
+
+def test_noise_that_commutes_with_everything_has_its_square_as_the_next_order():
+    wanted = [qp.Noise(X, spectrum=0.1, omega=[0, 3]), GATE]
+    with pytest.warns(UserWarning, match="too strong for second order"):
+        result = qp.evaluate([[X, None]], None, qp.Pulse([0, 8], [1]), wanted)
+    assert result._filter_functions[0].next_order == pytest.approx(result.values[0] ** 2)

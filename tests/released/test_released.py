@@ -130,3 +130,19 @@ def test_all_samples_of_the_present_format_are_written_and_kept(tmp_path):
     kept = {path.name for path in SAMPLES.glob(f"format{examples.VERSION}-*")}
     assert {path.name for path in tmp_path.iterdir()} == kept
     assert VERSIONS[-1] == examples.VERSION
+
+
+def test_a_checkpoint_on_a_tlist_in_single_precision_resumes_again_and_again(tmp_path):
+    options = {"checkpoint": checkpoint(5, "single precision", tmp_path)}
+    X, Y, Z = examples.X, examples.Y, examples.Z
+    problem = [0.1 * Z, [X / 2, None], [Y / 2, None]], None, np.linspace(0, 7, 23, dtype="f4")
+    for _ in range(2):
+        result = qp.motcsolve(
+            *problem,
+            qp.TargetGate(X),
+            [0.03 * qutip.sigmam()],
+            bounds=qp.Modulus(1),
+            options=options,
+        )
+        assert result.values == pytest.approx(0.996857, abs=1e-6)
+        assert result.stats["evaluations"] < 5

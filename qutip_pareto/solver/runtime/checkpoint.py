@@ -23,6 +23,7 @@ class Checkpoint:
 
     def __init__(self, active: bool = False) -> None:
         self.active, self.version = active, archive.VERSION
+        self._first_version = archive.VERSION
         self.entries: dict[str, Any] = {}
         self._path: Path | None = None
         self._fingerprint, self._due, self._has_warned = "", 0.0, False
@@ -45,6 +46,7 @@ class Checkpoint:
                 "another path, or pass the arguments and the seed of that run."
             )
         checkpoint.entries, checkpoint.version = saved["entries"], saved["version"]
+        checkpoint._first_version = saved.get("first_version", saved["version"])
         return checkpoint
 
     def merge(self, entries: dict[str, Any]) -> None:
@@ -79,7 +81,14 @@ class Checkpoint:
 
     def _write(self, path: Path) -> None:
         start = time.monotonic()
-        archive.write(
-            path, "checkpoint", {"fingerprint": self._fingerprint, "entries": self.entries}
-        )
+        content = {"fingerprint": self._fingerprint, "first_version": self._first_version}
+        archive.write(path, "checkpoint", content | {"entries": self.entries})
         self._due = start + (time.monotonic() - start) / _WRITING_SHARE
+
+
+def tlist_to_resume(path: Path | None, tlist: Any) -> Any:
+    """A run that began before format 6 kept the rounding of a ``tlist`` in single precision."""
+    if path is None or getattr(tlist, "dtype", None) != "float32" or not path.exists():
+        return tlist
+    saved = archive.read(path, "checkpoint")
+    return tlist.astype(float) if saved.get("first_version", saved["version"]) < 6 else tlist

@@ -80,7 +80,9 @@ def test_any_ket_is_exact(seed, decay, strength):
         check_ket(seed, decay, strength)
 
 
-@pytest.mark.parametrize(("rate", "by_products"), [(1e-3, False), (5, False), (0.3, True)])
+@pytest.mark.parametrize(
+    ("rate", "by_products"), [(1e-3, False), (5, False), (0.3, True), (30, True)]
+)
 @pytest.mark.usefixtures("either_kernels", "only_chebyshev")
 def test_a_density_matrix_is_exact_under_weak_and_strong_loss(rate, by_products, monkeypatch):
     rng = np.random.default_rng(2)

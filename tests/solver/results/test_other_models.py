@@ -125,3 +125,11 @@ def test_robustness_has_rabis_formula():
     assert ax.lines[0].get_ydata() == pytest.approx(error(1, sizes))
     ax = result.plot_robustness(shift=Z / 2, sizes=sizes, amplitudes=factors)[1]
     assert ax.collections[0].get_array().data == pytest.approx(error(factors[:, None], sizes))
+
+
+def test_a_function_of_time_stretches_with_a_free_duration_in_another_model_too():
+    system = [*H, qp.fixed(Y, lambda t: 0.1 * t)]
+    limits = {"bounds": (-2, 2), "cost": qp.Duration(), "options": {"starts": 1}}
+    result = qp.motcsolve(system, UP, TLIST, qp.AtMost(Z, -0.5), **limits)
+    assert result.times[-1] < 2
+    assert result.evaluate(system) == pytest.approx(result.values)
