@@ -39,3 +39,43 @@ def flux_cz(guess=0.18734):
     H = [drift, [0 * drift, guess], qp.tied(a.dag() * a, flux_shift)]
     c_ops = relaxation_and_dephasing([a, b], [30e3, 40e3], [20e3, 30e3])
     return H, dressed_cz(drift, [0, 1, 3, 4]), c_ops
+
+
+# The least infidelity that is known for the coupler's CZ within each duration.
+COUPLER_RECORDS = dict(
+    zip(
+        range(16, 31),
+        1e-3
+        * np.array([8.5, 8.2, 6.4, 6.4, 6.2, 6.2, 5.9, 5.9, 5.6, 5.6, 5.4, 5.2, 5.2, 5.2, 5.2]),
+        strict=True,
+    )
+)
+COUPLER_BOUNDS = [(-0.1 * GHZ, 0.1 * GHZ), (-1.2 * GHZ, 0)]
+
+
+def coupler_cz(duration=30, all_levels=False):
+    """Two transmons and a tunable coupler: H, the gate, and the losses.
+
+    The controls shift the second qubit and the coupler. Ten levels have at most two quanta.
+    """
+    one = qutip.qeye(3)
+    modes = [
+        qutip.tensor([qutip.destroy(3) if j == k else one for j in range(3)]) for k in range(3)
+    ]
+    numbers = [mode.dag() * mode for mode in modes]
+    drift = 0
+    for n, frequency, anharmonicity in zip(
+        numbers, (0.16, 0, 1.45), (0.22, 0.21, 0.09), strict=True
+    ):
+        drift += GHZ * (frequency * n - anharmonicity / 2 * n * (n - 1))
+    for j, k, coupling in ((0, 2, 0.0725), (1, 2, 0.0715), (0, 1, 0.005)):
+        drift += GHZ * coupling * (modes[j].dag() * modes[k] + modes[k].dag() * modes[j])
+    c_ops = relaxation_and_dephasing(modes, [60e3, 30e3, 10e3], [66e3, 20e3, 2e3])
+    kept = np.flatnonzero(all_levels | (sum(numbers).diag() < 2.5))
+
+    def cut(op):
+        return op if all_levels else qutip.Qobj(op.full()[np.ix_(kept, kept)])
+
+    ramp = -GHZ * np.sin(np.pi * (np.arange(duration) + 0.5) / duration) ** 0.5
+    H = [cut(drift), [cut(numbers[1]), 0.05 * ramp], [cut(numbers[2]), 0.9 * ramp]]
+    return H, dressed_cz(H[0], np.searchsorted(kept, [0, 3, 9, 12])), [*map(cut, c_ops)]

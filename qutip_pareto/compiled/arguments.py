@@ -1,6 +1,6 @@
 """The kinds of arguments of the compiled loops. Their annotations are their one signature.
 
-An array is contiguous, and a digit tells its dimensions. Only those that are ``Written`` change.
+An array is contiguous, and a digit tells its dimensions. Only ``Written`` and ``Complexes`` change.
 """
 
 from typing import Annotated, Any, NamedTuple, TypeAlias, TypeVar
@@ -18,6 +18,10 @@ Floats3: TypeAlias = Annotated[Any, "float64", 3, "read"]
 Floats4: TypeAlias = Annotated[Any, "float64", 4, "read"]
 Integers: TypeAlias = Annotated[Any, "int64", 1, "read"]
 Indices: TypeAlias = Annotated[Any, "uint32", 1, "read"]
+
+Complexes: TypeAlias = Annotated[Any, "complex128", 1, "written"]
+Complexes2: TypeAlias = Annotated[Any, "complex128", 2, "written"]
+Complexes3: TypeAlias = Annotated[Any, "complex128", 3, "written"]
 
 Record = TypeVar("Record", bound=tuple[Any, ...])
 
@@ -126,3 +130,25 @@ class InSlots(NamedTuple):
     right: Written5
     left: Written5
     bends: Written5
+
+
+class KetSystem(NamedTuple):
+    """A Hamiltonian in blocks, its kets and its losses, as ``compiled.ket_blocks`` describes them.
+
+    Attributes
+    ----------
+    generators : shape (axes, levels, levels)
+    cuts, segments, start
+        The edges of the blocks, the block of each segment, and the initial vector.
+    owners, rows, columns, entries
+        Sparse matrices on that vector. The owner 0 is Γ = Σ L†L, and the others are the jumps L.
+    """
+
+    generators: Annotated[Any, "complex128", 3, "read"]
+    cuts: Indices
+    segments: Indices
+    start: Annotated[Any, "complex128", 1, "read"]
+    owners: Indices
+    rows: Indices
+    columns: Indices
+    entries: Annotated[Any, "complex128", 1, "read"]

@@ -39,7 +39,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
 }
-_SCALARS = {int: types.int64, float: types.float64, None: types.void}
+_SCALARS = {bool: types.boolean, int: types.int64, float: types.float64, None: types.void}
 # An index of this type needs no test for being negative.
 unsigned: Any = types.uint64
 intrinsic: Any = extending.intrinsic

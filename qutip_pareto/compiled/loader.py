@@ -11,7 +11,7 @@ from typing import Any
 from ..core.threads import usable_cores
 from ..core.warnings import warn_caller
 
-_MODULES = ("chebyshev", "frames", "riccati", "series", "small_products")
+_MODULES = ("chebyshev", "frames", "ket_blocks", "riccati", "series", "small_products")
 _NOTICE = "qutip_pareto is compiling its kernels, which takes about 15 seconds."
 _IF_CACHED = "Later runs load them from the cache."
 _IF_NOT_CACHED = "To keep them for later runs, set NUMBA_CACHE_DIR to a folder that you can write."

@@ -1,5 +1,7 @@
 """How near some evolved kets, or a channel on them, are to their images."""
 
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +13,8 @@ from .free_angles import FreeAngles
 from .readouts import FinalReadout, Inputs, Latest, Residual, SumOfSquares
 
 
-class Transfer(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Transfer:
     """Each of the ``kets`` is to become its image.
 
     The images are eigenvectors of the generators of free rotations, with the eigenvalues in the
@@ -27,6 +30,19 @@ class Transfer(NamedTuple):
     def free_phases(self) -> Array:
         """The patterns of the images' phases that do not count, as rows."""
         return np.vstack([np.ones((int(not self.keep_phase), len(self.kets))), self.levels])
+
+    def best_angles(self, overlaps: Array) -> Array:
+        """Those of the free rotations, for the overlap of each evolved ket with its image."""
+        if not len(self.levels):
+            return np.empty((*overlaps.shape[:-1], 0))
+        if self.keep_phase:
+            return self._angle_search.best(overlaps)
+        products = overlaps[..., :, None] * overlaps[..., None, :].conj()
+        return self._angle_search.best(products.reshape(*overlaps.shape[:-1], -1))
+
+    @cached_property
+    def _angle_search(self) -> FreeAngles:
+        return FreeAngles(self.levels if self.keep_phase else _beats(self.levels))
 
 
 class KetFidelity(SumOfSquares):
@@ -77,7 +93,7 @@ class GateFidelity(KetFidelity):
         outside = flat_real(final - final @ kets.conj().T @ kets)
         found = {"leakage": (outside**2).sum(axis=-1) / len(kets)}
         if isinstance(self.residual, _Deviation) and len(self._transfer.levels):
-            found["angles"] = self.residual.angles(self.residual.overlaps(final))
+            found["angles"] = self._transfer.best_angles(self.residual.overlaps(final))
         return found
 
 
@@ -131,18 +147,10 @@ class _Deviation(Residual):
         sizes = np.ones((int(not transfer.keep_phase), len(transfer.kets)))
         self._exponents = np.vstack([sizes, 1j * row_space(transfer.free_phases)])
         self._adjoint_exponents = self._exponents.conj().T
-        frequencies = transfer.levels if transfer.keep_phase else _beats(transfer.levels)
-        self._angles = FreeAngles(frequencies)
         self._latest: Latest[_Projection] = Latest()
 
     def overlaps(self, vectors: Array) -> Array:
         return np.vecdot(self._transfer.images, vectors)
-
-    def angles(self, overlaps: Array) -> Array:
-        if self._transfer.keep_phase:
-            return self._angles.best(overlaps)
-        products = overlaps[..., :, None] * overlaps[..., None, :].conj()
-        return self._angles.best(products.reshape(*overlaps.shape[:-1], -1))
 
     def __call__(self, final: Array) -> Array:
         nearest = self._projection(final).nearest[..., 0, :]
@@ -177,7 +185,7 @@ class _Deviation(Residual):
 
     def _project(self, final: Array) -> _Projection:
         overlaps = self.overlaps(final)
-        m = np.exp(-1j * self.angles(overlaps) @ self._transfer.levels)
+        m = np.exp(-1j * self._transfer.best_angles(overlaps) @ self._transfer.levels)
         if not self._transfer.keep_phase:
             m = m * np.vecdot(m, overlaps)[..., None] / m.shape[-1]
         m = m[..., None, :]

@@ -158,6 +158,9 @@ class TargetGate(Objective):
             kets, images = kets @ dagger(self.U.full()) @ axes, kets @ axes
         return Transfer(kets.T + 0j, images.T + 0j, levels, self.keep_phase)
 
+    def _on_kets(self, setting: Setting) -> Transfer:
+        return self._transfer(len(setting.state.basis))
+
     def _require_space(self, dims: Any, name: str, owner: str) -> None:
         size = dims.shape[0]
         if self.subspace is None and self.U.shape[0] != size:

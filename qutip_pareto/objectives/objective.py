@@ -174,6 +174,10 @@ class Objective(ABC):
         """For a gate, the states on which it is judged, as columns."""
         return None
 
+    def _on_kets(self, setting: Setting) -> Any:
+        """For a fidelity of kets, the ``Transfer`` that says what is to become of each."""
+        return None
+
     def _gate_columns(self, size: int) -> Any:
         """For a gate, what stands for it in a checkpoint's fingerprint."""
         return None

@@ -104,6 +104,11 @@ class TargetState(Weighted):
                 "but propagates kets. Use Maximize(rho), or write the decay as c_ops into a sink."
             )
 
+    def _on_kets(self, setting: Setting) -> Transfer | None:
+        if self._purity <= _PURE:
+            return None
+        return _one_ket(setting, np.linalg.eigh(self.full())[1][:, -1:].T, keep_phase=False)
+
     @property
     def _purity(self) -> float:
         return float(self.norm("fro")) ** 2
@@ -163,10 +168,13 @@ class TargetKets(Objective):
             raise ValueError("keep_phase=True needs a ket as rho0: a density matrix has no phase.")
         if setting.lossy or setting.state.ket is None:
             return Expectations([self.kets[pair].proj().full()], setting)
-        inputs, image = setting.state_inputs, self.kets[pair].full().T
-        transfer = Transfer(inputs.vectors, image, np.empty((0, 1)), self.keep_phase)
-        readout = KetFidelity(transfer, inputs)
+        transfer = self._on_kets(setting)
+        assert transfer is not None
+        readout = KetFidelity(transfer, setting.state_inputs)
         return DecayingFidelity(readout, transfer) if setting.decays else readout
+
+    def _on_kets(self, setting: Setting) -> Transfer | None:
+        return _one_ket(setting, self.kets[setting.pair % len(self.kets)].full().T, self.keep_phase)
 
     def _require_setting(self, setting: Setting) -> None:
         _require_whole_state(setting)
@@ -180,6 +188,13 @@ class TargetKets(Objective):
 
     def __repr__(self) -> str:
         return f"<TargetState: {self._goal()}>"
+
+
+def _one_ket(setting: Setting, image: Array, keep_phase: bool) -> Transfer | None:
+    """The transfer of the initial state to an image, unless that state is mixed."""
+    if setting.state.ket is None:
+        return None
+    return Transfer(setting.state.basis.T[-1:], image, np.empty((0, 1)), keep_phase)
 
 
 def _require_whole_state(setting: Setting) -> None:

@@ -97,5 +97,28 @@ class InteriorPointSettings:
     memory: int = 30
 
 
+@dataclass(frozen=True)
+class SecantSettings:
+    """Of the structured secant method.
+
+    Attributes
+    ----------
+    first_damping, least_damping, factor
+        The damping as a share of the Gramian's diagonal, and the factor by which a step changes it.
+    poor_agreement, good_agreement
+        Below the first, the damping grows. Above the second, it falls.
+    patience
+        Progress is judged over so many steps.
+    """
+
+    first_damping: float = 0.1
+    least_damping: float = 1e-12
+    factor: float = 3.0
+    poor_agreement: float = 0.25
+    good_agreement: float = 0.6
+    patience: int = 10
+
+
+SECANT = SecantSettings()
 LEVENBERG_MARQUARDT = LevenbergMarquardtSettings()
 INTERIOR_POINT = InteriorPointSettings()

@@ -210,6 +210,71 @@ class FrontSettings:
     most_rounds: int = 8
 
 
+@dataclass(frozen=True)
+class KetSettings:
+    """Of the search on the ket model.
+
+    Attributes
+    ----------
+    weak_loss, most_parameters, most_members
+        It serves up to so many lifetimes of the fastest decay, and up to these sizes.
+    candidates
+        A fresh start is the best of so many flat pulses.
+    shake
+        The largest random change of a good pulse, as a share of its length.
+    slow_share, most_steps
+        A start ends once its last steps gain less than this share of its error, or after so many.
+    agreement
+        Errors that differ by less than this share agree.
+    starts_in_a_round, most_starts
+        So many starts run side by side, and a single pulse gets up to so many.
+    most_corrections
+        So often, the ket model is tilted to the true gradient.
+    probe
+        In radians: the step by which the slope along the bounds is measured.
+    """
+
+    weak_loss: float = 1.0
+    most_parameters: int = 400
+    most_members: int = 16
+    candidates: int = 32
+    shake: float = 0.3
+    slow_share: float = 3e-3
+    most_steps: int = 300
+    agreement: float = 0.01
+    starts_in_a_round: int = 4
+    most_starts: int = 49
+    most_corrections: int = 20
+    probe: float = 1e-3
+
+
+@dataclass(frozen=True)
+class ScanSettings:
+    """Of a front against the duration that holds the duration at each point.
+
+    Attributes
+    ----------
+    first_durations
+        So many are tried at first, and more where the front has gaps.
+    end_share
+        An end is placed to this share of the points' spacing.
+    gain, patience
+        Fresh starts end after so many rounds that lower no error by this share.
+    starts_per_duration, most_rounds, most_waves
+        Limits on all starts, on the rounds, and on the offers to neighbours in a row.
+    """
+
+    first_durations: int = 20
+    end_share: float = 0.1
+    gain: float = 0.02
+    patience: int = 10
+    starts_per_duration: int = 16
+    most_rounds: int = 60
+    most_waves: int = 100
+
+
+KETS = KetSettings()
+SCAN = ScanSettings()
 SEARCH = SearchSettings()
 FRONT = FrontSettings()
 COARSE_MODEL = CoarseModelSettings()

@@ -11,8 +11,10 @@ from ...kinematics.fronts.window import Window
 from ...kinematics.orbit.reduced import ReducedRegion
 from ...kinematics.orbit.region import KinematicOptimum
 from ...kinematics.orbit.verdicts import NO_COMPETITION
+from ...pulses import Pulse
 from ..problem.convergence import Status
 from ..problem.diagnosis import Diagnosis
+from ..problem.ket_problem import KetProblem, is_costly
 from ..problem.solution import Effort, Solution
 from ..results.build import make_result, worst_remarks
 from ..results.front import ParetoFront
@@ -25,6 +27,7 @@ from .finishing import Finishing, Revisit, lowered, optimum_of, revisit_point, r
 from .local import BoxFront
 from .points import Points
 from .progress import Progress
+from .scan import DurationScan
 
 _WIDEN = "Widen within, or allow a longer or a stronger pulse."
 _DOMINATED = (
@@ -71,6 +74,7 @@ class FrontRun:
         self._barred = np.empty((0, len(scaling.scales)))
         self._asked = points if weights is None else len(weights)
         self._compete = True
+        self._evidence = ""
         self._breaks: list[int] = []
 
     def solve(self) -> ParetoFront:
@@ -78,6 +82,69 @@ class FrontRun:
         problem = run.problem
         evenly = self._weights is None
         progress = Progress(run.options, self._asked)
+        kets = self._ket_problem() if evenly else None
+        if kets is None or not (self._request.clock or is_costly(problem)):
+            self._trace(progress)
+        # One poor end shrinks a traced front to a point, so that is not believed without a scan.
+        is_doubted = (
+            len(self._solutions) == 1 < self._points
+            and not self._optima
+            and not run.budget.exhausted
+        )
+        if kets is not None and (is_doubted or not self._solutions):
+            self._scan(replace(run, tick=progress.search).at("scan"), kets)
+        progress.finish()
+        run.checkpoint.write()
+        return self._front()
+
+    def _ket_problem(self) -> KetProblem | None:
+        """If the front is that of one fidelity against the duration, and the ket model serves."""
+        objectives = self._run.problem.objectives
+        is_timed = [item._quantity._IS_PARAMETER and item._sense < 0 for item in objectives]
+        return KetProblem.of(self._run.problem) if sorted(is_timed) == [False, True] else None
+
+    def _scan(self, run: RunContext, kets: KetProblem) -> None:
+        region = run.problem.region
+        given = [region.guess, *(own.parameters for own in run.known)]
+        samples = map(region.chain.samples, given)
+        pulses = [Pulse(own.edges, own.controls) for own in samples]
+        scan = DurationScan(run, kets, self._scaled_window, self._points)
+        before = run.budget.evaluations
+        try:
+            scan.explore(list(zip(pulses, map(region.user_parameters, given), strict=True)))
+        except KeyboardInterrupt:
+            run.budget.interrupted = True
+        if not scan.archive:
+            run.checkpoint.write()
+            raise KeyboardInterrupt
+        effort = Effort(run.budget.evaluations - before, scan.starts - 1)
+        found = [*scan.solutions(), *self._solutions.values()]
+        found[0] = replace(found[0], effort=found[0].effort.plus(effort))
+        found.sort(key=lambda solution: tuple(-solution.values))
+        self._keep_best(dict(enumerate(found)), run.test.tol)
+        self._barred = scan.barred()
+        self._breaks = []
+        self._asked = self._points
+        self._compete = len(self._solutions) > 1
+        self._evidence = (
+            f" They are the best of {scan.starts} starts at {len(scan.archive)} durations, and "
+            "options['starts'] sets the rounds of fresh ones."
+        )
+
+    def _keep_best(self, found: dict[int, Solution], tie: float) -> None:
+        """Those that no other beats. If any is in the window, those outside go too."""
+        inside = {k: own for k, own in found.items() if not self._outside(own)} or found
+        self._spent += [own for k, own in found.items() if k not in inside]
+        keep_all = self._weights is not None
+        self._solutions = without_dominated(
+            self._run.test, inside, tie, keep_all, self._scaled_window.best
+        )
+
+    def _trace(self, progress: Progress) -> None:
+        """Along the exact front if pulses reach it, and otherwise from end to end."""
+        run = self._run
+        problem = run.problem
+        evenly = self._weights is None
         try:
             if not evenly or problem.has_residual[~problem.scaling.is_target].all():
                 self._exact(replace(run, tick=progress.point).at("exact"))
@@ -96,9 +163,6 @@ class FrontRun:
         self._solutions = without_dominated(run.test, self._solutions, 0.0, not evenly)
         if problem.may_move:
             self._finish(replace(run, tick=progress.search).at("finishing"))
-        progress.finish()
-        run.checkpoint.write()
-        return self._front()
 
     def _exact(self, run: RunContext) -> None:
         region = run.problem.limit.region
@@ -171,15 +235,12 @@ class FrontRun:
         """On a clock, points may repeat each other, and what is known between them is void."""
         finishing = Finishing(self._request, self._scaled_window, self._revisits, self._optima)
         found = finishing.finished(run, self._solutions, self._is_timed_curve)
-        inside = {k: own for k, own in found.items() if not self._outside(own)} or found
-        self._spent += [found.get(k, own) for k, own in self._solutions.items() if k not in inside]
-        tie = run.test.tol * bool(self._request.clock)
-        keep_all = self._weights is not None
-        kept = without_dominated(run.test, inside, tie, keep_all, self._scaled_window.best)
-        if self._request.clock or len(kept) < len(self._solutions):
+        count = len(self._solutions)
+        self._spent += [own for k, own in self._solutions.items() if k not in found]
+        self._keep_best(found, run.test.tol * bool(self._request.clock))
+        if self._request.clock or len(self._solutions) < count:
             self._breaks = []
             self._barred = self._barred[:0]
-        self._solutions = kept
 
     def _optimum(self, index: int) -> KinematicOptimum:
         return self._optima.get(index) or optimum_of(self._run.problem, self._solutions[index])
@@ -267,4 +328,4 @@ class FrontRun:
         if is_short:
             reason = _FEW_TICKS if self._request.clock else _LED_BACK
             message += f" There are {len(results)} where {self._asked} were asked for, {reason}"
-        return True, message + self._diagnosis.wrong_spectra
+        return True, message + self._evidence + self._diagnosis.wrong_spectra

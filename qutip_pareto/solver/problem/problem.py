@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array, dense
+from ...core.checks import ROUNDING
 from ...core.memory import require_memory
 from ...core.warnings import warn_caller
 from ...dynamics.batch import Batch
@@ -126,9 +127,9 @@ class Problem:
         if grid == self.grid:
             return self
         if grid not in self._others:
-            is_on_ticks = grid == Grid(grid.ticks) and grid.ticks is not None
+            coarsest = Grid(grid.ticks, grid.stretch)
             self._others[grid] = (
-                self._on_clock(grid) if is_on_ticks else self.on(Grid(grid.ticks)).refined(grid)
+                self._held(grid) if grid == coarsest else self.on(coarsest).refined(grid)
             )
         return self._others[grid]
 
@@ -216,19 +217,18 @@ class Problem:
         problem.require_time(request.options.patience)
         return problem._with(request=request)
 
-    def _on_clock(self, grid: Grid) -> "Problem":
-        """Its values are scaled as ours are, and its steps are as short as those of our guess."""
+    def _held(self, grid: Grid) -> "Problem":
+        """With the duration of a grid, our scales of the values, and steps as short as ours."""
         request = self.request
         assert request is not None
-        assert request.clock is not None
+        stretch = grid.stretch or request.stretch_of(grid.ticks)
+        model, objectives, cost = request.model(grid.ticks)
         substeps = request.options.substeps
         if self.chain.steps is not None and substeps is None:
             guess = self.chain.samples(self.region.guess)
-            substeps = int(
-                np.ceil(request.clock / np.diff(guess.edges).mean() * self.chain.steps.substeps)
-            )
-        model, objectives, cost = request.model(grid.ticks)
-        region = request.region(model, np.zeros(model.first.angle_per_value.shape), grid.ticks)
+            ratio = stretch * model.first.widths.mean() / np.diff(guess.edges).mean()
+            substeps = int(np.ceil(ratio * self.chain.steps.substeps - ROUNDING))
+        region = request.region(model, np.zeros(model.first.angle_per_value.shape), stretch)
         # A duration is pinned there, and so can no longer be lowered.
         cost = None if cost is None or cost._quantity._IS_PARAMETER else cost
         problem = self._assembled(

@@ -106,6 +106,11 @@ class Request:
         assert self.durations is not None
         return ticks_from(self.durations[0], self.clock), ticks_up_to(self.durations[1], self.clock)
 
+    def stretch_of(self, ticks: int | None) -> float:
+        assert ticks is not None
+        assert self.clock is not None
+        return ticks * self.clock / self._length
+
     def on_slots(self, ticks: Any) -> tuple[Array, Sequence[Terms]]:
         """The edges, and the terms of each member with any arrays moved onto those."""
         if ticks is None:
@@ -136,20 +141,21 @@ class Request:
         """The guesses in H, on the slots of ``tlist``."""
         return model.guess(self._members[0], self.args, rng)
 
-    def region(self, model: Model, guess: Array, ticks: int | None) -> Region:
-        """The allowed parameters, with the chain that leads from them to the samples."""
+    def region(self, model: Model, guess: Array, held: float | None) -> Region:
+        """The allowed parameters with their chain to the samples, and with any stretch ``held``."""
         bounds, basis = self._bounds, self._basis
         stretches = self.durations and (self.durations[0] / self._length, self._longest)
-        if ticks is not None:
-            assert self.clock is not None
-            stretches = (ticks * self.clock / self._length,) * 2
+        is_on_ticks = held is not None and self.clock is not None
+        if held is not None:
+            stretches = held, held
+        if is_on_ticks:
             bounds = bounds.on_slots(self.edges, model.edges)
         if isinstance(basis, PulseForm):
             region = FormRegion(model.first, basis, bounds, stretches, self.wiring.blocks)
             if not self.wiring.has_filters:
                 region.require_pointwise()
             return region
-        if ticks is not None:
+        if is_on_ticks:
             bases = bases_of_controls(basis, len(guess))
             basis = [basis_on_slots(own, self.edges, model.edges) for own in bases]
         return SlotRegion(model.first, guess, bounds, basis, stretches, self.wiring.blocks)

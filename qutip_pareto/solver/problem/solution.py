@@ -14,6 +14,8 @@ class Grid(NamedTuple):
     ----------
     ticks
         Its number of slots, each as long as a period of the clock.
+    stretch
+        Without a clock, the factor on the length of ``tlist`` at which the duration is held.
     substeps
         The steps in a slot, once they have been refined.
     frequency
@@ -21,6 +23,7 @@ class Grid(NamedTuple):
     """
 
     ticks: int | None = None
+    stretch: float | None = None
     substeps: int | None = None
     frequency: float | None = None
 

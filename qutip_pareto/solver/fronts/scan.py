@@ -1,0 +1,316 @@
+"""The front of one fidelity against the duration, with the duration held at each point.
+
+An archive keeps the best pulse of everything that was tried at each duration, and a better pulse is
+offered to its neighbours. No end has to be right for the rest to be. Durations count in *steps*:
+the ticks of the clock or, without one, small equal shares of the range.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...dynamics.controls.slot_region import SlotRegion
+from ...kinematics.fronts.window import Window
+from ...pulses import Pulse
+from .. import settings as tuning
+from ..earlier import carried
+from ..grids import Stepping, going_on, last_of, resolved
+from ..methods.on_kets import Candidates, Trial, finished, fresh, given, shaken, tried
+from ..problem.ket_problem import KetProblem
+from ..problem.solution import Grid, Solution
+from ..problem.starts import centred, spliced
+from ..problem.subproblem import Subproblem
+from ..runtime.context import RunContext
+from ..search import Search
+
+_STEPS_WITHOUT_A_CLOCK = 4096
+
+
+class DurationScan:
+    """So many points are wanted in a ``window`` of the scaled values.
+
+    ``starts`` counts the descents, and ``archive`` has the best end at each step that was tried.
+    """
+
+    def __init__(self, run: RunContext, kets: KetProblem, window: Window, count: int) -> None:
+        problem = run.problem
+        assert problem.request is not None
+        self._run = run
+        self._window = window
+        self._count = count
+        self._row = kets.row
+        self._clock = problem.request.clock
+        self._length = float(np.ptp(problem.chain.edges))
+        self._kets: dict[int, KetProblem] = {}
+        self._pending: set[tuple[int, int]] = set()
+        self.archive: dict[int, Trial] = {}
+        self.starts = 0
+
+        worst, best = (problem.scaling.user_values(side) for side in (window.worst, window.best))
+        self._worst_error = 1 - worst[kets.row]
+        self._enough = max(1 - best[kets.row], run.test.tol / 2)
+        self._durations = self._allowed_durations(best[1 - kets.row], worst[1 - kets.row])
+        last = len(self._durations) - 1
+        spread = np.linspace(0, last, min(last + 1, tuning.SCAN.first_durations))
+        self._steps = sorted(set(spread.round().astype(int).tolist()))
+
+    def explore(self, pulses: Sequence[tuple[Pulse, object]]) -> None:
+        """From some pulses with their users' parameters, and then from fresh starts.
+
+        Rounds of those go on until several in a row gain nothing. Where most fresh starts lead to
+        the pulses that are there already, one such round is enough.
+        """
+        settings = tuning.SCAN
+        run = self._run
+        proposals = []
+        for pulse, named in pulses:
+            step = int(np.abs(self._durations - pulse.duration).argmin())
+            proposals.append(
+                (step, partial(given, carried(pulse, named, self._at(step).problem.region)))
+            )
+        self._try(run.at("given"), proposals)
+        self._spread(run.at("first spread"))
+        idle_rounds = 0
+        for turn in range(run.options.starts - 1 if run.options.starts else settings.most_rounds):
+            if run.budget.exhausted or self.archive[min(self._open_steps())].error <= self._enough:
+                break
+            before = self._best_errors()
+            agreeing = self._fresh_round(run.at(f"round {turn}"), turn)
+            self._spread(run.at(f"spread {turn}"))
+            after = self._best_errors()
+            has_gained = any(
+                after[step] < (1 - settings.gain) * error for step, error in before.items()
+            )
+            idle_rounds = 0 if has_gained else idle_rounds + 1
+            is_settled = idle_rounds >= (1 if agreeing >= 0.5 else settings.patience)
+            is_spent = self.starts >= settings.starts_per_duration * len(self._steps)
+            if (is_settled or is_spent) and not run.options.starts:
+                break
+
+    def solutions(self) -> list[Solution]:
+        """The points that are wanted, each finished on the true model."""
+        run = self._run.at("points")
+        steps = self._thinned(self._front_steps())
+        # On a tick, a fidelity beyond the window costs no time.
+        enough = run.test.tol / 2 if self._clock else self._enough
+        tasks = {
+            f"step {step}": partial(_point, self._at(step), self.archive[step].parameters, enough)
+            for step in steps
+        }
+        # A task that the budget has left out still needs its true values.
+        return [
+            own or task(run) for task, own in zip(tasks.values(), run.run_tasks(tasks), strict=True)
+        ]
+
+    def barred(self) -> Array:
+        """Scaled values that no pulse has passed. On a clock, none lies between two ticks."""
+        rows = []
+        for step, error in self._best_errors().items():
+            later = min(step + bool(self._clock), len(self._durations) - 1)
+            rows.append(self._scaled(later, error))
+        return np.array(rows)
+
+    def _allowed_durations(self, best: float, worst: float) -> Array:
+        """Those of the Duration from the window's better side to its worse one."""
+        request = self._run.problem.request
+        assert request is not None
+        assert request.durations is not None
+        if self._clock is None:
+            shortest, longest = np.clip([best, worst], *request.durations)
+            return np.unique(np.linspace(shortest, longest, _STEPS_WITHOUT_A_CLOCK + 1))
+        least, most = request.tick_range
+        first, last = np.floor(np.array([best, worst]) / self._clock + 1e-6).clip(least, most)
+        return self._clock * np.arange(first, last + 1)
+
+    def _at(self, step: int) -> KetProblem:
+        if step not in self._kets:
+            duration = self._durations[step]
+            grid = (
+                Grid(round(duration / self._clock))
+                if self._clock
+                else Grid(stretch=duration / self._length)
+            )
+            kets = KetProblem.of(self._run.problem.on(grid), is_known_to_serve=True)
+            assert kets is not None
+            self._kets[step] = kets
+        return self._kets[step]
+
+    def _try(
+        self, run: RunContext, proposals: Sequence[tuple[int, Candidates]]
+    ) -> list[Trial | None]:
+        """A pulse that is better than the archive's takes its place, and reopens its neighbours."""
+        tasks = {
+            f"{index} at {step}": partial(tried, self._at(step), candidates, self._enough)
+            for index, (step, candidates) in enumerate(proposals)
+        }
+        trials = run.run_tasks(tasks)
+        for (step, _), trial in zip(proposals, trials, strict=True):
+            if trial is None:
+                continue
+            self.starts += 1
+            self._steps = sorted({*self._steps, step})
+            held = self.archive[step].error if step in self.archive else np.inf
+            if trial.error < held:
+                self.archive[step] = trial
+            if trial.error < (1 - tuning.KETS.agreement) * held and held > self._enough:
+                self._pending |= {(step, -1), (step, 1)}
+        run.tick()
+        return trials
+
+    def _spread(self, run: RunContext) -> None:
+        """Offer better pulses to their neighbours, and try new durations in the front's gaps."""
+        for turn in range(tuning.SCAN.most_waves):
+            if run.budget.exhausted or not (self._pending or self._opened_gaps()):
+                return
+            open_steps = self._open_steps()
+            proposals = []
+            for source, way in sorted(self._pending):
+                place = self._steps.index(source) + way
+                if 0 <= place < len(self._steps) and self._steps[place] in open_steps:
+                    origin = self._at(source), self.archive[source].parameters
+                    proposals.append((self._steps[place], partial(_from_neighbour, *origin)))
+            self._pending = set()
+            self._try(run.at(f"wave {turn}"), proposals)
+
+    def _fresh_round(self, run: RunContext, turn: int) -> float:
+        """Returns the share of the fresh starts that did as well as the archive."""
+        steps = [step for step in self._open_steps() if step in self.archive]
+        # Where even the next longer pulse is outside the window, a better one would not count.
+        errors = self._best_errors()
+        steps = [
+            a for a, b in pairwise([*steps, steps[-1]]) if errors[b] <= self._worst_error
+        ] or steps[-1:]
+        count = tuning.KETS.starts_in_a_round
+        chosen = run.rng.choice(steps, 2 * count).tolist()
+        proposals: list[tuple[int, Candidates]] = [
+            (step, partial(fresh, turn * count + k)) for k, step in enumerate(chosen[:count])
+        ]
+        for index, step in enumerate(chosen[count:]):
+            proposals.append((step, self._variation(step, run.rng, of_neighbour=index % 2 == 1)))
+        trials = self._try(run, proposals)
+        limit = 1 + tuning.KETS.agreement
+        pairs = zip(chosen[:count], trials, strict=False)
+        return (
+            sum(bool(own and own.error <= limit * self.archive[step].error) for step, own in pairs)
+            / count
+        )
+
+    def _variation(self, step: int, rng: np.random.Generator, of_neighbour: bool) -> Candidates:
+        """A step's own pulse after a random change, or any one form of a point's of the front."""
+        others = [own for own in self._front_steps() if own != step]
+        if not (of_neighbour and others):
+            return partial(shaken, self.archive[step].parameters)
+        source = min(others, key=lambda own: abs(own - step) * rng.uniform(1, 3))
+        return partial(
+            _any_of, partial(_from_neighbour, self._at(source), self.archive[source].parameters)
+        )
+
+    def _open_steps(self) -> list[int]:
+        """Those below the first whose pulse is good enough. If that is the first of all, itself."""
+        done = [step for step, own in self.archive.items() if own.error <= self._enough]
+        return [step for step in self._steps if step < min(done, default=np.inf)] or self._steps[:1]
+
+    def _best_errors(self) -> dict[int, float]:
+        """For each step that was tried, the least error up to it, as far as that counts."""
+        steps = sorted(self.archive)
+        errors = np.minimum.accumulate([self.archive[step].error for step in steps]).clip(
+            self._enough
+        )
+        return dict(zip(steps, errors.tolist(), strict=True))
+
+    def _front_steps(self) -> list[int]:
+        """Those in the window that beat all shorter ones, or else the nearest to the window."""
+        errors = self._best_errors()
+        pairs = pairwise([np.inf, *errors.values()])
+        gaining = [step for step, (old, new) in zip(errors, pairs, strict=True) if new < old]
+        return [step for step in gaining if errors[step] <= self._worst_error] or gaining[-1:]
+
+    def _scaled(self, step: int, error: float) -> Array:
+        scaling = self._run.problem.scaling
+        values = np.full(2, self._durations[step])
+        values[self._row] = 1 - error
+        return scaling.signs * (values - scaling.centres) / scaling.scales
+
+    def _places(self, steps: Sequence[int]) -> Array:
+        """In the window's coordinates, as shares of the front's extent."""
+        errors = self._best_errors()
+        rows = [
+            self._scaled(step, min(errors[step], self._worst_error))
+            for step in [*steps, *self._front_steps()]
+        ]
+        places = self._window.places(np.array(rows))
+        extents = np.ptp(places[len(steps) :], axis=0)
+        return places[: len(steps)] / np.where(extents > 0, extents, np.finfo(float).tiny ** 0.5)
+
+    def _opened_gaps(self) -> bool:
+        """Add a step in each gap that is too wide for the points. An end is placed more exactly."""
+        errors = self._best_errors()
+        front = self._front_steps()
+        gaps = np.abs(np.diff(self._places(list(errors)), axis=0))
+        spacing = 1 / max(self._count - 1, 1)
+        for (low, high), gap in zip(pairwise(errors), gaps, strict=True):
+            is_end = high == front[0] or (high == front[-1] and errors[high] <= self._enough)
+            is_wide = gap.max() > spacing or (
+                is_end and gap[1 - self._row] > spacing * tuning.SCAN.end_share
+            )
+            if high - low > 1 and high in front and is_wide:
+                self._steps = sorted({*self._steps, (low + high) // 2})
+                self._pending |= {(low, 1), (high, -1)}
+        return bool(self._pending)
+
+    def _thinned(self, steps: list[int]) -> list[int]:
+        """The most crowded go first, and the ends last."""
+        places = list(self._places(steps))
+        while len(steps) > self._count:
+            spans = [np.linalg.norm(b - a) for a, b in zip(places, places[2:], strict=False)]
+            index = 1 + int(np.argmin(spans)) if spans else 0
+            del steps[index], places[index]
+        return steps
+
+
+def _from_neighbour(
+    source: KetProblem, parameters: Array, kets: KetProblem, rng: np.random.Generator
+) -> Sequence[Array]:
+    """The pulse stretched, padded and spliced to another duration."""
+    pulse = source.problem.chain.samples(parameters)
+    region = kets.problem.region
+    named = source.problem.region.user_parameters(parameters)
+    found = carried(Pulse(pulse.edges, pulse.controls), named, region)
+    if isinstance(region, SlotRegion):
+        edges = region.chain.samples(region.guess).edges
+        forms = [
+            centred(pulse, edges),
+            *(spliced(pulse, edges, share) for share in (0, 1, *rng.random(3))),
+        ]
+        found += map(region.nearest, forms)
+    return found
+
+
+def _any_of(candidates: Candidates, kets: KetProblem, rng: np.random.Generator) -> Sequence[Array]:
+    """One at random. That with the least error has been tried, and may sit in a poor optimum."""
+    found = candidates(kets, rng)
+    return [found[int(rng.integers(len(found)))]]
+
+
+def _point(kets: KetProblem, parameters: Array, enough: float, run: RunContext) -> Solution:
+    """One pulse, finished on the true model and on as many steps as that needs."""
+
+    def search(run: RunContext) -> Stepping:
+        problem = run.problem
+        own = KetProblem.of(problem, is_known_to_serve=True)
+        assert own is not None
+        weights = np.eye(2)[kets.row]
+        subproblem = Subproblem.toward(problem, problem.limit.region.optimum(weights), run.test.tol)
+        method = partial(finished, kets=own, subproblem=subproblem, enough=enough)
+        solution = Search(run, subproblem, method, run.recall(problem.region.guess)).finish()
+        yield
+        return replace(solution, weights=weights)
+
+    run = going_on(run, kets.problem.with_guess(parameters))
+    solution = last_of(resolved(run, last_of(search(run)), search))
+    run.tick()
+    return solution
