@@ -3,6 +3,7 @@
 Run ``python -m tests.campaign FIRST LAST`` for a range of seeds. With ``pulses`` or ``fronts``
 after those, it draws only that kind. With ``signals``, every problem has a filter, a shape or a
 carrier. With ``physics``, it also draws noise, leakage, traceless states and drifts with decay.
+With ``gates``, it draws fronts against time of two transmons with weak loss.
 """
 
 import sys
@@ -14,10 +15,12 @@ import qutip
 
 import qutip_pareto as qp
 from tests.draws import FRONTS, PHYSICS, PULSES, draw
+from tests.gates import random_gate
 from tests.judge import Judge
 
 KINDS = {"all": PULSES + FRONTS, "pulses": PULSES, "fronts": FRONTS, "physics": PHYSICS}
 KINDS["signals"] = KINDS["all"]
+KINDS["gates"] = [random_gate]
 # As shares of the range: what SciPy may gain near our pulse, near one that holds values at their
 # best, and from afar on a point of a front.
 LOCAL_GAIN, HELD_GAIN, FRONT_GAIN = 1e-4, 2e-3, 0.02
@@ -25,6 +28,8 @@ LOCAL_GAIN, HELD_GAIN, FRONT_GAIN = 1e-4, 2e-3, 0.02
 HOLE = 1.0
 WRONG_VALUE, WRONG_STATE = 1e-7, 1e-5
 JUDGES_SUBSTEPS = 8
+# Of its error: what a front against time may lose to a single solve.
+ERROR_SHARE = 0.1
 FRESH_STARTS = 3
 SLOW_SECONDS = 15
 
@@ -32,6 +37,8 @@ SLOW_SECONDS = 15
 def verdict(seed, kinds="all"):
     """What is wrong with our answer, or "right", and that answer."""
     with warnings.catch_warnings(action="ignore"):
+        if kinds == "gates":
+            return _of_timed_gate(seed)
         _, problem, further = draw(seed, KINDS[kinds], with_instrument=kinds == "signals")
         rng = np.random.default_rng(seed)
         is_front = "points" in further
@@ -54,6 +61,22 @@ def verdict(seed, kinds="all"):
         return _of_pulse(problem, further, answer, rng), answer
 
 
+def _of_timed_gate(seed):
+    """A front against time, beside single solves at five of its durations."""
+    H, gate, c_ops, bounds, shortest, longest = random_gate(seed)
+    wanted = [qp.Duration(shortest, clock=1), gate]
+    limits = {"bounds": bounds, "seed": seed}
+    front = qp.paretosolve(H, None, np.arange(longest + 1.0), wanted, c_ops, **limits)
+    if not front.success:
+        return "false failure", front
+    for duration in np.linspace(shortest, longest, 5).round():
+        single = qp.motcsolve(H, None, np.arange(duration + 1), gate, c_ops, **limits)
+        error = 1 - front.values[front.values[:, 0] < duration + 0.5, 1].max()
+        if error > (1 + ERROR_SHARE) * (1 - single.values[0]):
+            return "false claim" if "do not compete" in front.message else "beaten", front
+    return "right", front
+
+
 def _of_signal(problem, result, clock):
     """What is wrong with a result's slots, or with its values and states by QuTiP's integrator."""
     if clock and np.abs(np.diff(result.times) / clock - 1).max() > 1e-9:
@@ -62,7 +85,10 @@ def _of_signal(problem, result, clock):
     sizes = np.abs(result.member_values).max(axis=0) + [
         item.norm() if isinstance(item, qutip.Qobj) else 1 for item in result.objectives
     ]
-    if result._repeats == 1 and (np.abs(again - result.member_values) > WRONG_VALUE * sizes).any():
+    if (
+        result._model.repeats == 1
+        and (np.abs(again - result.member_values) > WRONG_VALUE * sizes).any()
+    ):
         return "wrong value"
     finals, replays = (
         own if isinstance(own, tuple) else [own]

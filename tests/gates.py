@@ -2,6 +2,7 @@
 
 import numpy as np
 import qutip
+from scipy import signal
 
 import qutip_pareto as qp
 
@@ -79,3 +80,44 @@ def coupler_cz(duration=30, all_levels=False):
     ramp = -GHZ * np.sin(np.pi * (np.arange(duration) + 0.5) / duration) ** 0.5
     H = [cut(drift), [cut(numbers[1]), 0.05 * ramp], [cut(numbers[2]), 0.9 * ramp]]
     return H, dressed_cz(H[0], np.searchsorted(kept, [0, 3, 9, 12])), [*map(cut, c_ops)]
+
+
+def transmon_front():
+    """An X gate's time, fidelity and peak leakage, with loss, a filter, a clock and splines."""
+    bessel = signal.lti(*signal.bessel(2, 0.3 * GHZ, analog=True, norm="mag"))
+    return {
+        "H": qp.models.transmon(4, anharmonicity=-0.22 * GHZ).hamiltonian(),
+        "rho0": None,
+        "tlist": np.linspace(0, 20, 41),
+        "objectives": {
+            "time": qp.Duration(shortest=5, clock=0.5),
+            "fidelity": qp.TargetGate(qutip.sigmax(), subspace=[0, 1]),
+            "leakage": qp.Leakage([0, 1], when="peak"),
+        },
+        "c_ops": qp.models.relaxation(4, T1=50e3, T2=40e3),
+        "bounds": qp.Modulus(0.1 * GHZ),
+        "basis": qp.BSplines(8, zero_ends=True),
+        "transfer": qp.TransferFunction(bessel, tail=3),
+        "within": {"fidelity": (0.999, None)},
+        "log": ["fidelity", "leakage"],
+        "points": 8,
+    }
+
+
+def random_gate(seed):
+    """A CZ or an iSWAP by detuning: H, the gate, losses, bounds and the range of durations."""
+    rng = np.random.default_rng(seed)
+    a, b = qutip.destroy(3) & qutip.qeye(3), qutip.qeye(3) & qutip.destroy(3)
+    detuning, coupling = rng.uniform(0.4, 0.8), rng.uniform(0.015, 0.035)
+    drift = GHZ * (detuning * a.dag() * a + coupling * (a.dag() * b + b.dag() * a))
+    for mode in (a, b):
+        drift -= GHZ * rng.uniform(0.18, 0.3) / 2 * mode.dag() * mode.dag() * mode * mode
+    gate = dressed_cz(drift, [0, 1, 3, 4])
+    natural = 1 / (8**0.5 * coupling)
+    if rng.random() < 0.3:
+        gate = qp.TargetGate(qutip.Qobj(qutip.gates.iswap().full()), gate.subspace, up_to=LOCAL_Z)
+        natural = 1 / (4 * coupling)
+    T1s = rng.uniform(10e3, 60e3, 2)
+    c_ops = relaxation_and_dephasing([a, b], T1s, T1s * rng.uniform(0.3, 1.5, 2))
+    H = [drift, [a.dag() * a, None]]
+    return H, gate, c_ops, (-1.1 * GHZ * detuning, 0), round(0.7 * natural), round(1.4 * natural)

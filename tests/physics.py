@@ -75,3 +75,31 @@ def decaying_rydberg(rate=1e-4, slots=99):
         "objectives": qp.TargetGate(qutip.qdiags([1, 1, 1, -1], 0), subspace, up_to=[ones]),
         "bounds": qp.Modulus(1),
     }
+
+
+def rope(xi=0.25):
+    """Khaneja's ROPE, from Iz to 2IzSz. For a long T it tends to √(1 + ξ²) − ξ."""
+    one = qutip.qeye(2)
+    Ix, Iy, Iz = (op / 2 & one for op in (X, qutip.sigmay(), Z))
+    antiphase = Iz * (one & Z)
+    return {
+        "H": [np.pi * antiphase, [Ix, None], [Iy, None]],
+        "rho0": Iz,
+        "tlist": np.linspace(0, 2, 101),
+        "objectives": antiphase,
+        "c_ops": [np.sqrt(2 * np.pi * xi) * antiphase],
+        "bounds": qp.Modulus(2 * np.pi * 50),
+    }
+
+
+def shortest_inversion(band=20):
+    """Of 31 spins within so many kHz, at a Rabi frequency of 10 kHz. Times are in µs."""
+    kHz = 2e-3 * np.pi
+    drives = [[X / 2, None], [qutip.sigmay() / 2, None]]
+    return {
+        "H": qp.Ensemble([[own * kHz * Z / 2, *drives] for own in np.linspace(-band, band, 31)]),
+        "rho0": qutip.basis(2, 0),
+        "tlist": np.linspace(0, 400, 101),
+        "objectives": [qp.AtMost(Z, -0.99), qp.Duration()],
+        "bounds": qp.Modulus(10 * kHz),
+    }

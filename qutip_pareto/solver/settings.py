@@ -19,6 +19,9 @@ class Regime:
         pulse away from its bounds, which leads to better optima than saturating early does.
     retreat
         A start moves this many times its barrier of the way to the middle of the bounds.
+    has_gentle_starts
+        Whether, after the first two, two starts in three are weak and smooth pulses that begin with
+        first-order steps.
     """
 
     starts: int
@@ -27,6 +30,7 @@ class Regime:
     least_evaluations: float
     barriers: tuple[float, ...]
     retreat: float
+    has_gentle_starts: bool = False
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,11 @@ class SearchSettings:
     multimodal, unimodal
         For a pulse with up to ``few_values`` parameters, which has many local optima,
         and for any other.
+    cheap, cheap_values
+        In place of ``unimodal``, for a single pulse with up to so many parameters, if it is too
+        quick to need a coarse model.
+    first_order_steps
+        How many a start takes, if it begins with such steps.
     unanimous
         So many starts are enough if all of them agree.
     persistence
@@ -90,6 +99,17 @@ class SearchSettings:
     unimodal: Regime = Regime(
         starts=4, agreeing=2, evaluations=110, least_evaluations=0, barriers=(10, 0.3), retreat=10
     )
+    cheap: Regime = Regime(
+        starts=8,
+        agreeing=2,
+        evaluations=1500,
+        least_evaluations=0,
+        barriers=(10, 0.3),
+        retreat=10,
+        has_gentle_starts=True,
+    )
+    cheap_values: int = 512
+    first_order_steps: int = 40
     unanimous: int = 2
     persistence: int = 3
     sizes: tuple[float, ...] = (1.0, 0.3, 4.0, 1.5, 12.0)

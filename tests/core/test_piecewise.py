@@ -32,3 +32,14 @@ def test_what_the_most_pieces_cannot_hold_has_a_large_error():
     table = Piecewise.fit(lambda t: np.sin(1e4 * t)[None], np.array([0.0, 1.0]), 10)
     assert len(table.breaks) == 11
     assert table.error > 1e-2
+
+
+def test_the_error_of_a_table_that_is_too_short_is_a_mean_over_the_pieces():
+    def square_wave(t):
+        return np.sign(np.sin(2 * np.pi * t + 1))[None]
+
+    one, ten = (
+        Piecewise.fit(square_wave, np.arange(count + 1.0), count).error for count in (1, 10)
+    )
+    assert ten == pytest.approx(one)
+    assert one > 0.01

@@ -219,6 +219,11 @@ def test_a_long_tail_is_exposed_to_the_noise_like_a_long_wait():
     behind = qp.evaluate(DETUNED, None, qp.Pulse([0, 1], [1j]), wanted, transfer=wire)
     waiting = qp.evaluate(DETUNED, None, qp.Pulse([0, 1, 200], [1j, 0]), wanted)
     assert behind.values == pytest.approx(waiting.values, rel=1e-3)
+    # A free duration begins shorter than it may become, and its tail comes on top of the longest.
+    limits = {"transfer": wire, "options": {"max_evaluations": 1}}
+    with warnings.catch_warnings(action="ignore"):
+        free = qp.motcsolve(DETUNED, None, [0, 1], [*wanted, qp.Duration(longest=300)], **limits)
+    assert free.objectives[0]._horizon == 300 + 199
 
 
 def test_noise_that_commutes_with_everything_has_its_square_as_the_next_order():

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 import qutip
 from scipy.linalg import orth
+from scipy.signal import lti
 from scipy.stats import ortho_group
 
 import qutip_pareto as qp
@@ -146,3 +147,21 @@ def test_a_checkpoint_on_a_tlist_in_single_precision_resumes_again_and_again(tmp
         )
         assert result.values == pytest.approx(0.996857, abs=1e-6)
         assert result.stats["evaluations"] < 5
+
+
+@pytest.mark.filterwarnings("ignore:.*max_evaluations", "ignore:.*still ringing")
+def test_a_front_on_a_clock_of_format_5_keeps_its_points_without_any_search(tmp_path):
+    X, Y, Z = examples.X, examples.Y, examples.Z
+    front = qp.paretosolve(
+        [0.1 * Z, [X / 2, None], [Y / 2, None]],
+        None,
+        np.linspace(0, 12, 25),
+        [qp.TargetGate(X), qp.Duration(2, clock=0.5)],
+        [0.03 * qutip.sigmam()],
+        bounds=qp.Modulus(1),
+        transfer=qp.TransferFunction(lti([1], [0.5, 1]), tail=2),
+        points=4,
+        options={"checkpoint": checkpoint(5, "clock", tmp_path), "max_evaluations": 1},
+    )
+    finished = [[0.997529, 3.5], [0.990668, 3.0], [0.891686, 2.5], [0.697922, 2.0]]
+    assert front.values == pytest.approx(np.array(finished), abs=1e-5)

@@ -11,7 +11,6 @@ from ...kinematics.fronts.window import Window
 from ...kinematics.orbit.reduced import ReducedRegion
 from ...kinematics.orbit.region import KinematicOptimum
 from ...kinematics.orbit.verdicts import NO_COMPETITION
-from ...pulses import Pulse
 from ..problem.convergence import Status
 from ..problem.diagnosis import Diagnosis
 from ..problem.ket_problem import KetProblem, is_costly
@@ -20,7 +19,7 @@ from ..results.build import make_result, worst_remarks
 from ..results.front import ParetoFront
 from ..results.pulse import MOTCResult
 from ..runtime.context import RunContext
-from ..runtime.known import KnownPulse, KnownPulses
+from ..runtime.known import KnownPulse, KnownPulses, inherited_on_ticks
 from .continuation import Continuation
 from .dominance import without_dominated
 from .finishing import Finishing, Revisit, lowered, optimum_of, revisit_point, revisit_toward
@@ -36,6 +35,10 @@ _DOMINATED = (
 )
 _LED_BACK = "since all further searches led back to these. More slots may fill the gaps."
 _FEW_TICKS = "since on the ticks of the clock the others were no better than these."
+_ONE_FOUND = (
+    "As far as {starts} starts show, the objectives do not compete: the best pulse for each was "
+    "the same. It is only locally optimal, and options['starts'] tries more."
+)
 _ONE_FOR_THE_WINDOW = (
     "The objectives do not compete within the window: one pulse is the best for all of them, as "
     "far as they count."
@@ -104,31 +107,30 @@ class FrontRun:
         return KetProblem.of(self._run.problem) if sorted(is_timed) == [False, True] else None
 
     def _scan(self, run: RunContext, kets: KetProblem) -> None:
-        region = run.problem.region
-        given = [region.guess, *(own.parameters for own in run.known)]
-        samples = map(region.chain.samples, given)
-        pulses = [Pulse(own.edges, own.controls) for own in samples]
+        first = run.problem
+        given = [(first, first.region.guess), *((first, own.parameters) for own in run.known)]
+        given += inherited_on_ticks(run.checkpoint, first)
         scan = DurationScan(run, kets, self._scaled_window, self._points)
         before = run.budget.evaluations
         try:
-            scan.explore(list(zip(pulses, map(region.user_parameters, given), strict=True)))
+            scan.explore(given)
         except KeyboardInterrupt:
             run.budget.interrupted = True
         if not scan.archive:
             run.checkpoint.write()
             raise KeyboardInterrupt
-        effort = Effort(run.budget.evaluations - before, scan.starts - 1)
+        effort = Effort(run.budget.evaluations - before, max(scan.starts - 1, 0))
         found = [*scan.solutions(), *self._solutions.values()]
         found[0] = replace(found[0], effort=found[0].effort.plus(effort))
         found.sort(key=lambda solution: tuple(-solution.values))
         self._keep_best(dict(enumerate(found)), run.test.tol)
         self._barred = scan.barred()
         self._breaks = []
-        self._asked = self._points
-        self._compete = len(self._solutions) > 1
+        self._compete = len(self._solutions) > 1 or self._points == 1
+        self._asked = self._points if self._compete else 1
         self._evidence = (
-            f" They are the best of {scan.starts} starts at {len(scan.archive)} durations, and "
-            "options['starts'] sets the rounds of fresh ones."
+            f" {scan.starts} starts were tried at {len(scan.archive)} durations. For more, set "
+            "options['starts'], which here counts rounds of eight."
         )
 
     def _keep_best(self, found: dict[int, Solution], tie: float) -> None:
@@ -289,7 +291,8 @@ class FrontRun:
             weights = self._weights[index]
         verdict = diagnosis.verdict([optimum], solution, stopped)
         if missed := self._outside(solution):
-            verdict = False, f"No pulse was found in the window. {missed} {stopped or _WIDEN}"
+            remedy = stopped or f"{_WIDEN}{self._evidence}"
+            verdict = False, f"No pulse was found in the window. {missed} {remedy}"
         return make_result(run, optimum, weights, solution, verdict)
 
     def _outside(self, solution: Solution) -> str:
@@ -316,7 +319,9 @@ class FrontRun:
                 cause = failed[0].message
             done = len(results) - len(failed)
             return False, f"{done} of {self._asked} points reached the front. {cause}"
-        if not self._compete:
+        if not (self._compete or at_limit or self._evidence):
+            message = _ONE_FOUND.format(starts=1 + results[0].stats["restarts"])
+        elif not self._compete:
             message = NO_COMPETITION if self._window.is_whole else _ONE_FOR_THE_WINDOW
         elif at_limit:
             message = "Every point is on the exact front."

@@ -21,6 +21,7 @@ from ..earlier import carried
 from ..grids import Stepping, going_on, last_of, resolved
 from ..methods.on_kets import Candidates, Trial, finished, fresh, given, shaken, tried
 from ..problem.ket_problem import KetProblem
+from ..problem.problem import Problem
 from ..problem.solution import Grid, Solution
 from ..problem.starts import centred, spliced
 from ..problem.subproblem import Subproblem
@@ -58,35 +59,39 @@ class DurationScan:
         spread = np.linspace(0, last, min(last + 1, tuning.SCAN.first_durations))
         self._steps = sorted(set(spread.round().astype(int).tolist()))
 
-    def explore(self, pulses: Sequence[tuple[Pulse, object]]) -> None:
-        """From some pulses with their users' parameters, and then from fresh starts.
+    def explore(self, pulses: Sequence[tuple[Problem, Array]]) -> None:
+        """From the parameters of some pulses, each of its own problem, and then from fresh starts.
 
-        Rounds of those go on until several in a row gain nothing. Where most fresh starts lead to
+        Rounds of those go on until several in a row gain nothing. Where all fresh starts lead to
         the pulses that are there already, one such round is enough.
         """
         settings = tuning.SCAN
         run = self._run
         proposals = []
-        for pulse, named in pulses:
-            step = int(np.abs(self._durations - pulse.duration).argmin())
-            proposals.append(
-                (step, partial(given, carried(pulse, named, self._at(step).problem.region)))
-            )
+        for source, parameters in pulses:
+            duration = np.ptp(source.chain.samples(parameters).edges)
+            step = int(np.abs(self._durations - duration).argmin())
+            forms = _carried(source, parameters, self._at(step))
+            proposals.append((step, partial(given, forms)))
+            # These count even if the budget allows no search.
+            for own in forms:
+                self._offer(step, Trial(self._at(step).start_at(own)[0], own))
         self._try(run.at("given"), proposals)
         self._spread(run.at("first spread"))
         idle_rounds = 0
+        agreeing = True
         for turn in range(run.options.starts - 1 if run.options.starts else settings.most_rounds):
             if run.budget.exhausted or self.archive[min(self._open_steps())].error <= self._enough:
                 break
             before = self._best_errors()
-            agreeing = self._fresh_round(run.at(f"round {turn}"), turn)
+            agreeing &= self._fresh_round(run.at(f"round {turn}"), turn)
             self._spread(run.at(f"spread {turn}"))
             after = self._best_errors()
             has_gained = any(
                 after[step] < (1 - settings.gain) * error for step, error in before.items()
             )
             idle_rounds = 0 if has_gained else idle_rounds + 1
-            is_settled = idle_rounds >= (1 if agreeing >= 0.5 else settings.patience)
+            is_settled = idle_rounds >= settings.patience or (idle_rounds and agreeing)
             is_spent = self.starts >= settings.starts_per_duration * len(self._steps)
             if (is_settled or is_spent) and not run.options.starts:
                 break
@@ -123,7 +128,9 @@ class DurationScan:
             shortest, longest = np.clip([best, worst], *request.durations)
             return np.unique(np.linspace(shortest, longest, _STEPS_WITHOUT_A_CLOCK + 1))
         least, most = request.tick_range
-        first, last = np.floor(np.array([best, worst]) / self._clock + 1e-6).clip(least, most)
+        # The window's worse side lies a tolerance inside the user's.
+        margin = 2 * self._run.test.tol * self._run.problem.scaling.scales[1 - self._row]
+        first, last = np.floor((np.array([best, worst]) + margin) / self._clock).clip(least, most)
         return self._clock * np.arange(first, last + 1)
 
     def _at(self, step: int) -> KetProblem:
@@ -142,24 +149,27 @@ class DurationScan:
     def _try(
         self, run: RunContext, proposals: Sequence[tuple[int, Candidates]]
     ) -> list[Trial | None]:
-        """A pulse that is better than the archive's takes its place, and reopens its neighbours."""
+        """Descend from each proposal, on the workers if there are any."""
         tasks = {
             f"{index} at {step}": partial(tried, self._at(step), candidates, self._enough)
             for index, (step, candidates) in enumerate(proposals)
         }
         trials = run.run_tasks(tasks)
         for (step, _), trial in zip(proposals, trials, strict=True):
-            if trial is None:
-                continue
-            self.starts += 1
-            self._steps = sorted({*self._steps, step})
-            held = self.archive[step].error if step in self.archive else np.inf
-            if trial.error < held:
-                self.archive[step] = trial
-            if trial.error < (1 - tuning.KETS.agreement) * held and held > self._enough:
-                self._pending |= {(step, -1), (step, 1)}
+            if trial is not None:
+                self.starts += 1
+                self._offer(step, trial)
         run.tick()
         return trials
+
+    def _offer(self, step: int, trial: Trial) -> None:
+        """A pulse that is better than the archive's takes its place, and reopens its neighbours."""
+        self._steps = sorted({*self._steps, step})
+        held = self.archive[step].error if step in self.archive else np.inf
+        if trial.error < held:
+            self.archive[step] = trial
+        if trial.error < (1 - tuning.KETS.agreement) * held and held > self._enough:
+            self._pending |= {(step, -1), (step, 1)}
 
     def _spread(self, run: RunContext) -> None:
         """Offer better pulses to their neighbours, and try new durations in the front's gaps."""
@@ -176,8 +186,8 @@ class DurationScan:
             self._pending = set()
             self._try(run.at(f"wave {turn}"), proposals)
 
-    def _fresh_round(self, run: RunContext, turn: int) -> float:
-        """Returns the share of the fresh starts that did as well as the archive."""
+    def _fresh_round(self, run: RunContext, turn: int) -> bool:
+        """Returns whether all its fresh starts did as well as the archive."""
         steps = [step for step in self._open_steps() if step in self.archive]
         # Where even the next longer pulse is outside the window, a better one would not count.
         errors = self._best_errors()
@@ -194,10 +204,7 @@ class DurationScan:
         trials = self._try(run, proposals)
         limit = 1 + tuning.KETS.agreement
         pairs = zip(chosen[:count], trials, strict=False)
-        return (
-            sum(bool(own and own.error <= limit * self.archive[step].error) for step, own in pairs)
-            / count
-        )
+        return all(own and own.error <= limit * self.archive[step].error for step, own in pairs)
 
     def _variation(self, step: int, rng: np.random.Generator, of_neighbour: bool) -> Candidates:
         """A step's own pulse after a random change, or any one form of a point's of the front."""
@@ -278,8 +285,7 @@ def _from_neighbour(
     """The pulse stretched, padded and spliced to another duration."""
     pulse = source.problem.chain.samples(parameters)
     region = kets.problem.region
-    named = source.problem.region.user_parameters(parameters)
-    found = carried(Pulse(pulse.edges, pulse.controls), named, region)
+    found = _carried(source.problem, parameters, kets)
     if isinstance(region, SlotRegion):
         edges = region.chain.samples(region.guess).edges
         forms = [
@@ -288,6 +294,12 @@ def _from_neighbour(
         ]
         found += map(region.nearest, forms)
     return found
+
+
+def _carried(source: Problem, parameters: Array, kets: KetProblem) -> list[Array]:
+    samples = source.chain.samples(parameters)
+    named = source.region.user_parameters(parameters)
+    return carried(Pulse(samples.edges, samples.controls), named, kets.problem.region)
 
 
 def _any_of(candidates: Candidates, kets: KetProblem, rng: np.random.Generator) -> Sequence[Array]:

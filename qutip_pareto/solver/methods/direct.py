@@ -9,14 +9,17 @@ from ...core.arrays import Array
 from .. import settings as tuning
 from ..problem.convergence import Standing
 from ..problem.evaluation import Evaluation
+from ..problem.starts import weak_pulse
 from ..problem.subproblem import Subproblem
 from ..runtime.context import RunContext
 from ..settings import Regime
 from .least_squares import Patience, PulseLeastSquares, restore, track
 from .local import (
+    after_first_order_steps,
     confirmed,
     descend,
     improve,
+    into_constraints,
     is_as_good,
     is_near_optimum,
     off_any_saddle,
@@ -147,11 +150,20 @@ class Descent(LocalSearch):
     tracks: bool = False
     headroom_share: float = 0.0
 
+    def start(self, run: RunContext, rng: np.random.Generator, index: int) -> Array:
+        if self._is_gentle(run, index):
+            return weak_pulse(run.problem.region, rng, self.stretch(run, index))
+        return super().start(run, rng, index)
+
     def steps(self, run: RunContext, state: SearchState, index: int) -> Steps:
         settings = tuning.SEARCH
         subproblem = self.subproblem
         if self.near is not None and not index:
             return (yield from self._from_near(run, state))
+        if self._is_gentle(run, index):
+            state = after_first_order_steps(run, state, subproblem.weights)
+            state = warmed(run, state, subproblem)
+            return (yield from descend(run, state, subproblem, self._comparison))
         if self.tracks and settings.tracks_first:
             state = yield from _tracked(run.at("tracking"), state, subproblem, Patience.HANDOVER)
             if run.test.reaches(subproblem, state.evaluation):
@@ -165,6 +177,8 @@ class Descent(LocalSearch):
             state = with_barrier(run, state, subproblem, share, settings.slack_penalty)
         else:
             state = yield from restore(run.at("entering"), state, constraints, Patience.FORECAST)
+            if not (run.test.holds(constraints, state.evaluation) or run.test.is_front):
+                state = yield from into_constraints(run.at("constraints alone"), state, constraints)
             if not run.test.holds(constraints, state.evaluation):
                 return state
             state = with_barrier(run, state, subproblem, share)
@@ -228,6 +242,12 @@ class Descent(LocalSearch):
         if not sees_saddles:
             state = off_any_saddle(run, state)
         return optimal or (yield from descend(run, warmed(run, state, subproblem), subproblem))
+
+    def _is_gentle(self, run: RunContext, index: int) -> bool:
+        """True for a start that is a weak and smooth pulse, and begins with first-order steps."""
+        constraints = self.subproblem.constraints
+        is_free = not (constraints.held.any() or constraints.residuals or run.problem.paths)
+        return run.test.regime.has_gentle_starts and is_free and index > 1 and index % 3 != 1
 
     def _sees_saddles(self, run: RunContext) -> bool:
         """True if every objective that counts has exact second derivatives."""

@@ -4,12 +4,13 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.optimize import minimize
 
 from ...core.arrays import Array
 from ...optimize import InteriorPoint, Tolerances, WarmStart
 from .. import settings as tuning
 from ..problem.evaluation import Evaluation
-from ..problem.subproblem import Subproblem
+from ..problem.subproblem import Constraints, Subproblem
 from ..runtime.context import RunContext
 from .least_squares import restore
 from .method import SearchState, Steps, showing_best, stage
@@ -69,6 +70,43 @@ def descend(
     else:
         state = replace(state, estimate=descent.worth * program.unit)
     return _ended(state, program, descent, subproblem)
+
+
+def after_first_order_steps(run: RunContext, state: SearchState, weights: Array) -> SearchState:
+    """Some steps of L-BFGS on a weighted sum. They keep a pulse smooth, where Newton's may jump."""
+    problem = run.problem
+    origin = state.evaluation.parameters
+    allowed = problem.region.feasible_set(origin)
+    of_rows = (weights / np.bincount(problem.owners))[problem.owners]
+    best = state.evaluation
+
+    def loss(change: Array) -> tuple[float, Array]:
+        nonlocal best
+        point = run.evaluate(origin + allowed.project(change))
+        best = max(best, point, key=lambda own: weights @ own.values)
+        return -of_rows @ point.rows, -of_rows @ point.row_jacobian
+
+    limits = {"maxfun": tuning.SEARCH.first_order_steps, "ftol": run.test.tol, "gtol": 0}
+    minimize(loss, 0 * origin, jac=True, method="L-BFGS-B", options=limits)
+    return state.moved_to(best)
+
+
+def into_constraints(run: RunContext, state: SearchState, constraints: Constraints) -> Steps:
+    """Raise the values that have a floor, and nothing else, until the constraints hold.
+
+    Near the best that such a value can be, tracking stalls long before a second-order method does.
+    """
+    if constraints.residuals or (constraints.held & ~constraints.floors).any():
+        return state
+    nothing = np.zeros_like(constraints.held)
+    missed = constraints.held & (state.evaluation.values < constraints.values)
+    alone = Subproblem(Constraints((), nothing, constraints.values, nothing), missed / missed.sum())
+    begun = with_barrier(run, state, alone, min(run.test.regime.barriers))
+    for later in descend(run, begun, alone, tuning.SEARCH.comparison_barrier):
+        yield later
+        if run.test.holds(constraints, later.evaluation):
+            break
+    return min(state, later, key=lambda own: run.test.violation(constraints, own.evaluation))
 
 
 def with_barrier(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...core.arrays import Array
 from .. import settings as tuning
 from ..problem.convergence import Standing
 from ..problem.evaluation import Evaluation
@@ -57,6 +58,13 @@ class LocalSearch(ABC):
         shortest, longest = stretches
         ratio = max(shortest / longest, tuning.SEARCH.shortest_start)
         return longest * ratio ** ((index + 1) / 2 * _GOLDEN % 1) if index % 2 else longest
+
+    def start(self, run: RunContext, rng: np.random.Generator, index: int) -> Array:
+        """A random pulse. A restricted search has stalled near the guess, so it leaves that out."""
+        sizes = tuning.SEARCH.sizes
+        size = sizes[(index - 1) % len(sizes)]
+        stretch = self.stretch(run, index)
+        return run.problem.amplitude.fresh_start(rng, size, stretch, not run.test.restricted)
 
     @abstractmethod
     def steps(self, run: RunContext, state: SearchState, index: int) -> Steps:
@@ -150,19 +158,13 @@ def _is_enough(regime: Regime, starts: int, agreeing: int, evaluations: float) -
 
 
 def _agreement(agreeing: int, tried: int) -> str:
-    starts = f"{tried} start{'s' * (tried > 1)}"
-    if agreeing:
-        return f" {agreeing} of {starts} agreed."
-    return f" It is the best of {starts}." * (tried > 1)
+    if tried == 1:
+        return " Only one start was tried: options['starts'] sets how many." * agreeing
+    if agreeing > 1:
+        return f" {agreeing} of {tried} starts agreed."
+    return f" It is the best of {tried} starts, and no other agreed: options['starts'] tries more."
 
 
 def _from_fresh_start(run: RunContext, search: LocalSearch, seed: int, index: int) -> Steps:
-    """A restricted search has stalled near the guess, so its starts leave that out."""
-    sizes = tuning.SEARCH.sizes
-    start = run.problem.amplitude.fresh_start(
-        np.random.default_rng([seed, index]),
-        size=sizes[(index - 1) % len(sizes)],
-        stretch=search.stretch(run, index),
-        around_guess=not run.test.restricted,
-    )
+    start = search.start(run, np.random.default_rng([seed, index]), index)
     return (yield from search.steps(run, SearchState(run.evaluate(start)), index))

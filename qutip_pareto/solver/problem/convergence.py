@@ -79,7 +79,12 @@ class ConvergenceTest:
 
     @property
     def regime(self) -> tuning.Regime:
-        return tuning.SEARCH.multimodal if self.is_multimodal else tuning.SEARCH.unimodal
+        settings = tuning.SEARCH
+        if self.is_multimodal:
+            return settings.multimodal
+        is_cheap = self.problem.seconds < tuning.COARSE_MODEL.least_seconds and not self.is_front
+        is_cheap &= self.problem.region.guess.size <= settings.cheap_values
+        return settings.cheap if is_cheap else settings.unimodal
 
     @cached_property
     def restricted(self) -> bool:

@@ -19,8 +19,7 @@ def simple_pulses(
     They are constant, or have soft edges. Such pulses find a narrow resonance, or follow a level
     adiabatically, which random slots seldom do.
     """
-    edges = region.chain.edges
-    shares = (middles(edges) - edges[0]) / np.ptp(edges)
+    shares = _shares_of_the_way(region)
     reach = region.bounds.largest() + 0 * region.unit
     typical = _UNBOUNDED_ANGLE * region.unit / len(shares) / (stretch or 1)
     reach = np.where(np.isfinite(reach), reach, typical)
@@ -30,6 +29,13 @@ def simple_pulses(
     heights = low + (high - low) * ((strata + rng.random(strata.shape)) / count)[:, :, None]
     envelope = 1.0 if is_constant else np.sin(np.pi * shares) ** rng.random()
     return [region.nearest(own * envelope, stretch) for own in heights]
+
+
+def weak_pulse(region: Region, rng: np.random.Generator, stretch: float | None) -> Array:
+    """The parameters of half a sine on each control, which turns the state by up to about π."""
+    shares = _shares_of_the_way(region)
+    heights = rng.uniform(-np.pi, np.pi, (len(region.unit), 1)) * region.unit / len(shares)
+    return region.nearest(heights / (stretch or 1) * np.sin(np.pi * shares), stretch)
 
 
 def spliced(pulse: Samples, edges: Array, share: float) -> Array:
@@ -51,3 +57,8 @@ def centred(pulse: Samples, edges: Array) -> Array:
     old = pulse.edges - pulse.edges[0]
     new = edges - edges[0]
     return areas_between(pulse.controls, old, new + (old[-1] - new[-1]) / 2) / np.diff(new)
+
+
+def _shares_of_the_way(region: Region) -> Array:
+    edges = region.chain.edges
+    return (middles(edges) - edges[0]) / np.ptp(edges)

@@ -122,6 +122,7 @@ class ParetoFront(FrontResult, Sequence[MOTCResult]):
         weights : label, dict or array_like, optional
             A label gives the best point for that objective. By default it is the knee: the point
             with the greatest sum of the objectives, each from 0 to 1 in the front's own scales.
+            If that is an end, it is the point whose weakest objective is best.
             Numbers give the greatest weighted sum in the objectives' own units, in which a Minimize
             counts negatively. A dict may leave labels out.
         within : dict, optional
@@ -235,9 +236,12 @@ class ParetoFront(FrontResult, Sequence[MOTCResult]):
         gains = self.values[rows] * objectives._senses
         places = self._own_window.places(gains)
         extents = np.ptp(places, axis=0)
-        balance = ((places - places.min(axis=0)) / np.where(extents > 0, extents, 1)).sum(axis=1)
+        shares = ((places - places.min(axis=0)) / np.where(extents > 0, extents, 1))[:, extents > 0]
+        balance = shares.sum(axis=1)
         if weights is None:
-            return balance
+            weakest = shares.min(axis=1, initial=1)
+            # A front that bends inward has no knee, and its greatest sum lies at an end.
+            return weakest if weakest.any() and not weakest[balance.argmax()] else balance
         row = row_of(objectives, weights)
         # For a single objective, a number is its weight.
         is_weight = len(objectives) == 1 and not isinstance(weights, str)

@@ -10,10 +10,13 @@ from ...optimize.slots import Layout
 from ...storage import archive
 from ..problem.convergence import ConvergenceTest
 from ..problem.evaluation import Evaluation
+from ..problem.problem import Problem
+from ..problem.solution import Grid
 from ..problem.subproblem import Subproblem
 from .checkpoint import Checkpoint
 
 _INHERITED = "inherited pulses"
+_ON_TICKS = "inherited pulses on ticks"
 _FRAMES = "basis frames"
 # A constraint's miss counts this many times as much as the merit.
 _PRICE_OF_MISSES = 10.0
@@ -87,9 +90,33 @@ def inherited_pulses(checkpoint: Checkpoint, layout: Layout) -> list[Array]:
         for part, (old, new) in zip(layout.parts, pairs, strict=True):
             if is_turned and new.size:
                 pulses[:, part] = pulses[:, part] @ old @ np.linalg.inv(new)
-        checkpoint.entries = {_INHERITED: pulses}
+        on_ticks = [
+            own["position"]
+            for key, own in entries.items()
+            if key.startswith("finishing/tick") and isinstance(own, dict)
+        ]
+        checkpoint.entries = {
+            _INHERITED: pulses,
+            _ON_TICKS: [*on_ticks, *entries.get(_ON_TICKS, ())],
+        }
     checkpoint.entries[_FRAMES] = frames
     return list(checkpoint.entries.get(_INHERITED, ()))
+
+
+def inherited_on_ticks(checkpoint: Checkpoint, first: Problem) -> Iterator[tuple[Problem, Array]]:
+    """The points that an earlier format had finished on a clock, each with its problem.
+
+    The last parameter is the duration that was held, and so tells the number of ticks.
+    """
+    positions = checkpoint.entries.get(_ON_TICKS)
+    if not positions or first.request is None:
+        return
+    least, most = first.request.tick_range
+    for problem in (first.on(Grid(ticks)) for ticks in range(least, most + 1)):
+        guess = problem.region.guess
+        for own in positions:
+            if own.shape == guess.shape and np.isclose(own[-1], guess[-1]):
+                yield problem, own
 
 
 def _frames(layout: Layout) -> list[Array]:

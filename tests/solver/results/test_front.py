@@ -58,11 +58,10 @@ def test_best_by_label_limits_and_weights(front):
 
 def test_the_knee_is_found_in_the_fronts_own_scales(front):
     errors = np.log(1 - front["flip"])
-    sums = (errors - errors.min()) / np.ptp(errors) + (
-        front["time"] - front["time"].min()
-    ) / np.ptp(front["time"])
-    # This front bends the other way in the logarithm, so its knee is an end.
-    assert sums[list(front).index(front.best())] == pytest.approx(sums.min())
+    lacks = [(own - own.min()) / np.ptp(own) for own in (errors, front["time"])]
+    # This front bends the other way in the logarithm, so the greatest sum would be an end.
+    assert np.argmin(sum(lacks)) in (0, len(front) - 1)
+    assert front.best() is front[int(np.maximum(*lacks).argmin())]
     arc = qp.paretosolve([Z, [X, None]], UP, np.linspace(0, 9, 20), [1e6 * X, Y], points=5)
     assert arc.best() is arc[2]
 
