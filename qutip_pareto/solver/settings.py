@@ -278,17 +278,23 @@ class ScanSettings:
         So many are tried at first, and more where the front has gaps.
     end_share
         An end is placed to this share of the points' spacing.
+    agreement
+        A fresh start has found the archive's optimum if its error is within this share of that.
     gain, patience
         Fresh starts end after so many rounds that lower no error by this share.
-    starts_per_duration, most_rounds, most_waves
-        Limits on all starts, on the rounds, and on the offers to neighbours in a row.
+    most_starts, starts_per_duration
+        No round begins after so many starts, and so many more for each duration.
+    most_rounds, most_waves
+        Limits on the rounds, and on the offers to neighbours in a row.
     """
 
     first_durations: int = 20
     end_share: float = 0.1
+    agreement: float = 0.1
     gain: float = 0.02
-    patience: int = 10
-    starts_per_duration: int = 16
+    patience: int = 16
+    most_starts: int = 160
+    starts_per_duration: int = 6
     most_rounds: int = 60
     most_waves: int = 100
 

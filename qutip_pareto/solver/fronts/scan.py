@@ -92,7 +92,9 @@ class DurationScan:
             )
             idle_rounds = 0 if has_gained else idle_rounds + 1
             is_settled = idle_rounds >= settings.patience or (idle_rounds and agreeing)
-            is_spent = self.starts >= settings.starts_per_duration * len(self._steps)
+            is_spent = self.starts >= settings.most_starts + settings.starts_per_duration * len(
+                self._steps
+            )
             if (is_settled or is_spent) and not run.options.starts:
                 break
 
@@ -196,15 +198,20 @@ class DurationScan:
         ] or steps[-1:]
         count = tuning.KETS.starts_in_a_round
         chosen = run.rng.choice(steps, 2 * count).tolist()
+        # A kind of pulse that needs more time shows first at the longest duration.
+        chosen[0] = chosen[1] = chosen[count] = steps[-1]
         proposals: list[tuple[int, Candidates]] = [
             (step, partial(fresh, turn * count + k)) for k, step in enumerate(chosen[:count])
         ]
         for index, step in enumerate(chosen[count:]):
             proposals.append((step, self._variation(step, run.rng, of_neighbour=index % 2 == 1)))
         trials = self._try(run, proposals)
-        limit = 1 + tuning.KETS.agreement
-        pairs = zip(chosen[:count], trials, strict=False)
-        return all(own and own.error <= limit * self.archive[step].error for step, own in pairs)
+        # A start ends before its last digits are settled.
+        limits = [
+            (1 + tuning.SCAN.agreement) * self.archive[step].error + run.test.negligible_gain
+            for step in chosen[:count]
+        ]
+        return all(own and own.error <= limit for own, limit in zip(trials, limits, strict=False))
 
     def _variation(self, step: int, rng: np.random.Generator, of_neighbour: bool) -> Candidates:
         """A step's own pulse after a random change, or any one form of a point's of the front."""
