@@ -101,7 +101,8 @@ class MOTCSolver:
             take far longer than that, and over some seconds, is refused.
         starts : int, optional
             How many starts to try where the limit is not reached: the guess, and random ones. By
-            default, more are tried only while they are cheap and disagree.
+            default, more are tried only while they are cheap and disagree. For a front of one
+            fidelity against the duration, each start beyond the first is a round of eight.
         substeps : int, optional
             The steps of propagation in each slot, for a continuous signal: that of a
             :class:`Shape`, a :class:`TransferFunction` or a ``QobjEvo``. By default there are as

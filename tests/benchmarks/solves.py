@@ -49,6 +49,12 @@ def transmon_gate(robust):
     return gate | {"H": qp.Ensemble.around(H, amplitudes=[0.97, 1, 1.03], shifts=shifts)}
 
 
+def too_short():
+    """Without bounds, the amplitude runs away."""
+    H, rho0, tlist, _ = problems.ladder(T=100)
+    return {"H": H, "rho0": rho0, "tlist": tlist, "objectives": problems.forty_targets(rho0)}
+
+
 def rydberg_front():
     arguments, cz = problems.rydberg()
     return arguments | {"objectives": [cz, qp.Duration(shortest=3)], "points": 12}
@@ -71,6 +77,7 @@ OTHERS = {
     "a trapped gate": problems.fourier_transform,
     "a lossy transmon": partial(transmon_gate, robust=False),
     "a robust transmon": partial(transmon_gate, robust=True),
+    "too short a time": too_short,
     "an exact front": ladder_front,
     "a bounded front": partial(ladder_front, bounds=(-0.15, 0.15)),
     "a front against the fluence": fluence_front,

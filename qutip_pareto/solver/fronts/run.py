@@ -86,7 +86,9 @@ class FrontRun:
         evenly = self._weights is None
         progress = Progress(run.options, self._asked)
         kets = self._ket_problem() if evenly else None
-        if kets is None or not (self._request.clock or is_costly(problem)):
+        # The steps for a shape cost as much on kets, so it gains nothing from them without loss.
+        has_free_ticks = self._request.clock and problem.chain.form is None
+        if kets is None or not (has_free_ticks or is_costly(problem)):
             self._trace(progress)
         # One poor end shrinks a traced front to a point, so that is not believed without a scan.
         is_doubted = (

@@ -62,10 +62,8 @@ class DurationScan:
     def explore(self, pulses: Sequence[tuple[Problem, Array]]) -> None:
         """From the parameters of some pulses, each of its own problem, and then from fresh starts.
 
-        Rounds of those go on until several in a row gain nothing. Where all fresh starts lead to
-        the pulses that are there already, one such round is enough.
+        If a fresh start at each duration leads to the pulse that is there already, that is enough.
         """
-        settings = tuning.SCAN
         run = self._run
         proposals = []
         for source, parameters in pulses:
@@ -78,25 +76,33 @@ class DurationScan:
                 self._offer(step, Trial(self._at(step).start_at(own)[0], own))
         self._try(run.at("given"), proposals)
         self._spread(run.at("first spread"))
+        if run.options.starts == 1 or self._is_over():
+            return
+        are_alike = self._check_round(run.at("check"), self._promising_steps())
+        self._spread(run.at("spread after the check"))
+        if not are_alike or run.options.starts:
+            self._search_further(run)
+
+    def _search_further(self, run: RunContext) -> None:
+        """Rounds of starts, until several in a row gain nothing. The options may fix them."""
+        settings = tuning.SCAN
         idle_rounds = 0
-        agreeing = True
         for turn in range(run.options.starts - 1 if run.options.starts else settings.most_rounds):
-            if run.budget.exhausted or self.archive[min(self._open_steps())].error <= self._enough:
-                break
+            most = settings.most_starts + settings.starts_per_duration * len(self._steps)
+            is_enough = idle_rounds >= settings.patience or self.starts >= most
+            if self._is_over() or (is_enough and not run.options.starts):
+                return
             before = self._best_errors()
-            agreeing &= self._fresh_round(run.at(f"round {turn}"), turn)
+            self._fresh_round(run.at(f"round {turn}"), turn)
             self._spread(run.at(f"spread {turn}"))
             after = self._best_errors()
-            has_gained = any(
-                after[step] < (1 - settings.gain) * error for step, error in before.items()
-            )
-            idle_rounds = 0 if has_gained else idle_rounds + 1
-            is_settled = idle_rounds >= settings.patience or (idle_rounds and agreeing)
-            is_spent = self.starts >= settings.most_starts + settings.starts_per_duration * len(
-                self._steps
-            )
-            if (is_settled or is_spent) and not run.options.starts:
-                break
+            gains = (after[step] < (1 - settings.gain) * error for step, error in before.items())
+            idle_rounds = 0 if any(gains) else idle_rounds + 1
+
+    def _is_over(self) -> bool:
+        """True if the budget is spent, or if even the shortest duration is good enough."""
+        shortest = self.archive.get(0)
+        return bool(self._run.budget.exhausted or (shortest and shortest.error <= self._enough))
 
     def solutions(self) -> list[Solution]:
         """The points that are wanted, each finished on the true model."""
@@ -188,14 +194,18 @@ class DurationScan:
             self._pending = set()
             self._try(run.at(f"wave {turn}"), proposals)
 
-    def _fresh_round(self, run: RunContext, turn: int) -> bool:
-        """Returns whether all its fresh starts did as well as the archive."""
-        steps = [step for step in self._open_steps() if step in self.archive]
-        # Where even the next longer pulse is outside the window, a better one would not count.
-        errors = self._best_errors()
-        steps = [
-            a for a, b in pairwise([*steps, steps[-1]]) if errors[b] <= self._worst_error
-        ] or steps[-1:]
+    def _check_round(self, run: RunContext, steps: Sequence[int]) -> bool:
+        """A fresh start at each of some steps. True if all end at the archive's errors."""
+        before = [self.archive[step].error for step in steps]
+        trials = self._try(run, [(step, partial(fresh, index)) for index, step in enumerate(steps)])
+        # A start ends before its last digits are settled.
+        margins = tuning.SCAN.agreement * np.array(before) + run.test.negligible_gain
+        errors = [np.inf if own is None else own.error for own in trials]
+        return bool((np.abs(np.subtract(errors, before)) <= margins).all())
+
+    def _fresh_round(self, run: RunContext, turn: int) -> None:
+        """Fresh starts, and as many variations of the archive's pulses."""
+        steps = self._promising_steps()
         count = tuning.KETS.starts_in_a_round
         chosen = run.rng.choice(steps, 2 * count).tolist()
         # A kind of pulse that needs more time shows first at the longest duration.
@@ -205,13 +215,14 @@ class DurationScan:
         ]
         for index, step in enumerate(chosen[count:]):
             proposals.append((step, self._variation(step, run.rng, of_neighbour=index % 2 == 1)))
-        trials = self._try(run, proposals)
-        # A start ends before its last digits are settled.
-        limits = [
-            (1 + tuning.SCAN.agreement) * self.archive[step].error + run.test.negligible_gain
-            for step in chosen[:count]
-        ]
-        return all(own and own.error <= limit for own, limit in zip(trials, limits, strict=False))
+        self._try(run, proposals)
+
+    def _promising_steps(self) -> list[int]:
+        """The open ones, but for those where even the next longer pulse is outside the window."""
+        steps = [step for step in self._open_steps() if step in self.archive] or [min(self.archive)]
+        errors = self._best_errors()
+        pairs = pairwise([*steps, steps[-1]])
+        return [step for step, later in pairs if errors[later] <= self._worst_error] or steps[-1:]
 
     def _variation(self, step: int, rng: np.random.Generator, of_neighbour: bool) -> Candidates:
         """A step's own pulse after a random change, or any one form of a point's of the front."""

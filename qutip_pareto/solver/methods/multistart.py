@@ -100,7 +100,7 @@ def multistart(
     best = state
     ends: list[tuple[Verdict, SearchState]] = []
     leading: Verdict | None = None
-    for index in range(starts or tuning.SEARCH.persistence * regime.starts):
+    for index in range(starts or regime.starts):
         if index == 1 and starts:
             fresh = partial(_from_fresh_start, search=search, seed=seed)
             prefetch(run, {f"start {k}": partial(fresh, index=k) for k in range(1, starts)})
@@ -149,11 +149,9 @@ def _cut_off(
 
 def _is_enough(regime: Regime, starts: int, agreeing: int, evaluations: float) -> bool:
     """For so many ``evaluations`` by the end of one more start. None agree if none succeeded."""
-    settings = tuning.SEARCH
-    factor = 1 if agreeing else settings.persistence
-    if starts >= factor * regime.starts or evaluations > factor * regime.evaluations:
+    if evaluations > regime.evaluations:
         return True
-    is_agreed = agreeing >= regime.agreeing or agreeing == starts >= settings.unanimous
+    is_agreed = agreeing >= regime.agreeing or agreeing == starts >= tuning.SEARCH.unanimous
     return is_agreed and evaluations >= regime.least_evaluations
 
 
