@@ -86,6 +86,7 @@ class _Progress:
 
     gains: list[float] = field(default_factory=list)
     violation: float = np.inf
+    polishes: int = 0
     finished: bool = False
 
 
@@ -235,10 +236,8 @@ class InteriorPoint(Generic[Iterate]):
         self._begin(self._lagrangian.goal, self.point, WarmStart(**snapshot["warm"]))
         self._at.weights = snapshot["weights"]
         self._at.slope = snapshot["slope"]
-        progress = snapshot["progress"]
-        self._progress = _Progress(
-            list(progress["gains"]), progress["violation"], progress["finished"]
-        )
+        self._progress = _Progress(**snapshot["progress"])
+        self._progress.gains = list(self._progress.gains)
         self._quasi_newton = LBFGS(*snapshot["secants"])
 
     def _begin(self, goal: Goal, point: Iterate, warm: WarmStart) -> None:
@@ -335,7 +334,7 @@ class InteriorPoint(Generic[Iterate]):
         return self._recent_gain <= self.tolerances.stagnation
 
     def _is_done(self, model: NewtonModel, step: NewtonStep) -> bool:
-        """True at the last barrier, if the constraints hold and no step is worth taking."""
+        """At the last barrier. Short steps first take out the slope that long ones have left."""
         tolerances = self.tolerances
         if self._barrier > tolerances.barrier:
             return False
@@ -345,7 +344,13 @@ class InteriorPoint(Generic[Iterate]):
             # One step at the last barrier takes the pulse onto its bounds.
             is_precise = bool(self._progress.gains) and step.gain <= tolerances.precision
             return is_precise and self.slope() <= tolerances.slope / 2
-        return True
+        if self._progress.polishes >= self._settings.most_polishes:
+            return True
+        if tolerances.slope == np.inf or self.slope() <= tolerances.slope / 2:
+            return True
+        self._progress.polishes += 1
+        self._radius /= 4
+        return False
 
     @property
     def _feasible(self) -> float:

@@ -66,6 +66,8 @@ class InteriorPointSettings:
         as in Nocedal and Wright's algorithm 17.4.
     patience
         A valley is flat once so many steps together have gained next to nothing.
+    most_polishes
+        At the end, so many short steps may take out the slope that long ones have left.
     memory
         The steps that a quasi-Newton model keeps.
     """
@@ -94,6 +96,7 @@ class InteriorPointSettings:
     slow_feasibility: float = 0.3
     penalty_growth: float = 4.0
     patience: int = 10
+    most_polishes: int = 4
     memory: int = 30
 
 

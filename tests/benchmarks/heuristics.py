@@ -44,6 +44,7 @@ SWITCHES = {
         "most_corrections": {"most_corrections": 0},
         "gentle_fall": {"low_barrier": np.inf},
         "trusts_model": {"trusts_model": False},
+        "most_polishes": {"most_polishes": 0},
     },
 }
 FRONT_SWITCHES = {

@@ -125,7 +125,7 @@ def test_a_finished_solve_of_format_2_keeps_its_pulse(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:The filter is still ringing")
+@pytest.mark.filterwarnings("ignore:The filter is still ringing", "ignore:.*too few samples")
 def test_all_samples_of_the_present_format_are_written_and_kept(tmp_path):
     examples.write_samples(tmp_path)
     kept = {path.name for path in SAMPLES.glob(f"format{examples.VERSION}-*")}

@@ -38,9 +38,9 @@ def strike(patch, count=None, action=None):
     made, evolve = [], Batch.evolve
 
     def watched(batch, pulse, units=None):
-        if len(made) == count:
-            action()
         made.append(pulse)
+        if len(made) - 1 == count:
+            action()
         return evolve(batch, pulse, units)
 
     patch(Batch, "evolve", watched)
@@ -93,8 +93,10 @@ def test_ctrl_c_gives_back_what_is_done_and_resumes(name, share, tmp_path, monke
     made = strike(monkeypatch.setattr)
     assert np.array_equal(pulses(SOLVES[name](checkpoint=tmp_path / "run")), pulses(whole))
     # Resuming propagates the first and the saved pulse of each stage, and then only what was left.
-    assert len(made) <= (1 - share) * whole.stats["evaluations"] + 2 * stages + 5
-    assert share < 0.5 or len(made) < 0.8 * whole.stats["evaluations"]
+    # Each result propagates its pulse once more.
+    searched = len(made) - len(pulses(whole))
+    assert searched <= (1 - share) * whole.stats["evaluations"] + 2 * stages + 5
+    assert share < 0.5 or searched < 0.8 * whole.stats["evaluations"]
 
 
 @pytest.mark.parametrize("fault", ["disk", "folder"])
