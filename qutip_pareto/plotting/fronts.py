@@ -83,7 +83,7 @@ def plot_front(
 
     values = drawn(values)
     compared: Compared = [
-        (drawn(rows), {"label": _legend_entry(name), "marker": marker, "color": colour})
+        (drawn(rows), {"label": safe_text(name), "marker": marker, "color": colour})
         for (name, rows), marker, colour in zip(others.items(), cycle(_MARKERS), cycle(_COLOURS))
     ]
     exact = exact._replace(points=drawn(exact.points))
@@ -105,12 +105,10 @@ def plot_front(
         _cartesian(ax, values, reached, exact, titles, np.array(senses))
     else:
         _parallel(ax, values, reached, exact.points, titles, compared)
+    if compared:
+        # Within the axes, its marker would look like another result.
+        _legend_above(ax)
     return figure, ax
-
-
-def _legend_entry(name: str) -> str:
-    """Matplotlib would leave a name out of the legend that begins with an underscore."""
-    return safe_text(f" {name}" if name.startswith("_") else name)
 
 
 def _indexed(count: int) -> range:

@@ -97,3 +97,14 @@ def test_it_does_not_serve_under_strong_loss_or_for_a_mixed_state():
     wanted, tlist = [qp.TargetState(qutip.basis(7, 1))], np.linspace(0, 2, 5)
     assert KetProblem.of(Judge(H, qutip.basis(7, 0), tlist, wanted, c_ops).problem) is None
     assert KetProblem.of(Judge(H, qutip.maximally_mixed_dm(7), tlist, wanted).problem) is None
+
+
+def test_a_gates_weak_loss_is_that_of_its_process_fidelity():
+    rng = np.random.default_rng(4)
+    drive = random_hermitian(3, rng)
+    c_ops = [0.03 * qutip.destroy(3), 0.03 * qutip.num(3)]
+    U = (-2j * drive).expm()
+    problem = Judge([[drive, 1.0]], None, np.linspace(0, 2, 201), [qp.TargetGate(U)], c_ops).problem
+    exact = 1 - qutip.process_fidelity((2 * qutip.liouvillian(drive, c_ops)).expm(), U)
+    error = KetProblem.of(problem).start_at(problem.region.guess)[0]
+    assert error == pytest.approx(exact, abs=2 * exact**2)

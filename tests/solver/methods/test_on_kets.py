@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import qutip_pareto as qp
+from qutip_pareto.solver.methods import on_kets
 from tests import gates
 from tests.judge import Judge
 
@@ -27,3 +28,15 @@ def test_a_gate_with_weak_loss_ends_at_an_optimum_of_the_master_equation():
     assert np.linalg.norm(step) * judge.map.radian < 1e-4
     again = qp.motcsolve(*problem, bounds=gates.COUPLER_BOUNDS, start=result)
     assert result.values[0] <= again.values[0] + 1e-12 < result.values[0] + 1e-5
+
+
+def test_a_pulse_is_finished_on_the_true_gradient_where_the_ket_model_is_rough(monkeypatch):
+    """With a tenth of a lifetime, first order is off by enough to move the optimum."""
+    monkeypatch.setattr(on_kets, "solve", None)
+    H, gate, c_ops = gates.flux_cz()
+    problem = H, None, np.arange(25.0), [gate], [5 * op for op in c_ops]
+    result = qp.motcsolve(*problem, bounds=(0, 0.25), options={"starts": 1})
+    judge = Judge(*problem, bounds=(0, 0.25))
+    gradient = judge.at(judge.parameters_of(result)).row_jacobian[0] / judge.map.unit[0]
+    assert result.success
+    assert np.abs(gradient).max() < 1e-3
