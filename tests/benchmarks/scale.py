@@ -126,7 +126,7 @@ def importing():
 def _traced(solve):
     """The seconds, the peak of the allocated bytes, and the answer."""
     with warnings.catch_warnings(action="ignore"):
-        seconds, answer = timed(solve, 1)
+        seconds, answer = timed(solve, 3)
         tracemalloc.start()
         solve()
     peak = tracemalloc.get_traced_memory()[1]
