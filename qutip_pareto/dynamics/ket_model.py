@@ -8,7 +8,7 @@ The error of that is about its square, and that of the trapezoid rule on the slo
 """
 
 import copy
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -107,6 +107,10 @@ class KetModel:
             return None
         model = cls(member, transfer)
         return model if model.largest_block <= _LARGEST_BLOCK else None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle forgets that arrays are read-only, which the compiled loop's types demand."""
+        vars(self).update(state, _system=read_only(state["_system"]))
 
     @property
     def phase_count(self) -> int:

@@ -104,3 +104,12 @@ def test_no_point_is_worse_than_a_start_on_its_tick():
     first = flux_front(options={"starts": 2})
     again = flux_front(0.02, start=first, options={"starts": 1})
     assert again.values == pytest.approx(first.values, abs=1e-6)
+
+
+@pytest.mark.slow
+def test_other_processes_give_the_same_front():
+    alone, shared = (
+        flux_front(has_loss=True, options={"starts": 2, "map": name, "num_cpus": 2})
+        for name in ("serial", "parallel")
+    )
+    assert shared.values == pytest.approx(alone.values, abs=1e-12)
