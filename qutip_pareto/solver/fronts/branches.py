@@ -18,7 +18,6 @@ from ..runtime.context import RunContext
 from ..search import Search
 from .ends import End
 from .points import Point, Points
-from .rays import Source
 
 
 class Branches:
@@ -64,7 +63,7 @@ class Branches:
         points.others.append(rough)
         if index is None or run.budget.exhausted:
             return False
-        solution = rays.from_neighbour(aims[index], Source(rough, aims[index]), run.at("refining"))
+        solution = rays.from_neighbour(aims[index], rough, aims[index], run.at("refining"))
         rival = points.point(solution, aims[index])
         if index < len(breaks):
             return points.offer_on_ray(rival)
@@ -76,12 +75,12 @@ class Branches:
         assert isinstance(aim, Aim)
         points = self._points
         rays = points.rays
-        rough = rays.from_neighbour(aim, neighbour.source, run, roughly=True)
+        rough = rays.from_neighbour(aim, neighbour.solution, neighbour.aim, run, roughly=True)
         rival = replace(point, solution=rough)
         may_win = self._reach(aim, rival) > self._reach(aim, point) + tuning.FRONT.least_gain / 2
         if run.budget.exhausted or (points.is_valid(point.solution) and not may_win):
             return rough
-        return rays.from_neighbour(aim, Source(rough, aim), run.at("refining")).after(rough)
+        return rays.from_neighbour(aim, rough, aim, run.at("refining")).after(rough)
 
     def _untried_pair(self) -> tuple[Point, Point] | None:
         """The nearest point and neighbour, if the second may serve the first one's goal."""

@@ -185,7 +185,7 @@ class BoxFront:
             t = np.clip(rays.crossing(box.diagonal, source.solution), *_HELD_SPAN)
             aims.append(rays.holding_thin(box.diagonal, t))
         tasks = {
-            f"box {index}": partial(rays.from_neighbour, aim, source.source)
+            f"box {index}": partial(rays.from_neighbour, aim, source.solution, source.aim)
             for index, (aim, source) in enumerate(zip(aims, sources, strict=True))
         }
         solutions = run.run_tasks(tasks)

@@ -11,7 +11,7 @@ from ..problem.problem import Problem
 from ..problem.solution import Solution
 from ..runtime.context import RunContext
 from .points import Point, Points
-from .rays import Rays, Source
+from .rays import Rays
 
 # A prediction uses up at most this share of any slack.
 _TO_BOUNDARY = 0.9
@@ -41,7 +41,7 @@ class March:
         rays = points.rays
         legs = self._legs(rays)
         tasks = {
-            f"leg {k}": partial(_marched, rays, leg.aims, leg.anchor.source)
+            f"leg {k}": partial(_marched, rays, leg.aims, leg.anchor.solution, leg.anchor.aim)
             for k, leg in enumerate(legs)
         }
         for (source, sign, aims), solutions in zip(legs, run.run_tasks(tasks), strict=True):
@@ -83,16 +83,19 @@ class March:
         return anchors
 
 
-def _marched(rays: Rays, aims: list[Aim], source: Source, run: RunContext) -> list[Solution]:
+def _marched(
+    rays: Rays, aims: list[Aim], last: Solution, its_aim: Aim | None, run: RunContext
+) -> list[Solution]:
     """Each from the one before it, and from where the last two point to, up to a break."""
     solutions: list[Solution] = []
     for index, aim in enumerate(aims):
         prediction = None
         if len(solutions) > 1 and tuning.FRONT.extrapolates:
             prediction = _predicted(run.problem, solutions[-2].parameters, solutions[-1].parameters)
-        solutions.append(rays.from_neighbour(aim, source, run.at(f"station {index}"), prediction))
-        source = Source(solutions[-1], aim)
-        if run.budget.exhausted or not rays.is_on(aim, solutions[-1]):
+        last = rays.from_neighbour(aim, last, its_aim, run.at(f"station {index}"), prediction)
+        its_aim = aim
+        solutions.append(last)
+        if run.budget.exhausted or not rays.is_on(aim, last):
             break
     return solutions
 

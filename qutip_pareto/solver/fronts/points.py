@@ -12,7 +12,7 @@ from .. import settings as tuning
 from ..problem.convergence import ConvergenceTest
 from ..problem.solution import Solution
 from .ends import End
-from .rays import Rays, Source
+from .rays import Rays
 
 # In scaled values, or in their logarithms: places that differ by less are the same.
 SAME = 1e-5
@@ -33,8 +33,8 @@ class Point:
     tried: set[int] = field(default_factory=set)
 
     @property
-    def source(self) -> Source:
-        return Source(self.solution, self.goal if isinstance(self.goal, Aim) else None)
+    def aim(self) -> Aim | None:
+        return self.goal if isinstance(self.goal, Aim) else None
 
 
 class Points:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,13 +19,6 @@ from ..problem.solution import Solution
 from ..problem.subproblem import Constraints, Ray, Subproblem
 from ..runtime.context import RunContext
 from ..search import Search
-
-
-class Source(NamedTuple):
-    """A pulse to start from. Its multipliers are of use if it was found on a like ``aim``."""
-
-    solution: Solution
-    aim: Aim | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,24 +112,23 @@ class Rays:
     def from_neighbour(
         self,
         aim: Aim,
-        source: Source,
+        neighbour: Solution,
+        its_aim: Aim | None,
         run: RunContext,
         prediction: Array | None = None,
         roughly: bool = False,
     ) -> Solution:
         """With the neighbour's active bounds kept, and from a ``prediction`` if there is one.
 
-        It goes ``roughly`` as far as starts do before they are compared.
+        The neighbour's multipliers are of use if ``its_aim`` was alike. The search goes ``roughly``
+        as far as starts do before they are compared.
         """
         subproblem = self.subproblem(aim)
         assert subproblem.ray is not None
-        neighbour = source.solution
         distance = self.distance(aim, neighbour)
         barrier = tuning.FRONT.barrier_per_distance * distance * subproblem.ray.worth
         warm = neighbour.warm or WarmStart(barrier)
-        is_alike = source.aim is not None and np.array_equal(
-            source.aim.direction > 0, aim.direction > 0
-        )
+        is_alike = its_aim is not None and np.array_equal(its_aim.direction > 0, aim.direction > 0)
         warm = WarmStart(
             barrier,
             inverse_penalty=first_inverse_penalty(subproblem),
