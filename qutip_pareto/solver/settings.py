@@ -49,6 +49,8 @@ class SearchSettings:
         How many a start takes, if it begins with such steps.
     unanimous
         So many starts are enough if all of them agree.
+    persistence
+        The factor on a regime's starts and evaluations while no start has succeeded.
     sizes
         Of the random pulses in turn, relative to one that turns the state by about π.
     shortest_start
@@ -109,6 +111,7 @@ class SearchSettings:
     cheap_values: int = 512
     first_order_steps: int = 40
     unanimous: int = 2
+    persistence: int = 3
     sizes: tuple[float, ...] = (1.0, 0.3, 4.0, 1.5, 12.0)
     shortest_start: float = 0.1
     tracks_first: bool = True

@@ -22,10 +22,11 @@ UNIMODAL = search.SEARCH.unimodal
 SWITCHES = {
     (search, "SEARCH"): {
         "two regimes": {"unimodal": MULTIMODAL},
-        "further starts": {"multimodal": replace(MULTIMODAL, starts=1)},
+        "further starts": {"multimodal": replace(MULTIMODAL, starts=1), "persistence": 1},
         "least_evaluations": {"multimodal": replace(MULTIMODAL, least_evaluations=0)},
         "barriers": {"multimodal": replace(MULTIMODAL, barriers=(1e-3,))},
         "unanimous": {"unanimous": 100},
+        "persistence": {"persistence": 1},
         "cheap": {"cheap_values": 0},
         "symmetry_breaking": {"symmetry_breaking": 0.0},
         "sizes": {"sizes": (1.0,) * 5},

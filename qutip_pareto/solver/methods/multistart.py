@@ -100,7 +100,7 @@ def multistart(
     best = state
     ends: list[tuple[Verdict, SearchState]] = []
     leading: Verdict | None = None
-    for index in range(starts or regime.starts):
+    for index in range(starts or tuning.SEARCH.persistence * regime.starts):
         if index == 1 and starts:
             fresh = partial(_from_fresh_start, search=search, seed=seed)
             prefetch(run, {f"start {k}": partial(fresh, index=k) for k in range(1, starts)})
@@ -149,7 +149,8 @@ def _cut_off(
 
 def _is_enough(regime: Regime, starts: int, agreeing: int, evaluations: float) -> bool:
     """For so many ``evaluations`` by the end of one more start. None agree if none succeeded."""
-    if evaluations > regime.evaluations:
+    factor = 1 if agreeing else tuning.SEARCH.persistence
+    if starts >= factor * regime.starts or evaluations > factor * regime.evaluations:
         return True
     is_agreed = agreeing >= regime.agreeing or agreeing == starts >= tuning.SEARCH.unanimous
     return is_agreed and evaluations >= regime.least_evaluations
