@@ -47,7 +47,7 @@ class KetValues(NamedTuple):
 
 
 class KetModel:
-    """One member. It holds only the blocks of H in which the inputs have a part.
+    """One system's infidelity, from the blocks of H in which the input kets have a part.
 
     The phases that do not count, the global one among them, are variables beside the pulse.
     """
@@ -118,8 +118,7 @@ class KetModel:
 
     def resolving(self, samples: Samples) -> "KetModel":
         """With enough nodes in each slot for the loss to follow the fastest beat of a pulse."""
-        given = self._coordinates.given[0] * stretches(samples.stretch, self._member.stretching)
-        angles = np.concatenate([self._coordinates.at(samples).values, given])
+        angles = self._with_given(self._coordinates.at(samples).values, samples.stretch)
         levels = np.linalg.eigvalsh(np.tensordot(angles.T, self._system.generators, 1))
         beat = np.ptp(levels, axis=1).max() * bool(self._member.terms.losses)
         twin = copy.copy(self)
@@ -155,12 +154,16 @@ class KetModel:
             return 1 - overlap.real + loss, self._phase_axes @ turns
         return 1 - abs(overlap) ** 2 + loss, self._phase_axes @ (turns + np.angle(overlap))
 
+    def _with_given(self, angles: Array, stretch: float | None) -> Array:
+        """The pulse's angles, followed by those of the drift and the fixed terms."""
+        given = self._coordinates.given[0] * stretches(stretch, self._member.stretching)
+        return np.concatenate([angles, given])
+
     def _swept(
         self, angles: Array, stretch: float | None, varied: int
     ) -> tuple[float, Array, Array, Array]:
-        factors = stretches(stretch, self._member.stretching)
-        angles = np.concatenate([angles, self._coordinates.given[0] * factors])
-        widths = self._member.widths * factors
+        angles = self._with_given(angles, stretch)
+        widths = self._member.widths * stretches(stretch, self._member.stretching)
         if self._parts == 1:
             return self._on_slots(angles, widths, varied)
         angles, widths = (

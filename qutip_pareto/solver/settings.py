@@ -144,7 +144,7 @@ class CoarseModelSettings:
     least_seconds, least_saving
         It is for problems whose evaluation takes this long, and must be cheaper by this factor.
     weak_decay
-        Up to so many lifetimes, it has no losses.
+        Up to so many lifetimes, loss is weak: this model leaves it out, and the ket model serves.
     slot_angle, least_joined, fewest_slots
         Slots are joined until they turn by so many radians, if at least so many go into one.
     member_angle
@@ -236,8 +236,8 @@ class KetSettings:
 
     Attributes
     ----------
-    weak_loss, most_parameters, most_members
-        It serves up to so many lifetimes of the fastest decay, and up to these sizes.
+    most_parameters, most_members
+        The largest pulse and the largest ensemble for which the ket model is used.
     candidates
         A fresh start is the best of so many flat pulses.
     shake
@@ -254,7 +254,6 @@ class KetSettings:
         In radians: the step by which the slope along the bounds is measured.
     """
 
-    weak_loss: float = 1.0
     most_parameters: int = 400
     most_members: int = 16
     candidates: int = 32

@@ -15,6 +15,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...dynamics.controls.slot_region import SlotRegion
 from ...kinematics.fronts.window import Window
+from ...objectives.duration import ticks_up_to
 from ...pulses import Pulse
 from .. import settings as tuning
 from ..earlier import carried
@@ -32,7 +33,9 @@ _STEPS_WITHOUT_A_CLOCK = 4096
 
 
 class DurationScan:
-    """So many points are wanted in a ``window`` of the scaled values.
+    """Finds the least infidelity at each of many durations, for a front of ``count`` points.
+
+    The ``window`` is for the scaled values.
 
     ``starts`` counts the descents, and ``archive`` has the best end at each step that was tried.
     """
@@ -43,6 +46,7 @@ class DurationScan:
         self._run = run
         self._window = window
         self._count = count
+        self._first = kets
         self._row = kets.row
         self._clock = problem.request.clock
         self._length = float(np.ptp(problem.chain.edges))
@@ -138,7 +142,8 @@ class DurationScan:
         least, most = request.tick_range
         # The window's worse side lies a tolerance inside the user's.
         margin = 2 * self._run.test.tol * self._run.problem.scaling.scales[1 - self._row]
-        first, last = np.floor((np.array([best, worst]) + margin) / self._clock).clip(least, most)
+        sides = np.clip([best + margin, worst + margin], *request.durations)
+        first, last = np.clip([ticks_up_to(side, self._clock) for side in sides], least, most)
         return self._clock * np.arange(first, last + 1)
 
     def _at(self, step: int) -> KetProblem:
@@ -149,9 +154,7 @@ class DurationScan:
                 if self._clock
                 else Grid(stretch=duration / self._length)
             )
-            kets = KetProblem.of(self._run.problem.on(grid), is_known_to_serve=True)
-            assert kets is not None
-            self._kets[step] = kets
+            self._kets[step] = self._first.on(self._run.problem.on(grid))
         return self._kets[step]
 
     def _try(
@@ -331,8 +334,7 @@ def _point(kets: KetProblem, parameters: Array, enough: float, run: RunContext) 
 
     def search(run: RunContext) -> Stepping:
         problem = run.problem
-        own = KetProblem.of(problem, is_known_to_serve=True)
-        assert own is not None
+        own = kets if problem.grid == kets.problem.grid else kets.on(problem)
         weights = np.eye(2)[kets.row]
         subproblem = Subproblem.toward(problem, problem.limit.region.optimum(weights), run.test.tol)
         method = partial(finished, kets=own, subproblem=subproblem, enough=enough)

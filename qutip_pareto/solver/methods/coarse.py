@@ -28,7 +28,7 @@ def solve_coarse_first(run: RunContext, state: SearchState, subproblem: Subprobl
         return (yield from _by_way_of_kets(run.at("kets"), state, subproblem, kets))
     coarse = coarse_model(run.problem) if is_wanted else None
     if coarse is None or is_near_optimum(run, subproblem, state):
-        return (yield from solve_and_retry(run, state, subproblem))
+        return (yield from _solve_and_retry(run, state, subproblem))
     standing = partial(run.test.standing, subproblem)
     # The way back to the real problem is paid first, so that a run that is stopped can take it.
     run.budget.spend()
@@ -50,7 +50,7 @@ def solve_coarse_first(run: RunContext, state: SearchState, subproblem: Subprobl
     return (yield from Descent(subproblem).finish(run.at("real"), start, best))
 
 
-def solve_and_retry(run: RunContext, state: SearchState, subproblem: Subproblem) -> Steps:
+def _solve_and_retry(run: RunContext, state: SearchState, subproblem: Subproblem) -> Steps:
     """A gate or a state that was missed gets the starts of the ket model, before T is blamed."""
     state = yield from solve(run, state, subproblem, True)
     if not run.test.all_or_nothing or run.test.reaches(subproblem, state.evaluation):

@@ -10,6 +10,7 @@ from ...core.arrays import Array
 from ...optimize import InteriorPoint, Tolerances, WarmStart
 from .. import settings as tuning
 from ..problem.evaluation import Evaluation
+from ..problem.starts import after_random_step
 from ..problem.subproblem import Constraints, Subproblem
 from ..runtime.context import RunContext
 from .least_squares import restore
@@ -182,10 +183,9 @@ def off_any_saddle(run: RunContext, state: SearchState) -> SearchState:
     like an optimum, but a descent from a generic point beside it leaves it.
     """
     region = run.problem.region
-    parameters = state.evaluation.parameters
-    way = run.rng.normal(size=len(parameters))
-    way *= tuning.SEARCH.symmetry_breaking * region.radian / np.linalg.norm(way)
-    return state.moved_to(run.evaluate(region.moved(parameters, way)))
+    length = tuning.SEARCH.symmetry_breaking * region.radian
+    moved = after_random_step(region, state.evaluation.parameters, length, run.rng)
+    return state.moved_to(run.evaluate(moved))
 
 
 def improve(run: RunContext, state: SearchState, subproblem: Subproblem) -> Steps:

@@ -14,7 +14,7 @@ from ...optimize.secant import SecantPoint, StructuredSecant
 from .. import settings as tuning
 from ..problem.evaluation import Evaluation
 from ..problem.ket_problem import KetProblem
-from ..problem.starts import simple_pulses
+from ..problem.starts import after_random_step, simple_pulses
 from ..problem.subproblem import Subproblem
 from ..runtime.budget import Exhausted
 from ..runtime.context import RunContext
@@ -56,8 +56,7 @@ def shaken(parameters: Array, kets: KetProblem, rng: np.random.Generator) -> Seq
         else region.radian
     )
     size = tuning.KETS.shake * rng.random() * length
-    way = rng.normal(size=len(parameters))
-    return [region.moved(parameters, way * size / np.linalg.norm(way))]
+    return [after_random_step(region, parameters, float(size), rng)]
 
 
 def tried(kets: KetProblem, candidates: Candidates, enough: float, run: RunContext) -> Trial:

@@ -14,9 +14,10 @@ _LEAST_STEEPNESS = 0.1
 
 
 class KetProblem:
-    """A *position* has the problem's parameters, and then the free phases of each member.
+    """The infidelity of a gate or a state transfer, from kets and with weak loss to first order.
 
-    ``row`` is the fidelity's place among the objectives.
+    A *position* has the pulse's parameters, and then the free phases of each member of the
+    ensemble. ``row`` is the fidelity's place among the objectives.
     """
 
     def __init__(self, problem: Problem, row: int, members: list[KetModel], shares: Array) -> None:
@@ -27,11 +28,10 @@ class KetProblem:
         self.phase_count = sum(member.phase_count for member in members)
 
     @classmethod
-    def of(cls, problem: Problem, is_known_to_serve: bool = False) -> "KetProblem | None":
-        """None unless all that is wanted is a fidelity of kets, under no more than weak loss.
+    def of(cls, problem: Problem) -> "KetProblem | None":
+        """The ket model of a small problem with one fidelity and weak loss, and otherwise None.
 
-        The duration may be an objective too, but only a problem that holds it can be searched. If
-        the model ``is_known_to_serve`` on another grid, no size rules it out.
+        The duration may be an objective too, but only a problem that holds it can be searched.
         """
         settings = tuning.KETS
         model = problem.stepped
@@ -44,21 +44,32 @@ class KetProblem:
             or len(model) > settings.most_members
         )
         longest = (problem.chain.parameters.stretches or (1, 1))[1]
-        is_strong = longest * max(member.decay for member in model.members) > settings.weak_loss
-        if (is_large or is_strong) and not is_known_to_serve:
+        lifetimes = longest * max(member.decay for member in model.members)
+        if is_large or lifetimes > tuning.COARSE_MODEL.weak_decay:
             return None
-        shares = problem.objectives._mixing(model.shares)[rows[0]]
+        return cls._built(problem, rows[0])
+
+    def on(self, problem: Problem) -> "KetProblem":
+        """The ket model of the same problem on another grid, however many slots that has."""
+        moved = self._built(problem, self.row)
+        assert moved is not None
+        return moved
+
+    @classmethod
+    def _built(cls, problem: Problem, row: int) -> "KetProblem | None":
+        model = problem.stepped
+        shares = problem.objectives._mixing(model.shares)[row]
         members = []
         for k in np.flatnonzero(shares).tolist():
-            transfer = problem.objectives[rows[0]]._quantity._on_kets(model.settings[k])
+            transfer = problem.objectives[row]._quantity._on_kets(model.settings[k])
             member = transfer and KetModel.of(model.members[k], transfer)
             if member is None:
                 return None
             members.append(member)
-        return cls(problem, rows[0], members, shares[shares > 0])
+        return cls(problem, row, members, shares[shares > 0])
 
     def resolving(self, parameters: Array) -> "KetProblem":
-        """A slower one, whose loss is right within the slots too for pulses like this one."""
+        """A slower copy that integrates the loss within the slots too, for pulses near this one."""
         samples = self.problem.chain.at(parameters)[1].samples
         members = [own.resolving(samples) for own in self._members]
         return KetProblem(self.problem, self.row, members, self._shares)
@@ -73,7 +84,7 @@ class KetProblem:
         return position[: len(position) - self.phase_count]
 
     def error_of(self, values: Array) -> float:
-        """From the problem's scaled values."""
+        """The infidelity, from the problem's scaled values."""
         return float(1 - self.problem.scaling.user_values(values)[self.row])
 
     def at(self, position: Array) -> SecantPoint:

@@ -38,6 +38,14 @@ def weak_pulse(region: Region, rng: np.random.Generator, stretch: float | None) 
     return region.nearest(heights / (stretch or 1) * np.sin(np.pi * shares), stretch)
 
 
+def after_random_step(
+    region: Region, parameters: Array, length: float, rng: np.random.Generator
+) -> Array:
+    """The parameters after a step of some length in a random direction, within the bounds."""
+    way = rng.normal(size=len(parameters))
+    return region.moved(parameters, way * length / np.linalg.norm(way))
+
+
 def spliced(pulse: Samples, edges: Array, share: float) -> Array:
     """The samples on other edges, with a piece cut out or played twice at a share of the way.
 
