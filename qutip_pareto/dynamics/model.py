@@ -133,7 +133,11 @@ class Model:
     def reading(self, objectives: ParetoObjective, kinds: list[Array]) -> Reading:
         """The readouts of each kind. Their setting shows the objectives its first member."""
         settings = [
-            replace(self.settings[own[0]], system=self.terms[own[0]].padded(self.dims))
+            replace(
+                self.settings[own[0]],
+                system=self.terms[own[0]].padded(self.dims),
+                lifetimes=max(self.members[k].decay for k in own),
+            )
             for own in kinds
         ]
         return list(zip(kinds, map(objectives._readouts, settings), strict=True))
@@ -213,6 +217,14 @@ class Model:
         twin.settings = self.settings
         twin.members = channels.models(steps)
         twin.marked_edges = steps.marked_edges
+        return twin
+
+    def without_loss(self) -> "Model":
+        """The same members as closed systems. A decay in the drift stays."""
+        terms = [replace(own, c_ops=(), liouvillians=(), rated=()) for own in self.terms]
+        twin = replace(self, terms=terms)
+        closed = {own: replace(own, lossy=False) for own in self.settings}
+        twin.settings = [closed[own] for own in self.settings]
         return twin
 
     def on_grid(self, edges: Array) -> "Model":

@@ -19,7 +19,7 @@ from ..core.truncation import resized
 from .fidelities import row_space
 from .gate import TargetGate
 from .objective import Call, Objective
-from .readouts import Coupling, Setting
+from .readouts import WEAK_LOSS, Coupling, Setting
 
 
 class Harm(NamedTuple):
@@ -87,11 +87,12 @@ class ErrorCost(Objective):
 
     def _require_setting(self, setting: Setting) -> None:
         kind = type(self).__name__
-        if not setting.is_unitary:
+        if setting.lifetimes > WEAK_LOSS:
             raise ValueError(
-                f"{kind} has no meaning under loss, where the infidelity has a term linear in the "
-                "error. Leave the losses out, and check the pulse with result.evaluate. For a "
-                "constant error, Ensemble.around(H, shifts=...) takes them."
+                f"{kind} has no meaning under loss as strong as this: the pulse lasts "
+                f"{setting.lifetimes:.2g} lifetimes, so errors do not add. Leave the losses out, "
+                "and check the pulse with result.evaluate. For a constant error, "
+                "Ensemble.around(H, shifts=...) takes any loss."
             )
         if self._gate is None and setting.state.is_deviation:
             raise ValueError(

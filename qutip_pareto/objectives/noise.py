@@ -33,8 +33,9 @@ class Noise(ErrorCost):
     .. math:: F(\omega) = \frac{1}{d} \Big\| \int_0^T e^{i \omega t} B(t) \, dt \Big\|^2 ,
 
     where B is U†(t) op U(t) less its trace. As for :class:`Sensitivity`, which is F(0), the
-    infidelity is that of the first :class:`TargetGate`, or else that of the final state. The
-    system must be closed. A solve warns if the next order is not small.
+    infidelity is that of the first :class:`TargetGate`, or else that of the final state. Beside
+    weak loss, it is that of the system without loss, and adds to the infidelity of the loss. A
+    solve warns if the next order is not small.
 
     Parameters
     ----------

@@ -21,6 +21,8 @@ from ..core.ties import Scaled
 from ..optimize.slots import SlotMatrix
 
 Found = TypeVar("Found")
+# Up to so many lifetimes of the fastest decay, a loss counts as weak: it adds to other errors.
+WEAK_LOSS = 1.0
 
 
 class Samples(NamedTuple):
@@ -116,6 +118,8 @@ class Setting:
         Whether population leaves the model, so that neither norms nor traces are kept.
     system
         The member, for an objective that ``_READS_SYSTEM``.
+    lifetimes
+        About how many lifetimes of the fastest decay the pulse lasts.
     """
 
     state: State
@@ -123,6 +127,7 @@ class Setting:
     pair: int = 0
     decays: bool = False
     system: System | None = None
+    lifetimes: float = 0.0
 
     @property
     def is_unitary(self) -> bool:

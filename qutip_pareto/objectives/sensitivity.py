@@ -13,7 +13,8 @@ class Sensitivity(ErrorCost):
 
     The infidelity is that between the evolutions with and without the error. It is that of the
     first :class:`TargetGate` among the objectives, whose free phases stay free, or else that of
-    the final state. Where c is zero, the infidelity grows as δ⁴. The system must be closed.
+    the final state. Where c is zero, the infidelity grows as δ⁴. Beside weak loss, c is that of
+    the system without loss, and its infidelity adds to that of the loss.
 
     Parameters
     ----------

@@ -143,8 +143,7 @@ class CoarseModelSettings:
     ----------
     least_seconds, least_saving
         It is for problems whose evaluation takes this long, and must be cheaper by this factor.
-    weak_decay
-        Up to so many lifetimes, loss is weak: this model leaves it out, and the ket model serves.
+
     slot_angle, least_joined, fewest_slots
         Slots are joined until they turn by so many radians, if at least so many go into one.
     member_angle
@@ -157,7 +156,6 @@ class CoarseModelSettings:
 
     least_seconds: float = 3e-3
     least_saving: float = 3.0
-    weak_decay: float = 1.0
     slot_angle: float = 0.5
     least_joined: int = 3
     fewest_slots: int = 20
@@ -252,6 +250,9 @@ class KetSettings:
         So often, the ket model is tilted to the true gradient.
     probe
         In radians: the step by which the slope along the bounds is measured.
+    bend_of_others
+        The curvature that a search for several objectives first assumes for all but the fidelity,
+        in extents of the front for each radian squared.
     """
 
     most_parameters: int = 400
@@ -265,6 +266,7 @@ class KetSettings:
     most_starts: int = 49
     most_corrections: int = 20
     probe: float = 1e-3
+    bend_of_others: float = 0.1
 
 
 @dataclass(frozen=True)
@@ -285,6 +287,9 @@ class ScanSettings:
         No round begins after so many starts, and so many more for each duration.
     most_rounds, most_waves
         Limits on the rounds, and on the offers to neighbours in a row.
+    unexplored_share, boxes_per_point
+        With further objectives, boxes are searched until no more than this share of the coverage
+        error is unexplored, but no more than so many for each point.
     """
 
     first_durations: int = 20
@@ -296,6 +301,8 @@ class ScanSettings:
     starts_per_duration: int = 6
     most_rounds: int = 60
     most_waves: int = 100
+    unexplored_share: float = 0.5
+    boxes_per_point: int = 8
 
 
 KETS = KetSettings()

@@ -47,7 +47,12 @@ def main(names):
         *(many_body.ghz_chain, many_body.large_maxima, many_body.many_spins),
         *(scale.slots, slots.every_feature, scale.large, scale.importing),
         *(scale.many_members, scale.dense_kets),
-        *(two_qubits.coupler_front, two_qubits.flux_front, two_qubits.nmr_optima),
+        *(
+            two_qubits.coupler_front,
+            two_qubits.flux_front,
+            two_qubits.filtered_front,
+            two_qubits.nmr_optima,
+        ),
         *(kinematics.kinematics, tomography.tomography),
         *(hardware.coherent_errors, hardware.mub_gates, hardware.tuned_gate),
     ]

@@ -61,6 +61,13 @@ def flux_front():
             )
 
 
+def filtered_front():
+    """A transmon's time, fidelity and peak leakage, with loss, a filter, a clock and splines."""
+    for seed in SEEDS:
+        seconds, front = timed(partial(qp.paretosolve, **gates.transmon_front(), seed=seed), 1)
+        report(f"seed {seed}", seconds, remark=f"coverage error {front.coverage_error:.3f}")
+
+
 def nmr_optima():
     """Khaneja's ROPE, and the shortest inversion of 31 spins."""
     for name, problem in {

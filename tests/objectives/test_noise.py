@@ -231,3 +231,25 @@ def test_noise_that_commutes_with_everything_has_its_square_as_the_next_order():
     with pytest.warns(UserWarning, match="too strong for second order"):
         result = qp.evaluate([[X, None]], None, qp.Pulse([0, 8], [1]), wanted)
     assert result._filter_functions[0].next_order == pytest.approx(result.values[0] ** 2)
+
+
+@pytest.mark.parametrize(
+    "cost", [qp.Noise(Z, **SLOW), qp.Sensitivity(Z), qp.Sensitivity(control=0)]
+)
+@pytest.mark.parametrize("is_in_drift", [False, True])
+def test_beside_weak_loss_an_error_has_the_value_of_the_closed_system(cost, is_in_drift):
+    pulse = qp.Pulse(GRID, np.random.default_rng(0).normal(size=(2, len(GRID) - 1)))
+    H, c_ops = ([-1e-3j * UP.proj(), *DRIVE], []) if is_in_drift else (DRIVE, [0.03 * X])
+    closed = qp.evaluate(DRIVE, None, pulse, [GATE, cost]).values
+    lossy = qp.evaluate(H, None, pulse, [GATE, cost], c_ops).values
+    assert lossy[1] == pytest.approx(closed[1], rel=1e-9)
+    assert lossy[0] != pytest.approx(closed[0], rel=1e-5)
+
+
+def test_a_small_error_adds_to_weak_loss_as_its_sensitivity_says():
+    c_ops = [0.01 * qutip.sigmam()]
+    wanted = [qp.AtLeast(GATE, 0.999), qp.Sensitivity(Z)]
+    result = qp.motcsolve(DRIVE, None, GRID, GATE, c_ops, bounds=(-2, 2), seed=0)
+    fidelity, sensitivity = result.evaluate(objectives=wanted)
+    shifted = [result.evaluate([delta * Z, *DRIVE])[0] for delta in (-0.01, 0.01)]
+    assert fidelity - np.mean(shifted) == pytest.approx(1e-4 * sensitivity, rel=0.01)

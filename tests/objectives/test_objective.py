@@ -9,7 +9,7 @@ from tests.problems import UP, X
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"objectives": qp.Sensitivity(X), "c_ops": [qutip.sigmam()]}, "linear in the error"),
+        ({"objectives": qp.Sensitivity(X), "c_ops": [qutip.sigmam()]}, "errors do not add"),
         ({"objectives": qp.Sensitivity(control=2)}, "control=2, but H has only 2"),
         ({"objectives": qp.TargetGate(X, keep_phase=True), "c_ops": [X]}, "no global phase"),
         ({"objectives": qp.TargetState(UP, keep_phase=True), "rho0": UP.proj()}, "needs a ket"),

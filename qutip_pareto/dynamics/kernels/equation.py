@@ -45,7 +45,8 @@ class Equation:
         self._models = models
         self.lossy = lossy
         self.coupling = coupling
-        self.decays = any(model.decay_rate for model in models)
+        # The response of kets to an error is that of the closed system.
+        self.decays = (lossy or coupling is None) and any(model.decay_rate for model in models)
         self.members = len(models)
         self.levels = first.size
         self.slots = len(first.widths)

@@ -16,6 +16,8 @@ from ...core.arrays import Array
 CROWDED = 0.25
 # With many objectives the corners multiply, and those with the least room are dropped.
 _MOST_CORNERS = 1500
+# So often, each point of a cover is exchanged for the best one in its place.
+_EXCHANGES = 3
 
 
 class Aim(NamedTuple):
@@ -106,6 +108,36 @@ def _split(corners: Array, place: Array) -> Array:
         highest_rank = corners.argsort(axis=0).argsort(axis=0).max(axis=1)
         corners = corners[highest_rank.argsort()[:_MOST_CORNERS]]
     return corners
+
+
+def best_cover(places: Array, boxes: Boxes, low: Array, high: Array, count: int) -> list[int]:
+    """So many of some places, which leave the least room for points that beat them all.
+
+    The best on each axis stay. The others are added greedily, and then exchanged one by one.
+    """
+    if len(places) <= count:
+        return list(range(len(places)))
+    corners = np.vstack([boxes.best.clip(low, high), places])
+    extents = np.where(high > low, high - low, np.inf)
+    # The size of the box that a place leaves open below a corner.
+    sizes = ((corners[:, None] - places) / extents).max(axis=2)
+    sizes = np.minimum(sizes, ((corners - low) / extents).min(axis=1, keepdims=True).clip(0))
+    ends = list(dict.fromkeys(places.argmax(axis=0).tolist()))[:count]
+
+    def best_addition(chosen: list[int]) -> int:
+        left = np.minimum(sizes[:, chosen].min(axis=1, keepdims=True), sizes).clip(0)
+        # A high power lets the largest box decide, and the next largest ones break its ties.
+        costs = (left**8).sum(axis=0)
+        costs[chosen] = np.inf
+        return int(costs.argmin())
+
+    others: list[int] = []
+    for _ in range(count - len(ends)):
+        others.append(best_addition(ends + others))
+    for _ in range(_EXCHANGES * len(others)):
+        others = others[1:]
+        others.append(best_addition(ends + others))
+    return ends + others
 
 
 def stations(first: Array, last: Array, count: int, direction: Array) -> list[Aim]:

@@ -26,7 +26,8 @@ from .finishing import Finishing, Revisit, lowered, optimum_of, revisit_point, r
 from .local import BoxFront
 from .points import Points
 from .progress import Progress
-from .scan import DurationScan
+from .scan import DurationScan, time_rows
+from .tradeoffs import TradeOffs
 
 _WIDEN = "Widen within, or allow a longer or a stronger pulse."
 _DOMINATED = (
@@ -103,35 +104,44 @@ class FrontRun:
         return self._front()
 
     def _ket_problem(self) -> KetProblem | None:
-        """If the front is that of one fidelity against the duration, and the ket model serves."""
-        objectives = self._run.problem.objectives
-        is_timed = [item._quantity._IS_PARAMETER and item._sense < 0 for item in objectives]
-        return KetProblem.of(self._run.problem) if sorted(is_timed) == [False, True] else None
+        """If the duration and one fidelity are among the objectives, and the ket model serves."""
+        problem = self._run.problem
+        scaling = problem.scaling
+        has_equations = (scaling.is_target & ~scaling.is_floor).any()
+        # Further objectives are traded with dense matrices, which suit only few parameters.
+        can_trade = self._run.test.is_multimodal and not has_equations
+        is_served = time_rows(problem) and (len(problem.objectives) == 2 or can_trade)
+        return KetProblem.of(problem) if is_served else None
 
     def _scan(self, run: RunContext, kets: KetProblem) -> None:
         first = run.problem
         given = [(first, first.region.guess), *((first, own.parameters) for own in run.known)]
         given += inherited_on_ticks(run.checkpoint, first)
         scan = DurationScan(run, kets, self._scaled_window, self._points)
+        trade_offs = TradeOffs(run, scan, self._scaled_window, self._points)
+        front = scan if len(first.objectives) == 2 else trade_offs
         before = run.budget.evaluations
         try:
             scan.explore(given)
+            if front is trade_offs:
+                trade_offs.explore()
         except KeyboardInterrupt:
             run.budget.interrupted = True
         if not scan.archive:
             run.checkpoint.write()
             raise KeyboardInterrupt
-        effort = Effort(run.budget.evaluations - before, max(scan.starts - 1, 0))
-        found = [*scan.solutions(), *self._solutions.values()]
+        starts = scan.starts + trade_offs.starts
+        effort = Effort(run.budget.evaluations - before, max(starts - 1, 0))
+        found = [*front.solutions(), *self._solutions.values()]
         found[0] = replace(found[0], effort=found[0].effort.plus(effort))
         found.sort(key=lambda solution: tuple(-solution.values))
         self._keep_best(dict(enumerate(found)), run.test.tol)
-        self._barred = scan.barred()
+        self._barred = front.barred()
         self._breaks = []
         self._compete = len(self._solutions) > 1 or self._points == 1
         self._asked = self._points if self._compete else 1
         self._evidence = (
-            f" {scan.starts} starts were tried at {len(scan.archive)} durations. For more, set "
+            f" {starts} starts were tried at {scan.durations_tried} durations. For more, set "
             "options['starts'], which here counts rounds of eight."
         )
 

@@ -5,6 +5,7 @@ offered to its neighbours. No end has to be right for the rest to be. Durations 
 the ticks of the clock or, without one, small equal shares of the range.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -20,12 +21,13 @@ from ...pulses import Pulse
 from .. import settings as tuning
 from ..earlier import carried
 from ..grids import Stepping, going_on, last_of, resolved
+from ..methods.method import Method, SearchState, Steps
 from ..methods.on_kets import Candidates, Trial, finished, fresh, given, shaken, tried
 from ..problem.ket_problem import KetProblem
 from ..problem.problem import Problem
 from ..problem.solution import Grid, Solution
-from ..problem.starts import centred, spliced
-from ..problem.subproblem import Subproblem
+from ..problem.starts import centred, roughly_allowed, spliced
+from ..problem.subproblem import Constraints, Subproblem
 from ..runtime.context import RunContext
 from ..search import Search
 
@@ -48,6 +50,7 @@ class DurationScan:
         self._count = count
         self._first = kets
         self._row = kets.row
+        self.time_row = time_rows(problem)[0]
         self._clock = problem.request.clock
         self._length = float(np.ptp(problem.chain.edges))
         self._kets: dict[int, KetProblem] = {}
@@ -58,9 +61,12 @@ class DurationScan:
         worst, best = (problem.scaling.user_values(side) for side in (window.worst, window.best))
         self._worst_error = 1 - worst[kets.row]
         self._enough = max(1 - best[kets.row], run.test.tol / 2)
-        self._durations = self._allowed_durations(best[1 - kets.row], worst[1 - kets.row])
+        self._durations = self._allowed_durations(best[self.time_row], worst[self.time_row])
         last = len(self._durations) - 1
-        spread = np.linspace(0, last, min(last + 1, tuning.SCAN.first_durations))
+        # With more objectives, as many searches are spread over more dimensions.
+        dimensions = np.count_nonzero(~problem.scaling.is_target) - 1
+        first = math.ceil(tuning.SCAN.first_durations ** (1 / dimensions))
+        spread = np.linspace(0, last, min(last + 1, first))
         self._steps = sorted(set(spread.round().astype(int).tolist()))
 
     def explore(self, pulses: Sequence[tuple[Problem, Array]]) -> None:
@@ -73,18 +79,20 @@ class DurationScan:
         for source, parameters in pulses:
             duration = np.ptp(source.chain.samples(parameters).edges)
             step = int(np.abs(self._durations - duration).argmin())
-            forms = _carried(source, parameters, self._at(step))
+            forms = carried_to(source, parameters, self.at(step))
             proposals.append((step, partial(given, forms)))
             # These count even if the budget allows no search.
             for own in forms:
-                self._offer(step, Trial(self._at(step).start_at(own)[0], own))
+                self._offer(step, Trial(self.at(step).start_at(own)[0], own))
         self._try(run.at("given"), proposals)
         self._spread(run.at("first spread"))
         if run.options.starts == 1 or self._is_over():
             return
-        are_alike = self._check_round(run.at("check"), self._promising_steps())
+        changes = self._check_round(run.at("check"), self._promising_steps())
         self._spread(run.at("spread after the check"))
-        if not are_alike or run.options.starts:
+        # Further objectives get fresh starts of their own, so there only a gain calls for more.
+        is_alone = len(run.problem.objectives) == 2
+        if (changes < 0).any() or (is_alone and changes.any()) or run.options.starts:
             self._search_further(run)
 
     def _search_further(self, run: RunContext) -> None:
@@ -114,22 +122,37 @@ class DurationScan:
         steps = self._thinned(self._front_steps())
         # On a tick, a fidelity beyond the window costs no time.
         enough = run.test.tol / 2 if self._clock else self._enough
-        tasks = {
-            f"step {step}": partial(_point, self._at(step), self.archive[step].parameters, enough)
-            for step in steps
-        }
-        # A task that the budget has left out still needs its true values.
-        return [
-            own or task(run) for task, own in zip(tasks.values(), run.run_tasks(tasks), strict=True)
-        ]
+        methods = [partial(_finished_on_kets, self.at(step), enough) for step in steps]
+        starts = [(self.at(step).problem, self.archive[step].parameters) for step in steps]
+        return finished_points(run, starts, methods)
 
     def barred(self) -> Array:
-        """Scaled values that no pulse has passed. On a clock, none lies between two ticks."""
-        rows = []
-        for step, error in self._best_errors().items():
-            later = min(step + bool(self._clock), len(self._durations) - 1)
-            rows.append(self._scaled(later, error))
-        return np.array(rows)
+        """Scaled values that no pulse has passed."""
+        errors = self._best_errors()
+        rows = np.array([self._scaled(step, error) for step, error in errors.items()])
+        rows[:, self.time_row] = [*map(self.next_time, errors)]
+        return rows
+
+    @property
+    def durations_tried(self) -> int:
+        return len(self._kets)
+
+    def steps_in_window(self) -> list[int]:
+        """The shortest step whose fidelity is in the window, the longest, and one between."""
+        first = self._front_steps()[0]
+        last = len(self._durations) - 1
+        return sorted({first, (first + last) // 2, last})
+
+    def step_within(self, time: float) -> int:
+        """The last one whose duration is within a scaled value."""
+        scaling = self._run.problem.scaling
+        duration = scaling.centres[self.time_row] - time * scaling.scales[self.time_row]
+        return max(int(np.searchsorted(self._durations, duration, "right")) - 1, 0)
+
+    def next_time(self, step: int) -> float:
+        """A step's scaled duration or, since no pulse lies between two ticks, the next one's."""
+        later = min(step + bool(self._clock), len(self._durations) - 1)
+        return self._scaled(later, 0.0)[self.time_row]
 
     def _allowed_durations(self, best: float, worst: float) -> Array:
         """Those of the Duration from the window's better side to its worse one."""
@@ -141,12 +164,12 @@ class DurationScan:
             return np.unique(np.linspace(shortest, longest, _STEPS_WITHOUT_A_CLOCK + 1))
         least, most = request.tick_range
         # The window's worse side lies a tolerance inside the user's.
-        margin = 2 * self._run.test.tol * self._run.problem.scaling.scales[1 - self._row]
+        margin = 2 * self._run.test.tol * self._run.problem.scaling.scales[self.time_row]
         sides = np.clip([best + margin, worst + margin], *request.durations)
         first, last = np.clip([ticks_up_to(side, self._clock) for side in sides], least, most)
         return self._clock * np.arange(first, last + 1)
 
-    def _at(self, step: int) -> KetProblem:
+    def at(self, step: int) -> KetProblem:
         if step not in self._kets:
             duration = self._durations[step]
             grid = (
@@ -162,7 +185,7 @@ class DurationScan:
     ) -> list[Trial | None]:
         """Descend from each proposal, on the workers if there are any."""
         tasks = {
-            f"{index} at {step}": partial(tried, self._at(step), candidates, self._enough)
+            f"{index} at {step}": partial(tried, self.at(step), candidates, self._enough)
             for index, (step, candidates) in enumerate(proposals)
         }
         trials = run.run_tasks(tasks)
@@ -192,19 +215,20 @@ class DurationScan:
             for source, way in sorted(self._pending):
                 place = self._steps.index(source) + way
                 if 0 <= place < len(self._steps) and self._steps[place] in open_steps:
-                    origin = self._at(source), self.archive[source].parameters
-                    proposals.append((self._steps[place], partial(_from_neighbour, *origin)))
+                    origin = self.at(source), self.archive[source].parameters
+                    proposals.append((self._steps[place], partial(from_neighbour, *origin)))
             self._pending = set()
             self._try(run.at(f"wave {turn}"), proposals)
 
-    def _check_round(self, run: RunContext, steps: Sequence[int]) -> bool:
-        """A fresh start at each of some steps. True if all end at the archive's errors."""
+    def _check_round(self, run: RunContext, steps: Sequence[int]) -> Array:
+        """How far above the archive's error a fresh start ends at each step. Zero if they agree."""
         before = [self.archive[step].error for step in steps]
         trials = self._try(run, [(step, partial(fresh, index)) for index, step in enumerate(steps)])
         # A start ends before its last digits are settled.
         margins = tuning.SCAN.agreement * np.array(before) + run.test.negligible_gain
         errors = [np.inf if own is None else own.error for own in trials]
-        return bool((np.abs(np.subtract(errors, before)) <= margins).all())
+        changes = np.subtract(errors, before)
+        return np.where(np.abs(changes) <= margins, 0.0, changes)
 
     def _fresh_round(self, run: RunContext, turn: int) -> None:
         """Fresh starts, and as many variations of the archive's pulses."""
@@ -234,7 +258,7 @@ class DurationScan:
             return partial(shaken, self.archive[step].parameters)
         source = min(others, key=lambda own: abs(own - step) * rng.uniform(1, 3))
         return partial(
-            _any_of, partial(_from_neighbour, self._at(source), self.archive[source].parameters)
+            _any_of, partial(from_neighbour, self.at(source), self.archive[source].parameters)
         )
 
     def _open_steps(self) -> list[int]:
@@ -259,7 +283,8 @@ class DurationScan:
 
     def _scaled(self, step: int, error: float) -> Array:
         scaling = self._run.problem.scaling
-        values = np.full(2, self._durations[step])
+        values = scaling.centres.copy()
+        values[self.time_row] = self._durations[step]
         values[self._row] = 1 - error
         return scaling.signs * (values - scaling.centres) / scaling.scales
 
@@ -270,7 +295,7 @@ class DurationScan:
             self._scaled(step, min(errors[step], self._worst_error))
             for step in [*steps, *self._front_steps()]
         ]
-        places = self._window.places(np.array(rows))
+        places = self._window.places(np.array(rows))[:, [self.time_row, self._row]]
         extents = np.ptp(places[len(steps) :], axis=0)
         return places[: len(steps)] / np.where(extents > 0, extents, np.finfo(float).tiny ** 0.5)
 
@@ -282,9 +307,7 @@ class DurationScan:
         spacing = 1 / max(self._count - 1, 1)
         for (low, high), gap in zip(pairwise(errors), gaps, strict=True):
             is_end = high == front[0] or (high == front[-1] and errors[high] <= self._enough)
-            is_wide = gap.max() > spacing or (
-                is_end and gap[1 - self._row] > spacing * tuning.SCAN.end_share
-            )
+            is_wide = gap.max() > spacing or (is_end and gap[0] > spacing * tuning.SCAN.end_share)
             if high - low > 1 and high in front and is_wide:
                 self._steps = sorted({*self._steps, (low + high) // 2})
                 self._pending |= {(low, 1), (high, -1)}
@@ -300,24 +323,31 @@ class DurationScan:
         return steps
 
 
-def _from_neighbour(
+def time_rows(problem: Problem) -> list[int]:
+    """The objectives that lower the duration."""
+    each = enumerate(problem.objectives)
+    return [row for row, item in each if item._quantity._IS_PARAMETER and item._sense < 0]
+
+
+def from_neighbour(
     source: KetProblem, parameters: Array, kets: KetProblem, rng: np.random.Generator
 ) -> Sequence[Array]:
     """The pulse stretched, padded and spliced to another duration."""
     pulse = source.problem.chain.samples(parameters)
     region = kets.problem.region
-    found = _carried(source.problem, parameters, kets)
+    found = carried_to(source.problem, parameters, kets)
     if isinstance(region, SlotRegion):
         edges = region.chain.samples(region.guess).edges
         forms = [
             centred(pulse, edges),
             *(spliced(pulse, edges, share) for share in (0, 1, *rng.random(3))),
         ]
-        found += map(region.nearest, forms)
+        found += [roughly_allowed(region, own) for own in forms]
     return found
 
 
-def _carried(source: Problem, parameters: Array, kets: KetProblem) -> list[Array]:
+def carried_to(source: Problem, parameters: Array, kets: KetProblem) -> list[Array]:
+    """A pulse stretched to another duration, and cut short or padded."""
     samples = source.chain.samples(parameters)
     named = source.region.user_parameters(parameters)
     return carried(Pulse(samples.edges, samples.controls), named, kets.problem.region)
@@ -329,20 +359,44 @@ def _any_of(candidates: Candidates, kets: KetProblem, rng: np.random.Generator) 
     return [found[int(rng.integers(len(found)))]]
 
 
-def _point(kets: KetProblem, parameters: Array, enough: float, run: RunContext) -> Solution:
-    """One pulse, finished on the true model and on as many steps as that needs."""
+def finished_points(
+    run: RunContext, starts: Sequence[tuple[Problem, Array]], methods: Sequence[Method]
+) -> list[Solution]:
+    """Each pulse after its method on the true model, with as many steps as that needs."""
+    tasks = {
+        f"point {index}": partial(_finished_point, problem.with_guess(parameters), method)
+        for index, ((problem, parameters), method) in enumerate(zip(starts, methods, strict=True))
+    }
+    # A task that the budget has left out still needs its true values.
+    return [
+        own or task(run) for task, own in zip(tasks.values(), run.run_tasks(tasks), strict=True)
+    ]
 
-    def search(run: RunContext) -> Stepping:
-        problem = run.problem
-        own = kets if problem.grid == kets.problem.grid else kets.on(problem)
-        weights = np.eye(2)[kets.row]
-        subproblem = Subproblem.toward(problem, problem.limit.region.optimum(weights), run.test.tol)
-        method = partial(finished, kets=own, subproblem=subproblem, enough=enough)
-        solution = Search(run, subproblem, method, run.recall(problem.region.guess)).finish()
+
+def _finished_point(problem: Problem, method: Method, run: RunContext) -> Solution:
+    def search(run: RunContext, method: Method | None = method) -> Stepping:
+        subproblem = Subproblem(Constraints.given(run.problem), np.zeros(len(problem.objectives)))
+        solution = Search(run, subproblem, method, run.recall(run.problem.region.guess)).finish()
         yield
-        return replace(solution, weights=weights)
+        return solution
 
-    run = going_on(run, kets.problem.with_guess(parameters))
-    solution = last_of(resolved(run, last_of(search(run)), search))
+    # The steps are refined first, so that no search is spent on too few of them.
+    run = going_on(run, problem)
+    solution = last_of(resolved(run, last_of(search(run, None)), search))
+    if solution.grid == problem.grid:
+        solution = last_of(resolved(run, last_of(search(run)), search))
     run.tick()
     return solution
+
+
+def _finished_on_kets(
+    kets: KetProblem, enough: float, run: RunContext, state: SearchState
+) -> Steps:
+    problem = run.problem
+    kets = kets if problem.grid == kets.problem.grid else kets.on(problem)
+    weights = np.eye(2)[kets.row]
+    subproblem = Subproblem.toward(problem, problem.limit.region.optimum(weights), run.test.tol)
+    state = replace(state, weights=weights)
+    yield state
+    end = yield from finished(run, state, kets, subproblem, enough)
+    return replace(end, weights=weights)

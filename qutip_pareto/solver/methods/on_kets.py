@@ -14,7 +14,7 @@ from ...optimize.secant import SecantPoint, StructuredSecant
 from .. import settings as tuning
 from ..problem.evaluation import Evaluation
 from ..problem.ket_problem import KetProblem
-from ..problem.starts import after_random_step, simple_pulses
+from ..problem.starts import after_random_step, allowed, simple_pulses
 from ..problem.subproblem import Subproblem
 from ..runtime.budget import Exhausted
 from ..runtime.context import RunContext
@@ -64,22 +64,31 @@ def tried(kets: KetProblem, candidates: Candidates, enough: float, run: RunConte
 
     It starts from the candidate with the least error.
     """
+
+    def search() -> Trial:
+        pulses = candidates(kets, run.rng)
+        start = allowed(kets.problem.region, min(pulses, key=lambda own: kets.start_at(own)[0]))
+        error, position = kets.start_at(start)
+        trial = Trial(error, start)
+        with suppress(Exhausted):
+            for _ in pulses:
+                run.budget.spend()
+            descent = _begun(run, kets, position)
+            with suppress(Exhausted):
+                _descend(descent, enough, tuning.KETS.slow_share)
+            trial = Trial(descent.point.value, kets.parameters(descent.point.position))
+        return trial
+
+    return remembered(run, search)
+
+
+def remembered(run: RunContext, search: Callable[[], Trial]) -> Trial:
+    """The end of a search, from the checkpoint if that has it."""
     before = run.budget.evaluations
     if saved := run.checkpoint.entries.get(run.key):
         run.budget.evaluations += saved["evaluations"]
         return Trial(saved["error"], saved["position"])
-    settings = tuning.KETS
-    pulses = candidates(kets, run.rng)
-    errors, positions = zip(*map(kets.start_at, pulses), strict=True)
-    best = int(np.argmin(errors))
-    trial = Trial(errors[best], pulses[best])
-    with suppress(Exhausted):
-        for _ in pulses:
-            run.budget.spend()
-        descent = _begun(run, kets, positions[best])
-        with suppress(Exhausted):
-            _descend(descent, enough, settings.slow_share)
-        trial = Trial(descent.point.value, kets.parameters(descent.point.position))
+    trial = search()
     if run.checkpoint.active and not run.budget.exhausted:
         spent = run.budget.evaluations - before
         entry = {"error": trial.error, "position": trial.parameters, "evaluations": spent}

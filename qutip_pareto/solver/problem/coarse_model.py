@@ -3,15 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from qutip import Qobj, expect
 
 from ...core.arrays import Array, frozen
 from ...core.grids import means_on
-from ...core.state import State, read_state
 from ...dynamics.controls.region import Region
 from ...dynamics.controls.slot_region import SlotRegion
-from ...dynamics.settings import settings_for
-from ...objectives import Average
+from ...objectives.readouts import WEAK_LOSS
 from .. import settings as tuning
 from .problem import Problem
 
@@ -25,30 +22,22 @@ def coarse_model(problem: Problem) -> Problem | None:
         return None
     if problem.seconds < settings.least_seconds:
         return None
-    decay = max(member.decay for member in model.members)
-    lossy = model.settings[0].lossy and decay > settings.weak_decay
-    loses_decay = lossy != model.settings[0].lossy
+    loses_decay = model.settings[0].lossy and max(own.decay for own in model.members) <= WEAK_LOSS
     kept, shares = _representatives(problem)
     cuts = _cuts(problem)
     joins_slots = len(cuts) < len(model.edges)
     if len(kept) == len(model) and not (joins_slots or loses_decay):
         return None
     terms = [model.members[k].terms for k in kept]
-    if not lossy:
-        terms = [replace(own, c_ops=(), liouvillians=(), rated=()) for own in terms]
     simpler = replace(model, terms=terms, shares=frozen(shares / shares.sum()))
     simpler = simpler.on_grid(model.edges[cuts])
-    own = {setting: replace(setting, lossy=lossy) for setting in model.settings}
-    objectives = problem.objectives
-    if loses_decay and (exposure := _exposure(problem)):
-        objectives = objectives._with_items([*objectives, exposure[0]])
-        own = dict.fromkeys(own, settings_for([exposure[1]], terms[:1])[0])
-    simpler.settings = [own[model.settings[k]] for k in kept]
+    simpler.settings = [model.settings[k] for k in kept]
+    simpler = simpler.without_loss() if loses_decay else simpler
     if joins_slots:
         guess = means_on(region.chain.samples(region.guess).controls, model.edges, simpler.edges)
         bounds = region.bounds.on_slots(model.edges, simpler.edges)
         region = SlotRegion(simpler.first, guess, bounds, None, region.chain.parameters.stretches)
-    coarse = Problem.of(simpler, region, region.chain, objectives)
+    coarse = Problem.of(simpler, region, region.chain, problem.objectives)
     return coarse if settings.least_saving * coarse.seconds <= problem.seconds else None
 
 
@@ -98,25 +87,6 @@ def _strongest(region: Region) -> Array:
     if not region.bounds.confines:
         return np.abs(region.chain.samples(region.guess).controls)
     return region.bounds.largest() + 0 * region.unit
-
-
-def _exposure(problem: Problem) -> tuple[Average, State] | None:
-    """For one gate or state: about the infidelity that weak losses add, and its initial state.
-
-    That is the time integral of the collapse operators' variance in the mixture of the inputs.
-    """
-    terms = problem.model.first.terms
-    item = problem.objectives[0]
-    state = problem.model.settings[0].state
-    ops = [op for op in terms.c_ops if not op.issuper]
-    if not (ops and item._is_fidelity and len(problem.objectives) == len(problem.kinds) == 1):
-        return None
-    kets = item._quantity._input_kets(problem.model.size)
-    if kets is not None:
-        state = read_state(Qobj(kets @ kets.conj().T / kets.shape[1], dims=terms.dims), "rho0")
-    centred = [op - expect(op, state.evolved(state.basis)) for op in ops]
-    variance = sum(op.dag() @ op for op in centred)
-    return Average(variance, item.weight * problem.model.first.duration), state
 
 
 def _cuts(problem: Problem) -> Array:

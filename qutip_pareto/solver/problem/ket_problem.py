@@ -5,6 +5,7 @@ from scipy.linalg import block_diag
 
 from ...core.arrays import Array
 from ...dynamics.ket_model import KetModel
+from ...objectives.readouts import WEAK_LOSS
 from ...optimize.secant import SecantPoint
 from .. import settings as tuning
 from .problem import Problem
@@ -31,13 +32,12 @@ class KetProblem:
     def of(cls, problem: Problem) -> "KetProblem | None":
         """The ket model of a small problem with one fidelity and weak loss, and otherwise None.
 
-        The duration may be an objective too, but only a problem that holds it can be searched.
+        It leaves any other objectives out, and can be searched only where the duration is held.
         """
         settings = tuning.KETS
         model = problem.stepped
-        rows = [k for k, item in enumerate(problem.objectives) if not item._quantity._IS_PARAMETER]
-        is_plain = not (problem.scaling.is_target.any() or model.worst_case or problem.cost)
-        if len(rows) != 1 or not is_plain or not problem.objectives[rows[0]]._is_fidelity:
+        rows = [k for k, item in enumerate(problem.objectives) if item._is_fidelity]
+        if len(rows) != 1 or model.worst_case or problem.cost:
             return None
         is_large = (
             problem.region.guess.size > settings.most_parameters
@@ -45,7 +45,7 @@ class KetProblem:
         )
         longest = (problem.chain.parameters.stretches or (1, 1))[1]
         lifetimes = longest * max(member.decay for member in model.members)
-        if is_large or lifetimes > tuning.COARSE_MODEL.weak_decay:
+        if is_large or lifetimes > WEAK_LOSS:
             return None
         return cls._built(problem, rows[0])
 

@@ -28,7 +28,20 @@ def simple_pulses(
     strata = np.transpose([rng.permutation(count) for _ in reach])
     heights = low + (high - low) * ((strata + rng.random(strata.shape)) / count)[:, :, None]
     envelope = 1.0 if is_constant else np.sin(np.pi * shares) ** rng.random()
-    return [region.nearest(own * envelope, stretch) for own in heights]
+    return [roughly_allowed(region, own * envelope, stretch) for own in heights]
+
+
+def roughly_allowed(region: Region, controls: Array, stretch: float | None = None) -> Array:
+    """Parameters that may pass the bounds a little. Projecting many candidates would be slow."""
+    return region.fitted(region.bounds.clipped(controls), stretch)
+
+
+def allowed(region: Region, parameters: Array) -> Array:
+    """The parameters themselves or, if they pass a limit, the nearest that do not."""
+    if region.limits.slacks(parameters).min(initial=0) >= 0:
+        return parameters
+    controls, _, stretch = region.chain.samples(parameters)
+    return region.nearest(controls, stretch)
 
 
 def weak_pulse(region: Region, rng: np.random.Generator, stretch: float | None) -> Array:

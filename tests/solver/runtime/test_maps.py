@@ -13,6 +13,8 @@ import qutip_pareto as qp
 from qutip_pareto.solver.options import Options
 from qutip_pareto.solver.runtime import budget, context
 from tests.problems import UP, X, Z, random_problem
+from tests.solver.fronts.test_scan import flux_front
+from tests.solver.fronts.test_tradeoffs import small_front
 
 PROBLEM = random_problem(4, 1, "full", 1)
 
@@ -143,4 +145,7 @@ def test_dask_gives_the_serial_front_also_if_a_worker_is_killed(tmp_path):
     ):
         assert_same(front(map=client.get_executor()), front())
         assert_same(lean(map=client.get_executor()), lean())
+        for scanned in (flux_front, small_front):
+            shared = scanned(options={"starts": 2, "map": client.get_executor()})
+            assert shared.values == pytest.approx(scanned(options={"starts": 2}).values, abs=1e-12)
     assert (tmp_path / "died").exists()
