@@ -6,6 +6,7 @@ The public names are those in ``__all__``. Everything else may change.
 from . import models
 from ._version import __version__
 from .closed_loop import ClosedLoop, LoopResult, SimulatedApparatus
+from .devices import ModelFit, Sweep, fit_model, sweep
 from .dynamics import (
     Box,
     BSplines,
@@ -20,6 +21,7 @@ from .dynamics import (
     fixed,
     lie_rank,
     plot_conditions,
+    static,
     tied,
 )
 from .kinematics import (
@@ -125,6 +127,7 @@ __all__ = [
     "Maximize",
     "MeasurementPlan",
     "Minimize",
+    "ModelFit",
     "Modulus",
     "Noise",
     "OutOfBand",
@@ -138,6 +141,7 @@ __all__ = [
     "SimulatedApparatus",
     "Slew",
     "StateEstimate",
+    "Sweep",
     "Target",
     "TargetGate",
     "TargetState",
@@ -151,6 +155,7 @@ __all__ = [
     "design_weights",
     "estimate_state",
     "evaluate",
+    "fit_model",
     "fixed",
     "flow_outlook",
     "front_polytope",
@@ -170,6 +175,8 @@ __all__ = [
     "plot_region",
     "sampled_gradient",
     "simulate_counts",
+    "static",
     "steerable_count",
+    "sweep",
     "tied",
 ]

@@ -36,12 +36,12 @@ LAYERS = {
             ["storage", "optimize", "plotting", "family", "models"],
         ),
         *(["objectives", "pulses"], ["dynamics", "kinematics", "measurement"], ["solver"]),
-        *(["closed_loop"], ["qiskit"], ["loading"], ["__init__"], ["__main__"]),
+        *(["closed_loop"], ["qiskit", "devices"], ["loading"], ["__init__"], ["__main__"]),
     ],
     "solver": [
         *(["settings", "options"], ["problem"], ["runtime"], ["results"], ["earlier"]),
         *(["arguments", "methods"], ["search"], ["grids", "pulse_search"], ["fronts", "pulse_run"]),
-        *(["solver", "evaluate"], ["motcsolve", "paretosolve"], ["__init__"]),
+        *(["scoring"], ["solver", "evaluate"], ["motcsolve", "paretosolve"], ["__init__"]),
     ],
 }
 

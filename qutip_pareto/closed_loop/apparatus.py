@@ -78,7 +78,7 @@ class SimulatedApparatus:
         readout: ArrayLike | None = None,
         transfer: Transfer = None,
     ) -> None:
-        terms = read_terms(H).unguessed()
+        terms = read_terms(H).with_statics({}).unguessed()
         if rho0 is not None:
             require_countable(terms, rho0)
         drift = real_number(drift_factor, "drift_factor")

@@ -153,7 +153,7 @@ class ClosedLoop:
             raise ValueError(f"jacobian must be 'model' or 'sampled', not {jacobian!r}.")
         modelled = jacobian == "model"
         checked = _read_options(options)
-        terms = read_terms(H).with_collapse(c_ops)
+        terms = read_terms(H).with_statics({}).with_collapse(c_ops)
         rng = random_generator(seed)
         # The model follows a continuous signal as closely as its own solve needs.
         exact = replace(checked, tol=DESIGN_TOL)
@@ -329,6 +329,7 @@ class ClosedLoop:
             {"pulses": len(self._log), "shots": shots},
             problem.region.user_parameters(reading.parameters),
             drives_of(problem.model.terms[0], problem.model.first.duration),
+            problem.model.states[0],
         )
 
     def _request(self, jacobian: str, track: Track | None) -> list[Any]:

@@ -5,12 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from qutip import Qobj
+
 from ..core.arrays import Array
 from ..core.display import Summarized, Summary
 from ..objectives import ParetoObjective
 from ..pulses.export import Drives, Origin
 from ..solver.results.base import PulseResult
 from ..solver.results.pulse import parameters_content
+from ..storage.qobjs import qobj_content
 from ..storage.saveable import Saveable
 
 
@@ -51,13 +54,15 @@ class LoopResult(Summarized, Saveable, PulseResult):
     parameters: Any = None
     # What the model's operators say about the controls. Files from before format 6 lack it.
     _drives: Drives | None = None
+    # The state that the apparatus prepares. Files from before format 7 lack it.
+    _initial_state: Qobj | None = None
 
     _KIND = "loop result"
     _PLAIN = ("success", "message", "times", "controls", "values", "errors", "history", "stats")
 
     def _content(self) -> dict[str, Any]:
         own = {"parameters": parameters_content(self.parameters), "drives": self._drives}
-        return super()._content() | own
+        return super()._content() | own | {"initial_state": qobj_content(self._initial_state)}
 
     def _origin(self) -> Origin:
         return Origin(self.times, self.controls, self._drives)

@@ -180,3 +180,16 @@ def read_space(N: Any, name: str = "N", most: float = math.inf) -> tuple[int, li
         raise TypeError(f"{name} must be an integer or a list of them, but is {N!r:.60}.")
     sizes = [whole_number(part, name, 1) for part in parts]
     return whole_number(math.prod(sizes), name, 2, most), [sizes, sizes]
+
+
+def read_range(bounds: Any, name: str) -> tuple[float, float]:
+    """A pair of limits on one number. None leaves a side open, or both."""
+    try:
+        low, high = (None, None) if bounds is None else bounds
+        low = -np.inf if low is None else float(low)
+        high = np.inf if high is None else float(high)
+        if low <= high and low < np.inf and high > -np.inf:
+            return low, high
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"{name} must be a pair (low, high) with low ≤ high, but is {bounds!r:.60}.")

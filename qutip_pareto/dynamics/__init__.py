@@ -8,6 +8,7 @@ from .controls.shape import Shape
 from .controls.transfer import TransferFunction
 from .ensemble import Ensemble
 from .gramian import Gramian, plot_conditions
+from .statics import static
 from .system import ControlSystem
 from .terms import fixed
 
@@ -25,5 +26,6 @@ __all__ = [
     "fixed",
     "lie_rank",
     "plot_conditions",
+    "static",
     "tied",
 ]

@@ -87,7 +87,7 @@ class Batch:
         has_free_duration: bool = False,
     ) -> "Batch":
         own = [models[k] for k in members]
-        equations = partial(Equation, own, readouts.setting.lossy, has_free_duration)
+        equations = partial(Equation.shared, own, readouts.setting.lossy, has_free_duration)
         return cls(equations, readouts, len(own[0].widths), members, readouts.setting.is_unitary)
 
     @property

@@ -84,6 +84,7 @@ class Ensemble:
                     f"hamiltonians[{k}] has {len(member.controls)} controls, but the first has "
                     f"{len(first.controls)}. Give a zero operator for a control that does not act."
                 )
+        self._members = [_sharing_statics(own, first, k) for k, own in enumerate(self._members)]
         shares = np.ones(len(self)) if weights is None else real_array(weights, "weights")
         if shares.shape != (len(self),) or shares.min() <= 0:
             raise ValueError(f"weights must be {len(self)} positive numbers, one for each member.")
@@ -142,6 +143,17 @@ def members_of(H: Hamiltonian | Ensemble, c_ops: Collapse) -> list[Terms]:
     if all(terms.dims == members[0].dims for terms in members):
         return [terms.with_collapse(c_ops) for terms in members]
     return [terms.with_collapse(truncated_losses(c_ops, terms.dims)) for terms in members]
+
+
+def _sharing_statics(member: Terms, first: Terms, index: int) -> Terms:
+    """All members have one coefficient for each static term, with the first member's guess."""
+    names = [own.name for own in first.statics]
+    if [own.name for own in member.statics] != names:
+        raise ValueError(
+            f"hamiltonians[{index}] must have the static terms {names} of the first, in that "
+            "order. Give a zero operator for one that does not act."
+        )
+    return member.with_static_guesses({own.name: own.value for own in first.statics})
 
 
 def _require_few(members: int) -> None:

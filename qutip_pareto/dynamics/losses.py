@@ -28,13 +28,15 @@ class RatedLoss:
     """As in QuTiP, the collapse operator is coefficient(t) · op.
 
     Once the coefficient is sampled, ``function`` is where it came from. That serves a replay
-    beyond the pulse, and is left out of files and pickles.
+    beyond the pulse, and is left out of files and pickles. ``position`` is its place among all the
+    collapse operators that were given.
     """
 
     name: str
     op: Qobj
     coefficient: Any
     function: Callable[[float], Any] | None = None
+    position: int = 0
 
     def sampled(self, edges: Array, args: Args) -> "RatedLoss":
         name = f"the coefficient of {self.name}"
@@ -95,7 +97,7 @@ def read_losses(
             constant.append(op.copy() if factor == 1 else factor * op)
         else:
             given = np.array(factor) if isinstance(factor, list | np.ndarray) else factor
-            rated.append(RatedLoss(name, op.copy(), given))
+            rated.append(RatedLoss(name, op.copy(), given, position=index))
     return constant, rated
 
 

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -14,7 +14,7 @@ from ..core.arrays import Array, hermitian_part
 from ..core.coefficients import Args
 from ..core.grids import means_on
 from ..core.memory import require_memory
-from ..core.operators import require_dense, require_space
+from ..core.operators import require_dense, require_space, spectral_range
 from ..core.state import initial_state
 from ..core.threads import small_matrix_threads
 from ..core.truncation import enclosing, resized
@@ -25,12 +25,13 @@ from ..objectives.objective import Call
 from ..objectives.readouts import FinalVectors, Inputs, Readouts, Samples, Setting
 from .batch import Batch, batches_of
 from .controls.magnus import ORDER
+from .controls.parameters import Block, static_key
 from .evolved import Evolved
 from .kernels.model import SlotModel
 from .settings import settings_for
 from .signal import Signal, most_substeps
 from .steps import Channels, Steps
-from .terms import Terms
+from .terms import Term, Terms
 
 # The error that steps may leave in the states and the propagator of a result.
 ACCURACY = 1e-9
@@ -199,6 +200,12 @@ class Model:
             before = evolved.vectors
         return evolved, fine, error
 
+    def needed_substeps(self, signal: Signal, objectives: ParetoObjective, accuracy: float) -> int:
+        """The fewest steps in a slot that give the final vectors an accuracy."""
+        _, substeps, error = self.converged(signal, objectives, accuracy)
+        needed = math.ceil(substeps * (error / accuracy) ** (1 / ORDER))
+        return min(max(needed, 1), most_substeps(len(signal.edges) - 1))
+
     def following(
         self, signal: Signal, substeps: int, objectives: ParetoObjective | Inputs
     ) -> tuple["Model", Samples]:
@@ -218,6 +225,22 @@ class Model:
         twin.members = channels.models(steps)
         twin.marked_edges = steps.marked_edges
         return twin
+
+    def with_statics(self, values: Mapping[str, float]) -> "Model":
+        """With the static terms as constant ones, at these values by name."""
+        if not self.terms[0].statics:
+            return self
+        return replace(self, terms=[terms.with_statics(values) for terms in self.terms])
+
+    def static_blocks(self) -> list[Block]:
+        """The parameter of each static term. Its unit is as strong as that of the duration."""
+        first = self.first
+        blocks = []
+        for term in self.terms[0].statics:
+            angle = first.duration * np.ptp(spectral_range(Term.checked("H", term.op).matrix)) / 2
+            unit = len(first.widths) ** 0.5 / (angle or 1)
+            blocks.append(Block(static_key(term.name), term.value, term.low, term.high, unit))
+        return blocks
 
     def without_loss(self) -> "Model":
         """The same members as closed systems. A decay in the drift stays."""

@@ -28,7 +28,7 @@ def oscillators_of(terms: Terms) -> list[Oscillator]:
     """The subsystems on which some term of H acts as a† or a†² does."""
     levels = levels_of(terms.dims) or []
     driving = [term.matrix for term in terms.controls + terms.tied]
-    others = [term.matrix for term in terms.constant + terms.fixed]
+    others = [term.matrix for term in terms.with_statics({}).constant + terms.fixed]
     for own in terms.modulated:
         matrix = finite_matrix(own.op, "H", keep_sparse=True)
         (others if own.control is None else driving).append(matrix)

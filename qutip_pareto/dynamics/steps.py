@@ -15,6 +15,7 @@ from ..core.grids import subdivided
 from ..core.ties import Tie
 from .controls.links import Link, Mix, Series
 from .controls.magnus import ALPHA, BETA, Magnus, gauss_points
+from .controls.parameters import static_key
 from .controls.timing import Nodes, Timing
 from .kernels.model import SlotModel
 from .modulation import Modulated
@@ -77,10 +78,14 @@ class Steps(NamedTuple):
 
 
 class Channel(NamedTuple):
-    """The signal of a ``control``, or one for None, times the carrier of a term if there is one."""
+    """The signal of a ``control``, or one for None, times the carrier of a term if there is one.
+
+    The channel of a ``static`` term, by its number, holds its coefficient instead.
+    """
 
     control: int | None
     modulated: Modulated | None = None
+    static: int | None = None
 
 
 class Channels:
@@ -106,6 +111,7 @@ class Channels:
             if j not in carried or any(abs(own.terms.controls[j].matrix).max() for own in models)
         ]
         self.channels += [Channel(own.control, own) for own in on_carriers.values()]
+        self.channels += [Channel(None, static=k) for k in range(len(models[0].terms.statics))]
 
     @property
     def averaging(self) -> int | None:
@@ -123,7 +129,7 @@ class Channels:
         times = nodes.times
         ones = np.ones(len(times))
         sources = [channel.control for channel in self.channels]
-        carriers = [own.at(times, duration) if own else ones for _, own in self.channels]
+        carriers = [self._carrier(channel, nodes, duration) for channel in self.channels]
         weights = [(ALPHA, BETA)] * len(sources)
         for pair in [(1.0, 0.0), (0.0, 1.0)] * self._has_ties:
             sources += range(self.controls)
@@ -139,11 +145,22 @@ class Channels:
         bare = factors * (1 - choice.sum(axis=1, keepdims=True))
         return Series([Mix(choice, factors, bare), Magnus(*np.transpose(weights))])
 
+    def _carrier(self, channel: Channel, nodes: Nodes, duration: float) -> Array:
+        if channel.modulated:
+            return channel.modulated.at(nodes.times, duration)
+        if channel.static is None:
+            return np.ones(len(nodes.times))
+        term = self._models[0].terms.statics[channel.static]
+        return np.full(len(nodes.times), nodes.scalars.get(static_key(term.name), term.value))
+
     def terms_of(self, terms: Terms) -> tuple[Term, ...]:
         """One member's operator of each channel."""
         zero = terms.controls[0].times(0.0)
         found = []
-        for control, modulated in self.channels:
+        for control, modulated, static in self.channels:
+            if static is not None:
+                found.append(Term.checked("H", terms.statics[static].op))
+                continue
             if modulated is None:
                 assert control is not None
                 found.append(terms.controls[control])
@@ -170,7 +187,9 @@ class StepModel(SlotModel):
         }
         controls = channels.terms_of(terms)
         self._of_samples = model
-        super().__init__(edges, replace(terms, controls=controls, modulated=(), **given))
+        super().__init__(
+            edges, replace(terms, controls=controls, modulated=(), statics=(), **given)
+        )
         self._of_channels = [channel.control for channel in channels.channels]
         self._controls = channels.controls
         self._averaging = channels.averaging

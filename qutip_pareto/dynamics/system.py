@@ -71,7 +71,7 @@ class ControlSystem:
         args: Args = None,
         seed: Seed = None,
     ) -> None:
-        terms = read_terms(H).with_collapse(c_ops)
+        terms = read_terms(H).with_statics({}).with_collapse(c_ops)
         edges = frozen(slot_edges(tlist))
         args = read_args(args)
         rng = random_generator(seed)

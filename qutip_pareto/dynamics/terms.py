@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count
 from numbers import Number
 from typing import Any, TypeAlias
 
@@ -28,6 +29,7 @@ from ..storage.qobjs import qobj_content, read_qobj
 from .decay import split_drift
 from .losses import RatedLoss, check_loss, dissipates, read_losses, require_hermitian_states
 from .modulation import Evolving, Modulated, constant_part
+from .statics import StaticTerm
 
 _OF_TERMS = ("constant", "controls", "fixed", "tied")
 _OF_LOSSES = ("c_ops", "liouvillians")
@@ -86,7 +88,12 @@ def fixed(op: Qobj, coefficient: CoefficientLike) -> FixedTerm:
 
 # QuTiP's list format, in which a pair is a control with its guess.
 Hamiltonian: TypeAlias = Sequence[
-    Qobj | QobjEvo | FixedTerm | TiedTerm | Sequence[Qobj | QobjEvo | CoefficientLike | None]
+    Qobj
+    | QobjEvo
+    | FixedTerm
+    | TiedTerm
+    | StaticTerm
+    | Sequence[Qobj | QobjEvo | CoefficientLike | None]
 ]
 Collapse: TypeAlias = (
     Qobj | QobjEvo | Sequence[Qobj | QobjEvo | Sequence[Qobj | CoefficientLike]] | None
@@ -135,7 +142,8 @@ class Terms:
 
     In a result, the coefficient of a tied term is its values for the result's pulse. The parts of
     operators that depend on time are ``evolving`` as they were given, and then ``modulated``.
-    The ``drive_factor`` by which all controls are too strong is in their operators already.
+    The ``drive_factor`` by which all controls are too strong is in their operators already. The
+    ``statics`` are part of the drift, each at its present value.
     """
 
     constant: tuple[Term, ...]
@@ -148,6 +156,7 @@ class Terms:
     evolving: tuple[Evolving, ...] = ()
     modulated: tuple[Modulated, ...] = ()
     drive_factor: float = 1.0
+    statics: tuple[StaticTerm, ...] = ()
 
     @cached_property
     def losses(self) -> tuple[Qobj, ...]:
@@ -172,8 +181,20 @@ class Terms:
 
     @property
     def drift(self) -> Any:
-        matrices = [term.matrix for term in self.constant] or [0 * self.controls[0].matrix]
+        constant = self.with_statics({}).constant
+        matrices = [term.matrix for term in constant] or [0 * self.controls[0].matrix]
         return sum(matrices[1:], matrices[0])
+
+    def with_statics(self, values: Mapping[Any, float]) -> Terms:
+        """With the static terms as constant ones. Those that ``values`` names take its values."""
+        if not self.statics:
+            return self
+        held = (Term.checked("H", values.get(own.name, own.value) * own.op) for own in self.statics)
+        return replace(self, constant=(*self.constant, *held), statics=())
+
+    def with_static_guesses(self, values: Mapping[Any, float]) -> Terms:
+        statics = (replace(own, value=values.get(own.name, own.value)) for own in self.statics)
+        return replace(self, statics=tuple(statics))
 
     def unguessed(self) -> Terms:
         return replace(self, controls=tuple(replace(t, coefficient=0) for t in self.controls))
@@ -201,6 +222,8 @@ class Terms:
         if c_ops is None:
             return self
         constant, rated = read_losses(c_ops, self.dims, argument)
+        before = len(self.c_ops) + len(self.rated)
+        rated = [replace(loss, position=before + loss.position) for loss in rated]
         return replace(self, c_ops=(*self.c_ops, *constant), rated=(*self.rated, *rated))
 
     def driven_by(self, factor: float) -> Terms:
@@ -243,7 +266,8 @@ class Terms:
         changes |= {p: tuple(resized(op, dims) for op in getattr(self, p)) for p in _OF_LOSSES}
         rated = tuple(replace(loss, op=resized(loss.op, dims)) for loss in self.rated)
         modulated = tuple(replace(own, op=resized(own.op, dims)) for own in self.modulated)
-        return replace(self, **changes, rated=rated, modulated=modulated)
+        statics = tuple(replace(own, op=resized(own.op, dims)) for own in self.statics)
+        return replace(self, **changes, rated=rated, modulated=modulated, statics=statics)
 
     def content(self) -> dict[str, Any]:
         """For a file, once the coefficients are sampled."""
@@ -252,6 +276,7 @@ class Terms:
             for part in (*_OF_TERMS, "rated")
         }
         losses = {part: qobj_content(getattr(self, part)) for part in _OF_LOSSES}
+        losses["rated_positions"] = [loss.position for loss in self.rated]
         modulated = [own.content() for own in self.modulated]
         return driven | losses | {"modulated": modulated, "drive_factor": self.drive_factor}
 
@@ -263,6 +288,9 @@ class Terms:
             part: tuple(kind("H", read_qobj(op), values) for op, values in content[part])
             for part, kind in kinds.items()
         }
+        positions = content.get("rated_positions") or count(len(content["c_ops"]))
+        pairs = zip(driven["rated"], positions, strict=False)
+        driven["rated"] = tuple(replace(loss, position=position) for loss, position in pairs)
         driven["modulated"] = tuple(map(Modulated.restored, content["modulated"]))
         driven["drive_factor"] = content.get("drive_factor", 1.0)
         return cls(**driven, **{part: read_qobj(content[part]) for part in _OF_LOSSES})
@@ -288,6 +316,7 @@ def read_terms(H: Any, argument: str = "H", may_evolve: bool = False) -> Terms:
     constant = []
     given = []
     following = []
+    statics: list[StaticTerm] = []
     evolving = []
     dims = None
     liouvillians = {}
@@ -318,6 +347,9 @@ def read_terms(H: Any, argument: str = "H", may_evolve: bool = False) -> Terms:
         elif isinstance(entry, TiedTerm):
             term = _driven(name, entry.op, entry.function)
             following.append(term)
+        elif isinstance(entry, StaticTerm):
+            term = Term.checked(name, entry.op)
+            statics.append(_named(entry, name, statics))
         elif isinstance(entry, list | tuple) and entry and all(isinstance(e, Qobj) for e in entry):
             raise TypeError(
                 f"{name} lists operators alone. Give each control a pair of its own, with None "
@@ -342,7 +374,18 @@ def read_terms(H: Any, argument: str = "H", may_evolve: bool = False) -> Terms:
         check_loss(op, name, dims)
     losses = tuple(liouvillians.values())
     parts = tuple(constant), tuple(controls), tuple(given)
-    return Terms(*parts, liouvillians=losses, tied=tuple(following), evolving=tuple(evolving))
+    terms = Terms(*parts, liouvillians=losses, tied=tuple(following), evolving=tuple(evolving))
+    return replace(terms, statics=tuple(statics))
+
+
+def _named(term: StaticTerm, entry: str, earlier: Sequence[StaticTerm]) -> StaticTerm:
+    name = f"static {len(earlier)}" if term.name is None else term.name
+    if name in [own.name for own in earlier]:
+        raise ValueError(
+            f"{entry} is a second static term named {name!r}. Give it another name. If both have "
+            "one coefficient, pass the sum of their operators as one term."
+        )
+    return replace(term, name=name)
 
 
 def _require_evolving(name: str, may_evolve: bool) -> None:
@@ -359,7 +402,7 @@ def _is_bare_pair(H: list[Any] | tuple[Any, ...]) -> bool:
     if (
         len(H) != 2
         or not isinstance(H[0], Qobj | QobjEvo)
-        or isinstance(H[1], Qobj | QobjEvo | FixedTerm | TiedTerm)
+        or isinstance(H[1], Qobj | QobjEvo | FixedTerm | TiedTerm | StaticTerm)
     ):
         return False
     if isinstance(H[1], list | tuple):

@@ -9,6 +9,7 @@ from ..dynamics.controls.form_region import FormRegion
 from ..dynamics.controls.region import Region
 from ..objectives.readouts import Samples
 from ..pulses import Pulse
+from .problem.problem import Problem
 from .results.base import PulseResult
 from .results.front import ParetoFront
 
@@ -22,8 +23,22 @@ def read_start(start: Start, region: Region) -> list[Array]:
     found = []
     for own in start if isinstance(start, ParetoFront) else [start]:
         pulse = read_pulse(own, "start", len(region.unit))
-        found += carried(pulse, getattr(own, "parameters", None), region)
+        forms = carried(pulse, getattr(own, "parameters", None), region)
+        found += [region.with_statics(form, statics_of(own)) for form in forms]
     return found
+
+
+def statics_of(given: Any) -> dict[str, float]:
+    """The values of the static terms that came with a pulse. A bare ``Pulse`` has none."""
+    return getattr(given, "statics", {})
+
+
+def carried_over(source: Problem, parameters: Array, region: Region) -> list[Array]:
+    """The pulse of another problem: stretched to a region's duration, and cut short or padded."""
+    samples = source.chain.samples(parameters)
+    named = source.region.user_parameters(parameters)
+    forms = carried(Pulse(samples.edges, samples.controls), named, region)
+    return [region.with_statics(form, source.statics(parameters)) for form in forms]
 
 
 def read_pulse(given: Any, name: str, controls: int) -> Pulse:

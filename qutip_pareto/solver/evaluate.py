@@ -11,7 +11,7 @@ from ..dynamics.members import InitialStates
 from ..dynamics.terms import Collapse, Hamiltonian
 from ..objectives.collection import Objectives
 from ..pulses import Pulse
-from .earlier import read_pulse
+from .earlier import read_pulse, statics_of
 from .grids import last_of, resolved
 from .options import Options
 from .problem.diagnosis import Diagnosis
@@ -47,7 +47,8 @@ def evaluate(
         As for :func:`motcsolve`. The guesses in ``H`` are not used, and a :class:`Duration` is the
         pulse's own.
     pulse : Pulse or result
-        The samples, with a row for each control of ``H``. Its times take the place of ``tlist``.
+        The samples, with a row for each control of ``H``. Its times take the place of ``tlist``. A
+        result also brings the values of its :func:`static` terms.
 
     Returns
     -------
@@ -61,7 +62,9 @@ def evaluate(
     >>> evaluate([[qutip.sigmax() / 2, None]], qutip.basis(2, 0), square, qutip.sigmaz()).values
     array([-0.9899925])
     """
-    first, *others = members_of(H, c_ops)
+    first, *others = (
+        terms.with_static_guesses(statics_of(pulse)) for terms in members_of(H, c_ops)
+    )
     pulse = read_pulse(pulse, "pulse", len(first.controls))
     options = Options()
     with small_matrix_threads(first.dims.shape[0]):

@@ -7,8 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..pulses import Pulse
-from .earlier import carried
+from .earlier import carried_over
 from .methods.method import to_the_end
 from .problem.accuracy import error_of_frequencies, error_of_steps, finer_grid
 from .problem.problem import Problem
@@ -29,11 +28,7 @@ def on_ticks(first: Problem, solution: Solution, ticks: int) -> Problem:
     """The problem on so many ticks, with the pulse of a solution as its guess."""
     source = first.on(solution.grid)
     target = first.on(Grid(ticks))
-    samples = source.chain.samples(solution.parameters)
-    named = source.region.user_parameters(solution.parameters)
-    return target.with_guess(
-        carried(Pulse(samples.edges, samples.controls), named, target.region)[0]
-    )
+    return target.with_guess(carried_over(source, solution.parameters, target.region)[0])
 
 
 def going_on(run: RunContext, problem: Problem) -> RunContext:

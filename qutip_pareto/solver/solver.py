@@ -6,10 +6,12 @@ import copy
 import time
 from collections.abc import Hashable, Mapping, Sequence
 from contextlib import AbstractContextManager
+from functools import cached_property
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ..core.arrays import Array
 from ..core.checks import Seed, random_generator, whole_number
 from ..core.coefficients import Args, read_args
 from ..core.threads import small_matrix_threads
@@ -40,6 +42,7 @@ from .results.rescoring import warn_of_unresolved
 from .runtime.checkpoint import tlist_to_resume
 from .runtime.context import RunContext
 from .runtime.fingerprint import generic_controls
+from .scoring import Scorer
 
 
 class MOTCSolver:
@@ -292,7 +295,20 @@ class MOTCSolver:
             transfer=self._transfer,
             cost=cost,
             args=read_args(self._args) | read_args(args),
+            built=self._built,
         )
+
+    def _scorer(self, rho0: InitialStates, times: Array, objectives: Objectives) -> Scorer:
+        args = read_args(self._args)
+        return Scorer(self._members, rho0, times, objectives, self._transfer, args, self._built)
+
+    @cached_property
+    def _built(self) -> dict[Any, Any]:
+        """The model of the last run, which the next one on the same ``tlist`` takes over."""
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: own for name, own in vars(self).items() if name != "_built"}
 
     def _begin(
         self,

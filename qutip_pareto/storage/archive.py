@@ -18,7 +18,7 @@ from . import instruments, tables
 from .files import replacing, require_regular
 
 FORMAT = "qutip-pareto"
-VERSION = 6
+VERSION = 7
 LARGEST_BYTES = 2**32
 
 _MANIFEST = "manifest.json"

@@ -77,9 +77,8 @@ class FormRegion(Region):
         self._slots = SlotRegion(model, means, bounds, None, stretches, scalars)
         # On the slots, a scalar is the coefficient of a constant whose squares sum to one.
         root = len(model.widths) ** 0.5
-        scalars = [*self._slots.chain.parameters.scalars]
-        if stretches:
-            scalars[-1] = replace(scalars[-1], unit=np.divide(scalars[-1].unit, root))
+        on_slots = self._slots.chain.parameters.scalars
+        scalars = [replace(block, unit=np.divide(block.unit, root)) for block in on_slots]
         self.chain = self._chain(Parameters(own.blocks, scalars), model.edges)
         self._low = self.chain.parameters.low / self.chain.parameters.units
         self._high = self.chain.parameters.high / self.chain.parameters.units
@@ -219,8 +218,10 @@ class FormRegion(Region):
         return np.append(flat, parameters.scalar_values(stretch)) / parameters.units
 
     def _with_stretch(self, parameters: Array, stretch: float | None) -> Array:
-        flat = parameters[: self._own.size] * self._own.units
-        return self._joined(flat, stretch).clip(self._low, self._high)
+        found = self._joined(parameters[: self._own.size] * self._own.units, stretch)
+        others = slice(self._own.size, len(found) - bool(self.chain.parameters.stretches))
+        found[others] = parameters[others]
+        return found.clip(self._low, self._high)
 
     def _allowed(self, parameters: Array) -> Array:
         return self.moved(parameters.clip(self._low, self._high), 0 * parameters)

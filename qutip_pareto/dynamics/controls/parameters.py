@@ -13,6 +13,11 @@ from ...core.arrays import Array
 DURATION = "duration"
 
 
+def static_key(name: str | None) -> str:
+    """The name of a static term's block. Its prefix keeps it apart from the duration's."""
+    return f"coefficient of {name}"
+
+
 @dataclass(frozen=True, eq=False)
 class Block:
     """One number or one array that is optimised. Equal limits pin it.

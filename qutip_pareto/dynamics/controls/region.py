@@ -2,6 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from ...optimize.inequalities import Inequalities
 from ..chain import Chain
 from ..kernels.model import SlotModel
 from .bounds import SlotLimits
+from .parameters import static_key
 
 _MOST_TRIES = 30
 
@@ -69,6 +71,16 @@ class Region(ABC):
         twin = copy.copy(self)
         twin.guess = parameters
         return twin
+
+    def with_statics(self, parameters: Array, values: Mapping[str, float]) -> Array:
+        """The parameters with other values of some static terms, as far as their bounds allow."""
+        blocks = self.chain.parameters.scalars
+        given = {static_key(name): value for name, value in values.items()}
+        parameters = parameters.copy()
+        for place, block in enumerate(blocks, -len(blocks)):
+            if block.name in given:
+                parameters[place] = np.clip(given[block.name], block.low, block.high) / block.unit
+        return parameters
 
     def feasible_set(self, parameters: Array) -> FeasibleSet:
         """The changes of the parameters that are allowed."""

@@ -13,7 +13,7 @@ import numpy as np
 from qutip import Qobj
 
 from ...core.arrays import Array, dense
-from ...core.operators import finite_matrix
+from ...core.operators import SMALL, finite_matrix
 from ...objectives.readouts import Coupling
 from .coordinates import Axis, Coordinates
 from .exponentials import Diagonalised, Exponentials, table_nodes
@@ -43,6 +43,7 @@ class Equation:
         first = models[0]
         lossy = lossy if coupling is None else coupling.of_matrices
         self._models = models
+        self._reached: dict[bytes, Equation | None] = {}
         self.lossy = lossy
         self.coupling = coupling
         # The response of kets to an error is that of the closed system.
@@ -73,6 +74,24 @@ class Equation:
         self.coordinates = Coordinates(
             axes, first.widths, self.members, has_free_duration, first.stretching
         )
+
+    @classmethod
+    def shared(
+        cls,
+        models: Sequence[SlotModel],
+        lossy: bool,
+        has_free_duration: bool,
+        keep_phase: bool,
+        coupling: Coupling | None,
+    ) -> "Equation":
+        """A small system keeps its equations, which take longer to build than a short search."""
+        if len(models) > 1 or coupling is not None or models[0].size > SMALL:
+            return cls(models, lossy, has_free_duration, keep_phase, coupling)
+        key = lossy, has_free_duration, keep_phase
+        known = models[0].equations
+        if key not in known:
+            known[key] = cls(models, *key)
+        return known[key]
 
     @property
     def size(self) -> int:
@@ -143,13 +162,21 @@ class Equation:
         is_reached[: vectors.shape[1]] = vectors.any(axis=0)
         if self._jumps or is_reached.all():
             return self
-        kept = reachable(self.complex_generators, is_reached)
+        key = is_reached.tobytes()
+        if key not in self._reached:
+            self._reached[key] = self._restricted_to(is_reached)
+        return self._reached[key] or self
+
+    def _restricted_to(self, is_start: Array) -> "Equation | None":
+        """None if all entries are reached."""
+        kept = reachable(self.complex_generators, is_start)
         if self.lossy:
             # Rounding may leave an entry of an input without its transpose.
             kept = np.union1d(kept, self._transposed[kept])
         if len(kept) == self.packing.length:
-            return self
+            return None
         twin = copy.copy(self)
+        twin._reached = {}
         for cached in ("generators", "norms"):
             vars(twin).pop(cached, None)
         twin.packing = self.packing.keeping(kept)

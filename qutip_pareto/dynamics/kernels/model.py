@@ -28,6 +28,7 @@ class SlotModel:
 
     def __init__(self, edges: Array, terms: Terms) -> None:
         self.edges = edges
+        self.equations: dict[tuple[bool, bool, bool], Any] = {}
         self.widths = slot_widths(edges)
         self.terms = terms
         self.duration = float(edges[-1] - edges[0])

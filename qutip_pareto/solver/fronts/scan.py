@@ -17,9 +17,8 @@ from ...core.arrays import Array
 from ...dynamics.controls.slot_region import SlotRegion
 from ...kinematics.fronts.window import Window
 from ...objectives.duration import ticks_up_to
-from ...pulses import Pulse
 from .. import settings as tuning
-from ..earlier import carried
+from ..earlier import carried_over
 from ..grids import Stepping, going_on, last_of, resolved
 from ..methods.method import Method, SearchState, Steps
 from ..methods.on_kets import Candidates, Trial, finished, fresh, given, shaken, tried
@@ -79,7 +78,7 @@ class DurationScan:
         for source, parameters in pulses:
             duration = np.ptp(source.chain.samples(parameters).edges)
             step = int(np.abs(self._durations - duration).argmin())
-            forms = carried_to(source, parameters, self.at(step))
+            forms = carried_over(source, parameters, self.at(step).problem.region)
             proposals.append((step, partial(given, forms)))
             # These count even if the budget allows no search.
             for own in forms:
@@ -335,22 +334,16 @@ def from_neighbour(
     """The pulse stretched, padded and spliced to another duration."""
     pulse = source.problem.chain.samples(parameters)
     region = kets.problem.region
-    found = carried_to(source.problem, parameters, kets)
+    found = carried_over(source.problem, parameters, region)
     if isinstance(region, SlotRegion):
         edges = region.chain.samples(region.guess).edges
         forms = [
             centred(pulse, edges),
             *(spliced(pulse, edges, share) for share in (0, 1, *rng.random(3))),
         ]
-        found += [roughly_allowed(region, own) for own in forms]
+        statics = source.problem.statics(parameters)
+        found += [region.with_statics(roughly_allowed(region, own), statics) for own in forms]
     return found
-
-
-def carried_to(source: Problem, parameters: Array, kets: KetProblem) -> list[Array]:
-    """A pulse stretched to another duration, and cut short or padded."""
-    samples = source.chain.samples(parameters)
-    named = source.region.user_parameters(parameters)
-    return carried(Pulse(samples.edges, samples.controls), named, kets.problem.region)
 
 
 def _any_of(candidates: Candidates, kets: KetProblem, rng: np.random.Generator) -> Sequence[Array]:

@@ -12,6 +12,7 @@ from ...core.arrays import Array
 from ...kinematics.fronts.boxes import Aim, Box, Boxes, best_cover
 from ...kinematics.fronts.window import Window
 from .. import settings as tuning
+from ..earlier import carried_over
 from ..methods.along_aim import AimProgram
 from ..methods.on_kets import Candidates, Trial, fresh, given, remembered, tried
 from ..problem.cheap_rows import CheapRows
@@ -21,7 +22,7 @@ from ..problem.solution import Solution
 from ..runtime.budget import Exhausted
 from ..runtime.context import RunContext
 from .points import SAME
-from .scan import DurationScan, carried_to, finished_points
+from .scan import DurationScan, finished_points
 
 
 class Entry(NamedTuple):
@@ -259,7 +260,7 @@ class TradeOffs:
 def _carried_over(
     origins: Sequence[tuple[Problem, Array]], kets: KetProblem, rng: np.random.Generator
 ) -> Sequence[Array]:
-    return [own for origin in origins for own in carried_to(*origin, kets)]
+    return [own for origin in origins for own in carried_over(*origin, kets.problem.region)]
 
 
 def _from_fresh_start(program: AimProgram, index: int, run: RunContext) -> Trial:

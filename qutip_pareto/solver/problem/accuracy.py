@@ -26,7 +26,8 @@ def error_of_steps(problem: Problem, solution: Solution) -> float:
     if signal is None:
         return 0.0
     values = problem.scaling.user_values(solution.member_values)
-    model, samples = problem.model.following(signal, 2 * signal.substeps, problem.objectives)
+    whole = problem.model_at(solution.parameters)
+    model, samples = whole.following(signal, 2 * signal.substeps, problem.objectives)
     finer = model.evaluate(samples, problem.objectives).values(values)
     return float((np.abs(finer - values) / problem.scaling.scales).max()) / (1 - 0.5**ORDER)
 

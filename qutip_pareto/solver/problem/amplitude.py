@@ -57,11 +57,22 @@ class Amplitude:
         whole, kept = (np.linalg.norm(part / region.unit) for part in (resonant, kick))
         kick = kick * whole / (kept or 1)
         kick *= min(size, _KICK_SHARE * self._ceiling / (self._of(kick) or 1)) / (stretch or 1)
-        return region.nearest(region.bounds.clipped(kick + around_guess * self._guess), stretch)
+        start = region.nearest(region.bounds.clipped(kick + around_guess * self._guess), stretch)
+        return with_drawn_statics(region, start, rng)
 
     def _of(self, controls: Array) -> float:
         squares = ((controls / self._region.unit) ** 2).sum(axis=1)
         return float(np.sqrt(controls.shape[1] * squares.max()))
+
+
+def with_drawn_statics(region: Region, parameters: Array, rng: np.random.Generator) -> Array:
+    """Each static term that has two bounds gets a random value between them."""
+    own = region.chain.parameters
+    places = np.arange(own.size - len(own.scalars), own.size - bool(own.stretches))
+    places = places[np.isfinite(own.high - own.low)[places]]
+    parameters = parameters.copy()
+    parameters[places] = rng.uniform(own.low[places], own.high[places]) / own.units[places]
+    return parameters
 
 
 def typical_parameters(model: SlotModel, region: Region) -> list[Array]:

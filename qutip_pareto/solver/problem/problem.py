@@ -14,6 +14,7 @@ from ...core.memory import require_memory
 from ...core.warnings import warn_caller
 from ...dynamics.batch import Batch
 from ...dynamics.chain import Chain
+from ...dynamics.controls.parameters import static_key
 from ...dynamics.controls.region import Region
 from ...dynamics.kernels.kernel import Kernel
 from ...dynamics.model import Model, Reading
@@ -143,6 +144,16 @@ class Problem:
         objectives = self.objectives._with_items(items)
         finer = Problem.of(self.model, self.region, chain, objectives, cost, self.scaling.intervals)
         return finer._with(given=self.given, request=self.request, grid=grid)
+
+    def statics(self, parameters: Array) -> dict[str, float]:
+        """The coefficient of each static term, by its name."""
+        terms = self.model.terms[0].statics
+        scalars = self.chain.scalars(parameters) if terms else {}
+        return {str(term.name): scalars[static_key(term.name)] for term in terms}
+
+    def model_at(self, parameters: Array) -> Model:
+        """The model, with the static terms at their values in some parameters."""
+        return self.model.with_statics(self.statics(parameters))
 
     def with_guess(self, parameters: Array) -> "Problem":
         return self._with(region=self.region.with_guess(parameters))

@@ -1,6 +1,5 @@
 """The arguments of a solve, read once, and the parts of a problem that they give."""
 
-import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -22,16 +21,14 @@ from ...dynamics.chain import Chain
 from ...dynamics.controls.bases import Basis, bases_of_controls, basis_on_slots
 from ...dynamics.controls.bounds import Bounds, read_bounds
 from ...dynamics.controls.form_region import FormRegion
-from ...dynamics.controls.magnus import ORDER
 from ...dynamics.controls.region import Region
 from ...dynamics.controls.shape import PulseForm
 from ...dynamics.controls.slot_region import SlotRegion
 from ...dynamics.controls.timing import Timing
 from ...dynamics.controls.transfer import Transfer, Wiring
-from ...dynamics.kernels.model import slot_widths
+from ...dynamics.kernels.model import SlotModel, slot_widths
 from ...dynamics.members import InitialStates, read_model
 from ...dynamics.model import Model
-from ...dynamics.signal import most_substeps
 from ...dynamics.steps import Channels, Steps
 from ...dynamics.terms import Terms
 from ...objectives import Cost, ParetoObjective
@@ -66,11 +63,14 @@ class Request:
         ensemble: Ensemble | None = None,
         bounds: Bounds = None,
         basis: Basis | PulseForm = None,
-        transfer: Transfer = None,
+        transfer: Transfer | Wiring = None,
         cost: CostLike = None,
         args: Args = None,
         frees_duration: bool = True,
+        built: dict[Any, list[SlotModel]] | None = None,
     ) -> None:
+        """``built`` keeps the members in arrays, for a later request with the same ``members``."""
+        self._built = {} if built is None else built
         self.started = time.monotonic()
         self.options = options
         self.args = args
@@ -87,12 +87,14 @@ class Request:
         shape = len(members[0].controls), len(self.edges) - 1
         _require_room(shape, options.substeps, bounds is not None)
         deadline = self.started + options.patience
-        self.wiring = Wiring(transfer, shape[0], self._longest * self._length, shape[1], deadline)
+        if not isinstance(transfer, Wiring):
+            transfer = Wiring(transfer, shape[0], self._longest * self._length, shape[1], deadline)
+        self.wiring = transfer
         self._basis = _read_basis(basis)
         self.is_continuous = (
             self.wiring.has_filters
             or isinstance(basis, PulseForm)
-            or any(terms.evolving for terms in members)
+            or any(terms.evolving or terms.statics for terms in members)
             or options.substeps is not None
         )
         self._given = members
@@ -135,6 +137,12 @@ class Request:
         objectives = read_objectives(self._objectives, dims, "H", call)
         costs = [item._in_call(call) for item in self._costs]
         model, objectives = read_model(terms, edges, self._ensemble, self.rho0, objectives, costs)
+        has_functions = any(own.fixed or own.tied or own.rated or own.modulated for own in terms)
+        if ticks is None and not has_functions:
+            key = edges.tobytes(), len(model)
+            model.members = self._built.get(key) or model.members
+            self._built.clear()
+            self._built[key] = model.members
         return model, objectives, next(iter(costs), None)
 
     def guess(self, model: Model, rng: np.random.Generator) -> Array:
@@ -150,15 +158,16 @@ class Request:
             stretches = held, held
         if is_on_ticks:
             bounds = bounds.on_slots(self.edges, model.edges)
+        scalars = [*self.wiring.blocks, *model.static_blocks()]
         if isinstance(basis, PulseForm):
-            region = FormRegion(model.first, basis, bounds, stretches, self.wiring.blocks)
+            region = FormRegion(model.first, basis, bounds, stretches, scalars)
             if not self.wiring.has_filters:
                 region.require_pointwise()
             return region
         if is_on_ticks:
             bases = bases_of_controls(basis, len(guess))
             basis = [basis_on_slots(own, self.edges, model.edges) for own in bases]
-        return SlotRegion(model.first, guess, bounds, basis, stretches, self.wiring.blocks)
+        return SlotRegion(model.first, guess, bounds, basis, stretches, scalars)
 
     def chain(
         self, model: Model, objectives: ParetoObjective, region: Region, substeps: int | None
@@ -203,10 +212,7 @@ class Request:
             probe = typical_parameters(model.first, region)[0]
         signal = chain.signal(probe)
         assert signal is not None
-        accuracy = self.options.tol**0.5 / 2
-        _, substeps, error = model.converged(signal, objectives, accuracy)
-        needed = math.ceil(substeps * (error / accuracy) ** (1 / ORDER))
-        return min(max(needed, 1), most_substeps(len(signal.edges) - 1))
+        return model.needed_substeps(signal, objectives, self.options.tol**0.5 / 2)
 
 
 def _require_room(shape: tuple[int, int], substeps: int | None, is_bounded: bool) -> None:

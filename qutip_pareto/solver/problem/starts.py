@@ -6,6 +6,7 @@ from ...core.arrays import Array, areas_between
 from ...core.grids import middles
 from ...dynamics.controls.region import Region
 from ...objectives.readouts import Samples
+from .amplitude import with_drawn_statics
 
 # In radians over the whole pulse: the range of a control on a side that has no bound.
 _UNBOUNDED_ANGLE = 4 * np.pi
@@ -28,7 +29,8 @@ def simple_pulses(
     strata = np.transpose([rng.permutation(count) for _ in reach])
     heights = low + (high - low) * ((strata + rng.random(strata.shape)) / count)[:, :, None]
     envelope = 1.0 if is_constant else np.sin(np.pi * shares) ** rng.random()
-    return [roughly_allowed(region, own * envelope, stretch) for own in heights]
+    pulses = (roughly_allowed(region, own * envelope, stretch) for own in heights)
+    return [with_drawn_statics(region, own, rng) for own in pulses]
 
 
 def roughly_allowed(region: Region, controls: Array, stretch: float | None = None) -> Array:
@@ -41,7 +43,9 @@ def allowed(region: Region, parameters: Array) -> Array:
     if region.limits.slacks(parameters).min(initial=0) >= 0:
         return parameters
     controls, _, stretch = region.chain.samples(parameters)
-    return region.nearest(controls, stretch)
+    nearest = region.nearest(controls, stretch)
+    first_scalar = len(parameters) - len(region.chain.parameters.scalars)
+    return np.append(nearest[:first_scalar], parameters[first_scalar:])
 
 
 def weak_pulse(region: Region, rng: np.random.Generator, stretch: float | None) -> Array:

@@ -38,7 +38,8 @@ def make_result(
     point = Evaluation(problem, solution.parameters)
     pulse = Pulse(point.pulse.edges, point.pulse.controls)
     signal = problem.chain.signal(solution.parameters)
-    model = problem.model.stretched(pulse.times)
+    unstretched = problem.model_at(solution.parameters)
+    model = unstretched.stretched(pulse.times)
     member_values = frozen(scaling.user_values(solution.member_values))
     stretch = point.pulse.stretch or 1.0
     simulation = Simulation(model, pulse, signal, stretch, problem.objectives, member_values)
@@ -47,7 +48,7 @@ def make_result(
     if problem.initial_state is not None:
         # A state needs more steps than a value at its best does.
         evolved = (
-            point.evolved if signal is None else problem.model.evaluate(signal, problem.objectives)
+            point.evolved if signal is None else unstretched.evaluate(signal, problem.objectives)
         )
         states = problem.model.final_states(evolved)
     matrix = None if model.are_listed or signal else point.evolved.propagator()
@@ -87,6 +88,7 @@ def make_result(
         history={key: frozen(array) for key, array in history.items()},
         stats=solution.effort.stats(),
         parameters=problem.region.user_parameters(solution.parameters),
+        statics=problem.statics(solution.parameters),
         _model=model.with_ties_sampled(pulse.controls, signal),
         _guess=problem.given or pulse,
         _signal=signal,

@@ -180,6 +180,32 @@ class ParetoFront(FrontResult, Sequence[MOTCResult]):
         pulses = [(point.times, point.controls) for point in self]
         return draw_pulses(pulses, captions, Wording(names, time_unit, unit), ax)
 
+    def plot_budget(self, ax: Axes | None = None) -> Drawn:
+        """Draw the error budget of each point, to show where one source gives way to another.
+
+        The points are in the order of the duration, or else of the first objective that is no
+        fidelity. See :meth:`MOTCResult.budget` for the sources.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+
+        Returns
+        -------
+        fig, ax
+        """
+        from ...plotting.devices import draw_budgets
+
+        self._require_points()
+        budgets = [point.budget() for point in self]
+        quantities = [item._quantity for item in self.objectives]
+        row = min(
+            np.flatnonzero(self.objectives._senses).tolist(),
+            key=lambda k: (not quantities[k]._IS_PARAMETER, quantities[k]._IS_FIDELITY),
+        )
+        return draw_budgets(self.values[:, row], self.objectives.labels[row], budgets, ax)
+
     @property
     def _own_window(self) -> Window:
         if self._window is None:

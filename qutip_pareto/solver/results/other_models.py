@@ -193,7 +193,7 @@ def _require_no_ties(model: Model) -> None:
 def _read_members(
     simulation: Simulation, H: Hamiltonian | Ensemble, c_ops: Collapse
 ) -> list[Terms]:
-    members = [terms.unguessed() for terms in members_of(H, c_ops)]
+    members = [own.unguessed().with_statics(simulation.statics) for own in members_of(H, c_ops)]
     if len(members[0].controls) != len(simulation.pulse.controls):
         raise ValueError(
             f"H has {len(members[0].controls)} controls, but the pulse has "

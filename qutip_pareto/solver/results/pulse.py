@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -33,6 +33,7 @@ from ...storage.qobjs import qobj_content
 from ...storage.saveable import Saveable
 from .base import PulseResult
 from .checks import Remark
+from .error_budget import ErrorBudget, budget_of
 from .noise import FilterFunction
 from .other_models import objective_row, values_in, values_with_errors, warn_of_other_samples
 from .replay import ExpectationOperators, Simulation
@@ -92,6 +93,8 @@ class MOTCResult(Summarized, Saveable, PulseResult):
         Those of a :class:`Shape`, by name. For any other ``basis``, a row for each control with its
         coefficients in those functions, or with its slot values if it is free. Rows of different
         lengths come as a tuple.
+    statics : dict
+        The coefficient of each :func:`static` term, by its name.
     values : ndarray, shape (m,)
         The final expectation values, in the order and sign of the objectives.
     weights : ndarray, shape (m,)
@@ -146,6 +149,7 @@ class MOTCResult(Summarized, Saveable, PulseResult):
     propagator: Qobj | tuple[Qobj | None, ...] | None = _Propagator()
     angles: Array | None = None
     parameters: Any = None
+    statics: dict[str, float] = field(default_factory=dict)
     # What reaches the system, unless that is the staircase of the controls.
     _signal: Signal | None = None
     # T divided by the length of tlist.
@@ -245,7 +249,7 @@ class MOTCResult(Summarized, Saveable, PulseResult):
         ----------
         H : list or Ensemble, optional
             With the same controls. Its guesses are not used: to score other samples, call
-            :func:`evaluate`.
+            :func:`evaluate`. Its :func:`static` terms take the result's values, by their names.
         objectives : Qobj, list, dict or ParetoObjective, optional
             Their goals and their ``member`` play no part.
         c_ops : list, optional
@@ -273,6 +277,32 @@ class MOTCResult(Summarized, Saveable, PulseResult):
         if H is not None:
             warn_of_other_samples(H, [self._guess, self.pulse], args)
         return values_in(self._simulation.behind(transfer), H, objectives, c_ops, rho0, args)
+
+    def budget(self) -> ErrorBudget:
+        """Split the error of the fidelity into its sources, to show what limits the pulse.
+
+        The fidelity is that of the first :class:`TargetGate` or :class:`TargetState`. For an
+        ensemble, it is the mean or the worst member, as in ``values``.
+
+        Returns
+        -------
+        mapping
+            It prints as a table, and its ``plot(ax=None)`` draws bars. ``"leakage"`` is the
+            population that leaves a gate's subspace without loss, and ``"coherent"`` is the other
+            error without loss. ``"c_ops[0]"`` and so on are what each collapse operator adds alone.
+            ``"rest"`` is what they add only together, so that all these sum to the infidelity. Each
+            :class:`Noise` comes on top of that, under its label.
+
+        Examples
+        --------
+        >>> import qutip
+        >>> from qutip_pareto import Pulse, TargetGate, evaluate
+        >>> X, flip = qutip.sigmax(), Pulse([0, 3.1], [1.0])
+        >>> result = evaluate([[X / 2, None]], None, flip, TargetGate(X), [0.01 * qutip.sigmaz()])
+        >>> {source: round(error, 5) for source, error in result.budget().items() if error > 1e-6}
+        {'coherent': 0.00043, 'c_ops[0]': 0.00031}
+        """
+        return budget_of(self._simulation, self.values, self._filter_functions)
 
     def plot_robustness(
         self,
@@ -453,6 +483,7 @@ class MOTCResult(Summarized, Saveable, PulseResult):
             self._stretch,
             self.objectives,
             self.member_values,
+            self.statics,
         )
 
     def _origin(self) -> Origin:
@@ -477,7 +508,7 @@ class MOTCResult(Summarized, Saveable, PulseResult):
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_systems" in state:
             # Format 1 held the attributes themselves, and put a propagator off with a function.
-            state = dict(state)
+            state = {"statics": {}} | state
             systems = state.pop("_systems")
             terms = [system._terms for system in systems]
             are_listed = isinstance(state["final_state"], tuple)
@@ -507,11 +538,14 @@ class MOTCResult(Summarized, Saveable, PulseResult):
         """It shares its systems with the ``first`` point of its file, if it can."""
         content = self._plain() | {"final_state": qobj_content(self.final_state)}
         content["parameters"] = parameters_content(self.parameters)
+        content["statics"] = parameters_content(self.statics)
         content["signal"] = self._signal and self._signal.content()
         content["stretch"] = self._stretch
         content["filter_functions"] = [own._asdict() for own in self._filter_functions]
         follows_ties = self._signal and any(terms.tied for terms in self._model.terms)
-        if self is not first and (follows_ties or len(self.times) != len(first.times)):
+        if self is not first and (
+            follows_ties or self.statics or len(self.times) != len(first.times)
+        ):
             content["systems"] = self._systems_content()
         tied = [[term.coefficient for term in terms.tied] for terms in self._model.terms]
         content |= {"angles": self.angles, "times": self.times, "tied": tied}
@@ -539,6 +573,8 @@ class MOTCResult(Summarized, Saveable, PulseResult):
         ]
         if isinstance(self.parameters, dict):
             facts.insert(-1, ("parameters", ", ".join(map(_shown, self.parameters.items()))))
+        if self.statics:
+            facts.insert(-1, ("statics", ", ".join(map(_shown, self.statics.items()))))
         return Summary("MOTCResult", facts, ("objective", "goal", "weight", "value"), rows)
 
 

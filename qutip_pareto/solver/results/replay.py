@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -60,6 +60,8 @@ class Simulation:
         T divided by the length of ``tlist``.
     member_values
         The reported values. They stand in for those of costs, which need no propagation.
+    statics
+        The values of the static terms, which the model holds as constant ones.
     """
 
     model: Model
@@ -68,6 +70,7 @@ class Simulation:
     stretch: float
     objectives: ParetoObjective
     member_values: Array
+    statics: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def played(self) -> Signal | Samples:

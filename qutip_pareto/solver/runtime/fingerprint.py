@@ -49,7 +49,7 @@ def fingerprint(
     shaped = region.chain.samples(_generic_parameters(problem)).controls
     if version == 1 and isinstance(region, SlotRegion):
         shaped = projected_pulse(region, sample.controls)
-    return _digest(
+    return digest(
         [
             [[t.op, t.coefficient] for t in terms.constant + terms.controls + terms.fixed]
             + list(terms.c_ops + terms.liouvillians)
@@ -130,6 +130,7 @@ def _of_signal(problem: Problem) -> Iterator[Any]:
         yield chain.at(parameters)[1].samples.controls
     yield chain.steps.timing.edges(), region.limits.slacks(region.guess)
     yield [[own.op for own in model.terms.modulated] for model in problem.model.members]
+    yield from ((own.name, own.op) for terms in problem.model.terms for own in terms.statics)
 
 
 def _generic_parameters(problem: Problem) -> np.ndarray:
@@ -151,9 +152,9 @@ def generic_controls(problem: Problem) -> np.ndarray:
     return np.random.default_rng(0).normal(size=unit.shape) * unit
 
 
-def _digest(*parts: Any) -> str:
+def digest(*parts: Any) -> str:
     """Of numbers, text, arrays and Qobjs, in nested lists and dicts."""
-    digest = hashlib.sha256()
+    hashed = hashlib.sha256()
     for part in parts:
         if isinstance(part, Qobj):
             large = min(part.shape) > _LARGEST_DENSE
@@ -161,13 +162,13 @@ def _digest(*parts: Any) -> str:
         if isinstance(part, Mapping):
             part = list(part.items())
         if isinstance(part, list | tuple):
-            part = _digest(*part)
+            part = digest(*part)
         if isinstance(part, np.ndarray):
             # Single precision, since another BLAS may round differently.
             scale = np.abs(part[np.isfinite(part)]).max(initial=0) or 1
-            digest.update(
+            hashed.update(
                 (np.round(np.nan_to_num(part / scale, posinf=2, neginf=-2), 7) + 0.0).tobytes()
             )
             part = part.shape, f"{scale:.7g}"
-        digest.update(repr(part).encode())
-    return digest.hexdigest()
+        hashed.update(repr(part).encode())
+    return hashed.hexdigest()

@@ -80,7 +80,11 @@ def inherited_pulses(checkpoint: Checkpoint, layout: Layout) -> list[Array]:
     pairs = list(zip(entries.get(_FRAMES, frames), frames, strict=True))
     is_turned = not all(np.allclose(old, new, rtol=0, atol=1e-11) for old, new in pairs)
     if checkpoint.version < archive.VERSION or is_turned:
-        stages = [own for own in entries.values() if isinstance(own, dict)]
+        # A scan of format 6 goes on as it is. Its pulses are those of other durations.
+        scanned = {key: own for key, own in entries.items() if key.startswith("scan/")}
+        stages = [
+            own for key, own in entries.items() if isinstance(own, dict) and key not in scanned
+        ]
         if checkpoint.version == 1:
             found = [own["point"][:size] for own in stages]
         else:
@@ -95,7 +99,7 @@ def inherited_pulses(checkpoint: Checkpoint, layout: Layout) -> list[Array]:
             for key, own in entries.items()
             if key.startswith("finishing/tick") and isinstance(own, dict)
         ]
-        checkpoint.entries = {
+        checkpoint.entries = ({} if is_turned else scanned) | {
             _INHERITED: pulses,
             _ON_TICKS: [*on_ticks, *entries.get(_ON_TICKS, ())],
         }
