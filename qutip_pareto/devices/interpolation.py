@@ -46,16 +46,15 @@ def interpolated(
     results = [results[k] for k in run]
 
     def spline(samples: Sequence[Any]) -> Any:
-        if len(knots) == 1 or value in knots:
+        if value in knots or not np.ptp(samples, axis=0).any():
             return samples[run.index(nearest)]
         return make_interp_spline(knots, np.array(samples), min(degree, len(knots) - 1))(value)[()]
 
     def by_name(dicts: Sequence[dict[str, Any]]) -> dict[str, Any]:
         return {name: spline([own[name] for own in dicts]) for name in dicts[0]}
 
-    widths = spline([np.diff(own.times) for own in results])
     times = spline([own.times for own in results])
-    if widths.min() <= 0:
+    if np.diff(times).min() <= 0:
         times = results[run.index(nearest)].times
     stack = np.array([own.controls for own in results])
     is_shape = isinstance(results[0].parameters, dict)
