@@ -3,7 +3,7 @@
 The public names are those in ``__all__``. Everything else may change.
 """
 
-from . import models
+from . import models, shapes
 from ._version import __version__
 from .closed_loop import ClosedLoop, LoopResult, SimulatedApparatus
 from .devices import ModelFit, Sweep, fit_model, sweep
@@ -16,8 +16,10 @@ from .dynamics import (
     Gramian,
     Modulus,
     Shape,
+    Shaper,
     Slew,
     TransferFunction,
+    control,
     fixed,
     lie_rank,
     plot_conditions,
@@ -138,6 +140,7 @@ __all__ = [
     "Roughness",
     "Sensitivity",
     "Shape",
+    "Shaper",
     "SimulatedApparatus",
     "Slew",
     "StateEstimate",
@@ -152,6 +155,7 @@ __all__ = [
     "attainable",
     "classify",
     "commuting_groups",
+    "control",
     "design_weights",
     "estimate_state",
     "evaluate",
@@ -174,6 +178,7 @@ __all__ = [
     "plot_conditions",
     "plot_region",
     "sampled_gradient",
+    "shapes",
     "simulate_counts",
     "static",
     "steerable_count",

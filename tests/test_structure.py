@@ -36,7 +36,13 @@ LAYERS = {
             ["storage", "optimize", "plotting", "family", "models"],
         ),
         *(["objectives", "pulses"], ["dynamics", "kinematics", "measurement"], ["solver"]),
-        *(["closed_loop"], ["qiskit", "devices"], ["loading"], ["__init__"], ["__main__"]),
+        *(
+            ["closed_loop", "shapes"],
+            ["qiskit", "devices"],
+            ["loading"],
+            ["__init__"],
+            ["__main__"],
+        ),
     ],
     "solver": [
         *(["settings", "options"], ["problem"], ["runtime"], ["results"], ["earlier"]),

@@ -15,8 +15,10 @@ from ..core.coefficients import Args
 from ..core.state import read_state, unstacked
 from ..core.threads import small_matrix_threads
 from ..dynamics import ControlSystem
-from ..dynamics.controls.transfer import Transfer, Wiring
+from ..dynamics.controls.transfer import Transfer
+from ..dynamics.controls.wiring import Wiring
 from ..dynamics.model import Model
+from ..dynamics.quadratures import drives_of, with_senses
 from ..dynamics.signal import Signal
 from ..dynamics.terms import Collapse, Hamiltonian, Terms, read_terms
 from ..measurement import MeasurementPlan
@@ -160,7 +162,9 @@ class SimulatedApparatus:
     @cached_property
     def _wiring(self) -> Wiring:
         controls, slots = self._system.guess.shape
-        return Wiring(self._transfer, controls, self._model.first.duration, slots)
+        duration = self._model.first.duration
+        filters = with_senses(self._transfer, lambda: drives_of(self._system._terms, duration))
+        return Wiring(filters, controls, duration, slots)
 
     def _played(self, controls: Array) -> Signal | Samples:
         """What reaches the system."""

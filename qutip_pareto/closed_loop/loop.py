@@ -19,6 +19,7 @@ from ..core.warnings import warn_caller
 from ..dynamics.controls.bases import Basis
 from ..dynamics.controls.bounds import Bounds
 from ..dynamics.controls.shape import Shape
+from ..dynamics.controls.shaper import Shaper
 from ..dynamics.controls.transfer import Transfer
 from ..dynamics.quadratures import drives_of
 from ..dynamics.resolution import warn_if_unresolved
@@ -138,7 +139,7 @@ class ClosedLoop:
         shots: int = 10_000,
         bases: Sequence[Qobj] | None = None,
         bounds: Bounds = None,
-        basis: Basis | Shape = None,
+        basis: Basis | Shape | Shaper = None,
         cost: CostLike = None,
         max_pulses: int = 2000,
         max_shots: int | None = None,

@@ -13,7 +13,7 @@ from qutip import Qobj
 
 from .arrays import Array
 from .checks import real_array
-from .coefficients import Args, further_arguments
+from .coefficients import Args, CoefficientLike, further_arguments
 from .operators import hermitian_matrix
 
 # Of a control's size. It balances the error of a difference of fourth order against rounding.
@@ -26,6 +26,58 @@ class TiedTerm:
 
     op: Qobj
     function: Callable[[Array], Any]
+
+
+@dataclass(frozen=True)
+class ControlTerm:
+    """A control of H, whose coefficient is a ``response`` to it if there is one."""
+
+    op: Any
+    guess: Any
+    response: Callable[..., Any] | None
+
+
+def control(
+    op: Qobj, guess: CoefficientLike | None = None, *, response: Callable[..., Any] | None = None
+) -> ControlTerm:
+    """A control u that enters ``H`` as ``response(u) * op``, as a flux shifts a frequency.
+
+    Bounds, costs, filters, ``controls`` and ``export`` all concern u itself. A filter acts on u
+    before the response.
+
+    Parameters
+    ----------
+    op : Qobj
+        A Hermitian operator.
+    guess : array, number or function of t, optional
+        The first pulse u, as in the pair ``[op, guess]``. The default is a random one.
+    response : callable, optional
+        ``response(u)`` returns a real number, and is faster if it also takes an array. It must be
+        smooth. If it is defined only on a range, keep u within that with ``bounds``. Further
+        parameters come from ``args``. Without it, the term is the same as ``[op, guess]``.
+
+    Returns
+    -------
+    term
+        An entry for the list ``H``.
+
+    See Also
+    --------
+    tied : a term that depends on several controls, or a second term for this one.
+
+    Examples
+    --------
+    >>> import numpy as np, qutip
+    >>> flux = control(qutip.num(3), 0.1, response=lambda u: 40 * (np.cos(np.pi * u) ** 0.5 - 1))
+    """
+    if response is not None:
+        hermitian_matrix(op, "op of control", keep_sparse=True)
+        if not callable(response):
+            raise TypeError(
+                "response of control must be a function of the control's value, but is a "
+                f"{type(response).__name__}. For a filter, pass transfer= to the solver."
+            )
+    return ControlTerm(op, guess, response)
 
 
 def tied(op: Qobj, f: Callable[..., Any]) -> TiedTerm:
@@ -61,12 +113,16 @@ def tied(op: Qobj, f: Callable[..., Any]) -> TiedTerm:
 
 @dataclass(frozen=True)
 class Scaled:
-    """A function of controls that are too strong by a factor, with its further arguments."""
+    """A function of controls that are too strong by a factor, with its further arguments.
+
+    If it is the response to one ``control``, it gets only that one.
+    """
 
     function: Callable[..., Any]
     factor: float
     positional: tuple[Any, ...] = ()
     named: dict[str, Any] | None = None
+    control: int | None = None
 
     @classmethod
     def of(cls, function: Callable[..., Any]) -> Scaled:
@@ -83,7 +139,8 @@ class Scaled:
         return replace(self, positional=positional, named=named)
 
     def __call__(self, controls: Array) -> Any:
-        return self.function(self.factor * controls, *self.positional, **(self.named or {}))
+        values = controls if self.control is None else controls[self.control]
+        return self.function(self.factor * values, *self.positional, **(self.named or {}))
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +157,10 @@ class Tie:
 
     def __call__(self, controls: Array) -> Array:
         return real_array(self._values(controls, strict=True), f"The coefficient of {self.name}")
+
+    def where_defined(self, controls: Array) -> Array:
+        """The values, with NaN where the function fails."""
+        return self._values(controls)
 
     def error_of(self, controls: tuple[int, ...]) -> Tie:
         return replace(self, in_error=controls)
@@ -155,7 +216,7 @@ class Tie:
                 return np.nan
             raise ValueError(
                 f"The function of {self.name} fails for the controls {values.tolist()} "
-                f"({type(error).__name__}: {error}). It must return one number for an array of "
-                "the values of all controls, and any further parameter must be in args={...}. If "
-                "it is not defined there, set bounds."
+                f"({type(error).__name__}: {error}). It must return one number: a response "
+                "for one value, and f of tied for an array of the values of all controls. Any "
+                "further parameter must be in args={...}. If it is not defined there, set bounds."
             ) from error

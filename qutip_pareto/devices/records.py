@@ -12,8 +12,9 @@ from ..core.arrays import Array
 from ..core.checks import real_number
 from ..core.coefficients import read_args
 from ..core.threads import small_matrix_threads
-from ..dynamics.controls.transfer import Wiring
+from ..dynamics.controls.wiring import Wiring
 from ..dynamics.ensemble import members_of
+from ..dynamics.quadratures import drives_of, with_senses
 from ..objectives import Duration
 from ..objectives.costs import Cost
 from ..objectives.objective import Objective
@@ -113,7 +114,10 @@ class Predictions:
         ]
         longest = max((own.pulse for own in self._records), key=lambda own: own.duration)
         shape = longest.controls.shape
-        wiring = Wiring(model.get("transfer"), shape[0], longest.duration, shape[1])
+        filters = with_senses(
+            model.get("transfer"), lambda: drives_of(members[0], longest.duration)
+        )
+        wiring = Wiring(filters, shape[0], longest.duration, shape[1])
         groups: dict[Hashable, list[int]] = {}
         for row in rows.tolist():
             groups.setdefault(self._groups[row], []).append(row)

@@ -1,10 +1,11 @@
 """From controls to the final state and its Jacobian."""
 
-from ..core.ties import tied
+from ..core.ties import control, tied
 from .controllability import lie_rank
 from .controls.bases import BSplines, Fourier
 from .controls.bounds import Box, Modulus, Slew
 from .controls.shape import Shape
+from .controls.shaper import Shaper
 from .controls.transfer import TransferFunction
 from .ensemble import Ensemble
 from .gramian import Gramian, plot_conditions
@@ -21,8 +22,10 @@ __all__ = [
     "Gramian",
     "Modulus",
     "Shape",
+    "Shaper",
     "Slew",
     "TransferFunction",
+    "control",
     "fixed",
     "lie_rank",
     "plot_conditions",

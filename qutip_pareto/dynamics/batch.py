@@ -162,7 +162,7 @@ def _structure(model: SlotModel, has_free_duration: bool) -> Hashable:
             len(terms.fixed),
             np.array(given).tobytes() if has_free_duration else None,
         ),
-        tuple((id(tie.function), tie.factor) for tie in ties),
+        tuple((id(tie.function), tie.factor, tie.control) for tie in ties),
         tuple(op.issuper for op in terms.losses),
         tuple(loss.op.issuper for loss in terms.rated),
     )

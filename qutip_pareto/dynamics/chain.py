@@ -19,7 +19,7 @@ from .controls.links import Link, Mix, Scale, Series, SeriesPoint
 from .controls.parameters import DURATION, Parameters
 from .controls.scalars import WithScalars
 from .controls.timing import Nodes
-from .controls.transfer import Wiring
+from .controls.wiring import Wiring
 from .signal import Signal
 from .steps import Channels, Steps
 

@@ -1,5 +1,6 @@
 """Which controls are the two quadratures of one drive, and with which sign."""
 
+from collections.abc import Callable
 from itertools import combinations
 from typing import Any
 
@@ -9,6 +10,7 @@ from scipy import sparse
 from ..core.arrays import Array
 from ..core.operators import finite_matrix
 from ..pulses.export import Drives
+from .controls.transfer import Transfer, TransferFunction, read_transfer
 from .terms import Terms
 
 # Two controls are quadratures if this share of their strength is a quarter cycle apart.
@@ -39,6 +41,14 @@ def drives_of(terms: Terms, duration: float) -> Drives:
     has_carrier = [control in carried for control in range(len(now))]
     lowest = np.array([_first_strong(own) for own in peaks])
     return Drives(signs - signs.T, np.where(has_carrier, 1, 2) * lowest)
+
+
+def with_senses(transfer: Transfer, drives: Callable[[], Drives]) -> list[TransferFunction]:
+    """The filters. Those with a carrier get the sign of their envelope from the operators."""
+    return [
+        own._with_sense(drives().signs) if own._conjugate is None else own
+        for own in read_transfer(transfer)
+    ]
 
 
 def _raising_entries(terms: Terms, times: Array, duration: float) -> Array:

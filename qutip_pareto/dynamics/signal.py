@@ -12,7 +12,8 @@ from ..core.grids import middles, slots_at, subdivided, time_rounding
 from ..core.piecewise import Piecewise
 from ..core.ties import Tie
 from .controls.timing import Nodes, Timing
-from .controls.transfer import Transfer, Wiring
+from .controls.transfer import Transfer
+from .controls.wiring import Wiring
 from .kernels.model import SlotModel, slot_widths
 from .modulation import Modulated
 from .steps import Steps
@@ -94,6 +95,7 @@ class Signal:
         wiring = filters
         if not isinstance(wiring, Wiring):
             wiring = Wiring(wiring, len(controls), float(widths.sum()), len(widths), tail=tail)
+        wiring.require_sample_period(widths)
         steps = Steps.of(Timing.of(widths, wiring.tail), wiring.kinks(widths))
         guesses: dict[str, Any] = {block.name: block.guess for block in wiring.blocks}
         return cls.of_samples(controls, wiring, steps, guesses)

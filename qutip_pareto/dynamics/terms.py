@@ -23,7 +23,7 @@ from ..core.coefficients import (
 )
 from ..core.grids import means_on
 from ..core.operators import conversion_to_qobj, finite_matrix, hermitian_matrix, require_space
-from ..core.ties import Scaled, TiedTerm
+from ..core.ties import ControlTerm, Scaled, TiedTerm
 from ..core.truncation import resized
 from ..storage.qobjs import qobj_content, read_qobj
 from .decay import split_drift
@@ -92,6 +92,7 @@ Hamiltonian: TypeAlias = Sequence[
     | QobjEvo
     | FixedTerm
     | TiedTerm
+    | ControlTerm
     | StaticTerm
     | Sequence[Qobj | QobjEvo | CoefficientLike | None]
 ]
@@ -102,13 +103,18 @@ Collapse: TypeAlias = (
 
 @dataclass(frozen=True)
 class Term:
-    """One checked term of the Hamiltonian: op = matrix − i decay / 2, if it has a ``decay``."""
+    """One checked term of the Hamiltonian: op = matrix − i decay / 2, if it has a ``decay``.
+
+    A control that acts only through a response has an operator of zero, and the number of that
+    ``response`` among the tied terms.
+    """
 
     name: str
     op: Qobj
     matrix: Any
     coefficient: Any = None
     decay: Any = None
+    response: int | None = None
 
     @classmethod
     def checked(cls, name: str, op: Any, coefficient: Any = None) -> Term:
@@ -322,6 +328,8 @@ def read_terms(H: Any, argument: str = "H", may_evolve: bool = False) -> Terms:
     liouvillians = {}
     for index, entry in enumerate(H):
         name = f"{argument}[{index}]"
+        if isinstance(entry, ControlTerm) and entry.response is None:
+            entry = [entry.op, entry.guess]
         is_pair = isinstance(entry, list | tuple) and len(entry) == 2
         op = entry[0] if is_pair else entry
         if isinstance(op, QobjEvo):
@@ -346,6 +354,12 @@ def read_terms(H: Any, argument: str = "H", may_evolve: bool = False) -> Terms:
             given.append(term)
         elif isinstance(entry, TiedTerm):
             term = _driven(name, entry.op, entry.function)
+            following.append(term)
+        elif isinstance(entry, ControlTerm):
+            assert entry.response is not None
+            term = _driven(name, entry.op, Scaled(entry.response, 1.0, control=len(controls)))
+            idle = _driven(name, entry.op, entry.guess).times(0.0)
+            controls.append(replace(idle, response=len(following)))
             following.append(term)
         elif isinstance(entry, StaticTerm):
             term = Term.checked(name, entry.op)
@@ -402,7 +416,7 @@ def _is_bare_pair(H: list[Any] | tuple[Any, ...]) -> bool:
     if (
         len(H) != 2
         or not isinstance(H[0], Qobj | QobjEvo)
-        or isinstance(H[1], Qobj | QobjEvo | FixedTerm | TiedTerm | StaticTerm)
+        or isinstance(H[1], Qobj | QobjEvo | FixedTerm | TiedTerm | ControlTerm | StaticTerm)
     ):
         return False
     if isinstance(H[1], list | tuple):

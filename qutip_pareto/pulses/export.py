@@ -235,6 +235,8 @@ def _write_drive(
         "full scale": f"{scale:.12g} {labels.unit or ''}".rstrip(),
         "drive": "u0 - i u1" if labels.is_conjugated else "u0 + i u1",
     }
+    if len(samples) == 1:
+        facts["quadratures"] = "1"
     for index, angle in np.ndenumerate(np.empty(0) if labels.angles is None else labels.angles):
         facts[f"angle {' '.join(map(str, index))}"] = f"{angle:.12g}"
     # No rounding may leave a sample beyond the full scale.

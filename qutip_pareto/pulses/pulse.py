@@ -21,6 +21,7 @@ from ..core.checks import (
 from ..core.grids import resampled, slots_at
 from ..storage.files import PathLike
 from .export import Origin, export_samples
+from .reading import Columns, read_samples
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,6 +60,49 @@ class Pulse:
     def __init__(self, times: ArrayLike, controls: ArrayLike) -> None:
         self.times = frozen(slot_edges(times, "times"))
         self.controls = frozen(_read_rows(controls, len(self.times) - 1))
+
+    @classmethod
+    def read(
+        cls,
+        path: PathLike,
+        *,
+        dt: float | None = None,
+        duration: float | None = None,
+        full_scale: float | None = None,
+        columns: Columns = None,
+    ) -> Pulse:
+        """Read a pulse from a table, a NumPy or MATLAB file, a Bruker shape or OpenQASM.
+
+        It reads all that :meth:`export` writes. In any other table, each row is a slot, and the
+        time of a row is the start of its slot. No unit is converted, and nothing in the file is
+        executed.
+
+        Parameters
+        ----------
+        path : str or path
+            The format is recognised by the content, so a Bruker shape may have any suffix.
+        dt, duration : float, optional
+            The width of one slot, or the length of the whole pulse. A file without times needs one
+            of them. A table with uneven times needs ``duration``, to end its last slot.
+        full_scale : float, optional
+            The amplitude for which a sample of one stands, or 100% in a Bruker shape. It replaces
+            any that the file notes. A Bruker shape from another program needs it.
+        columns : int, str or list of them, optional
+            The columns that hold the controls, by name or counted from 0. In a NumPy or MATLAB
+            file, the names of arrays. The default is all but the time.
+
+        Returns
+        -------
+        Pulse
+            A complex column gives two controls: its real and its imaginary part.
+
+        Raises
+        ------
+        ValueError
+            If the file is damaged or leaves something open. The message names the line, or the
+            argument to pass.
+        """
+        return Pulse(*read_samples(path, dt, duration, full_scale, columns))
 
     @property
     def duration(self) -> float:

@@ -13,6 +13,7 @@ from ..dynamics import Ensemble
 from ..dynamics.controls.bases import Basis
 from ..dynamics.controls.bounds import Bounds
 from ..dynamics.controls.shape import Shape
+from ..dynamics.controls.shaper import Shaper
 from ..dynamics.controls.transfer import Transfer
 from ..dynamics.members import InitialStates
 from ..dynamics.terms import Collapse, Hamiltonian
@@ -32,7 +33,7 @@ def motcsolve(
     c_ops: Collapse = None,
     *,
     bounds: Bounds = None,
-    basis: Basis | Shape = None,
+    basis: Basis | Shape | Shaper = None,
     transfer: Transfer = None,
     track: TrackLike = None,
     cost: CostLike = None,

@@ -13,6 +13,7 @@ from ..dynamics import Ensemble
 from ..dynamics.controls.bases import Basis
 from ..dynamics.controls.bounds import Bounds
 from ..dynamics.controls.shape import Shape
+from ..dynamics.controls.shaper import Shaper
 from ..dynamics.controls.transfer import Transfer
 from ..dynamics.members import InitialStates
 from ..dynamics.terms import Collapse, Hamiltonian
@@ -37,7 +38,7 @@ def paretosolve(
     within: Within = None,
     log: Log = False,
     bounds: Bounds = None,
-    basis: Basis | Shape = None,
+    basis: Basis | Shape | Shaper = None,
     transfer: Transfer = None,
     cost: CostLike = None,
     start: Start = None,

@@ -9,7 +9,8 @@ from ..core.arrays import Array
 from ..core.coefficients import Args
 from ..dynamics.controls.links import Link, Series
 from ..dynamics.controls.timing import Timing
-from ..dynamics.controls.transfer import Transfer, Wiring
+from ..dynamics.controls.transfer import Transfer
+from ..dynamics.controls.wiring import Wiring
 from ..dynamics.evolved import Evolved
 from ..dynamics.members import InitialStates
 from ..dynamics.signal import Signal, most_substeps

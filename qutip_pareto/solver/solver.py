@@ -19,6 +19,7 @@ from ..core.warnings import warn_caller
 from ..dynamics.controls.bases import Basis
 from ..dynamics.controls.bounds import Bounds
 from ..dynamics.controls.shape import Shape
+from ..dynamics.controls.shaper import Shaper
 from ..dynamics.controls.transfer import Transfer
 from ..dynamics.ensemble import Ensemble, members_of
 from ..dynamics.members import InitialStates
@@ -77,7 +78,7 @@ class MOTCSolver:
         c_ops: Collapse = None,
         *,
         bounds: Bounds = None,
-        basis: Basis | Shape = None,
+        basis: Basis | Shape | Shaper = None,
         transfer: Transfer = None,
         args: Args = None,
         options: Mapping[str, Any] | None = None,

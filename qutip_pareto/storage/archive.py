@@ -83,8 +83,8 @@ def damaged(path: object, error: Exception) -> FileRefused:
     if isinstance(path, Path) and _is_for_other_programs(path):
         return FileRefused(
             f"{path} holds samples or a table for other programs, as export writes them. load "
-            "opens only what save has written. Read a table with NumPy or pandas, and pass its "
-            "samples as Pulse(times, controls)."
+            "opens only what save has written. Read a pulse with Pulse.read, and any other table "
+            "with NumPy or pandas."
         )
     return FileRefused(
         f"{path} is truncated, damaged or not a {FORMAT} file ({error}). Copy it again in binary "

@@ -11,6 +11,10 @@ from typing import BinaryIO, TypeAlias
 PathLike: TypeAlias = str | os.PathLike[str]
 
 
+class Unreadable(ValueError):
+    """The content of a file is damaged or ambiguous. Whoever knows the path adds it."""
+
+
 def as_path(path: object, name: str = "path") -> Path:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"{name} must be the name of a file, but is a {type(path).__name__}.")

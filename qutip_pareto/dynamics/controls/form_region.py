@@ -60,18 +60,18 @@ class FormRegion(Region):
         super().__init__(model, bounds)
         _require_room(bounds)
         self.radian = 1.0
-        self._form = form
+        self.form = form = form._for_system(model)
         self._own = own = Parameters(form._blocks)
         self.restrictions = ("the bounds",) * bounds.restricts + ("the basis",)
         self.confined = bounds.confines or bool(np.isfinite(own.high - own.low).all())
         self._timing = Timing.of(model.widths)
         self._first_scalars = {DURATION: float(np.clip(1, *stretches))} if stretches else {}
         self._quadrature = self._resolving_quadrature()
-        units = own.named(self._found_units(model))
-        self._own = own = Parameters(
-            [replace(block, unit=units[block.name]) for block in own.blocks]
-        )
-        self.jumping = jumping_parameters(partial(self._on_nodes, self._quadrature[0]), own)
+        if not form._is_built_in:
+            units = own.named(self._found_units(model))
+            own = Parameters([replace(block, unit=units[block.name]) for block in own.blocks])
+            self._own = own
+            self.jumping = jumping_parameters(partial(self._on_nodes, self._quadrature[0]), own)
 
         means = self._guessed_means(self._quadrature)
         self._slots = SlotRegion(model, means, bounds, None, stretches, scalars)
@@ -185,10 +185,10 @@ class FormRegion(Region):
             WithScalars(self._means_link, parameters.scalars, nodes),
             Scale(np.ones_like(self._slots.units), self._tidied),
         ]
-        return Chain(parameters, links, edges, self._link, self._form._has_curvature)
+        return Chain(parameters, links, edges, self._link, self.form._has_curvature)
 
     def _link(self, times: Array, duration: float) -> Link:
-        return self._form._link(self._own, len(self.unit), times, duration)
+        return self.form._link(self._own, len(self.unit), times, duration)
 
     def _within_limits(self, values: Array) -> Array:
         return self.chain.with_scalars_clipped(

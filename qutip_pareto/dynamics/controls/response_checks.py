@@ -36,17 +36,17 @@ def _likeness(times: Array, values: Array, gain: float) -> str:
     is_normalised = abs(abs(gain) - 1) <= _NEAR_ONE
     has_decayed = abs(values[-1]) <= _NOT_DECAYED * peak
     rises = abs(values[0]) < (1 - _NOT_DECAYED) * abs(values[-1])
-    as_function = "Pass a function that gives the complex gain at any angular frequency"
+    as_function = "Pass TransferFunction.from_gain(omega, gain), with the complex gain"
     if not has_decayed and (rises or not is_normalised):
         if len(values) <= _MOST_COEFFICIENTS:
             return "SciPy's (num, den). For those, pass scipy.signal.lti(num, den)."
         if values[-1] < 0 and values.min() < -3 and values[0] > values[-1]:
             return f"(omega, gain) in dB. {as_function}, whose size is 10 ** (dB / 20)."
-        return "a step response. For that, pass its derivative np.gradient(values, times)."
+        return "a step response. For that, pass TransferFunction.from_step(times, values)."
     if abs(values.sum() - 1) <= _NEAR_ONE / 5 < abs(gain - 1):
         return (
-            "the taps of a digital filter, which sum to one. Scale them to an integral of one, or "
-            "design the filter with analog=True."
+            "the taps of a digital filter, which sum to one. For those, pass "
+            "scipy.signal.dlti(taps, 1, dt=dt)."
         )
     if abs(values.max() - 1) <= 2 * _NEAR_ONE and values.min() >= 0 and not is_normalised:
         return (

@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+from scipy.interpolate import BSpline, make_interp_spline
 from scipy.special import ndtr, sici, spherical_jn
 
 from ...core.arrays import Array
@@ -26,6 +26,10 @@ class StepResponse(Protocol):
     @property
     def delay(self) -> float:
         """When it sets in, and so may have a kink or a jump."""
+
+    @property
+    def jump(self) -> float:
+        """The height of that jump."""
 
     def __call__(self, delays: Array) -> Array: ...
 
@@ -48,6 +52,7 @@ class Gaussian:
 
     cutoff: float
     delay = 0.0
+    jump = 0.0
 
     def __call__(self, delays: Array) -> Array:
         return ndtr(delays * self.cutoff / np.sqrt(np.log(2)))
@@ -58,6 +63,8 @@ class Gaussian:
 
 class Impulse:
     """An impulse response that is linear between its samples, and zero outside them."""
+
+    jump = 0.0
 
     def __init__(self, times: Any, values: Any) -> None:
         times = real_array(times, f"The times in {NAME}")
@@ -107,6 +114,18 @@ class Tabulated:
         delays = delays - self.delay
         breaks = self.continuous.breaks
         return self.continuous(delays.clip(breaks[0], breaks[-1]))[0] + self.jump * (delays > 0)
+
+
+@dataclass(frozen=True)
+class Interpolated:
+    """A spline in τ that keeps its values beyond its ends."""
+
+    spline: BSpline
+    delay: float
+    jump = 0.0
+
+    def __call__(self, delays: Array) -> Array:
+        return self.spline(np.clip(delays, *self.spline.t[[0, -1]]))
 
 
 class Spectrum:
@@ -178,7 +197,7 @@ class Spectrum:
                 raise ValueError(
                     f"{NAME} could not be transformed within options['timeout']. Its "
                     f"{len(halves)} pieces in frequency point to kinks, as np.interp makes them. "
-                    "Interpolate with a smooth spline, pass an impulse response, or raise timeout."
+                    "Pass samples of a gain to TransferFunction.from_gain, or raise timeout."
                 )
             orders = np.flatnonzero(np.abs(own) > least)
             bessels = spherical_jn(orders[:, None], half * np.abs(delays))

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ...core.arrays import Array
 from ...core.checks import real_array
+from ..kernels.model import SlotModel
 from .links import Link, LinkPoint
 from .parameters import Block, Parameters
 
@@ -30,6 +31,16 @@ class PulseForm(ABC):
     _blocks: tuple[Block, ...]
     # False if second derivatives would cost more than they save.
     _has_curvature = True
+    # True if its function is known to be smooth, and its blocks have their units.
+    _is_built_in = False
+
+    def _for_system(self, model: SlotModel) -> PulseForm:
+        """Itself, or a form that is fitted to the controls and the duration of a system."""
+        return self
+
+    def _warning(self, parameters: dict[str, Any], duration: float) -> str:
+        """What the simulated time leaves out of a pulse, if that matters."""
+        return ""
 
     @abstractmethod
     def _link(self, parameters: Parameters, controls: int, times: Array, duration: float) -> Link:

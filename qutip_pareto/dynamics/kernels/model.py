@@ -13,6 +13,9 @@ from ..guesses import resonant_angles
 from ..terms import Terms
 from .sparse_stacks import norm_of
 
+# Ever larger values of both signs, in any units.
+_RESPONSE_PROBES = np.outer(2.0 ** np.arange(-80, 80), [1, -1]).ravel()
+
 
 class SlotModel:
     """The terms of H in the order: controls, tied terms, the drift, fixed terms.
@@ -150,7 +153,25 @@ class SlotModel:
             if own.control is not None:
                 part = traceless_operator(finite_matrix(own.op, "H", keep_sparse=True))
                 norms[own.control] = max(norms[own.control], norm_of(part) * own.carrier.peaks[0])
+        for j, term in enumerate(self.terms.controls):
+            if term.response is not None:
+                norms[j] = self._strength_of_response(term.response, count)
         return np.where(norms > 0, norms, self._units[:count])
+
+    def _strength_of_response(self, index: int, count: int) -> float:
+        """That of a linear term which turns by a radian at the same value of its control.
+
+        It is zero if no value is found at which the response turns that far.
+        """
+        term = self.terms.tied[index]
+        if not callable(term.coefficient):
+            return 0.0
+        values = np.append(0, _RESPONSE_PROBES)
+        controls = np.tile(values, (term.coefficient.control + 1, 1))
+        responses = Tie(term.name, term.coefficient, np.ones(count)).where_defined(controls)
+        changes = self.norms[count + index] * np.abs(responses[1:] - responses[0])
+        (far,) = np.nonzero(changes * self.duration >= 1)
+        return changes[far[0]] / abs(_RESPONSE_PROBES[far[0]]) if far.size else 0.0
 
 
 def stretches(stretch: float | None, stretching: Array | None) -> Any:

@@ -25,16 +25,19 @@ from ...dynamics.controls.region import Region
 from ...dynamics.controls.shape import PulseForm
 from ...dynamics.controls.slot_region import SlotRegion
 from ...dynamics.controls.timing import Timing
-from ...dynamics.controls.transfer import Transfer, Wiring
+from ...dynamics.controls.transfer import Transfer
+from ...dynamics.controls.wiring import Wiring
 from ...dynamics.kernels.model import SlotModel, slot_widths
 from ...dynamics.members import InitialStates, read_model
 from ...dynamics.model import Model
+from ...dynamics.quadratures import drives_of, with_senses
 from ...dynamics.steps import Channels, Steps
 from ...dynamics.terms import Terms
 from ...objectives import Cost, ParetoObjective
 from ...objectives.collection import Objectives, listed_objectives, read_objectives
 from ...objectives.duration import clock_of, duration_range, ticks_from, ticks_up_to
 from ...objectives.objective import Call, Objective
+from ...pulses.export import Drives
 from ..options import Options
 from .amplitude import typical_parameters
 
@@ -87,9 +90,12 @@ class Request:
         shape = len(members[0].controls), len(self.edges) - 1
         _require_room(shape, options.substeps, bounds is not None)
         deadline = self.started + options.patience
+        self._given = members
         if not isinstance(transfer, Wiring):
-            transfer = Wiring(transfer, shape[0], self._longest * self._length, shape[1], deadline)
+            filters = with_senses(transfer, self._drives)
+            transfer = Wiring(filters, shape[0], self._longest * self._length, shape[1], deadline)
         self.wiring = transfer
+        self.wiring.require_sample_period(self._sample_widths)
         self._basis = _read_basis(basis)
         self.is_continuous = (
             self.wiring.has_filters
@@ -97,7 +103,6 @@ class Request:
             or any(terms.evolving or terms.statics for terms in members)
             or options.substeps is not None
         )
-        self._given = members
         self._members = self._with_carriers(self.wiring.tail) if self.is_continuous else members
         self._bounds = read_bounds(bounds, *shape)
 
@@ -161,7 +166,7 @@ class Request:
         scalars = [*self.wiring.blocks, *model.static_blocks()]
         if isinstance(basis, PulseForm):
             region = FormRegion(model.first, basis, bounds, stretches, scalars)
-            if not self.wiring.has_filters:
+            if not (self.wiring.has_filters or basis._is_built_in):
                 region.require_pointwise()
             return region
         if is_on_ticks:
@@ -195,6 +200,16 @@ class Request:
         longer = [own for own in self._with_carriers(tail) for _ in range(model.repeats)]
         pairs = zip(model.terms, longer, strict=True)
         return replace(model, terms=[replace(old, modulated=new.modulated) for old, new in pairs])
+
+    @property
+    def _sample_widths(self) -> Array | None:
+        """Those of a result's slots. None if they stretch."""
+        if self.clock is not None:
+            return np.array([self.clock])
+        return None if self.durations else np.diff(self.edges)
+
+    def _drives(self) -> Drives:
+        return drives_of(self._with_carriers(0.0)[0], self._length)
 
     def _with_carriers(self, tail: float) -> list[Terms]:
         timing = Timing.of(slot_widths(self.edges), tail, self._longest)
@@ -230,8 +245,8 @@ def _require_room(shape: tuple[int, int], substeps: int | None, is_bounded: bool
 def _read_basis(basis: Any) -> Any:
     if isinstance(basis, list | tuple) and any(isinstance(entry, PulseForm) for entry in basis):
         raise TypeError(
-            "basis lists a Shape, but one Shape gives all controls. Pass it alone, and let its "
-            "function return a row for each."
+            "basis lists a Shape or a Shaper, but one of those gives all controls. Pass it alone. "
+            "The function of a Shape returns a row for each control."
         )
     return basis
 

@@ -17,6 +17,7 @@ from ...core.arrays import Array
 from ...core.checks import ROUNDING
 from ...core.grids import middles, subdivided
 from ...core.state import even_mixture
+from ...dynamics.controls.form_region import FormRegion
 from ...dynamics.controls.timing import Timing
 from ...dynamics.signal import Signal
 from ...dynamics.steps import Steps
@@ -57,6 +58,10 @@ def remarks_on(point: Evaluation, simulation: Simulation) -> Iterator[Remark]:
     if chain.wiring and chain.wiring.has_filters:
         yield Remark("filter", chain.wiring.description.strip())
         yield from _outside_the_simulated_time(point, simulation)
+    if isinstance(region := point.problem.region, FormRegion):
+        parameters = region.user_parameters(point.parameters)
+        if warning := region.form._warning(parameters, simulation.pulse.duration):
+            yield Remark("form", warning, 1.0)
     if chain.follows_form:
         yield from _between_the_slot_means(point, simulation)
     yield from _outside_the_band(point, simulation)

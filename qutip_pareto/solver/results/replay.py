@@ -20,6 +20,7 @@ from ...core.state import read_state, unstacked
 from ...core.truncation import resized
 from ...dynamics.controls.transfer import Transfer
 from ...dynamics.model import Model
+from ...dynamics.quadratures import drives_of, with_senses
 from ...dynamics.replay import (
     replay_hamiltonian,
     replay_losses,
@@ -81,7 +82,8 @@ class Simulation:
         is_filtered = self.signal is not None and self.signal.is_filtered
         if transfer is None or not (is_filtered or transfer):
             return self
-        return replace(self, signal=Signal.behind(transfer, self.pulse.controls, self.pulse.times))
+        filters = with_senses(transfer, lambda: drives_of(self.model.terms[0], self.pulse.duration))
+        return replace(self, signal=Signal.behind(filters, self.pulse.controls, self.pulse.times))
 
     @property
     def edges(self) -> Array:

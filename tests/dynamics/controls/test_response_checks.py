@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 
 import qutip_pareto as qp
-from qutip_pareto.dynamics.controls.transfer import Wiring
+from qutip_pareto.dynamics.controls.wiring import Wiring
 
 TIMES = np.linspace(0, 8, 161)
 OMEGA = np.linspace(0, 30, 301)

@@ -131,11 +131,11 @@ def test_a_filter_much_faster_than_the_slots_is_not_passed_over():
         (lambda: qp.TransferFunction(([1], [1, 1])), r"lti\(b, a\)"),
         (lambda: qp.TransferFunction(signal.lti([1], [1, -1])), "not stable"),
         (lambda: qp.TransferFunction(signal.lti([1, 0, 0], [1, 1])), "more zeros"),
-        (lambda: qp.TransferFunction(signal.dlti([1], [1, 0.5])), "digital"),
+        (lambda: qp.TransferFunction(signal.dlti([1], [1, 1.5])), "not stable"),
         (lambda: qp.TransferFunction.gaussian(1, tail=-1), "tail"),
         (lambda: qp.TransferFunction.gaussian(1, tail=1e12), "units of tlist"),
         (lambda: qp.TransferFunction.gaussian(1, controls=2), "control 2"),
-        (lambda: [qp.TransferFunction.gaussian(1)] * 2, "two filters"),
+        (lambda: qp.TransferFunction(signal.dlti([1], [1, 0.5], dt=7)), "one slot for each"),
         (lambda: signal.lti([1], [1, 1]), r"TransferFunction\(response\)"),
     ],
 )
