@@ -45,6 +45,8 @@ class WarmStart:
         The multipliers of the limits, which tell the active ones.
     model_error
         That of the last step's predicted gain, over that gain and the step's length.
+    inverse_hessian
+        What the dense BFGS method has learnt, where that takes the place of this one.
     """
 
     barrier: float
@@ -54,6 +56,7 @@ class WarmStart:
     duals: Array | None = None
     multipliers: Array | None = None
     model_error: float = np.inf
+    inverse_hessian: Array | None = None
 
 
 @dataclass(frozen=True)

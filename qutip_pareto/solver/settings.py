@@ -45,6 +45,8 @@ class SearchSettings:
     cheap, cheap_values
         In place of ``unimodal``, for a single pulse with up to so many parameters, if it is too
         quick to need a coarse model.
+    most_dense_values
+        Up to so many parameters of a form, BFGS keeps a dense matrix.
     first_order_steps
         How many a start takes, if it begins with such steps.
     unanimous
@@ -109,6 +111,7 @@ class SearchSettings:
         has_gentle_starts=True,
     )
     cheap_values: int = 512
+    most_dense_values: int = 2048
     first_order_steps: int = 40
     unanimous: int = 2
     persistence: int = 3

@@ -20,7 +20,7 @@ from ...optimize.slots import Layout
 from ..chain import Chain
 from ..kernels.model import SlotModel
 from .bounds import SlotLimits
-from .links import AffineLink, Expand, Link, Scale, Series
+from .links import AffineLink, Expand, Link, Scale
 from .parameters import DURATION, Block, Parameters
 from .region import Region
 from .scalars import WithScalars
@@ -232,7 +232,7 @@ class FormRegion(Region):
     def _means_link(self, scalars: Mapping[str, float]) -> Link:
         shares, weights = self._quadrature
         nodes = Nodes(self._timing, shares, scalars)
-        return Series([self._link(nodes.times, nodes.duration), _Means(weights)])
+        return self.form._averaged(self._link(nodes.times, nodes.duration), _Means(weights))
 
     def _values(self, duration: float, times: Array, flat: Array) -> Array:
         return self._link(times, duration).at(flat[None]).values

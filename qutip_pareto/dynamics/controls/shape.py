@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 from ...core.arrays import Array
 from ...core.checks import real_array
 from ..kernels.model import SlotModel
-from .links import Link, LinkPoint
+from .links import AffineLink, Link, LinkPoint, Series
 from .parameters import Block, Parameters
 
-# Second differences take half the square of this number of calls.
-_MOST_CURVED = 48
+# With more parameters, a Hessian costs more than the steps that it saves.
+MOST_CURVED = 48
 # Of a parameter's unit. It balances the error of a central difference against rounding.
 _STEP = 1e-4
 # Second derivatives are kept for a further use up to so many numbers.
@@ -37,6 +37,10 @@ class PulseForm(ABC):
     def _for_system(self, model: SlotModel) -> PulseForm:
         """Itself, or a form that is fitted to the controls and the duration of a system."""
         return self
+
+    def _averaged(self, link: Link, means: AffineLink) -> Link:
+        """Its ``link``, followed by one that takes means over the times."""
+        return Series([link, means])
 
     def _warning(self, parameters: dict[str, Any], duration: float) -> str:
         """What the simulated time leaves out of a pulse, if that matters."""
@@ -103,7 +107,7 @@ class Shape(PulseForm):
             )
         self.f = f
         self._blocks = tuple(_read_block(name, own, bounds or {}) for name, own in guess.items())
-        self._has_curvature = sum(np.size(value) for value in guess.values()) <= _MOST_CURVED
+        self._has_curvature = sum(np.size(value) for value in guess.values()) <= MOST_CURVED
 
     def _link(self, parameters: Parameters, controls: int, times: Array, duration: float) -> Link:
         return _ByDifferences(

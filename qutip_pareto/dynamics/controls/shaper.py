@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from ...core.arrays import Array
 from ...core.checks import real_array
 from ...core.memory import require_memory
-from .links import Link, LinkPoint
+from .links import AffineLink, Link, LinkPoint
 from .parameters import Block, Parameters
-from .shape import PulseForm
+from .shape import MOST_CURVED, PulseForm
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -88,6 +88,7 @@ class Shaper(PulseForm):
         self._blocks = (Block("phase", first["phase"]),)
         if not phase_only:
             self._blocks += (Block("transmission", first["transmission"].clip(0, 1), 0.0, 1.0),)
+        self._has_curvature = len(self._blocks) * len(self.omega) <= MOST_CURVED
 
     def plot_phase(self, result: Any, ax: Axes | None = None) -> tuple[Figure, Axes]:
         """Draw the spectral phase of a result, over the spectrum of its pulse.
@@ -135,8 +136,16 @@ class Shaper(PulseForm):
             )
         what = f"A Shaper of {len(self.omega)} pixels at {len(times)} times"
         require_memory(64.0 * len(self.omega) * len(times), what, "Use fewer slots or pixels.")
-        waves = self.amplitude[:, None] * np.exp(-1j * np.outer(self.omega, times - duration / 2))
+        # Evenly spaced pixels need only a few exponentials.
+        steps, kinds = np.unique(np.diff(self.omega, prepend=0), return_inverse=True)
+        waves = np.exp(-1j * np.outer(steps, times - duration / 2))[kinds]
+        np.cumprod(waves, axis=0, out=waves)
+        waves *= self.amplitude[:, None]
         return _Mask(waves, controls)
+
+    def _averaged(self, link: Link, means: AffineLink) -> Link:
+        assert isinstance(link, _Mask)
+        return _Mask(means.apply(link.waves), link.controls)
 
     def _warning(self, parameters: dict[str, Any], duration: float) -> str:
         if len(self.omega) < 2:
@@ -155,8 +164,8 @@ class Shaper(PulseForm):
             )
         if share > 1 + _NOTICED_SHARE:
             return (
-                f"tlist is longer than the period of the Shaper's field, so it holds {share:.0%} of "
-                f"the light of one pulse. {remedy}"
+                f"tlist is longer than the period of the Shaper's field, so it holds {share:.0%} "
+                f"of the light of one pulse. {remedy}"
             )
         return ""
 

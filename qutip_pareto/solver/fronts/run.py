@@ -11,6 +11,7 @@ from ...kinematics.fronts.window import Window
 from ...kinematics.orbit.reduced import ReducedRegion
 from ...kinematics.orbit.region import KinematicOptimum
 from ...kinematics.orbit.verdicts import NO_COMPETITION
+from ..methods.quasi_newton import suits_bfgs
 from ..problem.convergence import Status
 from ..problem.diagnosis import Diagnosis
 from ..problem.ket_problem import KetProblem, is_costly
@@ -28,6 +29,7 @@ from .points import Points
 from .progress import Progress
 from .scan import DurationScan, time_rows
 from .tradeoffs import TradeOffs
+from .weighted import by_weighted_sums, from_neighbour, is_whole_front
 
 _WIDEN = "Widen within, or allow a longer or a stronger pulse."
 _DOMINATED = (
@@ -166,7 +168,9 @@ class FrontRun:
             is_whole = self._solutions and reached >= len(self._optima)
             stopped = self._solutions and (run.budget.exhausted or self._diagnosis.obstacle)
             if evenly and not (is_whole or stopped):
-                self._local(replace(run, tick=progress.search).at("local"), reached)
+                searching = replace(run, tick=progress.search)
+                if not self._weighted(searching.at("weighted")):
+                    self._local(searching.at("local"), reached)
             if problem.cost is not None:
                 self._lower(replace(run, tick=progress.search))
         except KeyboardInterrupt:
@@ -200,6 +204,31 @@ class FrontRun:
         revisits = (revisit_toward(own, not evenly) for own in continuation.subproblems)
         self._revisits = dict(enumerate(revisits))
         self._solutions = continuation.run(run)
+
+    def _weighted(self, run: RunContext) -> bool:
+        """Try weighted sums, where BFGS suits the problem. True if they give the whole front."""
+        problem = run.problem
+        is_plain = self._window.is_whole and not self._window.scales.is_log.any()
+        is_curve = len(problem.objectives) == 2 and not self._request.clock
+        if not (is_plain and is_curve and suits_bfgs(problem)):
+            return False
+        points, others = by_weighted_sums(run, self._points)
+        self._spent += [*self._solutions.values(), *others]
+        self._solutions = dict(enumerate(points))
+        self._optima = {}
+        self._revisits = {
+            index: partial(from_neighbour, own.weights[1], own.warm)
+            for index, own in self._solutions.items()
+            if own.weights is not None
+        }
+        is_whole = is_whole_front(points, run.test.tol)
+        if is_whole:
+            self._asked, self._compete = self._points, True
+            starts = run.options.starts or 1
+            self._evidence = (
+                f" All follow the best of {starts} starts: options['starts'] tries more."
+            )
+        return is_whole or bool(run.budget.exhausted)
 
     def _local(self, run: RunContext, reached: int) -> None:
         scaling = run.problem.scaling

@@ -16,6 +16,7 @@ from ..runtime.context import RunContext
 from .least_squares import restore
 from .method import SearchState, Steps, showing_best, stage
 from .program import PulseProgram
+from .quasi_newton import descend_by_bfgs, is_weighted_sum, suits_bfgs
 
 
 def descend(
@@ -28,6 +29,8 @@ def descend(
 
     It ends early, with the constraints only nearly met, at a barrier that is a ``headroom_share``.
     """
+    if is_weighted_sum(subproblem) and suits_bfgs(run.problem):
+        return (yield from descend_by_bfgs(run.at("bfgs"), state, subproblem, headroom_share))
     test = run.test
     settings = tuning.SEARCH
     program = PulseProgram(run, subproblem, state.evaluation, state.unit)
