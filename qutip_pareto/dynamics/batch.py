@@ -12,12 +12,14 @@ from ..core.memory import require_memory
 from ..core.operators import SMALL
 from ..core.ties import Scaled, Tie
 from ..objectives.readouts import Coupling, FinalReadout, Inputs, Readouts, Residual, Samples
+from ..objectives.turns import Frame
 from ..optimize.jacobians import PathRows
 from ..optimize.slots import Quadratic
 from .kernels.choice import choose_kernel
 from .kernels.equation import Equation
 from .kernels.kernel import Costates, Expansion, Jacobians, Workload
 from .kernels.model import SlotModel
+from .turned import Turn, Turned
 
 # What one more batch costs in Python, for each evaluation.
 _SECONDS_FOR_A_BATCH = 2e-4
@@ -60,6 +62,11 @@ class Batch:
         at_edges = [readout.inputs.at_edges for readout in self.final]
         self.is_at_edges = np.repeat(at_edges, [*map(len, owners)]).astype(bool)
         self._slots = slots
+        self.turned = [own for own in plain if own.frame or own.calibration]
+        self.coordinates = [load.equation.coordinates for load in self.workloads]
+        if self.turned:
+            widths = self.workloads[0].equation.model.widths
+            self.coordinates[0] = self.coordinates[0].timed(widths)
 
     def require_room_for_jacobians(self) -> None:
         rows = len(self.members) * int((~(self.is_at_edges & self.offers_paths)).sum())
@@ -174,14 +181,34 @@ class BatchEvolution:
     def __init__(self, batch: Batch, pulse: Samples, units: Array | None) -> None:
         self._batch = batch
         self._size = math.prod(pulse.shape)
-        self._angles = [load.equation.coordinates.at(pulse, units) for load in batch.workloads]
+        self._angles = [own.at(pulse, units) for own in batch.coordinates]
         self._evolutions = [
-            kernel(angles.values)
-            for kernel, angles in zip(batch.kernels, self._angles, strict=True)
+            kernel(angles.values[: own.varied])
+            for kernel, angles, own in zip(
+                batch.kernels, self._angles, batch.coordinates, strict=True
+            )
         ]
+        self._turns = {own.inputs: self._into_frame(own) for own in batch.turned}
+        if self._turns:
+            self._evolutions[0] = Turned(self._evolutions[0], self._turns, pulse.shape[1])
+        self._calibrated: dict[FinalReadout, dict[str, Array]] = {}
         self._finals: dict[Inputs, Array] = {}
         self._costates: dict[FinalReadout, Costates] = {}
         self._residuals: dict[Residual, Array] = {}
+
+    def _into_frame(self, readout: FinalReadout) -> Turn:
+        setting = self._batch.readouts.setting
+        frame = readout.frame or Frame(np.zeros((len(setting.state.basis),) * 2))
+        time = self._angles[0].values[-1].sum()
+        return Turn(frame.undoing(time)[None], frame.generator[None], setting.lossy)
+
+    def calibrate(self, readout: FinalReadout, angles: Array) -> None:
+        """Take a gate's free rotations by each member's angles out of its final vectors."""
+        assert readout.calibration is not None
+        turn = self._turns[readout.inputs]
+        self._turns[readout.inputs] = turn.then(readout.calibration.undoing(angles))
+        self._calibrated[readout] = {"angles": angles}
+        del self._finals[readout.inputs]
 
     def final(self, inputs: Inputs) -> Array:
         if inputs not in self._finals:
@@ -263,7 +290,10 @@ class BatchEvolution:
 
     def remarks(self) -> dict[int, dict[str, Array]]:
         single = self._batch.readouts.single().items()
-        return {row: readout.remarks(self.final(readout.inputs)) for row, readout in single}
+        return {
+            row: readout.remarks(self.final(readout.inputs)) | self._calibrated.get(readout, {})
+            for row, readout in single
+        }
 
     def _residual(self, part: Residual) -> Array:
         if part not in self._residuals:

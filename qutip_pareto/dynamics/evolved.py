@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..objectives.readouts import Inputs, Samples
+from ..objectives.turns import Calibration
 from .batch import Batch
 from .kernels.model import SlotModel
 
@@ -18,6 +19,7 @@ class Evolved:
     def __init__(
         self,
         members: Sequence[SlotModel],
+        shares: Array,
         batches: list[Batch],
         samples: Samples,
         units: Array | None,
@@ -28,6 +30,21 @@ class Evolved:
         self._members = members
         self._samples = samples
         self._marked_edges = marked_edges
+        for index, readout in enumerate(batches[0].final):
+            if readout.calibration is not None:
+                self._calibrate(index, readout.calibration, shares)
+
+    def _calibrate(self, index: int, calibration: Calibration, shares: Array) -> None:
+        """Find the free angles of the readout with this index, in every member."""
+        pairs = list(zip(self.batches, self.evolutions, strict=True))
+        finals = (evolution.final(batch.final[index].inputs) for batch, evolution in pairs)
+        terms = np.array(self._by_member(map(calibration.terms, finals)))
+        if calibration.is_shared:
+            angles = np.tile(calibration.search.best(shares @ terms), (len(terms), 1))
+        else:
+            angles = calibration.search.best(terms)
+        for batch, evolution in pairs:
+            evolution.calibrate(batch.final[index], angles[batch.members])
 
     def values(self, others: Array, mixing: Array | None = None) -> Array:
         """Each objective's value in the user's units, shape (members, m).

@@ -70,8 +70,8 @@ class KetModel:
         # For each entry of the vector that joins all segments: its ket, and its level.
         self._kets = np.concatenate([[i] * len(blocks[b]) for i, b in segments])
         levels = np.concatenate([blocks[b] for _, b in segments])
-        self._images = transfer.images[self._kets, levels] / count**0.5
-        self._beyond_reach = max(1 - np.vdot(self._images, self._images).real, 0.0)
+        self._levels = levels
+        self._known_images: dict[float | None, tuple[Array, float]] = {}
         self._phase_axes = row_space(transfer.free_phases)
         self._phase_of_entries = self._phase_axes[:, self._kets]
 
@@ -131,9 +131,10 @@ class KetModel:
         loss, final, tangents, slopes = self._swept(
             angles.values, samples.stretch, len(angles.values)
         )
-        images = self._images * np.exp(1j * phases @ self._phase_of_entries)
+        images, beyond_reach = self._images(samples.stretch)
+        images = images * np.exp(1j * phases @ self._phase_of_entries)
         residual = (final - images).view(float)
-        squares = residual @ residual + self._beyond_reach
+        squares = residual @ residual + beyond_reach
         # The squares are 2 − 2 Re z for the overlap z, and the fidelity is Re z or its square.
         coherent, steepness = squares / 2, 0.5
         if not self._transfer.keep_phase:
@@ -146,13 +147,24 @@ class KetModel:
         """The infidelity, and the free phases at which it is least."""
         loss, final, _, _ = self._swept(self._coordinates.at(samples).values, samples.stretch, 0)
         transfer = self._transfer
-        products = self._images.conj() * final
+        products = self._images(samples.stretch)[0].conj() * final
         overlaps = products @ (self._kets[:, None] == np.arange(len(transfer.kets)))
         turns = -transfer.best_angles(overlaps) @ transfer.levels
         overlap = overlaps @ np.exp(-1j * turns)
         if transfer.keep_phase:
             return 1 - overlap.real + loss, self._phase_axes @ turns
         return 1 - abs(overlap) ** 2 + loss, self._phase_axes @ (turns + np.angle(overlap))
+
+    def _images(self, stretch: float | None) -> tuple[Array, float]:
+        """Their entries on the segments at the final time, and the squares that lie on none."""
+        if stretch not in self._known_images:
+            images = self._transfer.images / len(self._transfer.kets) ** 0.5
+            if self._transfer.frame is not None:
+                widths = self._member.widths * stretches(stretch, self._member.stretching)
+                images = images @ self._transfer.frame.undoing(-widths.sum()).T
+            entries = images[self._kets, self._levels]
+            self._known_images[stretch] = entries, max(1 - np.vdot(entries, entries).real, 0.0)
+        return self._known_images[stretch]
 
     def _with_given(self, angles: Array, stretch: float | None) -> Array:
         """The pulse's angles, followed by those of the drift and the fixed terms."""

@@ -138,6 +138,8 @@ class Model:
                 self.settings[own[0]],
                 system=self.terms[own[0]].padded(self.dims),
                 lifetimes=max(self.members[k].decay for k in own),
+                members=len(self),
+                worst_case=self.worst_case,
             )
             for own in kinds
         ]
@@ -163,7 +165,7 @@ class Model:
         """
         if isinstance(objectives, list):
             assert isinstance(signal, Samples)
-            return Evolved(self.members, objectives, signal, units, self.marked_edges)
+            return Evolved(self.members, self.shares, objectives, signal, units, self.marked_edges)
         if isinstance(signal, Samples):
             batches = self.batches(self._reading_of(objectives), signal.stretch is not None)
             return self.evaluate(signal, batches, units)

@@ -307,6 +307,16 @@ class ParetoObjective(Summarized):
     def _in_call(self, call: Call) -> ParetoObjective:
         return self._with_items(item._in_call(call) for item in self)
 
+    def _calibrated_at(self, angles: Array | None) -> ParetoObjective:
+        """With a result's angles, which are those of the first gate that has free ones."""
+        rows = [k for k, item in enumerate(self) if getattr(item._quantity, "up_to", None)]
+        if angles is None or not rows:
+            return self
+        items = list(self)
+        gate = items[rows[0]]
+        items[rows[0]] = gate._calibrated_at(np.atleast_2d(angles)[gate.member or 0])
+        return self._with_items(items)
+
     def _part(self, rows: Sequence[int]) -> ParetoObjective:
         part, entries = object.__new__(ParetoObjective), _entries(self, "objectives")
         part._keep([entries[k] for k in rows], self._dims)

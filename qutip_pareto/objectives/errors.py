@@ -94,6 +94,11 @@ class ErrorCost(Objective):
                 "and check the pulse with result.evaluate. For a constant error, "
                 "Ensemble.around(H, shifts=...) takes any loss."
             )
+        if self._gate is not None and self._gate.on is not None:
+            raise ValueError(
+                f"{kind} compares pure evolutions, so it has no meaning for a gate with on=, whose "
+                "other subsystems are traced out. Use Ensemble.around(H, shifts=...)."
+            )
         if self._gate is None and setting.state.is_deviation:
             raise ValueError(
                 f"{kind} is an infidelity, which a traceless rho0 does not have. Use "
@@ -123,7 +128,8 @@ class ErrorCost(Objective):
             shares = state.populations[-count:, None]
             mask = 1 - np.abs(shares - shares.T) / (shares + shares.T)
             return Harm(state.basis.T[-count:], np.sqrt(shares), mask, np.zeros((count, count)))
-        transfer = self._gate._transfer(len(state.basis))
+        gate = self._gate._with(up_to=None) if self._gate.calibrated else self._gate
+        transfer = gate._transfer(len(state.basis))
         count = len(transfer.kets)
         roots = np.full((count, 1), (count * (1 + transfer.keep_phase)) ** -0.5)
         free = row_space(transfer.free_phases)

@@ -1,6 +1,6 @@
 """How near some evolved kets, or a channel on them, are to their images."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from qutip.core.dimensions import Dimensions
 from ..core.arrays import Array, flat_real, from_flat_real
 from .free_angles import FreeAngles
 from .readouts import FinalReadout, Inputs, Latest, Residual, SumOfSquares
+from .turns import Calibration, Frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,13 +19,52 @@ class Transfer:
     """Each of the ``kets`` is to become its image.
 
     The images are eigenvectors of the generators of free rotations, with the eigenvalues in the
-    rows of ``levels``.
+    rows of ``levels``. They are meant in a ``frame``, if there is one.
+
+    For a gate on some subsystems, each of its states is listed with each state of the rest: the
+    kets with those that have these ``populations``, and the images with a whole basis.
     """
 
     kets: Array
     images: Array
     levels: Array
     keep_phase: bool
+    frame: Frame | None = None
+    populations: Array = field(default_factory=lambda: np.ones(1))
+
+    @property
+    def size(self) -> int:
+        """How many states the gate acts on."""
+        return len(self.kets) // len(self.populations)
+
+    @property
+    def shares(self) -> Array:
+        """The population of each ket, in the even mixture of the gate's states."""
+        return np.tile(self.populations, self.size) / self.size
+
+    def by_state(self, rows: Array) -> Array:
+        """With one axis for the gate's states, and one for those of the rest."""
+        return rows.reshape(*rows.shape[:-2], self.size, -1, rows.shape[-1])
+
+    def pairs(self, rows: Array) -> Array:
+        """The flattened |i⟩⟨j|, summed over the states of the rest."""
+        grouped = self.by_state(rows)
+        return np.einsum("ina,jnb->ijab", grouped, grouped.conj()).reshape(self.size**2, -1)
+
+    def calibration(self, is_lossy: bool, is_shared: bool) -> Calibration:
+        levels = np.repeat(self.levels, len(self.images) // self.size, axis=1)
+        terms = self._terms_of_channel if is_lossy else self._terms_of_kets
+        return Calibration(terms, self._angle_search, self.images, levels, is_shared)
+
+    def _terms_of_channel(self, final: Array) -> Array:
+        return np.vecdot(self.pairs(self.images), mixed_pairs(final))
+
+    def _terms_of_kets(self, final: Array) -> Array:
+        overlaps = self.by_state(final) @ self.by_state(self.images).conj().swapaxes(1, 2)
+        if self.keep_phase:
+            return overlaps[..., 0, 0]
+        products = np.einsum("n,...inm,...jnm->...ij", self.populations, overlaps, overlaps.conj())
+        return products.reshape(*final.shape[:-2], -1)
 
     @property
     def free_phases(self) -> Array:
@@ -208,14 +248,14 @@ class ChannelFidelity(FinalReadout):
     has_curvature = True
 
     def __init__(self, transfer: Transfer) -> None:
-        kets = transfer.kets
-        self.inputs = Inputs(hermitian_basis(kets))
+        self._size = transfer.size
+        weighted = np.sqrt(self._size * transfer.shares)[:, None] * transfer.kets
+        self.inputs = Inputs(mixed_pairs(transfer.pairs(weighted), 1))
         self.is_linear = not len(transfer.levels)
-        self._size = len(kets)
         # The images of the |i⟩⟨j|, over d².
-        self._units = np.kron(transfer.images, transfer.images.conj()) / self._size**2
+        self._units = transfer.pairs(transfer.images) / self._size**2
         self._unturned = mixed_pairs(self._units, 1)
-        self._projector = (kets.T @ kets.conj()).ravel()
+        self._projector = (transfer.images.T @ transfer.images.conj()).ravel()
         self._beats = _beats(transfer.levels)
         self._angles = FreeAngles(self._beats)
         self._latest: Latest[tuple[Array, Array]] = Latest()

@@ -10,6 +10,7 @@ from qutip.core.dimensions import Dimensions
 from ..core.arrays import Array
 from ..core.checks import real_number, whole_number
 from ..core.coefficients import Args
+from ..core.state import State
 from ..core.ties import Scaled
 from .readouts import Readout, Samples, Setting
 
@@ -170,8 +171,8 @@ class Objective(ABC):
         """Whether the fingerprint of that format's checkpoints holds all of it."""
         return False
 
-    def _input_kets(self, size: int) -> Array | None:
-        """For a gate, the states on which it is judged, as columns."""
+    def _input_state(self, dims: Dimensions) -> State | None:
+        """For a gate, the mixture of the states on which it is judged."""
         return None
 
     def _on_kets(self, setting: Setting) -> Any:
@@ -181,6 +182,10 @@ class Objective(ABC):
     def _gate_columns(self, size: int) -> Any:
         """For a gate, what stands for it in a checkpoint's fingerprint."""
         return None
+
+    def _calibrated_at(self, angles: Array) -> Self:
+        """Itself or, for a gate whose free angles are set once, a copy with these."""
+        return self
 
     def _require_space(self, dims: Dimensions, name: str, owner: str) -> None:  # noqa: B027
         """Refuse a space that this does not fit."""

@@ -19,6 +19,7 @@ from ..core.arrays import Array, dagger
 from ..core.state import State, pure_state, pure_state_with_sink
 from ..core.ties import Scaled
 from ..optimize.slots import SlotMatrix
+from .turns import Calibration, Frame
 
 Found = TypeVar("Found")
 # Up to so many lifetimes of the fastest decay, a loss counts as weak: it adds to other errors.
@@ -120,6 +121,8 @@ class Setting:
         The member, for an objective that ``_READS_SYSTEM``.
     lifetimes
         About how many lifetimes of the fastest decay the pulse lasts.
+    members, worst_case
+        How many members the model has, and whether the worst of them counts.
     """
 
     state: State
@@ -128,6 +131,8 @@ class Setting:
     decays: bool = False
     system: System | None = None
     lifetimes: float = 0.0
+    members: int = 1
+    worst_case: bool = False
 
     @property
     def is_unitary(self) -> bool:
@@ -231,6 +236,9 @@ class FinalReadout(ABC):
     needs_phase = False
     # For a single value: the residual that vanishes where the value is at its best.
     residual: Residual | None = None
+    # What turns the final vectors before they are read.
+    frame: Frame | None = None
+    calibration: Calibration | None = None
 
     @abstractmethod
     def values(self, final: Array) -> Array:

@@ -39,7 +39,9 @@ def restored_objective(content: dict[str, Any]) -> Objective:
 
 
 def _is_of_qobjs(value: Any) -> bool:
-    return isinstance(value, tuple) and any(isinstance(item, Qobj) for item in value)
+    return isinstance(value, Qobj) or (
+        isinstance(value, tuple) and any(isinstance(item, Qobj) for item in value)
+    )
 
 
 def is_saved_whole(item: Objective) -> bool:

@@ -12,9 +12,10 @@ class Sensitivity(ErrorCost):
     """The cost c in infidelity ≈ c δ², when H gains δ·op. It is lowered.
 
     The infidelity is that between the evolutions with and without the error. It is that of the
-    first :class:`TargetGate` among the objectives, whose free phases stay free, or else that of
-    the final state. Where c is zero, the infidelity grows as δ⁴. Beside weak loss, c is that of
-    the system without loss, and its infidelity adds to that of the loss.
+    first :class:`TargetGate` among the objectives, or else that of the final state. Where c is
+    zero, the infidelity grows as δ⁴. For a gate with ``up_to``, that holds only if its angles are
+    calibrated again for each δ, unless the gate has ``calibrated=True``. Beside weak loss, c is
+    that of the system without loss, and its infidelity adds to that of the loss.
 
     Parameters
     ----------

@@ -61,6 +61,9 @@ class Wrapped(Objective):
     def _in_call(self, call: Call) -> Self:
         return self._with(op=self.op._in_call(call))
 
+    def _calibrated_at(self, angles: Array) -> Self:
+        return self._with(op=self.op._calibrated_at(angles))
+
     def _content(self, times: Array | None) -> dict[str, Any]:
         number = {"weight": self.weight} | ({} if self._sense else {"value": self.value})
         settings = {"sense": self._sense, "side": self._side, "member": self.member}

@@ -44,7 +44,9 @@ class BFGS(Generic[Iterate]):
         sines = (start - self._middle) / np.where(self._half > 0, self._half, 1)
         farthest = np.cos(_OFF_THE_BOUND)
         self._free = np.where(self._is_boxed, np.arcsin(sines.clip(-farthest, farthest)), start)
-        self.inverse_hessian = _FIRST_INVERSE * np.eye(len(start)) if inverse_hessian is None else inverse_hessian
+        self.inverse_hessian = (
+            _FIRST_INVERSE * np.eye(len(start)) if inverse_hessian is None else inverse_hessian
+        )
         self.has_stalled = False
         self._value, self._gradient, self.slope, self.point = self._at(self._free)
 

@@ -58,6 +58,7 @@ class _Point(NamedTuple):
     values: Array | None
     applied: Any = None
     name: str = ""
+    result: MOTCResult | None = None
 
 
 def has_points(subject: Any) -> bool:
@@ -123,20 +124,42 @@ def read_claims(
             "nothing else. Pass observables=."
         )
     claims = []
-    for start, promised, values, applied, name in points:
+    for start, promised, values, applied, name, result in points:
         applied = applied if propagator is None else propagator
         claimed = None if values is None or not own else values[rows]
-        claim = _claim(start, promised, applied, objectives._part(rows), claimed, direct)
-        claims.append(replace(claim, name=name))
+        played = result._simulation.objectives if own and result else objectives
+        plain = _with_plain_gates(played._part(rows), result)
+        claims.append(replace(_claim(start, promised, applied, plain, claimed, direct), name=name))
     return claims
+
+
+def _with_plain_gates(objectives: ParetoObjective, result: MOTCResult | None) -> ParetoObjective:
+    """A circuit has no time, so a gate's frame becomes part of the gate."""
+    items = list(objectives)
+    for row, item in enumerate(items):
+        gate = item._quantity
+        if not isinstance(gate, TargetGate):
+            continue
+        if gate.on is not None:
+            raise ValueError(
+                "verify cannot check a gate with on=: its circuits prepare only pure states of the "
+                "whole system, and trace nothing out. Pass a state and observables= instead."
+            )
+        if gate.frame is not None:
+            if result is None:
+                raise ValueError(
+                    "A gate with a frame needs the duration of a pulse. Pass a result."
+                )
+            items[row] = gate._at_rest(result._model.dims, np.ptp(result._simulation.edges))
+    return objectives._with_items(items)
 
 
 def _members(result: MOTCResult, direct: bool) -> list[_Point]:
     """Each member of an ensemble claims its own values."""
     if not isinstance(result.final_state, tuple):
-        return [_member(result, 0, result.values, direct)]
+        return [_member(result, 0, result.values, direct)._replace(result=result)]
     return [
-        _member(result, k, values, direct)._replace(name=f"member {k}")
+        _member(result, k, values, direct)._replace(name=f"member {k}", result=result)
         for k, values in enumerate(result.member_values)
     ]
 

@@ -10,6 +10,7 @@ os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false intra_op_paralleli
 def main(names):
     from tests.benchmarks import (
         controls,
+        devices,
         fronts,
         hardware,
         heuristics,
@@ -53,6 +54,7 @@ def main(names):
             two_qubits.filtered_front,
             two_qubits.nmr_optima,
         ),
+        *(devices.shaper_front, devices.calibrated_gate, devices.angle_sweep, devices.flux_fit),
         *(kinematics.kinematics, tomography.tomography),
         *(hardware.coherent_errors, hardware.mub_gates, hardware.tuned_gate),
     ]

@@ -6,7 +6,7 @@ import qutip
 
 import qutip_pareto as qp
 from qutip_pareto.core.ties import Scaled
-from tests import problems
+from tests import gates, problems
 from tests.problems import GRID, UP, X, Y, Z, expm_propagator
 
 
@@ -41,3 +41,28 @@ def test_a_tied_function_takes_args(function):
 def test_errors_of_the_amplitude_compound_in_a_tied_term():
     term = Scaled.of(lambda u: u[0] ** 2).times(2).times(3)
     assert term(np.array([0.5])) == 9
+
+
+def test_a_control_with_a_linear_response_is_a_plain_control():
+    X, Z, up = qutip.sigmax(), qutip.sigmaz(), qutip.basis(2, 0)
+    terms = [1e4 * X, None], qp.control(1e4 * X), qp.control(X, response=lambda u: 1e4 * u)
+    results = [qp.motcsolve([Z, own], up, np.linspace(0, 5, 21), -Z) for own in terms]
+    assert all(own.success for own in results)
+    assert results[1].controls == pytest.approx(results[0].controls)
+    assert np.abs(results[2].controls).max() < 10 * np.abs(results[0].controls).max()
+
+
+def test_a_response_gets_its_own_control_and_its_arguments():
+    X, Z, up = qutip.sigmax(), qutip.sigmaz(), qutip.basis(2, 0)
+    H = [[Z, None], qp.control(X, response=lambda u, gain: gain * np.tanh(u))]
+    result = qp.evaluate(H, up, qp.Pulse([0, 2], [[0], [0.5]]), Z, args={"gain": 3})
+    assert result.values[0] == pytest.approx(np.cos(2 * 2 * 3 * np.tanh(0.5)))
+    with pytest.raises(TypeError, match="response of control"):
+        qp.control(X, response=2.0)
+
+
+def test_a_flux_gate_needs_no_dummy_control():
+    (drift, _, term), gate, _ = gates.flux_cz()
+    flux = qp.control(term.op, response=lambda u: gates.flux_shift([u]))
+    result = qp.motcsolve([drift, flux], None, np.arange(27.0), gate, bounds=(0, 0.25))
+    assert result.evaluate(gates.flux_cz()[0])[0] > 1 - 1e-6

@@ -1,5 +1,6 @@
 """From a pulse to the angles of an equation's generators, and the chain rule back."""
 
+import copy
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -57,6 +58,13 @@ class Coordinates:
         for row, axis in enumerate(self._axes):
             if isinstance(axis.coefficient, np.ndarray):
                 self.typical[row] = abs(axis.coefficient[0]) * self._factors[row]
+
+    def timed(self, widths: Array) -> "Coordinates":
+        """With a last varied axis whose angles are the slots' widths, and so sum to the time."""
+        twin = copy.copy(self)
+        twin._axes = [*self._axes, Axis(np.ones((1, len(widths))), 1.0)]
+        twin._factors = np.vstack([self._factors, widths])
+        return twin
 
     def at(self, pulse: Samples, units: Array | None = None) -> "Angles":
         units = np.ones(pulse.shape) if units is None else units

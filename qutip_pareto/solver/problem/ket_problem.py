@@ -1,5 +1,7 @@
 """The error of a problem's one fidelity on the ket model, as a function of its parameters."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import block_diag
 
@@ -61,7 +63,8 @@ class KetProblem:
         shares = problem.objectives._mixing(model.shares)[row]
         members = []
         for k in np.flatnonzero(shares).tolist():
-            transfer = problem.objectives[row]._quantity._on_kets(model.settings[k])
+            setting = replace(model.settings[k], members=len(model))
+            transfer = problem.objectives[row]._quantity._on_kets(setting)
             member = transfer and KetModel.of(model.members[k], transfer)
             if member is None:
                 return None

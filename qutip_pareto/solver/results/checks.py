@@ -13,10 +13,9 @@ import numpy as np
 from qutip import Qobj
 from scipy import sparse
 
-from ...core.arrays import Array
 from ...core.checks import ROUNDING
 from ...core.grids import middles, subdivided
-from ...core.state import even_mixture
+from ...core.state import State
 from ...dynamics.controls.form_region import FormRegion
 from ...dynamics.controls.timing import Timing
 from ...dynamics.signal import Signal
@@ -194,14 +193,12 @@ def _outside_the_band(point: Evaluation, simulation: Simulation) -> Iterator[Rem
 
 
 class _TopLevel(Peak):
-    """The population of a level, from the mixture of a gate's ``kets`` if there are any."""
+    """The population of a level, from the mixture of a gate's ``inputs`` if there is one."""
 
-    kets: Array | None = None
+    inputs: State | None = None
 
     def _readout(self, setting: Setting) -> Readout:
-        if self.kets is not None:
-            setting = replace(setting, state=even_mixture(self.kets, setting.state.dims))
-        return super()._readout(setting)
+        return super()._readout(replace(setting, state=self.inputs or setting.state))
 
 
 def _top_levels(point: Evaluation) -> Iterator[Remark]:
@@ -211,10 +208,12 @@ def _top_levels(point: Evaluation) -> Iterator[Remark]:
     oscillators = [
         own for own in problem.oscillators if own.is_driven or own.levels >= _MANY_LEVELS
     ]
-    inputs = (item._quantity._input_kets(model.size) for item in problem.objectives)
-    kets = next((own for own in inputs if own is not None), None)
+    if not oscillators:
+        return
+    inputs = (item._quantity._input_state(model.dims) for item in problem.objectives)
+    mixture = next((own for own in inputs if own is not None), None)
     has_state = model.states[0] is not None and not model.settings[0].state.is_deviation
-    if not oscillators or not (has_state or kets is not None):
+    if not has_state and mixture is None:
         return
     levels = model.dims.as_list()[0]
     indices = np.unravel_index(np.arange(model.size), levels)
@@ -222,7 +221,7 @@ def _top_levels(point: Evaluation) -> Iterator[Remark]:
     for own in oscillators:
         projector = sparse.diags_array(1.0 * (indices[own.subsystem] == own.levels - 1))
         top = _TopLevel(Qobj(sparse.csr_matrix(projector), dims=model.dims))
-        tops.append(top._with(kets=None if has_state else kets))
+        tops.append(top._with(inputs=None if has_state else mixture))
     evolved = model.evaluate(point.propagated.samples, read_objectives(tops, model.dims, "H"))
     peaks = evolved.values(np.zeros((len(model), len(tops)))).max(axis=0).clip(0)
     for own, peak in zip(oscillators, peaks.tolist(), strict=True):

@@ -481,7 +481,7 @@ class MOTCResult(Summarized, Saveable, PulseResult):
             self.pulse,
             self._signal,
             self._stretch,
-            self.objectives,
+            self.objectives._calibrated_at(self.angles),
             self.member_values,
             self.statics,
         )

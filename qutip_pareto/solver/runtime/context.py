@@ -82,6 +82,8 @@ class RunContext:
         """Evaluate again, at no charge, what has been counted."""
         batches = self.problem.batches
         worth = len(batches) > 1 and batches[0].seconds > _SECONDS_TO_SPREAD
+        # A worker would not know the angles that depend on the other batches.
+        worth = worth and not any(own.calibration for own in batches[0].final)
         spread = self.workers.results if worth and self.workers.available else None
         return Evaluation(self.problem, parameters, spread)
 
