@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..core.arrays import Array
-from .style import BLUE, ORANGE, canvas, finish, next_style
+from .style import BLUE, LEGEND_ABOVE, ORANGE, canvas, finish, next_style
 
 _MEASURED: dict[str, Any] = {
     "color": "0.65",
@@ -50,7 +50,9 @@ def draw_gain(
         ax.axvline(carrier, color="0.4", linestyle=":", label="carrier")
     elif omega.min() > 0:
         ax.set_xscale("log")
-    return figure, finish(ax, "angular frequency", "gain [dB]")
+    ax.set(xlabel="angular frequency", ylabel="gain [dB]")
+    ax.legend(**LEGEND_ABOVE | {"ncols": 4})
+    return figure, ax
 
 
 def draw_step(

@@ -22,8 +22,8 @@ Columns: TypeAlias = int | str | Sequence[int | str] | None
 _BYTES_FOR_A_CHARACTER = 20.0
 # A table without names that has more columns than this, and than rows, has a control in each row.
 _MOST_CONTROLS = 8
-_OUR_TIME = re.compile(r"time( \[.*\])?")
-_OUR_CONTROL = re.compile(r"control_\d+( \(negated\))?( \[.*\])?")
+_OUR_TIME = re.compile(r"time( \[.*\])?", re.IGNORECASE)
+_OUR_CONTROL = re.compile(r"control_\d+( \(negated\))?( \[.*\])?", re.IGNORECASE)
 _NEGATED = re.compile(r".* \(negated\)( \[.*\])?")
 _SCALE_IN_A_UNIT = re.compile(r".* \[(\d[\d.]*(?:e[+-]\d+)?) (?!pi|π|\*).+\]")
 _ROW_NUMBERS = re.compile(r"|unnamed: 0|index|sample|slot|step|no\.?|[nk#]", re.IGNORECASE)
@@ -113,6 +113,11 @@ def _of_text_table(table: Table, content: bytes, asked: _Asked) -> tuple[Array, 
             "Save it transposed, or list its columns with columns=."
         )
     ends_with_edge: bool | None = False
+    if any(map(_OUR_CONTROL.fullmatch, names)) and asked.columns is None:
+        # A spreadsheet may have moved the columns.
+        order = sorted(range(len(names)), key=lambda k: not is_time(names[k]))
+        names, columns = [names[k] for k in order], [columns[k] for k in order]
+        table = Table(names, columns, lines)
     if len(names) > 1 and _OUR_TIME.fullmatch(names[0]):
         ends_with_edge = _ends_as_exported(table, content, asked)
     if ends_with_edge is not False:

@@ -66,8 +66,9 @@ class _Dialect(NamedTuple):
         cell = re.sub(r"(?<=[\d.])[dD](?=[+-]?\d)", "e", cell)
         cell = re.sub(r"(?<=[\d.])\s*\*?(im|[iI])(?=\)?$)", "j", cell)
         with suppress(ValueError):
-            # The letter j alone is a name.
-            return complex(cell) if re.search(r"\d", cell) else None
+            # The letter j alone is a name, and a real number in brackets may be meant as negative.
+            is_number = re.search(r"\d", cell) and ("j" in cell.lower() or "(" not in cell)
+            return complex(cell) if is_number else None
         return None
 
     def numbered_cells(self, line: str) -> tuple[int, ...]:
@@ -144,9 +145,11 @@ def _layout(lines: list[str]) -> tuple[_Dialect, tuple[int, ...]]:
 def _is_row(line: str, dialect: _Dialect, positions: tuple[int, ...]) -> bool:
     """True for a line above the first whole row that is meant as a row too."""
     cells = dialect.cells(line)
-    if cells == ["", *map(str, range(len(cells) - 1))]:
+    if cells[1:] == [*map(str, range(len(cells) - 1))] and (not cells[0] or is_time(cells[0])):
         # pandas writes this header for columns without names.
         return False
+    if len(set(positions) & set(dialect.numbered_cells(line))) >= max(len(positions) - 1, 1):
+        return True
     first = positions[0] if len(cells) > positions[0] else 0
     starts_as_number = bool(re.match(r"[+-]?[\d.,]+($|\S*\d)|#|nan$", cells[first], re.I))
     has_numbers = bool(dialect.numbered_cells(line))

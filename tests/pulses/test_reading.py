@@ -129,6 +129,8 @@ def test_uneven_and_rounded_times(read):
         (CLEAN.replace("-0.5", ""), {}, "Line 3 has '' in column 2"),
         (CLEAN.replace("0.125", "n/a"), {}, "Line 2 has 'n/a'"),
         (BARE.replace("0.125", "n/a"), {}, "Line 1 has 'n/a'"),
+        (CLEAN.replace("0,0.125", "n/a,0.125"), {}, "Line 2 has 'n/a'"),
+        (CLEAN.replace("-0.5", "(0.5)"), {}, r"Line 3 has '\(0.5\)'"),
         (CLEAN.replace("0.25,-0.5", "#N/A,-0.5"), {}, "Line 3 has '#N/A'"),
         (CLEAN.replace("0.75,-", "nan,-"), {}, "Line 4 has 'nan'"),
         (CLEAN.replace("0.125", "__import__('os')"), {}, "Line 2 has"),
