@@ -29,6 +29,8 @@ _REFERENCE_PERIOD = 10
 # Steering has stalled after this many fresh Jacobians without a gain, and a climb after this many.
 _PATIENCE = 8
 _CLIMBING_PATIENCE = 2
+# A pulse whose readings disagree is measured up to so many times in a row.
+_DECIDING_READINGS = 4
 # Under a drift, no more final measurements than these are tried.
 _DRIFTING_TRIES = 4
 
@@ -58,12 +60,19 @@ class Controller:
         self._radius = _FIRST_STEP * laboratory.radian
         self.reading = Reading(course.start, *np.full((2, len(course.weights)), np.nan))
         self.fresh = self.climbed = self.out_of_budget = False
+        # How many times as fast as the model's values the readings of a fidelity change.
+        self.steepness = 1.0
         self._kept: Reading | None = None
         self._reference: Reading | None = None
 
     @property
     def drift(self) -> float:
         return float(np.abs(self._laboratory.drift.rates).max())
+
+    @property
+    def outliers(self) -> int:
+        """How many readings were set aside."""
+        return len(self._laboratory.outliers)
 
     @property
     def gain(self) -> float:
@@ -99,10 +108,12 @@ class Controller:
         laboratory = self._laboratory
         for reading in readings:
             laboratory.learn(reading)
-        repeats = laboratory.drift.repeats_of(readings[-1])[::-1]
+        repeats = laboratory.repeats_of(readings[-1])[::-1]
         ending = takewhile(lambda own: own[1].time == laboratory.now - own[0], enumerate(repeats))
         # The first of those picked the pulse.
         finals = [reading for _, reading in ending][:-1]
+        finals = [own for own in finals if own not in laboratory.outliers]
+        readings = [*map(laboratory.trusted, readings)]
         if np.isfinite(self.reading.values).all():
             readings = [*readings, self.reading]
         self._kept = None
@@ -152,13 +163,22 @@ class Controller:
         if reference and not final and laboratory.now - reference.time >= _REFERENCE_PERIOD:
             drifted = self.drift
             self._reference = None
-            laboratory.learn((yield reference.parameters, False))
+            yield from self._settled(reference.parameters, False)
             if self.drift and not drifted:
                 # Noise in the field would change the values too, but also between two in a row.
                 laboratory.learn((yield reference.parameters, False))
-        reading = yield parameters, final
-        laboratory.learn(reading)
+        reading = yield from self._settled(parameters, final)
         self._reference = self._reference or reading
+        return reading
+
+    def _settled(self, parameters: Array, final: bool) -> Steering:
+        """A reading. If it contradicts earlier ones of its pulse, further readings decide."""
+        laboratory = self._laboratory
+        for _ in range(_DECIDING_READINGS if laboratory.is_steady else 1):
+            reading = yield parameters, final
+            laboratory.learn(reading)
+            if laboratory.is_settled(reading):
+                break
         return reading
 
     def _move_to(self, parameters: Array) -> Steering:
@@ -319,12 +339,15 @@ class Controller:
     def _confirm(self) -> Steering:
         """Fresh measurements, since the one that picked a pulse flatters it."""
         parameters = self.reading.parameters
-        readings = []
+        readings: list[Reading] = []
+        wanted = self.repeats
         try:
-            for _ in range(self.repeats):
+            for _ in range(2 * wanted):
                 readings.append((yield from self._measure(parameters, final=True)))
+                if len(set(readings) - self._laboratory.outliers) >= wanted:
+                    break
         except OutOfBudget:
             self.out_of_budget = True
-        if readings:
+        if readings := [own for own in readings if own not in self._laboratory.outliers]:
             self.reading = pooled(readings)
             self.fresh = True

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -23,9 +24,13 @@ DESIGN_TOL = 1e-6
 
 
 class Course(NamedTuple):
-    """``limit`` is the most that any apparatus could give of the weighted sum."""
+    """``limit`` is the most that any apparatus could give of the weighted sum.
+
+    The ``design`` is the model's own optimum, which is also the ``start`` unless one is given.
+    """
 
     start: Array
+    design: Array
     weights: Array
     limit: float
     cost: PulseReadout | None
@@ -39,10 +44,12 @@ def plan_course(
     cost: PulseReadout | None,
     track: Track | None,
     lowers_cost: bool,
+    has_start: bool,
 ) -> tuple[Course, Array]:
     """The course, and the scaled values that the model promises.
 
-    If it ``lowers_cost``, the problem's cost is lowered in the model before the first pulse.
+    If it ``lowers_cost``, the problem's cost is lowered in the model before the first pulse. If it
+    ``has_start``, the problem's guess is the first pulse.
     """
     scaling = problem.scaling
     guess = problem.region.guess
@@ -51,11 +58,11 @@ def plan_course(
     path = None
     if track is not None:
         path = track, scaled_path(track, problem, optimum, Evaluation(problem, guess))
-    course = Course(guess, weights, float(weights @ optimum.values), cost, path)
+    course = Course(guess, guess, weights, float(weights @ optimum.values), cost, path)
     if not modelled or (track and not weights.any()):
         return course, optimum.values
     own = np.random.default_rng(rng.integers(2**63))
-    run = RunContext.of(problem, Options(tol=DESIGN_TOL), own)
+    run = replace(RunContext.of(problem, Options(tol=DESIGN_TOL), own), has_start=has_start)
     if problem.cost is None or not lowers_cost:
         subproblem = Subproblem.toward(problem, optimum, DESIGN_TOL)
         method = partial(solve, subproblem=subproblem, local=run.test.restricted)
@@ -67,4 +74,5 @@ def plan_course(
     if run.budget.interrupted:
         raise KeyboardInterrupt
     promised = np.where(scaling.is_target, optimum.values, solution.values)
-    return course._replace(start=guess if track else solution.parameters), promised
+    start = guess if track or has_start else solution.parameters
+    return course._replace(start=start, design=solution.parameters), promised

@@ -13,7 +13,7 @@ from ..optimize import LeastSquaresProblem
 from ..optimize.feasible_sets import FeasibleSet
 from ..solver.problem.evaluation import Evaluation
 from ..solver.problem.problem import Problem
-from .readings import DriftWatch, Reading
+from .readings import DriftWatch, Reading, is_a_drift, majority
 
 # The size of second derivatives, which makes far measurements count less, and of first ones.
 # A model takes out most of both.
@@ -34,14 +34,50 @@ class Laboratory(LeastSquaresProblem[Reading]):
         self.drift = DriftWatch(len(wanted))
         self.now = -1.0
         self._is_floor = problem.scaling.is_floor | ~problem.scaling.is_target
-        self.readings: list[Reading] = []
-        self.discrepancies: list[Array] = []
+        self._has_drifted = False
+        self.outliers: set[Reading] = set()
+        self._discrepancies: dict[Reading, Array] = {}
+        self._repeats: dict[bytes, list[Reading]] = {}
+
+    @property
+    def readings(self) -> list[Reading]:
+        """All but the outliers."""
+        return [own for own in self._discrepancies if own not in self.outliers]
+
+    @property
+    def discrepancies(self) -> list[Array]:
+        """By how much each of the ``readings`` exceeds the model's values."""
+        return [self._discrepancies[own] for own in self.readings]
+
+    @property
+    def is_steady(self) -> bool:
+        """True if repeats have scattered no more than their errors say, apart from outliers."""
+        return self.drift.excess == 1 and not self.drift.rates.any()
+
+    def repeats_of(self, reading: Reading) -> list[Reading]:
+        """All readings of its pulse, with any outliers."""
+        return self._repeats[reading.parameters.tobytes()]
+
+    def is_settled(self, reading: Reading) -> bool:
+        """True unless the readings of its pulse disagree, and nothing yet explains that."""
+        return self._has_drifted or bool(majority(self.repeats_of(reading)))
+
+    def trusted(self, reading: Reading) -> Reading:
+        """Itself or, in place of an outlier, the latest good reading of its pulse."""
+        return majority(self.repeats_of(reading))[-1] if reading in self.outliers else reading
 
     def learn(self, reading: Reading) -> None:
+        """An outlier is a reading that most of those of its pulse contradict, without a drift."""
         expected = Evaluation(self.problem, reading.parameters).values if self.modelled else 0
-        self.readings.append(reading)
-        self.discrepancies.append(reading.values - expected)
-        self.drift.learn(reading)
+        self._discrepancies[reading] = reading.values - expected
+        repeats = self._repeats.setdefault(reading.parameters.tobytes(), [])
+        repeats.append(reading)
+        may_drift = self._has_drifted or is_a_drift(repeats)
+        kept = repeats if may_drift else majority(repeats) or repeats
+        self.outliers = (self.outliers | set(repeats)) - set(kept)
+        self.drift.learn(kept)
+        # A drift need not stay linear, so it is remembered for as long as it shows.
+        self._has_drifted = may_drift and bool(self.drift.rates.any())
         self.now = max(self.now, reading.time)
 
     def feasible_set(self, point: Reading) -> FeasibleSet:

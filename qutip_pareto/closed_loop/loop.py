@@ -30,12 +30,15 @@ from ..objectives import TargetGate
 from ..objectives.collection import Objectives
 from ..objectives.expectation import value_range
 from ..objectives.readouts import PulseReadout
+from ..pulses import Pulse
 from ..solver.arguments import open_checkpoint
+from ..solver.earlier import read_pulse, read_start, statics_of
 from ..solver.methods.tracks import Track, TrackLike, read_track, track_digest
 from ..solver.options import Options, read_options
 from ..solver.problem.diagnosis import Diagnosis
 from ..solver.problem.problem import Problem
 from ..solver.problem.request import CostLike, Request
+from ..solver.results.base import PulseResult
 from ..solver.runtime.checkpoint import tlist_to_resume
 from ..solver.runtime.context import RunContext
 from ..solver.runtime.fingerprint import generic_controls
@@ -99,6 +102,10 @@ class ClosedLoop:
     track : Track, str or callable, optional
         Start from the guess and follow this path, as :func:`motcsolve` does, with measured values
         in the error correction and at every Runge–Kutta stage.
+    start : Pulse or result, optional
+        The first pulse to measure, such as a point of a front or the pulse in use today. It is
+        moved onto ``tlist`` and into the ``basis`` and the ``bounds``. The values of any
+        :func:`static` terms come with it, and are held.
     options : dict, optional
         ``tol``, ``timeout``, ``checkpoint`` and the progress bar, as in :attr:`MOTCSolver.options`.
         Here ``tol`` is 0.01 by default. With a :class:`TargetGate` it is 0.001, as far as the noise
@@ -149,12 +156,13 @@ class ClosedLoop:
         readout: ArrayLike | Literal["calibrate"] | None = None,
         track: TrackLike = None,
         transfer: Transfer = None,
+        start: Pulse | PulseResult | None = None,
     ) -> None:
         if jacobian not in ("model", "sampled"):
             raise ValueError(f"jacobian must be 'model' or 'sampled', not {jacobian!r}.")
         modelled = jacobian == "model"
         checked = _read_options(options)
-        terms = read_terms(H).with_statics({}).with_collapse(c_ops)
+        terms = read_terms(H).with_statics(statics_of(start)).with_collapse(c_ops)
         rng = random_generator(seed)
         # The model follows a continuous signal as closely as its own solve needs.
         exact = replace(checked, tol=DESIGN_TOL)
@@ -173,6 +181,9 @@ class ClosedLoop:
             )
         if problem.model.are_listed:
             raise TypeError("rho0 must be the one state that the apparatus prepares, not a list.")
+        if start is not None:
+            read_pulse(start, "start", len(terms.controls))
+            problem = problem.with_guess(read_start(start, problem.region)[0])
         # The options keep the general default, by which earlier checkpoints are recognised.
         has_gate = any(isinstance(item._quantity, TargetGate) for item in problem.objectives)
         is_default = (options or {}).get("tol") is None
@@ -198,8 +209,10 @@ class ClosedLoop:
             if obstacle := Diagnosis(run.test).obstacle:
                 raise ValueError(obstacle)
             track = read_track(track, problem)
-            self._log = MeasurementLog(open_checkpoint(run, *self._request(jacobian, track)))
-            course, wanted = plan_course(problem, rng, modelled, of_pulse, track, not has_counts)
+            self._log = MeasurementLog(open_checkpoint(run, *self._request(jacobian, track, start)))
+            course, wanted = plan_course(
+                problem, rng, modelled, of_pulse, track, not has_counts, start is not None
+            )
         if self._calibration and self._log.calibration is not None:
             self._calibrate(self._calibration, self._log.calibration)
         kind = Controller if has_counts else Tuner
@@ -218,6 +231,16 @@ class ClosedLoop:
     @plan.setter
     def plan(self, plan: MeasurementPlan) -> None:
         self._plan = plan
+
+    @property
+    def parameters(self) -> Any:
+        """Those of the ``basis`` for the pulse that :meth:`ask` gives, as in a result.
+
+        An experiment with a :class:`Shaper` takes its mask from here. It is None without a pulse.
+        """
+        if self.ask() is None or self._calibration or self._pending is None:
+            return None
+        return self._run.problem.region.user_parameters(self._pending[0])
 
     def ask(self) -> Array | None:
         """Give the pulse to measure next. It stays the same until :meth:`tell` has its measurement.
@@ -333,13 +356,14 @@ class ClosedLoop:
             problem.model.states[0],
         )
 
-    def _request(self, jacobian: str, track: Track | None) -> list[Any]:
+    def _request(self, jacobian: str, track: Track | None, start: Any) -> list[Any]:
         """What tells a checkpoint's loop. It has only what is given, so earlier releases' match."""
         known = getattr(self._plan, "_confusion", None)
         newer = (
             known and known.matrix,
             self._calibration and "calibrate",
             track_digest(track, generic_controls(self._run.problem)),
+            None if start is None else start.controls,
         )
         given = [part for part in newer if part is not None]
         return [None, "loop", jacobian, self._plan.shots, self._plan.bases, *given]

@@ -2,6 +2,9 @@
 
 from .controller import Controller
 
+# Readings that change this many times faster or slower than the model's are of another quantity.
+_OTHER_STEEPNESS = 2.5
+
 
 def message(controller: Controller, unfinished: str | None) -> str:
     tol = controller.tol
@@ -18,6 +21,17 @@ def message(controller: Controller, unfinished: str | None) -> str:
             f" The apparatus drifts: the values of one pulse change by {controller.drift:.1g} of "
             "their range from each measurement to the next."
         )
+    if controller.outliers:
+        status += (
+            f" {controller.outliers} reading{' was' if controller.outliers == 1 else 's were'} set "
+            "aside, since further readings of the same pulse disagreed."
+        )
+    is_rescaled = not 1 / _OTHER_STEEPNESS < controller.steepness < _OTHER_STEEPNESS
+    if is_rescaled:
+        status += (
+            f" The readings do not fit the model's fidelity: they change about "
+            f"{controller.steepness:.2g} times as fast. The loop has climbed them all the same."
+        )
     if unfinished:
         return f"Not finished ({unfinished}): {status} Run it to go on."
     if controller.succeeded and controller.out_of_budget:
@@ -27,6 +41,11 @@ def message(controller: Controller, unfinished: str | None) -> str:
         )
     if controller.succeeded:
         return f"Converged: {status}"
+    if is_rescaled and not controller.out_of_budget:
+        return (
+            f"It has stopped gaining: {status} If the experiment returns another function of the "
+            "fidelity, such as the survival after many gates, convert it to check the tolerance."
+        )
     if controller.drift and not controller.out_of_budget:
         return f"The drift is too fast for options['tol']: {status} Stabilise it, or raise tol."
     is_noisy = 2 * error > tol

@@ -12,9 +12,13 @@ _FALSE_NOISE = 1e-2
 _FALSE_DRIFT = 1e-3
 # In pulses: a repeat that lies this far back has lost most of its say on the present drift.
 _MEMORY = 25
+# In standard errors: a reading this far from what is expected is measured again.
+SUSPICIOUS = 4.5
+# Of a range: exact readings of one pulse agree to this.
+_ROUNDING = 1e-9
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Reading:
     """Scaled values for the pulse with these parameters, and its place in the order of all.
 
@@ -30,6 +34,24 @@ class Reading:
     @property
     def errors(self) -> Array:
         return np.sqrt(self.variances + self.systematic)
+
+
+def majority(repeats: list[Reading]) -> list[Reading]:
+    """The readings of one pulse that agree within their errors. Empty unless they are over half."""
+    values = np.array([reading.values for reading in repeats])
+    variances = np.array([reading.variances for reading in repeats]) + _ROUNDING**2
+    squares = (values[:, None] - values) ** 2 / (variances[:, None] + variances)
+    agree = (squares <= SUSPICIOUS**2).all(axis=2)
+    members = np.flatnonzero(agree[agree.sum(axis=1).argmax()])
+    return [repeats[k] for k in members] if 2 * len(members) > len(repeats) else []
+
+
+def is_a_drift(repeats: list[Reading]) -> bool:
+    """True if three or more readings of one pulse lie on a line in time, within their errors."""
+    if len(repeats) < 3:
+        return False
+    _, variances, squares, _, freedom, _ = _line(repeats)
+    return _excess(squares, variances, int(freedom)) == 1
 
 
 def pooled(repeats: list[Reading]) -> Reading:
@@ -58,22 +80,15 @@ class DriftWatch:
     """
 
     def __init__(self, count: int) -> None:
-        self._repeats: dict[bytes, list[Reading]] = {}
         self._lines: dict[bytes, tuple[Array, ...]] = {}
         self.rates = np.zeros(count)
         self.excess = 1.0
 
-    def repeats_of(self, reading: Reading) -> list[Reading]:
-        return self._repeats[reading.parameters.tobytes()]
-
-    def learn(self, reading: Reading) -> None:
-        """Take in a reading. Only a repeat of some pulse changes the rates."""
-        key = reading.parameters.tobytes()
-        repeats = self._repeats.setdefault(key, [])
-        repeats.append(reading)
+    def learn(self, repeats: list[Reading]) -> None:
+        """Take in all readings of one pulse. Only two or more change the rates."""
         if len(repeats) < 2:
             return
-        self._lines[key] = _line(repeats)
+        self._lines[repeats[0].parameters.tobytes()] = _line(repeats)
         slopes, variances, squares, spreads, freedom, ends = map(
             np.array, zip(*self._lines.values(), strict=True)
         )

@@ -13,6 +13,8 @@ from ..core.arrays import Array
 from ..solver.problem.evaluation import Evaluation
 from ..solver.problem.problem import Problem
 from .laboratory import Laboratory
+from .readings import Reading
+from .regression import Gauge, Regression
 
 # The expected sizes of the correction's terms, from the constant to the quartic, with a model and
 # without. The last two make far measurements count less.
@@ -57,12 +59,12 @@ def frame_at(laboratory: Laboratory, centre: Array, rng: np.random.Generator) ->
     def bends(directions: Array) -> Array:
         """Each value's Hessian times each direction, with the shape (directions, values, size)."""
         step = _DIFFERENCE * laboratory.radian
-        return (
-            np.array(
-                [modelled(problem, centre + step * own)[1][measured] - slopes for own in directions]
-            )
-            / step
-        )
+        changes = [
+            modelled(problem, centre + step * own)[1] - modelled(problem, centre - step * own)[1]
+            for own in directions
+        ]
+        # The error of a one-sided difference would pass for curvature in every direction.
+        return np.array(changes)[:, measured] / (2 * step)
 
     span = np.eye(size)
     if size > _MOST_DIRECTIONS:
@@ -103,46 +105,87 @@ def modelled(problem: Problem, parameters: Array) -> tuple[Array, Array]:
 
 
 class Surface:
-    """Fitted to all that the laboratory has measured, and expanded about a ``centre``."""
+    """Fitted to all that the laboratory has measured, and expanded about a ``centre``.
 
-    def __init__(self, laboratory: Laboratory, frame: Frame, centre: Array) -> None:
+    ``pulses`` has one reading for each pulse, and ``misfits`` says how badly each fits the others.
+    """
+
+    def __init__(
+        self, laboratory: Laboratory, frame: Frame, centre: Array, gauges: list[Gauge]
+    ) -> None:
+        """The ``gauges`` of an earlier surface are the guesses for this one's."""
         self._laboratory = laboratory
         self._to_coordinates = frame.to_coordinates
         self._centre = centre
         self._kernel = np.polynomial.Polynomial(_TERMS[laboratory.modelled] ** 2)
-        readings = laboratory.readings
-        self._places = (
-            np.array([own.parameters for own in readings]) - centre
-        ) @ frame.to_coordinates.T
-        ages = laboratory.now - np.array([own.time for own in readings])
-        discrepancies = np.array(laboratory.discrepancies) + np.outer(ages, laboratory.drift.rates)
-        noises = np.array([laboratory.noise(own) for own in readings])
+        self.pulses, readings, modelled_values, variances = _by_pulse(laboratory)
+        offsets = np.array([own.parameters for own in self.pulses]) - centre
+        self._places = offsets @ frame.to_coordinates.T
         covariance = self._kernel(self._places @ self._places.T)
-        rounding = 1e-13 * covariance.diagonal()
-        self._weights = np.array(
-            [
-                np.linalg.solve(covariance + np.diag(noise + rounding), own)
-                for noise, own in zip(noises.T, discrepancies.T, strict=True)
-            ]
-        )
+        fits = []
+        for row, item in enumerate(laboratory.problem.objectives):
+            fit = Regression(
+                readings[:, row], modelled_values[:, row], variances[:, row], covariance
+            )
+            fits.append(fit.with_best_gauge(gauges[row]) if item._is_fidelity else fit)
+        self.gauges = [fit.gauge for fit in fits]
+        self.misfits = np.max([fit.misfits for fit in fits], axis=0)
+        self._constants = np.array([fit.constant for fit in fits])
+        self._weights = np.array([fit.weights for fit in fits])
+        self._precisions = np.array([fit.precision for fit in fits])
 
     def values(self, parameters: Array) -> Array:
         """Without the cost of the model's gradients."""
-        values = self._weights @ self._kernel(self._overlaps(parameters))
-        if not self._laboratory.modelled:
-            return values
-        return values + Evaluation(self._laboratory.problem, parameters).values
+        values = self._constants + self._weights @ self._kernel(self._overlaps(parameters))
+        if self._laboratory.modelled:
+            values = values + Evaluation(self._laboratory.problem, parameters).values
+        return self._as_read(values)[0]
 
     def values_and_gradients(self, parameters: Array) -> tuple[Array, Array]:
         overlaps = self._overlaps(parameters)
-        values = self._weights @ self._kernel(overlaps)
-        slopes = (
-            self._weights * self._kernel.deriv()(overlaps) @ self._places @ self._to_coordinates
-        )
-        if not self._laboratory.modelled:
-            return values, slopes
-        own_values, own_slopes = modelled(self._laboratory.problem, parameters)
-        return values + own_values, slopes + own_slopes
+        values = self._constants + self._weights @ self._kernel(overlaps)
+        rates = self._weights * self._kernel.deriv()(overlaps)
+        slopes = rates @ self._places @ self._to_coordinates
+        if self._laboratory.modelled:
+            own_values, own_slopes = modelled(self._laboratory.problem, parameters)
+            values, slopes = values + own_values, slopes + own_slopes
+        readings, factors = self._as_read(values)
+        return readings, factors[:, None] * slopes
+
+    def doubts(self, parameters: Array, origin: Array) -> tuple[Array, Array]:
+        """The variance of each value's change from an origin, and its gradient."""
+        here, there = (self._to_coordinates @ (own - self._centre) for own in (parameters, origin))
+        kernel, rate = self._kernel, self._kernel.deriv()
+        shared = kernel(self._places @ here) - kernel(self._places @ there)
+        explained = self._precisions @ shared
+        prior = kernel(here @ here) + kernel(there @ there) - 2 * kernel(here @ there)
+        slopes = rate(here @ here) * here - rate(here @ there) * there
+        slopes = 2 * (slopes - explained * rate(self._places @ here) @ self._places)
+        squares = np.array([own.steepness**2 for own in self.gauges])
+        variances = squares * (prior - explained @ shared).clip(0)
+        return variances, squares[:, None] * slopes @ self._to_coordinates
+
+    def _as_read(self, values: Array) -> Array:
+        """A row of readings, and one of their derivatives by the values."""
+        return np.transpose([*map(Gauge.readings, self.gauges, values)])
 
     def _overlaps(self, parameters: Array) -> Array:
         return self._places @ (self._to_coordinates @ (parameters - self._centre))
+
+
+def _by_pulse(laboratory: Laboratory) -> tuple[list[Reading], Array, Array, Array]:
+    """For each pulse: a reading, the mean of all as of now, the model's values, and variances."""
+    groups: dict[bytes, list[tuple[Reading, Array]]] = {}
+    for pair in zip(laboratory.readings, laboratory.discrepancies, strict=True):
+        groups.setdefault(pair[0].parameters.tobytes(), []).append(pair)
+    pulses, means, of_model, variances = [], [], [], []
+    for group in groups.values():
+        last, discrepancy = group[-1]
+        drifted = [
+            own.values + (laboratory.now - own.time) * laboratory.drift.rates for own, _ in group
+        ]
+        pulses.append(last)
+        means.append(np.mean(drifted, axis=0))
+        of_model.append(last.values - discrepancy)
+        variances.append(np.mean([laboratory.noise(own) for own, _ in group], axis=0) / len(group))
+    return pulses, np.array(means), np.array(of_model), np.array(variances)

@@ -7,7 +7,8 @@ from ..core.arrays import Array
 from .controller import Controller, OutOfBudget, Steering
 from .course import Course
 from .laboratory import Laboratory
-from .readings import Reading
+from .readings import SUSPICIOUS, Reading
+from .regression import Gauge
 from .surface import LONGEST_STEP, Surface, frame_at
 
 _MOST_ROUNDS = 100
@@ -21,6 +22,10 @@ _SAMPLE_COST = 30
 _SHORTEST_SAMPLE = 1e-3
 # A constraint's miss counts so many times more than the weighted sum.
 _PENALTY = 3.0
+# So many standard deviations of the surface are taken off a trial's merit.
+_CAUTION = 1.0
+# So many readings that agree are believed, even if they do not fit the surface.
+_CONFIRMING_READINGS = 4
 
 
 class Tuner(Controller):
@@ -31,7 +36,8 @@ class Tuner(Controller):
     ) -> None:
         super().__init__(laboratory, course, tol, rng)
         # At its own optimum, a model bends in the fewest directions. All rounds keep to those.
-        self._frame = frame_at(laboratory, course.start, rng)
+        self._frame = frame_at(laboratory, course.design, rng)
+        self._gauges = [Gauge()] * len(course.weights)
         self.climbed = bool(course.weights.any())
 
     def steer(self) -> Steering:
@@ -60,7 +66,11 @@ class Tuner(Controller):
     def _round(self) -> Steering:
         """It returns what the surface expected to gain. A sample that is best is kept too."""
         centre = self.reading.parameters
-        length = np.clip(np.sqrt(_SAMPLE_COST * self._noise), _SHORTEST_SAMPLE, LONGEST_STEP)
+        length = np.clip(
+            np.sqrt(_SAMPLE_COST * self._noise / max(self.steepness, 1)),
+            _SHORTEST_SAMPLE,
+            LONGEST_STEP,
+        )
         candidates = [self.reading]
         for step in length * self._frame.steps:
             for change in (step, -step):
@@ -69,20 +79,44 @@ class Tuner(Controller):
         reach = LONGEST_STEP
         gains = []
         for _ in range(_TRIALS_IN_A_ROUND):
-            surface = self._refit(centre, candidates)
+            surface = yield from self._refit(centre, candidates)
             best = self._optimum(surface, reach)
             gains.append(self._merit(surface.values(best)) - self._merit(surface.values(centre)))
             if candidates[-1] is not self.reading and len(gains) > 1:
                 reach /= 2
             candidates.append((yield from self._measure(best)))
-        self._refit(centre, candidates)
+        yield from self._refit(centre, candidates)
         return max(gains)
 
-    def _refit(self, centre: Array, candidates: list[Reading]) -> Surface:
-        """The candidate that is best on the new surface becomes the reading."""
-        surface = Surface(self._laboratory, self._frame, centre)
-        self.reading = max(candidates, key=lambda own: self._merit(surface.values(own.parameters)))
+    def _refit(self, centre: Array, candidates: list[Reading]) -> Steering:
+        """It returns the new surface, on which the best candidate becomes the reading.
+
+        A pulse whose reading does not fit the others is first measured again.
+        """
+        laboratory = self._laboratory
+        surface = Surface(laboratory, self._frame, centre, self._gauges)
+        for _ in range(_CONFIRMING_READINGS * len(surface.pulses)):
+            suspect = self._suspect(surface)
+            if suspect is None:
+                break
+            yield from self._measure(suspect.parameters)
+            surface = Surface(laboratory, self._frame, centre, surface.gauges)
+        self._gauges = surface.gauges
+        steepnesses = (own.steepness for own in surface.gauges)
+        self.steepness = float(max(steepnesses, key=lambda own: abs(np.log(own))))
+        best = max(candidates, key=lambda own: self._merit(surface.values(own.parameters)))
+        self.reading = laboratory.trusted(best)
         return surface
+
+    def _suspect(self, surface: Surface) -> Reading | None:
+        """The pulse that fits worst, for the number of readings that confirm it."""
+        laboratory = self._laboratory
+        repeats = (set(laboratory.repeats_of(own)) for own in surface.pulses)
+        counts = np.array([len(own - laboratory.outliers) for own in repeats])
+        is_open = (surface.misfits > SUSPICIOUS) & (counts < _CONFIRMING_READINGS)
+        return (
+            surface.pulses[(is_open * surface.misfits / counts).argmax()] if is_open.any() else None
+        )
 
     def _merit(self, values: Array) -> float:
         return self._merit_and_slopes(values)[0]
@@ -95,16 +129,21 @@ class Tuner(Controller):
         return weights @ values - _PENALTY * distance, weights - _PENALTY * misses / distance
 
     def _optimum(self, surface: Surface, reach: float) -> Array:
-        """Near the best pulse so far, within the frame's directions and within the bounds."""
+        """Near the best pulse so far, within the frame's directions and within the bounds.
+
+        The surface's own uncertainty is taken off, so that no pulse is spent far from all data.
+        """
         start = self.reading.parameters
         steps = self._frame.steps
 
         def loss(coordinates: Array) -> tuple[float, Array]:
-            values, slopes = surface.values_and_gradients(
-                self._region.moved(start, coordinates @ steps)
-            )
+            parameters = self._region.moved(start, coordinates @ steps)
+            values, slopes = surface.values_and_gradients(parameters)
             merit, by_values = self._merit_and_slopes(values)
-            return -merit, -steps @ (by_values @ slopes)
+            variances, by_parameters = surface.doubts(parameters, start)
+            doubt = np.sqrt(by_values**2 @ variances + self._noise**2)
+            gradient = by_values @ slopes - _CAUTION * by_values**2 @ by_parameters / (2 * doubt)
+            return _CAUTION * doubt - merit, -steps @ gradient
 
         count = len(steps)
         found = minimize(

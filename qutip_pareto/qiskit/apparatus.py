@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -22,11 +23,13 @@ from ..objectives.readouts import Samples
 from ..storage import archive
 from ..storage.files import PathLike, as_path
 from .backends import SEEDS, Backend, best_layout, device_of, transpiled
+from .device_errors import DeviceErrors, is_noisy, own_model
 from .embedding import qubit_count
 from .jobs import Run, is_same_request, signature
 from .limits import split
 from .senders import Sender
 from .synthesis import Synthesis, matrix_of
+from .twirling import in_frames, version_count
 
 
 @dataclass
@@ -40,6 +43,9 @@ class _Measurement:
 
 class CircuitApparatus:
     """An experiment for :meth:`ClosedLoop.run` that runs each pulse's propagator as circuits.
+
+    On a noisy device, each circuit is run in the Pauli frames that :func:`verify` uses. They share
+    its shots, and keep the loop from compensating the coherent errors of two-qubit gates.
 
     Parameters
     ----------
@@ -110,12 +116,19 @@ class CircuitApparatus:
         weights, circuits = self._circuits(endings, plan.shots)
         measurement = next(self._unreturned(request), None)
         if measurement is None:
-            jobs = split(circuits, plan.shots, device_of(self._backend))
+            versions = self._versions(circuits, plan.shots)
+        else:
+            versions = len(measurement.run.counts) // len(circuits)
+        if versions > 1:
+            circuits = in_frames(circuits, versions, self._rng)
+        if measurement is None:
+            jobs = split(circuits, math.ceil(plan.shots / versions), device_of(self._backend))
             measurement = _Measurement(request, Run.of(circuits, jobs))
             self._measurements.append(measurement)
         counts = measurement.run.finish(circuits, self._sender, self._save if self._path else None)
         measurement.is_returned = True
-        mixed = np.tensordot(weights, counts.reshape(len(weights), len(endings), -1), 1)
+        pooled = counts.reshape(versions, len(weights), len(endings), -1).sum(axis=0)
+        mixed = np.tensordot(weights, pooled, 1)
         return mixed[:, :levels] / (weights @ weights)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -157,6 +170,14 @@ class CircuitApparatus:
         seed = int(self._rng.integers(SEEDS))
         ready = transpiled(circuits, device_of(self._backend), synthesis.layout, seed)
         return np.array([weight for weight, _ in mixture]), ready
+
+    def _versions(self, circuits: list[QuantumCircuit], shots: int) -> int:
+        """The number of Pauli frames, as for a verification."""
+        if not is_noisy(self._backend):
+            return 1
+        errors = DeviceErrors()
+        errors.add(circuits, self._backend, own_model(self._backend))
+        return version_count(circuits, len(circuits), shots, device_of(self._backend), errors)
 
     def _unreturned(self, request: Array) -> Iterator[_Measurement]:
         waiting = (own for own in self._measurements if not own.is_returned)

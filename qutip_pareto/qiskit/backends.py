@@ -7,6 +7,7 @@ import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.primitives import BaseSamplerV2, StatevectorSampler
 from qiskit.providers import BackendV2
+from qiskit.synthesis import OneQubitEulerDecomposer
 
 from ..core.checks import whole_number
 
@@ -97,7 +98,21 @@ def transpiled(
         return circuits
     # Higher levels drop small angles.
     settings = {"optimization_level": 1, "seed_transpiler": seed, "num_processes": 1}
-    return transpile(circuits, device, initial_layout=layout, **settings)
+    native = transpile(circuits, device, initial_layout=layout, **settings)
+    has_both = {"rx", "rz", "sx", "x"} <= set(device.target)
+    return [*map(_without_fractional_gates, native)] if has_both else native
+
+
+def _without_fractional_gates(circuit: QuantumCircuit) -> QuantumCircuit:
+    """With √X and rotations about z in place of each rx, which no Pauli frame can pass."""
+    plain = circuit.copy_empty_like()
+    decomposer = OneQubitEulerDecomposer("ZSXX")
+    for step in circuit.data:
+        if step.name == "rx":
+            plain.compose(decomposer(step.matrix), step.qubits, inplace=True)
+        else:
+            plain.append(step)
+    return plain
 
 
 def measured_qubits(circuit: QuantumCircuit) -> list[int]:

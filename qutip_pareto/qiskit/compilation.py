@@ -1,5 +1,6 @@
 """From a claim to circuits on a device, with what its noise model predicts for them."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,15 +12,11 @@ from .backends import SEEDS, Backend, device_of, measured_qubits, transpiled
 from .claims import Claim
 from .design import Setting, design_for
 from .device_errors import DeviceErrors, is_noisy, require_simulated_noise
-from .gate_errors import is_expandable
 from .noise import noise_model, noisy_chances
 from .readout import as_read, readout_contrast
-from .schedule import FEWEST_SHOTS, Schedule, folded
+from .schedule import Schedule, folded
 from .synthesis import Synthesis, matrix_of
-from .twirling import MOST_VERSIONS, can_twirl, twirled
-
-# More settings than this need no further versions: their errors average out over the settings.
-_MOST_TWIRLED = 10 * MOST_VERSIONS
+from .twirling import in_frames, version_count
 
 
 class Point(NamedTuple):
@@ -53,16 +50,21 @@ class Compiler:
         self._model = noise_model(backend) if self.is_noisy else None
         self.errors = DeviceErrors()
 
-    def compiled(self, claims: list[Claim]) -> list[Point]:
-        """All points have the same number of versions, since a job has one number of shots."""
-        points = [self._native(claim) for claim in claims]
-        if self.is_noisy:
-            for point in points:
-                self.errors.add(point.circuits, self._backend, self._model)
-            if (versions := self._versions(points)) > 1:
-                points = [self._twirled(point, versions) for point in points]
-        if self.is_noisy or self._tolerance:
-            points = [self._with_forecast(point) for point in points]
+    def compiled(self, claims: list[Claim], advance: Callable[[], None]) -> list[Point]:
+        """All points have the same number of versions, since a job has one number of shots.
+
+        It calls ``advance`` twice for each claim.
+        """
+        native = []
+        for claim in claims:
+            native.append(self._native(claim))
+            advance()
+        versions = self._versions(native) if self.is_noisy else 1
+        points = []
+        for point in native:
+            point = self._twirled(point, versions) if versions > 1 else point
+            points.append(self._with_forecast(point) if self.is_noisy or self._tolerance else point)
+            advance()
         return points
 
     def _native(self, claim: Claim) -> Point:
@@ -79,23 +81,16 @@ class Compiler:
         return Point(schedule, circuits, _ideal_chances(settings, evolution)[places])
 
     def _versions(self, points: list[Point]) -> int:
-        """One where there is no two-qubit gate, or too much noise for any verdict."""
         circuits = [circuit for point in points for circuit in point.circuits]
+        self.errors.add(circuits, self._backend, self._model)
         settings = max(len(point.schedule.design.leakage) for point in points)
-        most = min(MOST_VERSIONS, _MOST_TWIRLED / settings, self._synthesis.shots / FEWEST_SHOTS)
-        if most < 2 or not can_twirl(circuits, device_of(self._backend)):
-            return 1
-        has_pairs = any(
-            len(qubits) > 1 and size.whole for (_, qubits), size in self.errors.gates.items()
-        )
-        is_bounded = all(is_expandable(circuit, self.errors.gates) for circuit in circuits)
-        return 2 ** int(np.log2(most)) if has_pairs and is_bounded else 1
+        device = device_of(self._backend)
+        return version_count(circuits, settings, self._synthesis.shots, device, self.errors)
 
     def _twirled(self, point: Point, versions: int) -> Point:
-        each = [twirled(circuit, versions, self._rng) for circuit in point.circuits]
-        circuits = [circuit for block in zip(*each, strict=True) for circuit in block]
+        circuits = in_frames(point.circuits, versions, self._rng)
         self.errors.add(circuits, self._backend, self._model)
-        rows = np.tile(np.arange(len(each)), versions)
+        rows = np.tile(np.arange(len(point.circuits)), versions)
         names = ("settings", "folds", "readers", "repeats")
         repeated = {name: getattr(point.schedule, name)[rows] for name in names}
         schedule = replace(point.schedule, versions=versions, **repeated)

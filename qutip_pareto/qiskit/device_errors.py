@@ -83,7 +83,8 @@ def publishes_errors(device: BackendV2 | None) -> bool:
 
 def is_noiseless(backend: Backend) -> bool:
     """Hardware that publishes no errors is neither this nor noisy. Its noise is unknown."""
-    return is_simulator(backend) and not is_noisy(backend)
+    has_noisy_layers = getattr(_simulator_options(backend), "layer_noise_model", None)
+    return is_simulator(backend) and not (is_noisy(backend) or has_noisy_layers)
 
 
 def require_simulated_noise(backend: Backend) -> None:
@@ -108,6 +109,9 @@ def own_model(backend: Backend) -> Any:
     for name in ("run_options", "backend_options"):
         if "noise_model" in (settings := getattr(options, name, None) or {}):
             return settings["noise_model"]
+    model = getattr(_simulator_options(backend), "noise_model", None)
+    if hasattr(model, "is_ideal"):
+        return model
     device: Any = device_of(backend)
     if getattr(device, "sim", ...) is None and hasattr(device, "_setup_sim") and has_aer():
         # A fake backend builds its model when it first runs.
@@ -115,11 +119,17 @@ def own_model(backend: Backend) -> Any:
     return None if device is None else getattr(device.options, "noise_model", None)
 
 
+def _simulator_options(backend: Backend) -> Any:
+    """Those that IBM's samplers have for a local run."""
+    return getattr(getattr(backend, "options", None), "simulator", None)
+
+
 def _published(device: BackendV2 | None, gate: Gate) -> float:
     """For a gate, it is an average infidelity."""
     name, qubits = gate
     properties = {} if device is None else device.target.get(name, {})
-    return getattr(properties.get(qubits), "error", 0) or 0.0
+    # The key None stands for all qubits.
+    return getattr(properties.get(qubits) or properties.get(None), "error", 0) or 0.0
 
 
 def _channel(model: Any, gate: Gate) -> Array:

@@ -13,7 +13,7 @@ def qubit_count(levels: int, name: str = "the system") -> int:
             f"{name} has {levels} levels, but circuits are built for at most {MOST_LEVELS}: their "
             "length grows as N². Truncate it to the levels that take part."
         )
-    return (levels - 1).bit_length()
+    return (int(levels) - 1).bit_length()
 
 
 def padded(matrices: Array, diagonal: float = 0.0) -> Array:

@@ -32,6 +32,7 @@ from .device_errors import is_noiseless, publishes_errors
 from .jobs import Run, is_same_request, read_job_results, signature
 from .limits import device_seconds, split
 from .program import Circuits, Program
+from .progress import ProgressBar
 from .propagator import read_tolerance
 from .readout import Readout, calibration_circuits
 from .report import VerificationReport, make_report
@@ -123,10 +124,12 @@ class VerificationExperiment(Summarized):
         claims = read_claims(result, propagator, observables, direct)
         options = [self.shots, precision, tolerance, bool(tomography), *choices]
 
-        synthesis = self._synthesis(claims[0], initial_layout, precision)
+        with ProgressBar("Building the circuits", 1 + 2 * len(claims)) as bar:
+            synthesis = self._synthesis(claims[0], initial_layout, precision)
+            compiler = Compiler(backend, synthesis, tolerance, tomography, zne, self._rng)
+            bar.advance()
+            points = compiler.compiled(claims, bar.advance)
         self.layout = synthesis.layout
-        compiler = Compiler(backend, synthesis, tolerance, tomography, zne, self._rng)
-        points = compiler.compiled(claims)
         schedules = [point.schedule for point in points]
         calibration_repeats = schedules[0].versions
         self.shots = math.ceil(self.shots / schedules[0].versions)

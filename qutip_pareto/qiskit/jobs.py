@@ -14,9 +14,11 @@ from qiskit.result import Result
 from ..core.arrays import Array
 from ..measurement.counts import read_counts
 from .limits import Job
+from .progress import ProgressBar
 from .senders import Sender
 
 _SIGNATURE_NUMBERS = 4
+_MANY_CIRCUITS = 200
 
 
 @dataclass
@@ -47,9 +49,22 @@ class Run:
         self, circuits: list[QuantumCircuit], sender: Sender, save: Callable[[], None] | None
     ) -> Array:
         """Go on from where it is. ``save`` is called after each change, and before any wait."""
+        waiting = [ticket for ticket in self.tickets if not ticket.is_done]
+        count = sum(ticket.job.last - ticket.job.first for ticket in waiting)
+        with ProgressBar(f"Running {count} circuits", count, count >= _MANY_CIRCUITS) as bar:
+            self._finish(waiting, circuits, sender, save, bar.advance)
+        return self.counts
+
+    def _finish(
+        self,
+        waiting: list[Ticket],
+        circuits: list[QuantumCircuit],
+        sender: Sender,
+        save: Callable[[], None] | None,
+        advance: Callable[[int], None],
+    ) -> None:
         is_shown = save is not None or not sender.is_local
         save = save or (lambda: None)
-        waiting = [ticket for ticket in self.tickets if not ticket.is_done]
         for group in [waiting] if sender.has_queue else [[ticket] for ticket in waiting]:
             unsent = [ticket for ticket in group if not self._is_found(ticket, sender)]
             with sender.batch(len(unsent)):
@@ -64,7 +79,7 @@ class Run:
                     self._collect(ticket, sender)
                 finally:
                     save()
-        return self.counts
+                advance(ticket.job.last - ticket.job.first)
 
     def content(self) -> dict[str, Any]:
         tickets = [vars(ticket).copy() for ticket in self.tickets]

@@ -8,11 +8,14 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
+from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, PrimitiveResult, StatevectorSampler
 from qiskit.providers import BackendV2
 
-from .backends import SEEDS, Backend, device_of, is_ibm_hardware, is_simulator
-from .device_errors import require_simulated_noise
+from .backends import SEEDS, Backend, device_of, is_fake, is_ibm_hardware, is_simulator
+from .device_errors import has_aer, own_model, require_simulated_noise
+from .noise import has_open_properties, published_model
+
+_PROBING_SHOTS = 256
 
 
 class Sender:
@@ -33,16 +36,18 @@ class Sender:
 
     @contextmanager
     def batch(self, jobs: int) -> Iterator[None]:
-        """Several jobs for IBM go into one batch. A sampler of the user's keeps its own mode."""
-        if jobs < 2 or not self.has_queue or self._backend is not self._device:
+        """Several jobs for IBM go into one batch, unless the user has a sampler or a session."""
+        if jobs < 2 or not self.has_queue or self._backend is not self._device or self._session():
             yield
             return
-        # Closing a batch lets its jobs run. It only takes no more.
-        with sys.modules["qiskit_ibm_runtime"].Batch(backend=self._device) as self._batch:
-            try:
-                yield
-            finally:
-                self._batch = None
+        # As a context manager, it would end any session of the user's for another device.
+        batch = self._batch = sys.modules["qiskit_ibm_runtime"].Batch(backend=self._device)
+        try:
+            yield
+        finally:
+            self._batch = None
+            # Closing a batch lets its jobs run. It only takes no more.
+            batch.close()
 
     def send(self, circuits: list[QuantumCircuit], shots: int, tag: str) -> Any:
         """The job, which has not been waited for. IBM's gets the ``tag``."""
@@ -55,14 +60,16 @@ class Sender:
         if isinstance(backend, BackendV2):
             is_seeded = "seed_simulator" in backend.options
             options = {"seed_simulator": self._seed()} if is_seeded else {}
-            return backend.run(circuits, shots=shots, **options)
+            return _runnable(backend).run(circuits, shots=shots, **options)
         if type(backend) is BackendSamplerV2 and not self.is_local:
             return backend.backend.run(circuits, shots=shots, **backend.options.run_options or {})
-        if self._is_seeded:
-            backend = _with_own_options(backend)
-            holder, name = _seed_holder(backend) or (backend, "_seed")
-            setattr(holder, name, self._seed())
-        return backend.run(circuits, shots=shots)
+        if not self._is_seeded:
+            return backend.run(circuits, shots=shots)
+        if self.is_local and self._repeats_its_seed(circuits[0]):
+            return _OneByOne(
+                [_finished(self._reseeded().run([own], shots=shots)) for own in circuits]
+            )
+        return self._reseeded().run(circuits, shots=shots)
 
     def fetch(self, job_id: str) -> Any:
         """A job of an earlier process. None for a simulator's, which ended with that process."""
@@ -99,9 +106,28 @@ class Sender:
         methods = (getattr(own, name, None) for own in owners for name in ("job", "retrieve_job"))
         return next(filter(callable, methods), None)
 
+    def _reseeded(self) -> BaseSamplerV2:
+        sampler = _with_own_options(self._backend)
+        holder, name = _seed_holder(sampler) or (sampler, "_seed")
+        setattr(holder, name, self._seed())
+        return sampler
+
+    def _repeats_its_seed(self, circuit: QuantumCircuit) -> bool:
+        """True if two copies of a circuit in one job get the same shots, as with IBM's executor."""
+        results = self._reseeded().run([circuit] * 2, shots=_PROBING_SHOTS).result()
+        return bool(results[0].join_data() == results[1].join_data())
+
+    def _session(self) -> Any:
+        """The session or batch for this device whose ``with`` block the user is in, if any."""
+        session = sys.modules["qiskit_ibm_runtime.utils.default_session"].get_cm_session()
+        return (
+            session if session and self._device and session.backend() == self._device.name else None
+        )
+
     def _ibm_sampler(self, tag: str) -> BaseSamplerV2:
         if self._backend is self._device:
-            sampler = sys.modules["qiskit_ibm_runtime"].SamplerV2(mode=self._batch or self._device)
+            mode = self._batch or self._session() or self._device
+            sampler = sys.modules["qiskit_ibm_runtime"].SamplerV2(mode=mode)
         else:
             sampler = _with_own_options(self._backend)
         if (environment := getattr(sampler.options, "environment", None)) is not None:
@@ -110,6 +136,34 @@ class Sender:
 
     def _seed(self) -> int:
         return int(self._rng.integers(SEEDS))
+
+
+class _OneByOne:
+    """Local jobs of one circuit each, as one job."""
+
+    def __init__(self, jobs: list[Any]) -> None:
+        self._jobs = jobs
+
+    def job_id(self) -> str:
+        return self._jobs[0].job_id()
+
+    def result(self) -> PrimitiveResult:
+        return PrimitiveResult([job.result()[0] for job in self._jobs])
+
+
+def _finished(job: Any) -> Any:
+    """Each local job has a thread and a simulator, so they should not all run at once."""
+    job.result()
+    return job
+
+
+def _runnable(backend: BackendV2) -> BackendV2:
+    """Itself or, for a fake device whose target Aer cannot read, a simulator of its errors."""
+    if not (is_fake(backend) and has_aer() and has_open_properties(backend)):
+        return backend
+    from qiskit_aer import AerSimulator
+
+    return AerSimulator(noise_model=own_model(backend) or published_model(backend))
 
 
 def _with_own_options(sampler: BaseSamplerV2) -> BaseSamplerV2:

@@ -25,12 +25,41 @@ from scipy.linalg import hadamard
 
 from ..core.arrays import Array
 from .backends import measured_qubits
+from .device_errors import DeviceErrors
+from .gate_errors import is_expandable
 from .gates import ONE, X
+from .schedule import FEWEST_SHOTS
 
 # A two-qubit gate has so many frames.
 MOST_VERSIONS = 16
+# More settings than this need no further versions: their errors average out over the settings.
+_MOST_TWIRLED = 10 * MOST_VERSIONS
 _CLIFFORD = {"sx", "sxdg", "x", "h", "s", "sdg", "cx", "cz", "ecr"}
 _OTHERS = {"rz", "u3", "barrier", "measure"}
+
+
+def version_count(
+    circuits: list[QuantumCircuit],
+    settings: int,
+    shots: float,
+    device: BackendV2 | None,
+    errors: DeviceErrors,
+) -> int:
+    """One where there is no two-qubit gate with an error, or too much noise for any verdict."""
+    most = min(MOST_VERSIONS, _MOST_TWIRLED / settings, shots / FEWEST_SHOTS)
+    if most < 2 or not can_twirl(circuits, device):
+        return 1
+    has_pairs = any(len(qubits) > 1 and size.whole for (_, qubits), size in errors.gates.items())
+    is_bounded = all(is_expandable(circuit, errors.gates) for circuit in circuits)
+    return 2 ** int(np.log2(most)) if has_pairs and is_bounded else 1
+
+
+def in_frames(
+    circuits: list[QuantumCircuit], versions: int, rng: np.random.Generator
+) -> list[QuantumCircuit]:
+    """The first version of every circuit, then the second, and so on."""
+    each = [twirled(circuit, versions, rng) for circuit in circuits]
+    return [circuit for block in zip(*each, strict=True) for circuit in block]
 
 
 def can_twirl(circuits: list[QuantumCircuit], device: BackendV2 | None) -> bool:

@@ -31,12 +31,17 @@ def true_error(controls, H=TRUE):
     return 1 - abs(propagator[0, 1] + propagator[1, 0]) ** 2 / 4
 
 
-def tuned(seed, noise=1e-4, **arguments):
-    """From fidelities with this error."""
+def tuned(seed, noise=1e-4, reading=lambda fidelity, rng: fidelity, **arguments):
+    """From some ``reading`` of the fidelity, with this error."""
     rng = np.random.default_rng(seed)
 
     def experiment(controls, plan):
-        return {"values": [1 - true_error(controls) + noise * rng.normal()], "errors": [noise]}
+        value = reading(1 - true_error(controls), rng)
+        return {"values": [value + noise * rng.normal()], "errors": [noise]}
 
     arguments = {"basis": drag_shape(), "max_pulses": 150, "seed": seed} | arguments
     return qp.ClosedLoop(transmon(), None, TLIST, X_GATE, **arguments).run(experiment)
+
+
+def sometimes_too_low(fidelity, rng):
+    return fidelity - 0.03 * (rng.random() < 1 / 12)

@@ -5,7 +5,17 @@ import pytest
 import qutip
 
 import qutip_pareto as qp
-from tests.closed_loop.gates import GHZ, TLIST, TRUE, X_GATE, transmon, true_error, tuned
+from tests import gates, records
+from tests.closed_loop.gates import (
+    GHZ,
+    TLIST,
+    TRUE,
+    X_GATE,
+    sometimes_too_low,
+    transmon,
+    true_error,
+    tuned,
+)
 from tests.problems import X
 from tests.signals import drag_shape
 
@@ -155,3 +165,52 @@ def test_the_slopes_of_the_merit_include_those_of_a_missed_constraint():
     slopes = tuner._merit_and_slopes(values)[1]
     assert slopes == pytest.approx((ahead - behind) / 2e-6)
     assert abs(slopes[1]) > 1
+
+
+@pytest.mark.parametrize("seeds", [range(3), pytest.param(range(100, 120), marks=pytest.mark.slow)])
+def test_bad_readings_are_measured_again_and_counted(seeds):
+    results = [tuned(seed, reading=sometimes_too_low, max_pulses=120) for seed in seeds]
+    assert max(true_error(result.controls) for result in results) < 1.5e-4
+    for result in results[:3]:
+        truths = np.array([1 - true_error(own) for own in result.history["controls"]])
+        bad = np.count_nonzero(result.history["values"][:, 0] < truths - 0.02)
+        assert f"{bad} reading" in result.message or not bad
+
+
+@pytest.mark.parametrize("reading", [lambda F, _: (2 * F + 1) / 3, lambda F, _: F**50])
+def test_an_increasing_function_of_the_fidelity_leads_to_the_same_pulse(reading):
+    result = tuned(0, reading=reading)
+    assert true_error(result.controls) < 1e-4
+    assert ("do not fit" in result.message) == (reading(0.9, None) < 0.5)
+
+
+def test_a_loop_begins_with_the_pulse_that_it_is_given():
+    earlier = tuned(0)
+    loop = qp.ClosedLoop(transmon(), None, TLIST, X_GATE, basis=drag_shape(), start=earlier)
+    assert loop.ask() == pytest.approx(earlier.controls)
+    assert loop.parameters == pytest.approx(earlier.parameters)
+    assert qp.ClosedLoop(
+        transmon(), None, TLIST, X_GATE, start=earlier.pulse
+    ).ask() == pytest.approx(earlier.controls)
+    with pytest.raises(TypeError, match="start must be a Pulse"):
+        qp.ClosedLoop(transmon(), None, TLIST, X_GATE, start=earlier.controls)
+
+
+@pytest.mark.slow
+def test_a_flux_gate_is_tuned_from_a_front_and_its_readings_fit_the_coupling():
+    H, gate, c_ops = gates.flux_cz()
+    wanted = [qp.Duration(22, clock=1), gate]
+    point = qp.paretosolve(H, None, np.arange(27.0), wanted, c_ops, bounds=(0, 0.25), log=True)[-1]
+    truth = records.FLUX_GUESS | {"coupling": 1.02 * records.FLUX_GUESS["coupling"]}
+    device = records.flux_device(**truth)["H"]
+    apparatus = qp.SimulatedApparatus(device, None, point.times, c_ops, seed=0)
+    own = {"bounds": (0, 0.25), "start": point, "shots": 10**6}
+    result = qp.ClosedLoop(H, None, point.times, gate, c_ops, **own).run(apparatus)
+    before, after = (qp.evaluate(device, None, own, gate, c_ops) for own in (point, result))
+    assert 1 - after.values[0] < 1.2 * (1 - point.values[1]) < 1 - before.values[0]
+
+    def model(coupling):
+        return records.flux_device(coupling, truth["detuning"]) | {"c_ops": c_ops}
+
+    fit = qp.fit_model(model, {"coupling": records.FLUX_GUESS["coupling"]}, result)
+    assert fit.parameters["coupling"] == pytest.approx(truth["coupling"], rel=2e-3)

@@ -3,16 +3,18 @@
 import pickle
 from functools import cache
 from types import SimpleNamespace
+from unittest.mock import MagicMock
 
 import numpy as np
 import qutip
+from qiskit.primitives import BackendSamplerV2
 from qiskit.providers import BackendV2, Options
 from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Operator
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, coherent_unitary_error, depolarizing_error
-from qiskit_ibm_runtime import fake_provider
+from qiskit_ibm_runtime import IBMBackend, fake_provider
 from scipy.linalg import expm
 
 
@@ -81,3 +83,22 @@ class Remote(BackendV2):
             return pickle.loads((self.folder / f"{job_id}.job").read_bytes())
 
         return SimpleNamespace(job_id=lambda: job_id, result=result, status=lambda: "QUEUED")
+
+
+def ibm_device(name="ManilaV2"):
+    """The real class on a mock of its service, with the mock that gets each job."""
+    model = fake(name)
+    service = MagicMock(is_local=False)
+    device = IBMBackend(model.configuration(), service, MagicMock())
+    device._target = model.target
+    device._properties = model.properties()
+    device.properties = lambda **_: model.properties()
+    device.status = model.status
+    job = service._run.return_value
+    job.job_id.return_value = "a1"
+    job.errored.return_value = job.cancelled.return_value = False
+    return device, service, job
+
+
+def results_of(circuits, shots=4000):
+    return BackendSamplerV2(backend=AerSimulator()).run(circuits, shots=shots).result()

@@ -1,43 +1,22 @@
 import subprocess
 import sys
 from types import SimpleNamespace
-from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.primitives import BackendSamplerV2, StatevectorSampler
-from qiskit_aer import AerSimulator
-from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService
+from qiskit.primitives import StatevectorSampler
+from qiskit_ibm_runtime import QiskitRuntimeService
 
 import qutip_pareto as qp
 from qutip_pareto.qiskit import CircuitApparatus, VerificationExperiment, limits, verify
 from qutip_pareto.qiskit.limits import split
 from tests.problems import UP, X, Z
-from tests.qiskit.devices import Remote, fake
+from tests.qiskit.devices import Remote, fake, ibm_device, results_of
 
 FLIP = {"result": UP, "propagator": X, "observables": Z}
 # Five circuits, which are three jobs for the remote device.
 PAIR = {"result": UP & UP, "propagator": X & Z, "observables": Z & Z, "shots": 200}
-
-
-def ibm_device(name="ManilaV2"):
-    """The real class on a mock of its service, with the mock that gets each job."""
-    model = fake(name)
-    service = MagicMock(is_local=False)
-    device = IBMBackend(model.configuration(), service, MagicMock())
-    device._target = model.target
-    device._properties = model.properties()
-    device.properties = lambda **_: model.properties()
-    device.status = model.status
-    job = service._run.return_value
-    job.job_id.return_value = "a1"
-    job.errored.return_value = job.cancelled.return_value = False
-    return device, service, job
-
-
-def results_of(circuits, shots=4000):
-    return BackendSamplerV2(backend=AerSimulator()).run(circuits, shots=shots).result()
 
 
 def test_an_ibm_job_is_fetched_again_after_a_lost_connection_and_from_a_file(tmp_path, capsys):
