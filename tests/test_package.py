@@ -57,7 +57,7 @@ def examples_of(page):
 
 
 def test_help_begins_with_a_signature_that_can_be_read():
-    for module in (qutip_pareto, qutip_pareto.qiskit, qutip_pareto.models):
+    for module in (qutip_pareto, qutip_pareto.qiskit, qutip_pareto.models, qutip_pareto.shapes):
         for item in filter(callable, (getattr(module, name) for name in module.__all__)):
             assert "numpy._typing" not in str(inspect.signature(item)), item
 
@@ -80,7 +80,7 @@ def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
 
 def test_every_public_callable_documents_its_parameters_and_what_it_returns():
     faults = []
-    for module in (qutip_pareto, qutip_pareto.qiskit, qutip_pareto.models):
+    for module in (qutip_pareto, qutip_pareto.qiskit, qutip_pareto.models, qutip_pareto.shapes):
         for item in filter(callable, (getattr(module, name) for name in module.__all__)):
             is_result = dataclasses.is_dataclass(item) or item.__name__ in BUILT_BY_US
             members = inspect.getmembers(item, inspect.isfunction) * inspect.isclass(item)

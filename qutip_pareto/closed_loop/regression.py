@@ -36,9 +36,9 @@ class Gauge(NamedTuple):
         rises = self.steepness * values
         if not self.bend:
             return self.best + rises, self.steepness + 0 * rises
-        # Far beyond any reading, the function only has to stay finite.
-        growth = np.expm1(np.minimum(self.bend * rises, -np.log(_ROUNDING)))
-        return self.best + growth / self.bend, self.steepness * (1 + growth)
+        # Above the best reading nothing is known of the bend, so the function goes on straight.
+        growth = np.expm1(np.minimum(self.bend * np.minimum(rises, 0), -np.log(_ROUNDING)))
+        return self.best + growth / self.bend + np.maximum(rises, 0), self.steepness * (1 + growth)
 
     def values(self, readings: Array) -> Array:
         rises = readings - self.best

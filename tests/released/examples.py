@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import qutip
 from qiskit.providers.fake_provider import GenericBackendV2
-from scipy.signal import lti
+from scipy.signal import dlti, lti
 
 import qutip_pareto as qp
 import qutip_pareto.qiskit as qk
@@ -343,8 +343,63 @@ SINCE_FORMAT_6 = {
     "pulse": (lambda: qp.Pulse(TLIST, PULSE * 1j), attributes("times", "controls", "duration")),
     "scored": (scored, lambda own: [*own.values, own.pulse.controls]),
 }
+
+
+def designed():
+    """It has a part of every kind that format 7 has added to results."""
+    one = qutip.qeye(2)
+    shift = qp.static(Z & one, 0.1, name="shift")
+    system = [0.01 * (Z & Z), shift, qp.control(X & one, 0.3, response=np.sin)]
+    own = {"up_to": [Z], "calibrated": True, "frame": 0.1 * Z, "on": 0, "rest": one / 2}
+    return qp.motcsolve(system, None, TLIST, qp.TargetGate(X, **own), options={"starts": 1})
+
+
+def rotation(angle):
+    gate = qp.TargetGate((-0.5j * angle * X).expm())
+    return {"H": DRIVE, "rho0": None, "tlist": TLIST, "objectives": gate}
+
+
+def swept():
+    return qp.sweep(rotation, [0.5, 1.0, 1.5])
+
+
+def rabi(drive):
+    return {"H": [[drive * X, None]]}
+
+
+def fitted():
+    records = [(qp.Pulse([0, t], [1.0]), UP, Z, np.cos(2.1 * t), 0.01) for t in (0.3, 0.6, 0.9)]
+    return qp.fit_model(rabi, {"drive": 1.0}, records)
+
+
+def behind(line):
+    return [qp.evaluate(DRIVE, UP, qp.Pulse(TLIST, PULSE * 1j), X, transfer=line).values.round(6)]
+
+
+TIMES, OMEGA = np.linspace(0, 9, 31), np.linspace(-20, 20, 81)
+SINCE_FORMAT_7 = {
+    "designed": (designed, lambda own: [own.evaluate().round(6), own.statics["shift"]]),
+    "sweep": (swept, lambda own: [own(0.7).controls, own.interpolation_error, own[1].values]),
+    "fit": (fitted, lambda own: [own.parameters["drive"], own.covariance]),
+    "budget": (lambda: designed().budget(), lambda own: [own["coherent"]]),
+    "static": (lambda: qp.static(Z, 0.1), lambda own: solved(X, [*DRIVE, own])),
+    "control": (lambda: qp.control(X, response=np.sin), lambda own: solved(X, [Z, own])),
+    "measured step": (lambda: qp.TransferFunction.from_step(TIMES, np.tanh(TIMES)), behind),
+    "measured gain": (
+        lambda: qp.TransferFunction.from_gain(OMEGA, 3 / (3.2 + 1j * OMEGA), carrier=0),
+        behind,
+    ),
+    "digital filter": (lambda: qp.TransferFunction(dlti([0.7, 0.3], [1, 0])), behind),
+    "shaper": (
+        lambda: qp.Shaper(np.arange(-1, 2) * 2 * np.pi / 5, 0.2, phase_only=False),
+        lambda own: solved(X, DRIVE, basis=own),
+    ),
+    "standard shape": (lambda: qp.shapes.drag(beta=0.1), lambda own: solved(X, DRIVE, basis=own)),
+}
 ADDED = {3: SINCE_FORMAT_3, 4: SINCE_FORMAT_4, 5: SINCE_FORMAT_5, 6: SINCE_FORMAT_6}
-PICKLED |= SINCE_FORMAT_3 | SINCE_FORMAT_4 | SINCE_FORMAT_5 | SINCE_FORMAT_6
+ADDED[7] = SINCE_FORMAT_7
+for added in ADDED.values():
+    PICKLED |= added
 
 
 def restricted_space():
@@ -432,7 +487,12 @@ def signatures():
         return [(p.name, p.kind.name, repr(p.default)) for p in listed if p.name[0] != "_"]
 
     found = {}
-    for prefix, module in (("", qp), ("qiskit.", qk), ("models.", qp.models)):
+    for prefix, module in (
+        ("", qp),
+        ("qiskit.", qk),
+        ("models.", qp.models),
+        ("shapes.", qp.shapes),
+    ):
         for name in module.__all__:
             item = getattr(module, name)
             if callable(item):
@@ -451,6 +511,8 @@ SAVED = MAKERS | {
     "noisy": noisy,
     "decaying": decaying,
     "scored": scored,
+    "designed": designed,
+    "sweep": swept,
     "experiment": experiment,
     "report": SINCE_FORMAT_3["measured report"][0],
 }

@@ -18,7 +18,7 @@ import qutip_pareto as qp
 from tests.released import examples
 from tests.released.examples import ADDED, PICKLED, SAMPLES, numbers
 
-VERSIONS = [1, 2, 3, 4, 5, 6]
+VERSIONS = [1, 2, 3, 4, 5, 6, 7]
 FIRST_VERSION = {name: version for version, added in ADDED.items() for name in added}
 SAMPLED = [(v, name) for v in VERSIONS for name in PICKLED if v >= FIRST_VERSION.get(name, 1)]
 
