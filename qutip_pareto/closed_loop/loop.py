@@ -21,6 +21,7 @@ from ..dynamics.controls.bounds import Bounds
 from ..dynamics.controls.shape import Shape
 from ..dynamics.controls.shaper import Shaper
 from ..dynamics.controls.transfer import Transfer
+from ..dynamics.ensemble import Ensemble, members_of
 from ..dynamics.quadratures import drives_of
 from ..dynamics.resolution import warn_if_unresolved
 from ..dynamics.terms import Collapse, Hamiltonian, read_terms
@@ -82,8 +83,9 @@ class ClosedLoop:
     H, rho0, tlist, objectives, c_ops, bounds, basis, cost, args, seed, transfer
         As for :func:`motcsolve`. They are the model. A :class:`Maximize` or :class:`Minimize`
         climbs for as long as the apparatus gains, which may end above or below the model's value.
-        With a gate, or any other objective that is no observable, the experiment must return
-        values with errors. A ``cost`` is then lowered in the model, before the first pulse.
+        With an :class:`Ensemble`, a gate or any other objective that is no observable, the
+        experiment must return values with errors. A ``cost`` is then lowered in the model, before
+        the first pulse.
     jacobian : {"model", "sampled"}, default: "model"
         ``"model"`` starts from the model's own solution, and corrects the model's Jacobian by
         the data. ``"sampled"`` starts from the guess, and takes only units from the model. It
@@ -136,7 +138,7 @@ class ClosedLoop:
 
     def __init__(
         self,
-        H: Hamiltonian,
+        H: Hamiltonian | Ensemble,
         rho0: Qobj | None,
         tlist: ArrayLike,
         objectives: Objectives,
@@ -162,14 +164,26 @@ class ClosedLoop:
             raise ValueError(f"jacobian must be 'model' or 'sampled', not {jacobian!r}.")
         modelled = jacobian == "model"
         checked = _read_options(options)
-        terms = read_terms(H).with_statics(statics_of(start)).with_collapse(c_ops)
+        ensemble = H if isinstance(H, Ensemble) else None
+        given = members_of(H if isinstance(H, Ensemble) else read_terms(H), c_ops)
+        members = [own.with_statics(statics_of(start)) for own in given]
+        terms = members[0]
         rng = random_generator(seed)
         # The model follows a continuous signal as closely as its own solve needs.
         exact = replace(checked, tol=DESIGN_TOL)
-        limits: dict[str, Any] = {"bounds": bounds, "basis": basis, "transfer": transfer}
         tlist = tlist_to_resume(checked.checkpoint, tlist)
         request = Request(
-            [terms], rho0, tlist, objectives, exact, cost=cost, args=read_args(args), **limits
+            members,
+            rho0,
+            tlist,
+            objectives,
+            exact,
+            ensemble=ensemble,
+            bounds=bounds,
+            basis=basis,
+            transfer=transfer,
+            cost=cost,
+            args=read_args(args),
         )
         problem = Problem.posed(request, rng)
         warn_if_unresolved(terms, problem.model.first.edges, args)
@@ -179,7 +193,7 @@ class ClosedLoop:
                 "A closed loop keeps one grid, so it takes no Duration. Its cost must be one of "
                 "the pulse alone, such as Fluence()."
             )
-        if problem.model.are_listed:
+        if isinstance(request.rho0, list | tuple):
             raise TypeError("rho0 must be the one state that the apparatus prepares, not a list.")
         if start is not None:
             read_pulse(start, "start", len(terms.controls))
@@ -190,7 +204,8 @@ class ClosedLoop:
         tol = _DEFAULT_TOL_OF_A_GATE if has_gate and is_default else checked.tol
         self._run = run = RunContext.of(problem, checked, rng).on(problem, tol)
 
-        has_counts = all(isinstance(item._quantity, Qobj) for item in problem.objectives)
+        are_observables = all(isinstance(item._quantity, Qobj) for item in problem.objectives)
+        has_counts = are_observables and ensemble is None
         if has_counts:
             require_countable(terms, rho0)
             self._plan = MeasurementPlan(problem.objectives._observables(), bases, shots=shots)
@@ -438,6 +453,6 @@ def _refuse_without_counts(**arguments: Any) -> None:
     for name, given in arguments.items():
         if given is not None and given is not False:
             raise ValueError(
-                f"{name} needs objectives that are all observables of the final state. Leave it "
+                f"{name} needs objectives that are all observables of one final state. Leave it "
                 "out, and let the experiment return values with errors."
             )

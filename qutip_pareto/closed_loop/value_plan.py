@@ -33,7 +33,7 @@ class ValuePlan:
 
     def estimate(self, counts: Any) -> Any:
         raise TypeError(
-            "The objectives are not all observables of the final state, so no counts give them. "
+            "The objectives are not all observables of one final state, so no counts give them. "
             "Return {'values': ..., 'errors': ...}, with one of each for each objective."
         )
 

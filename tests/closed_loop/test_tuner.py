@@ -5,7 +5,7 @@ import pytest
 import qutip
 
 import qutip_pareto as qp
-from tests import gates, records
+from tests import gates, molecules, records
 from tests.closed_loop.gates import (
     GHZ,
     TLIST,
@@ -214,3 +214,37 @@ def test_a_flux_gate_is_tuned_from_a_front_and_its_readings_fit_the_coupling():
 
     fit = qp.fit_model(model, {"coupling": records.FLUX_GUESS["coupling"]}, result)
     assert fit.parameters["coupling"] == pytest.approx(truth["coupling"], rel=2e-3)
+
+
+@pytest.mark.slow
+def test_a_loop_on_an_ensemble_tells_two_molecules_apart_under_a_stronger_laser():
+    shaper, tlist = molecules.laser(pixels=24, slots=64)
+    pair = qp.Ensemble([molecules.molecule(0), molecules.molecule(1)])
+    rng = np.random.default_rng(0)
+
+    def true_yields(parameters):
+        field = molecules.field(shaper, parameters, tlist[-1])
+        yields = []
+        for drift, (x, _), (y, _) in map(molecules.molecule, (0, 1)):
+            H = [drift, [1.2 * x, lambda t: field(t)[0]], [1.2 * y, lambda t: field(t)[1]]]
+            ket = qutip.sesolve(H, molecules.GROUND, tlist).final_state
+            yields.append(qutip.expect(molecules.TOP, ket))
+        return np.array(yields)
+
+    loop = qp.ClosedLoop(
+        pair, molecules.GROUND, tlist, molecules.YIELDS, basis=shaper, max_pulses=150
+    )
+    at_first = true_yields(loop.parameters)
+    while loop.ask() is not None:
+        values = true_yields(loop.parameters) + 1e-3 * rng.normal(size=2)
+        loop.tell({"values": values, "errors": [1e-3, 1e-3]})
+    in_the_end = true_yields(loop.result.parameters)
+    assert np.diff(in_the_end) > np.diff(at_first) + 0.02
+    assert loop.result.values == pytest.approx(in_the_end, abs=4e-3)
+
+
+def test_a_loop_on_an_ensemble_takes_no_counts():
+    pair = qp.Ensemble([[[X, 0.1]], [[1.1 * X, 0.1]]])
+    loop = qp.ClosedLoop(pair, qutip.basis(2, 0), TLIST, qp.Target(qutip.sigmaz(), 0))
+    with pytest.raises(TypeError, match="values"):
+        loop.tell([[5, 5]])
