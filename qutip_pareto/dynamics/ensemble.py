@@ -137,7 +137,7 @@ class Ensemble:
         return f"<Ensemble: members={len(self)}, worst_case={self.worst_case}>"
 
 
-def members_of(H: Hamiltonian | Ensemble, c_ops: Collapse) -> list[Terms]:
+def members_of(H: Hamiltonian | Terms | Ensemble, c_ops: Collapse) -> list[Terms]:
     """Each with the losses that all share."""
     members = H._members if isinstance(H, Ensemble) else [read_terms(H, may_evolve=True)]
     if all(terms.dims == members[0].dims for terms in members):

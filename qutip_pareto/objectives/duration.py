@@ -19,7 +19,9 @@ _ON_A_TICK = 1e-9
 
 
 class Duration(Objective):
-    """The duration T, which it frees. It serves as an objective, in a constraint, and as ``cost=``.
+    """The duration T of the pulse. With this objective, the solver varies T.
+
+    Use it among the objectives, in a constraint, or as ``cost=`` for the shortest pulse.
 
     All slots stretch alike, from the length of ``tlist``, and each result has its own ``times``.
     Whatever is given in time stays with its slot, and so stretches too: fixed terms, collapse
@@ -35,9 +37,9 @@ class Duration(Objective):
     weight : float, default: 1
         The factor of −T in a weighted sum.
     clock : float, optional
-        The generator's sample period. T is first found on the slots of ``tlist``. Each result is
-        then optimised on a whole number of slots of this width, so its ``controls`` have that many
-        columns. Arrays over the slots are averaged onto them, and bounds keep their tightest value.
+        The generator's sample period. Each result then has a whole number of slots of this width,
+        and its ``controls`` have that many columns. Arrays over the slots of ``tlist`` are averaged
+        onto them, and bounds keep their tightest value.
 
     Examples
     --------

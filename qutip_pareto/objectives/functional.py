@@ -30,7 +30,7 @@ _LONGEST_FOR_CURVATURE = 3e-5
 
 
 class Functional(Objective):
-    """Your own function of the final state or of the propagator. Bare, it is raised.
+    """Your own function of the final state or of the propagator. It is raised by default.
 
     No bound on it is known, so where it is optimised, ``gap`` is infinite and a local optimum
     counts as a success. Its unit for ``tol`` is its spread over random unitaries, leaving out any

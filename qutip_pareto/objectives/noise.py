@@ -23,7 +23,9 @@ _RESOLVED_BY_DEFAULT = 4096
 
 
 class Noise(ErrorCost):
-    r"""The mean infidelity, to second order, when H gains β(t)·op. It is lowered.
+    r"""The mean infidelity that noise with a known spectrum causes. It is lowered by default.
+
+    H gains the random term β(t)·op, and the value is of second order in β.
 
     The noise β is stationary, with a mean of zero and
     :math:`\langle \beta^2 \rangle = \int S \, d\omega / 2\pi`. The value is

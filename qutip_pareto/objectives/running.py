@@ -50,9 +50,10 @@ class Running(Objective):
 
 
 class Average(Running):
-    r"""The time average :math:`\frac{1}{T} \int_0^T \langle O \rangle \, dt`. Bare, it is lowered.
+    r"""The time average of an observable during the pulse. It is lowered by default.
 
-    The integral is exact, also within the slots. Behind a filter, it goes on through the tail.
+    The value is :math:`\frac{1}{T} \int_0^T \langle O \rangle \, dt`. The integral is exact, also
+    within the slots. Behind a filter, it goes on through the tail.
 
     Parameters
     ----------
@@ -75,7 +76,9 @@ class Average(Running):
 
 
 class Peak(Running):
-    """The greatest ⟨op⟩ at the slot edges, the first and the last included. Bare, it is lowered.
+    """The greatest value of an observable during the pulse. It is lowered by default.
+
+    The observable is taken at the slot edges, the first and the last included.
 
     For an :class:`Ensemble`, it is the peak of the members' mean, or in the worst case their
     highest.

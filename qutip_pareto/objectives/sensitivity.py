@@ -9,7 +9,9 @@ from .readouts import Inputs, Readout, Residual, Setting, SumOfSquares
 
 
 class Sensitivity(ErrorCost):
-    """The cost c in infidelity ≈ c δ², when H gains δ·op. It is lowered.
+    """How much a small constant error in H harms the pulse. Lower it for a robust pulse.
+
+    If H gains δ·op, the infidelity is about c δ², and the value is c.
 
     The infidelity is that between the evolutions with and without the error. It is that of the
     first :class:`TargetGate` among the objectives, or else that of the final state. Where c is
@@ -31,7 +33,7 @@ class Sensitivity(ErrorCost):
     See Also
     --------
     Noise : for an error that changes in time.
-    Ensemble.around : for errors that are not small, and under loss.
+    Ensemble.around : for errors that are not small, and under strong loss.
     """
 
     _SAVED = ("weight", "control")

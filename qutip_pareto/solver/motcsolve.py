@@ -43,7 +43,10 @@ def motcsolve(
     seed: Seed = None,
     options: Mapping[str, Any] | None = None,
 ) -> MOTCResult:
-    """Find a pulse that meets the constraints and maximises Σ ±weight_k ⟨Θ_k⟩ over the rest.
+    """Find one pulse that meets the constraints, and is best for the other objectives.
+
+    Several objectives are combined in a weighted sum, in which those to be lowered count
+    negatively. To see how they compete before you choose weights, use :func:`paretosolve`.
 
     Parameters
     ----------
@@ -51,8 +54,8 @@ def motcsolve(
         ``[H0, [H1, guess1], ...]``, as for :class:`ControlSystem`. The drift and the operator of a
         control may also be a ``QobjEvo``, such as a quadrature on a carrier.
     rho0 : Qobj or list of Qobj
-        The initial ket or density matrix. It may be ``None`` for a gate. A list gives each member
-        of an ensemble its own, or begins the transfers that :class:`TargetState` ends.
+        The initial ket or density matrix. It may be ``None`` for a gate. A list has one state for
+        each member of an ensemble, or for each target of a :class:`TargetState`.
     tlist : array_like
         The K + 1 slot edges. The objectives are taken at the last one.
     objectives : Qobj, list, dict or ParetoObjective
@@ -64,17 +67,18 @@ def motcsolve(
         array over the slots, or ``None`` to leave it open. All entries of a list of :class:`Box`,
         :class:`Modulus` and :class:`Slew` hold at once. No pulse that is tried exceeds them, and a
         guess outside is moved in.
-    basis : Fourier, BSplines, array_like of shape (K, functions), a list or Shape, optional
+    basis : Fourier, BSplines, array_like of shape (K, functions), a list, Shape or Shaper, optional
         Every control is a combination of these functions. A list has a basis for each control,
-        with ``None`` for a free one. A :class:`Shape` gives all controls from a few parameters.
+        with ``None`` for a free one. A :class:`Shape` gives all controls from a few parameters,
+        and :mod:`~qutip_pareto.shapes` has the usual ones. A :class:`Shaper` sets spectral phases.
     transfer : TransferFunction or a list, optional
         The filters between the generator and the system.
     track : {"geodesic", "linear"}, callable or Track, optional
         A path for the values to follow. The default, going directly, is faster.
     cost : objective or callable, optional
-        Lowered at the end, with the objectives held. It is any objective that is lowered when bare,
-        such as :class:`Fluence`, :class:`Duration` or :class:`Peak`, or a function as for
-        :class:`Cost`.
+        It chooses among pulses that give the same values: it is lowered at the end, with the
+        objectives held. Pass an objective that is lowered by default, such as :class:`Fluence`,
+        :class:`Duration` or :class:`Peak`, or a function as for :class:`Cost`.
     priority : list, optional
         The labels or positions of the optimised objectives. Instead of their weighted sum, each
         is optimised in turn with the earlier ones held. The gap is that of the first.

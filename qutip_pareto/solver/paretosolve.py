@@ -46,7 +46,7 @@ def paretosolve(
     seed: Seed = None,
     options: Mapping[str, Any] | None = None,
 ) -> ParetoFront:
-    """Find pulses along the Pareto front.
+    """Find pulses along the Pareto front, to show what one objective costs in the others.
 
     Where pulses cannot reach the exact front, the points are local optima. Use ``within`` and
     ``log`` to spend them on the part of the front in which you would choose.
@@ -62,11 +62,11 @@ def paretosolve(
         How many points to spread evenly over the front, in objectives scaled to their
         ranges. The ends are included. Objectives that do not compete give one point.
     weights : array_like, shape (points, m), optional
-        Instead, one point for each row: the best for that weighted sum.
+        Use it in place of ``points``. Each row gives the point that is best for that weighted sum.
     within : dict, optional
         The window of interest: ``{label: (low, high)}`` in each objective's own units, with
-        ``None`` for an open side. No point lies on its worse side, and nothing is spent on passing
-        its better side.
+        ``None`` for an open side. The worse limit is a constraint. The solver stops improving an
+        objective at the better limit.
     log : bool or list of labels, default: False
         The objectives whose points are spread by log(1 − F) for a fidelity, and by the logarithm
         otherwise. ``True`` means every fidelity. Unless ``within`` says otherwise, a fidelity then

@@ -36,15 +36,15 @@ _DOMINATED = (
     "The pulses for the others were dominated, and are left out. Use a longer tlist with more "
     "slots, or another guess or seed."
 )
-_LED_BACK = "since all further searches led back to these. More slots may fill the gaps."
-_FEW_TICKS = "since on the ticks of the clock the others were no better than these."
+_LED_BACK = "since further searches found only these points again. More slots may fill the gaps."
+_FEW_TICKS = "since no other tick of the clock gave a better pulse."
 _ONE_FOUND = (
     "As far as {starts} starts show, the objectives do not compete: the best pulse for each was "
     "the same. It is only locally optimal, and options['starts'] tries more."
 )
 _ONE_FOR_THE_WINDOW = (
-    "The objectives do not compete within the window: one pulse is the best for all of them, as "
-    "far as they count."
+    "The objectives do not compete within the window: one pulse is the best for all of them, up to "
+    "the window's better limits."
 )
 
 
@@ -225,9 +225,8 @@ class FrontRun:
         if is_whole:
             self._asked, self._compete = self._points, True
             starts = run.options.starts or 1
-            self._evidence = (
-                f" All follow the best of {starts} starts: options['starts'] tries more."
-            )
+            origin = "one start" if starts == 1 else f"the best of {starts} starts"
+            self._evidence = f" They were continued from {origin}: options['starts'] tries more."
         return is_whole or bool(run.budget.exhausted)
 
     def _local(self, run: RunContext, reached: int) -> None:

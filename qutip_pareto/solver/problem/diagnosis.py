@@ -97,7 +97,7 @@ class Diagnosis:
             and self.test.is_feasible(solution.values)
         ):
             runaway = problem.amplitude.is_excessive(solution.parameters)
-            cause = "The amplitude ran away" if runaway else "The search was still gaining"
+            cause = "The amplitude was still growing" if runaway else "The search was still gaining"
             remedy = "Set bounds on both sides" if runaway else "Go on with start=result"
             return f"{cause} when it ended. {remedy}, or try another seed."
         if not realise(optimum, problem.limit.region).reaches(tol):
@@ -135,8 +135,8 @@ class Diagnosis:
         names = " and ".join(objectives._names[row] for row in others)
         rivals = [objectives._names[row] for row in binding.missed if row not in others]
         rivals += self._limits(binding)
-        against = f" against {' and '.join(rivals)}" * bool(rivals)
-        return f"{self._missed(binding)} The constraint {names} binds{against}. Relax it."
+        given = f", given {' and '.join(rivals)}" * bool(rivals)
+        return f"{self._missed(binding)} The constraint {names} limits the pulse{given}. Relax it."
 
     def _missed(self, binding: Binding) -> str:
         listed = ", and ".join(map(binding.describe, binding.missed))
@@ -158,20 +158,20 @@ class Diagnosis:
         if binding.at_longest:
             widen = f", or widen {named}" * bool(limits)
             return (
-                f"The duration binds at its greatest value T = {duration:g}. Allow more with "
+                f"The duration has reached its upper limit, T = {duration:g}. Allow more with "
                 f"Duration(longest=...){widen}."
             )
         if limits == ["the basis"]:
             return (
-                "The basis binds: no bound is reached, but its functions cannot follow what is "
-                "needed. Use more functions, or a longer tlist."
+                "The basis limits the pulse: no bound is reached, but its functions cannot make "
+                "the pulse that is needed. Use more functions, or a longer tlist."
             )
         too_short = f"The likely cause is that the duration T = {duration:g} is too short"
         if limits:
             return f"{too_short} for {named}. Widen {named}, or use a longer tlist."
         if problem.amplitude.is_excessive(binding.parameters):
             return (
-                f"The amplitude ran away without converging. {too_short} (the quantum speed "
+                f"The amplitude kept growing without converging. {too_short} (the quantum speed "
                 "limit). Use a longer tlist, or a stronger guess to allow stronger pulses."
             )
         return (

@@ -88,9 +88,10 @@ class ParetoFront(FrontResult, Sequence[MOTCResult]):
     def coverage_error(self) -> float:
         """How much of the window the points may still miss.
 
-        It is the shortest edge of the largest box in which a point could lie that none of them
-        dominates, as a share of the window in the front's own scales. An open side of the window
-        ends where the points do. Short of the limit, it trusts that they are global optima.
+        A value of 0.1 says that no missing point beats the front by more than 10% of the window
+        in every objective. That is measured in the front's own scales, which may be logarithmic.
+        An open side of the window ends where the points do. Short of the exact limit, the figure
+        assumes that the points are global optima.
         """
         values = (self.values * self.objectives._senses)[self._reached()]
         if not len(values):

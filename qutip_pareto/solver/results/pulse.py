@@ -90,9 +90,9 @@ class MOTCResult(Summarized, Saveable, PulseResult):
     controls : ndarray, shape (controls, K)
         The generator's samples. For a :class:`Shape`, its mean in each slot.
     parameters : dict, ndarray, tuple or None
-        Those of a :class:`Shape`, by name. For any other ``basis``, a row for each control with its
-        coefficients in those functions, or with its slot values if it is free. Rows of different
-        lengths come as a tuple.
+        Those of a :class:`Shape` or a :class:`Shaper`, by name. For any other ``basis``, a row for
+        each control with its coefficients in those functions, or with its slot values if it is
+        free. Rows of different lengths come as a tuple.
     statics : dict
         The coefficient of each :func:`static` term, by its name.
     values : ndarray, shape (m,)

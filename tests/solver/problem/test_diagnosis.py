@@ -51,17 +51,17 @@ FLIP = qp.TargetState(qutip.basis(2, 1))
         (
             {"cap": qp.AtMost(qp.Peak(-Z), 0), "flip": qp.AtLeast(FLIP, 0.9)},
             qp.Modulus(1),
-            r"constraint objectives\['cap'\] binds",
+            r"constraint objectives\['cap'\] limits the pulse",
         ),
         (
             {"cap": qp.AtMost(qp.Fluence(), 2), "flip": FLIP},
             qp.Modulus(1, low=1),
-            r"constraint objectives\['cap'\] binds against the bounds",
+            r"constraint objectives\['cap'\] limits the pulse, given the bounds",
         ),
         (
             [qp.AtLeast(FLIP, 0.99), qp.Duration(longest=2)],
             qp.Modulus(1),
-            "duration binds at its greatest value T = 2",
+            "duration has reached its upper limit, T = 2",
         ),
     ],
 )
@@ -72,7 +72,7 @@ def test_a_failure_names_what_binds(objectives, bounds, words):
 
 def test_a_basis_that_binds_is_named():
     """Slow splines cannot follow the qubit's frequency."""
-    with pytest.warns(UserWarning, match="basis binds"):
+    with pytest.warns(UserWarning, match="basis limits the pulse"):
         qp.motcsolve(
             [20 * Z, [X, 0.01]],
             UP,
