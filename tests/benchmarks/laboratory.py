@@ -63,7 +63,7 @@ def bounded_front():
         for share in np.linspace(0.01, 0.99, 20):
             judge.weights = np.array([share, 1 - share])
             start = judge.lbfgsb(start, maxiter=1000).parameters
-            ends.append(judge.map.pulse(start).controls)
+            ends.append(judge.map.chain.samples(start).controls)
 
     seconds, system = timed(sweep, 1)[0], qp.ControlSystem(problem["H"], tlist)
     values = np.array([system.jacobian(rho0, list(named.values()), pulse)[0] for pulse in ends])
