@@ -20,6 +20,7 @@ def test_qutip_lists_the_plugin(capsys):
     assert "qutip-pareto" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_importing_adds_no_heavy_module():
     code = (
         "import sys, qutip; before = set(sys.modules); import qutip_pareto;"

@@ -27,6 +27,7 @@ SETTINGS = {"basis": qp.Fourier(3), "bounds": (-2, 2)}
 
 
 @pytest.mark.parametrize(("jacobian", "budget"), [("model", 100), ("sampled", 2000)])
+@pytest.mark.slow
 def test_the_loop_mends_what_the_model_misses(jacobian, budget):
     before, after, succeeded = [], [], []
     for seed in range(20):

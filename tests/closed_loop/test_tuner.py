@@ -44,6 +44,7 @@ def test_a_drag_gate_is_tuned_from_noisy_fidelities(seed, tmp_path):
         {"basis": qp.Fourier(4), "cost": qp.Fluence()},
     ],
 )
+@pytest.mark.slow
 def test_other_pulses_are_tuned_too(arguments):
     assert true_error(tuned(0, **arguments).controls) < 3e-4
 

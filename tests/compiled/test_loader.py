@@ -14,6 +14,7 @@ print(system.jacobian(qutip.basis(2, 0), qutip.sigmaz(), system.guess)[0][0])
 """
 
 
+@pytest.mark.slow
 def test_without_numba_numpy_serves_with_one_warning():
     code = SOLVE.format("sys.modules['numba'] = None")
     ran = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)

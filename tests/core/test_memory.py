@@ -25,6 +25,7 @@ def test_the_limit_of_a_cgroup_above_ours_counts(line, folder, tmp_path, monkeyp
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs ulimit -v")
+@pytest.mark.slow
 def test_a_limit_on_the_address_space_counts():
     code = (
         "import psutil, resource; from qutip_pareto.core.memory import available_memory;"

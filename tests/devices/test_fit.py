@@ -63,6 +63,7 @@ def test_a_frequency_may_be_off_by_several_fringes(shortest, unit):
     assert abs(deviations(fit, {"detuning": 0.67 / unit})) < 3
 
 
+@pytest.mark.slow
 def test_it_names_what_the_records_do_not_determine():
     def model(first, second, idle, drive):
         return {"H": [(first + second) * Z / 2, [drive * X, None]]}
@@ -77,6 +78,7 @@ def test_it_names_what_the_records_do_not_determine():
         assert len(fit.ensemble()) == 3
 
 
+@pytest.mark.slow
 def test_it_says_when_the_model_does_not_fit():
     def without_detuning(scale):
         return made.transmon(-1.4, 0.0, scale)
@@ -102,6 +104,7 @@ def test_the_ensemble_has_the_mean_and_the_covariance_of_the_fit():
     assert np.cov(members.T, aweights=weights, bias=True) == pytest.approx(fit.covariance)
 
 
+@pytest.mark.slow
 def test_a_filter_and_a_loss_are_fitted_too():
     def model(rise, rate):
         line = qp.TransferFunction(signal.lti([1], [rise, 1]))

@@ -21,6 +21,7 @@ def test_the_rydberg_gate_has_its_published_least_time(as_cost):
     assert np.hypot(*result.controls).max() <= 1
 
 
+@pytest.mark.slow
 def test_the_swap_takes_three_quarter_turns_of_the_coupling():
     arguments, swap = problems.slow_swap()
     result = qp.motcsolve(**arguments, objectives=swap, cost=qp.Duration())

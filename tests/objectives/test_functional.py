@@ -76,6 +76,7 @@ def test_the_pole_of_a_ratio_does_not_set_its_scale():
     assert squeezing(result.replay().final_state) == pytest.approx(result.values[0], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_the_rounding_of_differences_does_not_make_a_maximum_a_saddle():
     result = twisted(qp.Functional(lambda state: 4 * qutip.variance(JZ, state)))
     assert result.success

@@ -54,6 +54,7 @@ def test_without_sensitivity_the_error_grows_with_the_fourth_power(form):
     assert large / small == pytest.approx(16, rel=0.25)
 
 
+@pytest.mark.slow
 def test_a_front_of_sensitivity_against_time_ends_at_the_square_pulse():
     wanted = [qp.AtLeast(qp.TargetGate(X), 1 - 1e-9), qp.Sensitivity(Z / 2), qp.Duration()]
     arguments = {"bounds": qp.Modulus(1), "points": 3, "options": {"starts": 1}}

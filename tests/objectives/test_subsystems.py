@@ -86,6 +86,7 @@ UNKNOWN = qutip.maximally_mixed_dm(2)
 
 
 @pytest.mark.parametrize("c_ops", [None, [1e-5 * (Z & ONE)]])
+@pytest.mark.slow
 def test_a_gate_beside_a_spectator_up_to_z_in_the_least_time(c_ops):
     gate = qp.TargetGate(qutip.gates.snot(), on=0, rest=UNKNOWN, up_to=[Z], frame=0.3 * Z)
     limits = {"bounds": (-1, 1), "cost": qp.Duration(), "options": {"starts": 2}}

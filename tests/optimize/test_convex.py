@@ -15,6 +15,7 @@ from tests.problems import DETUNED, UP, Z
         (300, [qp.Box(0.1, 0.6, 0)]),
     ],
 )
+@pytest.mark.slow
 def test_a_slew_on_many_slots_is_solved(slots, further):
     tlist = np.linspace(0, 12, slots + 1)
     result = qp.motcsolve(DETUNED, UP, tlist, -Z, bounds=[*further, qp.Slew(0.3)])

@@ -8,6 +8,7 @@ from qutip_pareto.qiskit import CircuitApparatus, state_circuits
 from tests.problems import UP, X, Z
 
 
+@pytest.mark.slow
 def test_a_seeded_sampler_gives_an_apparatus_independent_shots():
     H, tlist, plan = [[X, 0]], [0, 1], qp.MeasurementPlan(Z, shots=100)
     apparatus = CircuitApparatus(H, UP, tlist, backend=SamplerV2(seed=1))

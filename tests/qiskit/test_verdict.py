@@ -36,6 +36,7 @@ def test_a_wrong_pulse_is_told_from_a_noisy_device(levels):
     assert verify(result).verdict == "confirmed"
 
 
+@pytest.mark.slow
 def test_a_dead_qubit_is_avoided_and_confirms_nothing():
     device = FakeCusco()
     assert VerificationExperiment(**FLIP, backend=device).layout != [0]

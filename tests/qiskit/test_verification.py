@@ -92,6 +92,7 @@ def test_a_noisy_backend_leaks_and_repeats_with_its_seed():
     assert kept.fidelity > plain.fidelity
 
 
+@pytest.mark.slow
 def test_mitigation_helps_on_a_fake_ibm_backend():
     result = solved("pure")
     sampler = BackendSamplerV2(backend=FakeManilaV2(), options={"seed_simulator": 1})

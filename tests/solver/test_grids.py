@@ -213,6 +213,7 @@ def test_a_checkpoint_knows_its_filter_its_shape_and_its_carrier(other, tmp_path
         qp.motcsolve(**own | other)
 
 
+@pytest.mark.slow
 def test_stepping_succeeds_only_on_the_last_grid_and_ends_at_the_pulse_of_a_run():
     solver = qp.MOTCSolver([0.2 * Z, *H], bounds=(-1, 1), transfer=LOW_PASS)
     arguments = UP, TLIST, [qp.Target(Z, 0.1), qp.Duration(clock=0.3)]

@@ -12,6 +12,7 @@ from tests.problems import (
 )
 
 
+@pytest.mark.slow
 def test_the_front_of_x_and_n():
     H, rho0, tlist, named = ladder()
     front = qp.paretosolve(H, rho0, tlist, named, seed=1)
@@ -33,6 +34,7 @@ def test_the_front_of_two_commuting_observables():
     check_front(qp.paretosolve(H, rho0, tlist, ops), H, rho0, tlist, ops, 20)
 
 
+@pytest.mark.slow
 def test_the_front_of_three_observables():
     H, rho0, tlist, named = ladder()
     ops = [*named.values(), qutip.fock_dm(11, 3)]

@@ -28,6 +28,7 @@ def test_drag_is_calibrated_in_few_evaluations_in_any_unit(unit):
     assert 1 - result.values[0] == pytest.approx(signals.gate_error(U, X), abs=1e-8)
 
 
+@pytest.mark.slow
 def test_a_short_drag_pulse_is_as_good_as_scipy_makes_it():
     system = signals.transmon()
     result = qp.motcsolve(system, None, np.linspace(0, 8, 5), X_GATE, basis=signals.drag_shape(8))

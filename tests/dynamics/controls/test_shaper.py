@@ -43,6 +43,7 @@ def test_the_field_and_its_derivatives(controls, phase_only, seed):
     assert curvature @ way[0] == pytest.approx(bend, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_the_front_of_two_molecules_holds_and_resumes(tmp_path):
     shaper, tlist = laser(56, 96)
     options = {"checkpoint": tmp_path / "run", "max_evaluations": 150}

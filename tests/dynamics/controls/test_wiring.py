@@ -77,6 +77,7 @@ def test_a_record_that_begins_after_a_sharp_step_and_ends_early():
     assert "record ends at 10" in Wiring(line, 1, 20, 20).description
 
 
+@pytest.mark.slow
 def test_a_measured_gain_with_an_echo_a_bias_tee_and_a_cable():
     omega = np.union1d(np.geomspace(1e-6, 0.1, 150), np.linspace(0.1, 60, 1500))
     line = TF.from_gain(omega, flux_gain(omega) * np.exp(-2j * omega))

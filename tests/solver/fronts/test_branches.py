@@ -18,6 +18,7 @@ def test_the_cheaper_way_round_replaces_the_branch_of_the_guess(seed):
     assert front.values[:, 0] == pytest.approx(-np.cos(1 + front.values[:, 1] ** 0.5), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_of_two_pulses_for_one_goal_the_one_that_goes_farther_stays(monkeypatch):
     contests = []
     contest = Branches._contest

@@ -113,6 +113,7 @@ def test_two_logarithms_under_loss():
 
 
 @pytest.mark.parametrize("third", [{}, {"fluence": (0.1, 5)}])
+@pytest.mark.slow
 def test_a_window_that_no_pulse_reaches_says_how_near_one_came(third):
     wanted = {"flip": FLIP, "time": qp.Duration()} | dict.fromkeys(third, qp.Fluence())
     with pytest.warns(
@@ -157,6 +158,7 @@ def test_zooming_in_keeps_the_points_that_lie_in_the_window():
     assert np.abs(inside["time"][:, None] - fine["time"]).min(axis=1).max() < 1e-12
 
 
+@pytest.mark.slow
 def test_the_transmons_window_is_filled():
     front = qp.paretosolve(**front_problems.transmon_in_window())
     shares = front_problems.shares_of_transmon_window(front.values)

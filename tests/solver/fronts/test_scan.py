@@ -29,6 +29,7 @@ def flip_front(**further):
 
 
 @pytest.mark.parametrize("guess", [0.1873427, None])
+@pytest.mark.slow
 def test_a_flux_cz_has_a_point_on_every_tick(guess):
     front = flux_front(guess)
     assert front.success
@@ -88,6 +89,7 @@ def test_a_window_out_of_reach_says_what_was_tried():
     assert front.values[0] == pytest.approx([2, np.sin(1) ** 2])
 
 
+@pytest.mark.slow
 def test_a_stopped_scan_is_useful_and_resumes_to_the_same_front_on_any_map(tmp_path):
     whole = flux_front(options={"starts": 3})
     options = {"starts": 3, "checkpoint": tmp_path / "run"}

@@ -61,6 +61,7 @@ def test_bounds_on_a_basis_hold_at_every_step():
 
 
 @pytest.mark.parametrize("seed", [22636, 22806])
+@pytest.mark.slow
 def test_a_later_priority_finishes_beside_a_strict_local_optimum(seed):
     assert campaign.verdict(seed, "pulses")[0] == "right"
 
@@ -70,6 +71,7 @@ def test_a_cost_that_leads_towards_a_higher_maximum_does_not_end_on_its_slope():
 
 
 @pytest.mark.parametrize("count", [48, 49])
+@pytest.mark.slow
 def test_a_saddle_is_left_with_a_hessian_and_without(count):
     omega = np.linspace(-3, 3, count)
 

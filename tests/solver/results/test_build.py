@@ -31,6 +31,7 @@ def test_a_pulse_that_passes_its_bounds_is_no_success(bounds, monkeypatch):
     assert not result.success
 
 
+@pytest.mark.slow
 def test_a_stiff_system_of_over_256_levels_gives_its_result():
     a, tlist = qutip.destroy(260), np.linspace(0, 1, 3)
     kerr, drive = 30 * a.dag() ** 2 * a**2, a + a.dag()

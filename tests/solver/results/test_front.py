@@ -88,6 +88,7 @@ def test_it_prints_infidelities_and_no_gap_that_proves_nothing(front):
     assert len(front.gaps) == 6
 
 
+@pytest.mark.slow
 def test_best_warns_of_a_point_outside_the_window():
     wanted = {"time": qp.Duration(), "fidelity": qp.TargetGate(X)}
     with pytest.warns(UserWarning, match="No pulse was found in the window"):
