@@ -11,7 +11,8 @@ from qutip_pareto import Track, __version__
 
 # Sphinx reads only what lies below this folder.
 here = Path(__file__).parent
-shutil.copytree(here.parent / "tutorials", here / "tutorials", dirs_exist_ok=True)
+shutil.rmtree(here / "tutorials", ignore_errors=True)
+shutil.copytree(here.parent / "tutorials", here / "tutorials")
 
 project = "qutip-pareto"
 release = __version__
