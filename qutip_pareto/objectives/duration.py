@@ -125,7 +125,7 @@ def duration_range(objectives: Sequence[Objective], length: float) -> tuple[floa
     longest = min([min(highs, default=length), *ceilings])
     if not max(lows) <= longest > 0:
         raise ValueError(
-            f"Duration must be at least {max(lows):g} and at most {longest:g}, which leaves none. "
+            f"Duration must be at least {max(lows):g} and at most {longest:g}, so no T fits. "
             "By default it is no longer than tlist: pass Duration(longest=...), or a longer tlist."
         )
     shortest = max(*lows, _SHORTEST_SHARE * longest)

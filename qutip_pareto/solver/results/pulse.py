@@ -176,8 +176,8 @@ class MOTCResult(Summarized, Saveable, PulseResult):
         members = range(len(self._model))
         if any(map(simulation.may_be_stepped_over, members)):
             warn_caller(
-                "The state rests before a part of this pulse, so QuTiP's integrator may step over "
-                "that part. Call result.replay(), or pass options=result.solver_options."
+                "This pulse has a pause, so QuTiP's integrator may step over the part that "
+                "follows it. Call result.replay(), or pass options=result.solver_options."
             )
         return self._model.listed(
             [simulation.hamiltonian(k, self._model.state(k)) for k in members]
