@@ -1,7 +1,7 @@
 """A Gaussian process for one measured value, and the function of a fidelity that is read."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,8 @@ _MOST_OUTLIER_SHARE = 0.25
 _STEEPNESSES = 2.0 ** np.arange(-4, 10.5, 0.5)
 _SLOPE_RATIOS = (4, 2, 1, 0.8, 0.6, 0.4, 0.25, 0.15, 0.08, 0.03, 0.01)
 _ODDS = 10
+# The gauges are compared on so many of the latest pulses, since each takes a matrix inverse.
+_MOST_COMPARED = 128
 
 
 class Gauge(NamedTuple):
@@ -72,11 +74,23 @@ class Regression:
         """The steepness and the bend are chosen in turn, by the evidence of the readings."""
         best, spread = self.readings.max(), np.ptp(self.readings)
         bends = (1 - np.array(_SLOPE_RATIOS)) / spread if spread else np.zeros(1)
-        fit = replace(self, gauge=guess._replace(best=best))
+        latest = self._of(np.arange(len(self.readings))[-_MOST_COMPARED:])
+
+        @cache
+        def merit(gauge: Gauge) -> float:
+            return replace(latest, gauge=gauge)._merit()
+
+        gauge = guess._replace(best=best)
         for field, choices in [("bend", bends), ("steepness", _STEEPNESSES)] * 2:
-            fits = (replace(fit, gauge=fit.gauge._replace(**{field: own})) for own in choices)
-            fit = max(fits, key=Regression._merit)
-        return fit
+            gauge = max([gauge._replace(**{field: own}) for own in choices], key=merit)
+        return replace(self, gauge=gauge)
+
+    def _of(self, kept: Array) -> "Regression":
+        """The same regression on some of the pulses."""
+        each = (own[kept] for own in (self.readings, self.modelled, self.variances))
+        readings, modelled, variances = each
+        covariance = self.covariance[np.ix_(kept, kept)]
+        return Regression(readings, modelled, variances, covariance, self.gauge)
 
     @cached_property
     def constant(self) -> float:
@@ -110,12 +124,7 @@ class Regression:
         for _ in range(int(_MOST_OUTLIER_SHARE * len(self.readings)) + 1):
             if fit.misfits.max() <= SUSPICIOUS:
                 break
-            kept = np.arange(len(fit.readings)) != fit.misfits.argmax()
-            readings, modelled, variances = (
-                own[kept] for own in (fit.readings, fit.modelled, fit.variances)
-            )
-            covariance = fit.covariance[np.ix_(kept, kept)]
-            fit = Regression(readings, modelled, variances, covariance, self.gauge)
+            fit = fit._of(np.arange(len(fit.readings)) != fit.misfits.argmax())
         squares = fit._residuals @ fit.weights + np.linalg.slogdet(2 * np.pi * fit._matrix)[1]
         outliers = (len(self.readings) - len(fit.readings)) * np.log(_OUTLIER_DENSITY)
         changes = int(self.gauge.steepness != 1) + bool(self.gauge.bend)
