@@ -85,7 +85,7 @@ def test_a_front_has_its_points_on_different_ticks(clock, count):
     assert front["fidelity"] == pytest.approx(
         np.sin(front["time"].clip(max=np.pi) / 2) ** 2, abs=1e-7
     )
-    assert ("ticks of the clock" in front.message) == (count < 6)
+    assert ("tick of the clock" in front.message) == (count < 6)
 
 
 def test_no_point_on_a_clock_leaves_the_window():
