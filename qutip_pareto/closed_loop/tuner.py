@@ -24,6 +24,8 @@ _SHORTEST_SAMPLE = 1e-3
 _PENALTY = 3.0
 # So many standard deviations of the surface are taken off a trial's merit.
 _CAUTION = 1.0
+# In radians: the step that shows how the bounds cut a gradient.
+_PROBE = 1e-7
 # So many readings that agree are believed, even if they do not fit the surface.
 _CONFIRMING_READINGS = 4
 
@@ -137,13 +139,17 @@ class Tuner(Controller):
         steps = self._frame.steps
 
         def loss(coordinates: Array) -> tuple[float, Array]:
-            parameters = self._region.moved(start, coordinates @ steps)
+            change = coordinates @ steps
+            parameters = self._region.moved(start, change)
             values, slopes = surface.values_and_gradients(parameters)
             merit, by_values = self._merit_and_slopes(values)
             variances, by_parameters = surface.doubts(parameters, start)
             doubt = np.sqrt(by_values**2 @ variances + self._noise**2)
             gradient = by_values @ slopes - _CAUTION * by_values**2 @ by_parameters / (2 * doubt)
-            return _CAUTION * doubt - merit, -steps @ gradient
+            # At a bound, only the part of the gradient counts that the pulse can follow.
+            probe = _PROBE * self._laboratory.radian / (np.linalg.norm(gradient) or 1)
+            followed = (self._region.moved(start, change + probe * gradient) - parameters) / probe
+            return _CAUTION * doubt - merit, -steps @ followed
 
         count = len(steps)
         found = minimize(

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import qutip
+from scipy import signal
 
 import qutip_pareto as qp
 from tests import gates, molecules, records
@@ -17,6 +18,7 @@ from tests.closed_loop.gates import (
     tuned,
 )
 from tests.problems import X
+from tests.released import examples
 from tests.signals import drag_shape
 
 GROUND = qutip.basis(4, 0)
@@ -249,3 +251,14 @@ def test_a_loop_on_an_ensemble_takes_no_counts():
     loop = qp.ClosedLoop(pair, qutip.basis(2, 0), TLIST, qp.Target(qutip.sigmaz(), 0))
     with pytest.raises(TypeError, match="values"):
         loop.tell([[5, 5]])
+
+
+@pytest.mark.parametrize("seed", [0, 6, 7])
+def test_a_loop_moves_along_a_bound_that_its_first_pulse_touches(seed):
+    problem = examples.DRIVE, None, examples.TLIST
+    apparatus = qp.SimulatedApparatus(*problem, drive_factor=1.1, seed=seed)
+    result = qp.ClosedLoop(*problem, qp.TargetGate(X), basis=examples.shape()).run(apparatus)
+    stronger = [examples.DRIVE[0], *([1.1 * op, None] for op, _ in examples.DRIVE[1:])]
+    played = {"basis": examples.shape(), "transfer": qp.TransferFunction(signal.lti([1], [1]))}
+    best = qp.motcsolve(stronger, *problem[1:], qp.TargetGate(X), **played)
+    assert result.values[0] == pytest.approx(best.values[0], abs=2e-3)
