@@ -20,6 +20,17 @@ from .files import replacing, require_regular
 FORMAT = "qutip-pareto"
 VERSION = 7
 LARGEST_BYTES = 2**32
+# What reading a damaged zip archive, or the arrays in it, can raise.
+DAMAGE_ERRORS = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    OSError,
+    LookupError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+)
 
 _MANIFEST = "manifest.json"
 _LARGEST_MANIFEST = 2**28
@@ -62,16 +73,7 @@ def read(source: Path | io.BytesIO, *kinds: str) -> dict[str, Any]:
             return _decode(manifest["content"], pools) | added
         except FileRefused:
             raise
-        except (
-            zipfile.BadZipFile,
-            zlib.error,
-            EOFError,
-            OSError,
-            LookupError,
-            RuntimeError,
-            TypeError,
-            ValueError,
-        ) as error:
+        except DAMAGE_ERRORS as error:
             raise damaged(source, error) from error
 
 

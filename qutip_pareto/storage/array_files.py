@@ -11,20 +11,9 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.memory import require_memory
-from .archive import LARGEST_BYTES
+from .archive import DAMAGE_ERRORS, LARGEST_BYTES
 from .files import Unreadable
 
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    struct.error,
-    EOFError,
-    OSError,
-    LookupError,
-    RuntimeError,
-    TypeError,
-    ValueError,
-)
 _MAT_HEADER_BYTES = 128
 _MAT_COMPRESSED = 15
 
@@ -40,7 +29,7 @@ def read_arrays(content: bytes, suffix: str) -> dict[str, Array] | None:
             return _mat(content)
     except Unreadable:
         raise
-    except _DAMAGE as error:
+    except (*DAMAGE_ERRORS, struct.error) as error:
         raise Unreadable(
             f"It is cut short or damaged ({error}). Copy it again in binary mode."
         ) from error
