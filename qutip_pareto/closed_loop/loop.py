@@ -249,7 +249,7 @@ class ClosedLoop:
 
     @property
     def parameters(self) -> Any:
-        """Those of the ``basis`` for the pulse that :meth:`ask` gives, as in a result.
+        """The parameters of the pulse that :meth:`ask` gives, as in ``result.parameters``.
 
         An experiment with a :class:`Shaper` takes its mask from here. It is None without a pulse.
         """

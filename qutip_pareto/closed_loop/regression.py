@@ -23,7 +23,9 @@ _MOST_COMPARED = 128
 
 
 class Gauge(NamedTuple):
-    """A value z, counted from that of the ``best`` reading, reads as best + (exp(b·s·z) − 1)/b.
+    """The response curve of an experiment: the number that it reports for a given fidelity.
+
+    A fidelity that lies z above that of the ``best`` reading reads as best + (exp(b·s·z) − 1)/b.
 
     The ``steepness`` s and the ``bend`` b cover an average gate fidelity, and the survival after
     many gates with any contrast. Near the optimum, they suit any increasing function.

@@ -74,7 +74,7 @@ class BFGS(Generic[Iterate]):
         return own | {"gradient": self._gradient, "value": self._value, "slope": self.slope}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
-        """Of one that was begun at the snapshot's point."""
+        """Resume from a snapshot. This optimiser must have begun at the snapshot's point."""
         self._free, self.inverse_hessian = snapshot["free"], snapshot["inverse_hessian"]
         self._value, self._gradient = snapshot["value"], snapshot["gradient"]
         self.slope = snapshot["slope"]

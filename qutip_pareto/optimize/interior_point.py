@@ -46,7 +46,7 @@ class WarmStart:
     model_error
         That of the last step's predicted gain, over that gain and the step's length.
     inverse_hessian
-        What the dense BFGS method has learnt, where that takes the place of this one.
+        The BFGS estimate of it, if BFGS found the optimum and not the interior-point method.
     """
 
     barrier: float

@@ -29,7 +29,7 @@ from .points import Points
 from .progress import Progress
 from .scan import DurationScan, time_rows
 from .tradeoffs import TradeOffs
-from .weighted import by_weighted_sums, from_neighbour, is_whole_front
+from .weighted import by_weighted_sums, is_whole_front, solve_weighted_sum
 
 _WIDEN = "Widen within, or allow a longer or a stronger pulse."
 _DOMINATED = (
@@ -217,7 +217,7 @@ class FrontRun:
         self._solutions = dict(enumerate(points))
         self._optima = {}
         self._revisits = {
-            index: partial(from_neighbour, own.weights[1], own.warm)
+            index: partial(solve_weighted_sum, own.weights[1], own.warm)
             for index, own in self._solutions.items()
             if own.weights is not None
         }

@@ -37,7 +37,7 @@ def by_weighted_sums(run: RunContext, count: int) -> tuple[list[Solution], list[
         nearest = found[min(found, key=lambda own: abs(own - share))]
         if share not in found and not run.budget.exhausted:
             own = run.at(f"weight {len(found)}")
-            found[share] = from_neighbour(share, nearest.warm, own, nearest.parameters)
+            found[share] = solve_weighted_sum(share, nearest.warm, own, nearest.parameters)
             run.tick()
         return found.get(share, nearest)
 
@@ -51,7 +51,7 @@ def by_weighted_sums(run: RunContext, count: int) -> tuple[list[Solution], list[
     return [*points.values()], [own for own in found.values() if id(own) not in points]
 
 
-def from_neighbour(
+def solve_weighted_sum(
     share: float, warm: WarmStart | None, run: RunContext, start: Array | None = None
 ) -> Solution:
     """The optimum where the second objective has this share of the weights.
